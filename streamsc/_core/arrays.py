@@ -1,0 +1,86 @@
+"""Array types and the few helpers that several stages share."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+Array: TypeAlias = NDArray[Any]
+Matrix: TypeAlias = Array | sparse.csr_array
+
+NO_CLUSTER = -1
+
+
+def squared_lengths(rows: Array) -> Array:
+    """The squared length along the last axis, without a temporary copy."""
+    return np.einsum("...j,...j->...", rows, rows)
+
+
+def unit(rows: Array) -> Array:
+    """Rows scaled to length one. A zero row stays zero."""
+    lengths = np.sqrt(squared_lengths(rows))[:, None]
+    return rows / np.where(lengths > 0, lengths, 1)
+
+
+def dense(rows: Matrix) -> Array:
+    """The rows as a NumPy array."""
+    return rows if isinstance(rows, np.ndarray) else rows.toarray()
+
+
+def widen(rows: Matrix, width: int) -> Matrix:
+    """The rows cut, or padded with zeros, to `width` columns."""
+    if rows.shape[1] >= width:
+        return rows if rows.shape[1] == width else rows[:, :width]
+    if isinstance(rows, np.ndarray):
+        return np.pad(rows, ((0, 0), (0, width - rows.shape[1])))
+    return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], width))
+
+
+def stack(parts: list[Matrix]) -> Matrix:
+    """The parts one below the other, padded to the widest. Sparse if any part is."""
+    width = max(part.shape[1] for part in parts)
+    parts = [widen(part, width) for part in parts]
+    if all(isinstance(part, np.ndarray) for part in parts):
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+    return sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
+
+
+def chunks(length: int, size: int) -> list[slice]:
+    """Slices of at most `size` that cover `range(length)`."""
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]
+
+
+def renumber(labels: Array) -> Array:
+    """The same partition with labels 0, 1, 2, ..."""
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def groups(labels: Array) -> list[Array]:
+    """The positions that hold each distinct label, in order of label."""
+    order = np.argsort(labels, kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(labels[order])) + 1) if len(order) else []
+
+
+def membership(labels: Array) -> sparse.csr_array:
+    """The 0/1 matrix (rows, clusters) of labels 0, 1, 2, ..."""
+    return sparse.csr_array((np.ones(len(labels)), labels, np.arange(len(labels) + 1)))
+
+
+def principal_axes(rows: Array) -> tuple[Array, Array]:
+    """Mean squares (falling) and directions (features, min(rows, features)), uncentred."""
+    rows = rows.astype(np.float64)
+    if len(rows) < rows.shape[1]:
+        values, vectors = np.linalg.eigh(rows @ rows.T)
+        vectors = unit(vectors.T @ rows).T
+    else:
+        values, vectors = np.linalg.eigh(rows.T @ rows)
+    return np.maximum(values[::-1], 0) / len(rows), vectors[:, ::-1]
+
+
+def scramble(keys: Array) -> Array:
+    """Hash 64-bit integers with the SplitMix64 finaliser, the same on every machine."""
+    keys = keys.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
+    keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return keys ^ (keys >> np.uint64(31))

@@ -1,0 +1,72 @@
+"""Everything that the warm-up fixes: working rows in, coordinates and codes out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamsc._core.arrays import Array, scramble, squared_lengths, unit, widen
+from streamsc._core.coders import Coder, Coding
+from streamsc._core.dictionary import Dictionary
+from streamsc._core.embedding import Embedded, embed
+from streamsc._core.geometry import Geometry
+from streamsc._core.imputation import fill_by_cluster, fill_globally
+from streamsc._core.mixture import Mixture
+
+# Unit rows are the same point if they agree in this many random projections, on a grid a few
+# hundred times coarser than float32 rounding.
+_PROJECTIONS = 6
+_GRID = 2.0**14
+
+
+@dataclass(frozen=True)
+class Encoder:
+    geometry: Geometry
+    dictionary: Dictionary
+    coder: Coder  # with its lambda settled
+    coding: Coding
+
+    @property
+    def width(self) -> int:
+        return len(self.dictionary.basis) - self.geometry.affine
+
+    def embed(self, rows: Array, mixture: Mixture | None) -> Embedded:
+        """Fill in what is missing, and project. Features newer than the dictionary lie outside."""
+        lifted, lengths, missing = self.geometry.lift(widen(rows, self.width))
+        if missing is not None:
+            gaps = np.flatnonzero(missing.any(axis=1) & (lengths > 0))
+            lifted[gaps] = (
+                fill_by_cluster(lifted[gaps], missing[gaps], self.dictionary, mixture)
+                if mixture
+                else fill_globally(lifted[gaps], missing[gaps], self.dictionary)
+            )
+            lengths[gaps] = np.sqrt(squared_lengths(lifted[gaps]))
+        if rows.shape[1] > self.width:
+            newer = Geometry(self.geometry.scale).lift(rows[:, self.width :])
+            lengths = np.hypot(lengths, newer.lengths)
+        return embed(lifted, lengths, self.dictionary)
+
+    def unit_codes(self, rows: Embedded) -> Array:
+        return unit(self.coding.encode(rows))
+
+
+def fingerprints(rows: Array, geometry: Geometry) -> Array:
+    """Equal for rows that are one point: copies and, between linear subspaces, multiples."""
+    width = rows.shape[1] if geometry.centre is None else len(geometry.centre)
+    lifted = geometry.lift(widen(rows, width)).rows
+    if rows.shape[1] > width:
+        lifted = np.hstack([lifted, Geometry(geometry.scale).lift(rows[:, width:]).rows])
+    bits = scramble(np.arange(lifted.shape[1] * _PROJECTIONS)).reshape(-1, _PROJECTIONS)
+    projections = unit(lifted) @ (bits / 2.0**63 - 1).astype(np.float32)
+    projections *= np.where(projections[:, :1] < 0, -_GRID, _GRID)
+    cells = np.rint(projections).astype(np.int64).view(np.uint64)
+    return cells @ scramble(np.arange(_PROJECTIONS) + 2**32)
+
+
+def distinct(rows: Array, geometry: Geometry) -> tuple[Array, Array]:
+    """The first row of each distinct usable point, and every row's point (-1 if unusable)."""
+    usable = np.flatnonzero(geometry.lift(rows).lengths > 0)
+    prints = fingerprints(rows, geometry)[usable]
+    _, first, inverse = np.unique(prints, return_index=True, return_inverse=True)
+    points = np.full(len(rows), -1)
+    points[usable] = np.argsort(np.argsort(first))[inverse]
+    return usable[np.sort(first)], points

@@ -1,0 +1,128 @@
+"""Cuts batches of any size into the warm-up and fixed blocks.
+
+The learner sees the same blocks however the rows arrived, so its results do not depend on the
+batching, and learning one row at a time still goes through matrix products.
+"""
+
+import secrets
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from streamsc._core.arrays import Array, Matrix, stack
+from streamsc._core.learner import Learner
+from streamsc._core.predictor import Predictor, Verdict
+from streamsc._core.preparation import Preparation, Rows, lopsided_column
+from streamsc._core.settings import Settings
+
+# Large enough to hide the cost of a call into NumPy, small enough to notice a change soon.
+BLOCK = 1000
+
+
+@dataclass
+class Engine:
+    learner: Learner
+    n_seen: int = 0
+    warming: bool = True
+    # Rows that wait: the warm-up as it came, or later the working rows of an unfinished block.
+    waiting: list[Matrix] = field(default_factory=list)
+    waiting_rows: int = 0
+    keys: Array = field(default_factory=lambda: np.empty(0, np.uint64))  # of the warm-up
+    lopsided: int | None = None  # a column whose scale drowned the others in the warm-up
+
+    @classmethod
+    def new(cls, settings: Settings) -> Self:
+        seed = secrets.randbits(63) if settings.seed is None else int(settings.seed)
+        return cls(Learner.new(settings, seed))
+
+    @property
+    def predictor(self) -> Predictor | None:
+        return self.learner.predictor
+
+    def learn(self, rows: Rows, *, label: bool = False) -> Verdict:
+        """Learn rows. With `label`, also return the labels that have become known, in order.
+
+        A row is labelled by the clusters in force when it arrives. Warm-up rows are labelled all
+        together, by the first clustering.
+        """
+        verdicts, start, total = [], 0, rows.values.shape[0]
+        while start < total:
+            room = self._room()
+            part = Rows(rows.values[start : start + room], rows.keys)
+            count = part.values.shape[0]
+            start += count
+            self.n_seen += count
+            step = self._warm if self.warming else self._stream
+            verdicts.append(step(part, count == room, label))
+        return Verdict.join(verdicts) if label else Verdict.unknown(0)
+
+    def recluster(self, *, label: bool = False) -> Verdict:
+        """Recluster with every row so far. If this ends the warm-up, label it as `learn` does."""
+        if self.warming:
+            return self._end_warmup(label)
+        self._flush()
+        self.learner.recluster()
+        return Verdict.unknown(0)
+
+    def preview(self) -> None:
+        """Cluster the warm-up so far, without fixing the dictionary."""
+        rows = Rows(stack(self.waiting), self.keys)
+        settings, rng = self.learner.settings, np.random.default_rng(self.learner.seed)
+        preparation = Preparation.fit(
+            rows, standardize=settings.standardize, reduce_dim=settings.reduce_dim, rng=rng
+        )
+        self.lopsided = None if settings.standardize else lopsided_column(rows.values)
+        self.waiting = [rows.values]
+        self.learner.start(preparation.apply(rows), preparation, self.n_seen)
+
+    def settle(self) -> None:
+        """Finish background work, so that the engine can be saved."""
+        if self.learner.job:
+            self.learner.job.wait()
+        self.waiting = [stack(self.waiting)] if self.waiting else []
+
+    def _room(self) -> int:
+        if self.warming:
+            return self.learner.settings.warmup - self.waiting_rows
+        return min(self.learner.now + BLOCK, self.learner.next_stop) - self.n_seen
+
+    def _warm(self, rows: Rows, full: bool, label: bool) -> Verdict:
+        self.keys = rows.keys
+        self._hold(rows.values.copy())
+        return self._end_warmup(label) if full else Verdict.unknown(0)
+
+    def _end_warmup(self, label: bool) -> Verdict:
+        """If the rows give no clusters, all of them being blank, the warm-up starts again."""
+        if not self.waiting:
+            return Verdict.unknown(0)
+        self.preview()
+        rows, count = Rows(self.waiting[0], self.keys), self.waiting_rows
+        self.waiting, self.waiting_rows = [], 0
+        self.warming = self.predictor is None
+        return self.predictor.predict(rows) if self.predictor and label else Verdict.unknown(count)
+
+    def _stream(self, rows: Rows, full: bool, label: bool) -> Verdict:
+        assert self.predictor
+        working = self.predictor.preparation.apply(rows)
+        if full and not self.waiting:
+            return self.learner.take(np.array(working, order="C"))
+        verdict = self.predictor.read(working).verdict if label and not full else None
+        self._hold(np.array(working, order="C"))
+        if full:
+            labels, scores = self._flush()
+            return Verdict(labels[-len(working) :], scores[-len(working) :])
+        return verdict or _NOTHING
+
+    def _hold(self, rows: Matrix) -> None:
+        self.waiting.append(rows)
+        self.waiting_rows += rows.shape[0]
+
+    def _flush(self) -> Verdict:
+        if not self.waiting:
+            return _NOTHING
+        block, self.waiting, self.waiting_rows = stack(self.waiting), [], 0
+        return self.learner.take(block)
+
+
+_NOTHING = Verdict.unknown(0)

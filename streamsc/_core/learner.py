@@ -1,0 +1,250 @@
+"""The model after its warm-up: takes blocks of working rows, and keeps its clusters current."""
+
+import logging
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from streamsc._core.arrays import NO_CLUSTER, Array
+from streamsc._core.drift import Watch, watch_span
+from streamsc._core.embedding import Embedded
+from streamsc._core.encoder import Encoder, distinct, fingerprints
+from streamsc._core.history import History
+from streamsc._core.identity import Event, match_ids
+from streamsc._core.job import Job
+from streamsc._core.points import Points
+from streamsc._core.predictor import Predictor, Verdict
+from streamsc._core.preparation import Preparation
+from streamsc._core.sample import Sample
+from streamsc._core.schedule import Schedule
+from streamsc._core.settings import Settings
+from streamsc._core.threads import one_blas_thread
+from streamsc._core.tuning import tune, unseen_outside
+
+logger = logging.getLogger("streamsc")
+
+# An alarm is not acted on until this many rows after the last recluster.
+_BREATHING_SPACE = 2000
+
+
+@dataclass
+class Learner:
+    settings: Settings
+    seed: int
+    schedule: Schedule
+    recent: Array  # the last block: what the alarms take as normal after a recluster
+    history: History = field(default_factory=History)
+    now: int = 0  # rows taken
+    next_id: int = 0
+    drifted: bool = False  # the dictionary no longer spans the arrivals
+    reclusters: int = 0
+    job: Job | None = None
+    # All four are set by the first clustering that succeeds.
+    predictor: Predictor | None = None
+    sample: Sample | None = None
+    span_watch: Watch | None = None
+    fit_watch: Watch | None = None
+    last_recluster_seconds: float = field(default=0.0, init=False)
+
+    @classmethod
+    def new(cls, settings: Settings, seed: int) -> Self:
+        return cls(settings, seed, Schedule(settings), np.empty((0, 0)))
+
+    @property
+    def next_stop(self) -> int:
+        """The next row at which something is due, and so a block must end."""
+        return self.job.due if self.job else self.schedule.due
+
+    @one_blas_thread()
+    def start(self, rows: Array, preparation: Preparation, now: int) -> None:
+        """Fix the dictionary from warm-up rows and cluster them."""
+        self.now = now
+        self.recent = rows[:0]
+        previous = self.predictor.read(rows).positions if self.predictor else None
+        numbers = np.arange(now - len(rows), now)
+        self._rebuild(rows, preparation, numbers, np.ones((3, len(rows))), previous)
+        self.schedule.plan(now)
+
+    @one_blas_thread()
+    def take(self, rows: Array) -> Verdict:
+        """Learn a block, and return how it was labelled on arrival."""
+        assert self.predictor and self.sample and self.span_watch and self.fit_watch
+        embedded, positions, strains, verdict = self.predictor.read(rows)
+        usable = np.flatnonzero(embedded.lengths > 0)
+        rng = self._rng("sample")
+        # In a shuffled order, because HNSW links sorted rows badly.
+        chosen = rng.permutation(usable[self.sample.invite(positions[usable], len(rows), rng)])
+        if len(chosen):
+            encoder, numbers = self.predictor.encoder, self.now + chosen
+            arrivals = self._points(encoder, rows[chosen], embedded.take(chosen), numbers)
+            arrivals.positions[:] = positions[chosen]
+            self.sample.add(arrivals)
+            self.sample.trim(rng)
+            if not self.job:
+                self.sample.index.catch_up(self.sample.points.codes)
+        self.now += len(rows)
+        self.recent = rows
+        self.history.record(verdict, self.now)
+        self.span_watch.update(embedded.outside[usable])
+        self.fit_watch.update(strains[usable])
+        self._act()
+        return verdict
+
+    @one_blas_thread()
+    def recluster(self) -> None:
+        """Recluster now, and wait for it."""
+        assert self.span_watch
+        self._adopt()
+        if self.settings.refresh_dictionary and self.span_watch.uneasy:
+            self._refresh()
+        else:
+            self._launch(grace=0)
+            self._adopt()
+
+    def _act(self) -> None:
+        """Do whatever is due."""
+        assert self.sample and self.span_watch and self.fit_watch
+        if self.span_watch.alarmed and not self.drifted:
+            self.drifted = True
+            self._note(Event("drift", self.now))
+        rested = self.now - self.schedule.last >= _BREATHING_SPACE
+        stale = self.drifted and self.settings.refresh_dictionary and rested
+        upset = self.fit_watch.alarmed and rested
+        if self.job and (self.now >= self.job.due or stale):
+            self._adopt()
+        if stale:
+            self._refresh()
+        elif not self.job and (upset or self.now >= self.schedule.due or self.sample.cluttered):
+            self._launch(0 if upset else self.schedule.grace(self.now))
+            self.schedule.plan(self.now, upset=upset)
+            if self.next_stop <= self.now:
+                self._adopt()
+
+    def _launch(self, grace: int) -> None:
+        assert self.sample and self.predictor
+        self.sample.drop_ended()
+        if self.sample.cluttered:
+            self.sample.compact()
+        previous, rng = self.sample.points.positions.copy(), self._rng("recluster")
+        encoder, due = self.predictor.encoder, self.now + grace
+        self.job = Job.start(self.sample, encoder, previous, self.settings, rng, due)
+
+    def _adopt(self) -> None:
+        """Put the job's clusters into effect, waiting for them if need be."""
+        if self.job:
+            assert self.predictor and self.sample
+            self.job.wait()
+            job, self.job = self.job, None
+            self._install(job, self.sample, self.predictor.encoder, self.predictor.preparation)
+            self.schedule.due = max(self.schedule.due, self.now + 1)
+
+    def _refresh(self) -> None:
+        """Sketch a new dictionary from the retained rows, and start again from it."""
+        assert self.sample and self.predictor
+        self.sample.drop_ended()
+        alive = self.sample.points.alive
+        points, masses = self.sample.points.take(alive), self.sample.masses()[:, alive]
+        preparation, rows = self.predictor.preparation.take_in(points.rows)
+        if preparation is not self.predictor.preparation:
+            self.recent = rows[:0]
+        weights = np.vstack([points.copies, masses])
+        if self._rebuild(rows, preparation, points.numbers, weights, points.positions):
+            self._note(Event("refresh", self.now))
+        self.schedule.plan(self.now, upset=True)
+
+    def _rebuild(
+        self,
+        rows: Array,
+        preparation: Preparation,
+        numbers: Array,
+        weights: Array,
+        previous: Array | None,
+    ) -> bool:
+        """Tune, code and cluster rows. `weights` has their copies, then both of their masses."""
+        if not np.nan_to_num(rows).any():
+            return False
+        try:
+            trial = tune(rows, self.settings, self._rng("tune"))
+            unseen = unseen_outside(trial, self.settings, self._rng("hold out"))
+        except np.linalg.LinAlgError as error:
+            logger.warning("sketching a dictionary failed, so nothing changes: %r", error)
+            return False
+        encoder, embedded = trial.encoder, trial.embedded
+        firsts, owners = distinct(rows, encoder.geometry)
+        usable, order = owners >= 0, self._rng("order").permutation(len(firsts))
+        summed = np.array([np.bincount(owners[usable], line[usable])[order] for line in weights])
+        firsts = firsts[order]
+        points = self._points(encoder, rows[firsts], embedded.take(firsts), numbers[firsts])
+        points.copies[:] = summed[0]
+        if previous is not None:
+            points.positions[:] = previous[firsts]
+        sample = Sample(points, self.settings.max_points, self.settings.half_life, np.zeros((2, 1)))
+        job = Job.start(sample, encoder, None, self.settings, self._rng("recluster"), self.now)
+        job.wait()
+        if not self._install(job, sample, encoder, preparation, summed[1:]):
+            return False
+        recent = encoder.embed(self.recent, None).outside if len(self.recent) else np.empty(0)
+        self.span_watch = watch_span(unseen, recent)
+        self.drifted = False
+        return True
+
+    def _install(
+        self,
+        job: Job,
+        sample: Sample,
+        encoder: Encoder,
+        preparation: Preparation,
+        masses: Array | None = None,
+    ) -> bool:
+        """Give a finished job's clusters their ids, and make them the model."""
+        if job.result is None:
+            return False
+        (clusters, labels), points = job.result, sample.points
+        fit = clusters.mixture.assign(points.embedded)
+        strains = clusters.mixture.strains(fit)
+        positions = np.where(strains <= clusters.limit, fit.clusters, NO_CLUSTER)
+        positions[job.slots] = labels
+        ids = self._name(points.positions[job.slots], labels, len(clusters.outlines))
+        sample.regroup(positions, len(ids), sample.masses() if masses is None else masses)
+        sample.trim(self._rng("trim"))
+        self.sample = sample
+        outliers = bool(self.settings.label_outliers)
+        self.predictor = Predictor(preparation, encoder, clusters, ids, outliers)
+        recent = self.predictor.read(self.recent).strains if len(self.recent) else strains
+        self.fit_watch = Watch.calibrate([clusters.limit], recent)
+        self.reclusters += 1
+        self.last_recluster_seconds = job.seconds
+        return True
+
+    def _name(self, old: Array, new: Array, count: int) -> Array:
+        old_ids = self.predictor.ids if self.predictor else np.empty(0, dtype=np.int64)
+        reuse = self.settings.n_clusters is not None and self.settings.half_life is None
+        ids, events = match_ids(old_ids, old, new, count, self.next_id, self.now, reuse=reuse)
+        self.next_id = max(self.next_id, int(ids.max()) + 1)
+        for event in events:
+            self._note(event, logging.INFO if self.predictor else logging.DEBUG)
+        return ids
+
+    def _points(self, encoder: Encoder, rows: Array, embedded: Embedded, numbers: Array) -> Points:
+        return Points(
+            *embedded,
+            codes=encoder.unit_codes(embedded),
+            rows=rows if self.settings.refresh_dictionary else np.empty((len(rows), 0), "f4"),
+            fingerprints=fingerprints(rows, encoder.geometry),
+            numbers=numbers,
+            copies=np.ones(len(rows), dtype=np.int64),
+            positions=np.full(len(rows), NO_CLUSTER),
+            alive=np.ones(len(rows), dtype=bool),
+        )
+
+    def _note(self, event: Event, level: int = logging.INFO) -> None:
+        self.history.note(event)
+        if event.kind == "drift" and not self.settings.refresh_dictionary:
+            logger.warning("%s; refresh_dictionary (--refresh-dictionary) would follow them", event)
+        else:
+            logger.log(level, "%s", event)
+
+    def _rng(self, purpose: str) -> np.random.Generator:
+        """Randomness is a function of the seed and the row, so there is none to save."""
+        return np.random.default_rng([self.seed, self.now, *purpose.encode()])

@@ -1,0 +1,115 @@
+"""One probabilistic subspace per cluster: what labels and scores rows between reclusters.
+
+Cluster k has covariance C = U diag(v) U^T + noise I, and a row's direction z follows the angular
+Gaussian, whose density goes as det(C)^(-1/2) (z^T C^-1 z)^(-n/2). It ignores length and sign.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from streamsc._core.arrays import Array, chunks, groups, principal_axes, squared_lengths
+from streamsc._core.embedding import Embedded
+
+# Directions per cluster. More predict no better, and the cost of a label grows with them.
+_MOST_DIRECTIONS = 20
+# A direction this little above the noise is treated as noise.
+_WEAK = 1.5
+# The outside energy is a float32 difference from 1, so a misfit below this cannot be measured.
+_RESOLUTION = 1e-6
+# Where a typical misfit is smaller than this, it is computed in float64.
+_NEEDS_DOUBLE = 1e-4
+# Every cluster's noise borrows this many rows' worth from the pool, so that a lone row has some.
+_BORROWED_ROWS = 2.0
+# What lies outside the dictionary is mostly noise, and says less about a row than what is inside.
+_OUTSIDE_WEIGHT = 0.4
+# Even a dictionary that spans everything is taken to leave out this share of the usual misfit.
+_SOME = 0.1
+_CELLS_AT_ONCE = 1 << 21
+
+
+class Fit(NamedTuple):
+    clusters: Array  # positions in the mixture
+    misfits: Array  # the energy that the cluster leaves unexplained
+    costs: Array  # falls as the likelihood rises: -log density = rank * log(cost) / 2
+
+
+@dataclass(frozen=True)
+class Mixture:
+    # The columns of U, each shrunk by sqrt(1 - noise / v), so that
+    # noise * z^T C^-1 z = |z|^2 - |directions^T z|^2.
+    directions: Array  # (rank, clusters, depth)
+    volumes: Array  # (clusters,), det(C / noise)^(1 / rank)
+    typical: Array  # (clusters,), the median misfit of a member
+    usual_cost: float  # the medians over all members
+    usual_outside: float
+
+    @classmethod
+    def fit(cls, rows: Embedded, labels: Array) -> Self:
+        """Fit labels 0, 1, 2, ..."""
+        members = groups(labels)
+        rank = rows.coordinates.shape[1]
+        axes = [principal_axes(rows.coordinates[which]) for which in members]
+        sizes = np.array([len(which) for which in members])
+        depths = np.minimum(min(_MOST_DIRECTIONS, rank - 1), (sizes + 1) // 2)
+        # Rows fit the directions that they chose better than new rows will.
+        optimism = (sizes / np.maximum(sizes - depths, 1)) ** 2
+        tails = np.array([values[d:].sum() for (values, _), d in zip(axes, depths, strict=True)])
+        noises = _borrow(tails * optimism / (rank - depths), sizes - depths)
+        noises = np.maximum(noises, _RESOLUTION / rank)
+        directions = np.zeros((rank, len(members), max(depths.max(), 1)))
+        volumes, typical = np.empty(len(members)), np.empty(len(members))
+        costs = np.empty(len(labels))
+        for k, (which, (values, vectors)) in enumerate(zip(members, axes, strict=True)):
+            ratios = values[: depths[k]] / noises[k]
+            ratios = ratios[ratios > _WEAK]
+            shrunk = vectors[:, : len(ratios)] * np.sqrt(1 - 1 / ratios)
+            directions[:, k, : len(ratios)] = shrunk
+            volumes[k] = np.exp(np.log(ratios).sum() / rank)
+            z = rows.coordinates[which].astype(np.float64)
+            inside = squared_lengths(z) - squared_lengths(z @ shrunk)
+            typical[k] = np.median(inside * optimism[k] + rows.outside[which])
+            costs[which] = inside * optimism[k] * volumes[k]
+        typical = np.maximum(_borrow(typical, sizes - depths), _RESOLUTION)
+        depth = max(int(directions.any(axis=(0, 1)).sum()), 1)
+        precision = np.float64 if noises.min() * rank < _NEEDS_DOUBLE else np.float32
+        usual = (max(float(np.median(part)), _RESOLUTION) for part in (costs, rows.outside))
+        directions, volumes = directions[:, :, :depth].astype(precision), volumes.astype(precision)
+        return cls(directions, volumes, typical, *usual)
+
+    def residuals(self, coordinates: Array) -> Array:
+        """noise * z^T C^-1 z for each row and cluster."""
+        z = coordinates.astype(self.directions.dtype, copy=False)
+        rank, count, depth = self.directions.shape
+        along = (z @ self.directions.reshape(rank, -1)).reshape(len(z), count, depth)
+        return np.maximum(squared_lengths(z)[:, None] - squared_lengths(along), 1e-12)
+
+    def assign(self, rows: Embedded) -> Fit:
+        """The likeliest cluster of each row."""
+        m = len(rows.outside)
+        clusters, inside = np.empty(m, dtype=np.intp), np.empty(m)
+        for part in chunks(m, max(64, _CELLS_AT_ONCE // self.directions[0].size)):
+            residuals = self.residuals(rows.coordinates[part])
+            clusters[part] = (residuals * self.volumes).argmin(axis=1)
+            inside[part] = residuals[np.arange(len(residuals)), clusters[part]]
+        return Fit(clusters, inside + rows.outside, inside * self.volumes[clusters])
+
+    def scores(self, fit: Fit, outside: Array) -> Array:
+        """How many times farther each row is from its subspace than a typical row is.
+
+        The distance is the one within the dictionary's span or the one out of it, whichever is
+        the more unusual.
+        """
+        beyond = _OUTSIDE_WEIGHT * outside / max(self.usual_outside, _SOME * self.usual_cost)
+        return np.sqrt(np.maximum(fit.costs / self.usual_cost, beyond))
+
+    def strains(self, fit: Fit) -> Array:
+        """The same against each row's own cluster, so that a diffuse one is not all outliers."""
+        return np.sqrt(fit.misfits / self.typical[fit.clusters])
+
+
+def _borrow(values: Array, rows: Array) -> Array:
+    """Shrink each value, known from so many rows, towards the value of a middling row."""
+    pooled = np.median(np.repeat(values, rows)) if rows.any() else _RESOLUTION
+    return (rows * values + _BORROWED_ROWS * pooled) / (rows + _BORROWED_ROWS)

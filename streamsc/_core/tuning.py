@@ -1,0 +1,158 @@
+"""Choosing, without labels, everything that the warm-up fixes.
+
+Each geometry is sketched, each value of lambda is tried by clustering some of the rows, and the
+better geometry is the one whose clusters make the rows likelier.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import entr
+
+from streamsc._core.arrays import NO_CLUSTER, Array, squared_lengths, unit
+from streamsc._core.clustering import Problem, fit_mixture, partitions
+from streamsc._core.dictionary import Dictionary, sketch_dictionary
+from streamsc._core.embedding import Embedded, embed
+from streamsc._core.encoder import Encoder, distinct
+from streamsc._core.geometry import Geometry
+from streamsc._core.imputation import fill_by_cluster, fill_globally
+from streamsc._core.judging import Candidate, choose, much_cleaner
+from streamsc._core.neighbors import exact_neighbors
+from streamsc._core.partition import graph_recipes
+from streamsc._core.settings import Settings
+from streamsc._core.sketches import SKETCHES
+
+# The dictionary must span every cluster's subspace, so it grows with their number.
+_ATOMS_PER_CLUSTER = 6
+_FEWEST_ATOMS, _MOST_ATOMS = 128, 256
+# Candidates are tried on at most this many points, and more of them on very few.
+_TRIAL_POINTS = 2000
+_FINE_POINTS = 700
+# Affine subspaces must explain the rows better by this share, and this many nats per row: a tie
+# goes to linear ones, which are the simpler model.
+_AFFINE_SHARE, _AFFINE_NATS = 0.03, 0.02
+# Where the clusters were counted, a few more of them explain this much better by themselves.
+_COUNTED_SHARE = 0.15
+# Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
+_CAUTIONS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0)
+_REFILLS = 4
+
+
+class Trial(NamedTuple):
+    encoder: Encoder
+    embedded: Embedded  # of every row
+    impartial: Embedded  # the same, but with no entry filled in from a cluster
+    points: Array  # the distinct lifted rows, filled in
+    best: Candidate  # with a label for every row: -1 where it was not tried, or is a stray
+
+
+def tune(rows: Array, settings: Settings, rng: np.random.Generator) -> Trial:
+    """The best trial for working rows that are not all zero."""
+    order = rng.permutation(len(rows))
+    choices = (False, True) if settings.affine is None else (bool(settings.affine),)
+    trials = [_Tuner(rows, order, settings, rng, affine=affine).run() for affine in choices]
+    return trials[-1] if len(trials) == 1 or _prefer_affine(trials[0], trials[1], settings.n_clusters) else trials[0]
+
+
+def unseen_outside(trial: Trial, settings: Settings, rng: np.random.Generator) -> Array:
+    """What a dictionary like this one leaves out of rows that it was not sketched from."""
+    rows = unit(trial.points[rng.permutation(len(trial.points))[: 2 * _TRIAL_POINTS]])
+    held = max(len(rows) // 5, 1)
+    n_atoms = trial.encoder.dictionary.rotation.shape[1]
+    sketch = SKETCHES[settings.sketch]
+    dictionary = sketch_dictionary(rows[min(held, len(rows) - 1) :], sketch, n_atoms, rng)
+    return embed(rows[:held], np.ones(held, np.float32), dictionary).outside
+
+
+def atom_count(settings: Settings, shape: tuple[int, ...]) -> int:
+    """The user's number of atoms, or else the rule's for rows of this shape."""
+    wanted = np.clip(_ATOMS_PER_CLUSTER * (settings.n_clusters or 0), _FEWEST_ATOMS, _MOST_ATOMS)
+    return int(settings.n_atoms or min(wanted, *shape))
+
+
+class _Tuner:
+    """Tunes within one geometry."""
+
+    def __init__(
+        self,
+        rows: Array,
+        order: Array,
+        settings: Settings,
+        rng: np.random.Generator,
+        *,
+        affine: bool,
+    ) -> None:
+        self.settings, self.rng = settings, rng
+        self.geometry = Geometry.fit(rows, affine=affine)
+        self.lifted, self.lengths, self.missing = self.geometry.lift(rows)
+        self.firsts, self.points = distinct(rows, self.geometry)
+        self.tried = order[np.isin(order, self.firsts)][:_TRIAL_POINTS]
+
+    def run(self) -> Trial:
+        if self.missing is None:
+            return self._try(self.lifted)
+        filled = self.lifted
+        for caution in _CAUTIONS:
+            filled = fill_globally(self.lifted, self.missing, self._sketch(filled), caution)
+        first = self._try(filled)
+        dictionary, embedded, labels = first.encoder.dictionary, first.embedded, first.best.labels
+        for _ in range(_REFILLS):
+            mixture = fit_mixture(embedded, labels)
+            filled = fill_by_cluster(self.lifted, self.missing, dictionary, mixture)
+            embedded = self._embed(filled, dictionary)
+            labels = np.where(labels == NO_CLUSTER, labels, mixture.assign(embedded).clusters)
+        return self._try(filled)._replace(impartial=first.embedded)
+
+    def _sketch(self, lifted: Array) -> Dictionary:
+        rows = unit(lifted[self.firsts])
+        n_atoms = atom_count(self.settings, rows.shape)
+        return sketch_dictionary(rows, SKETCHES[self.settings.sketch], n_atoms, self.rng)
+
+    def _embed(self, lifted: Array, dictionary: Dictionary) -> Embedded:
+        return embed(lifted, np.sqrt(squared_lengths(lifted)), dictionary)
+
+    def _try(self, lifted: Array) -> Trial:
+        settings, dictionary = self.settings, self._sketch(lifted)
+        embedded = self._embed(lifted, dictionary)
+        points, tried = embedded.take(self.firsts), embedded.take(self.tried)
+        copies = np.bincount(self.points[self.points >= 0])[self.points[self.tried]]
+        fine = len(self.tried) <= _FINE_POINTS
+        recipes = graph_recipes(
+            len(self.tried), settings.n_clusters, settings.n_neighbors, settings.graph_weights
+        )[: None if fine else 1]
+        found: list[tuple[Candidate, Encoder]] = []
+        for coder in settings.base_coder.candidates(dictionary, fine=fine):
+            encoder = Encoder(self.geometry, dictionary, coder, coder.factorise(dictionary, points))
+            codes = encoder.unit_codes(tried)
+            search = partial(exact_neighbors, codes, signed=self.geometry.affine)
+            problem = Problem(tried, codes, copies, encoder, search)
+            options = partitions(problem, recipes, settings.n_clusters, self.rng)
+            found += [(candidate, encoder) for candidate, _ in options]
+        best, encoder = found[choose([c for c, _ in found], tried.coordinates, settings.n_clusters)]
+        # Copies of a point share its label. The last place serves the rows that have no point.
+        of_points = np.full(len(self.firsts) + 1, NO_CLUSTER)
+        of_points[self.points[self.tried]] = best.labels
+        return Trial(encoder, embedded, embedded, lifted[self.firsts], best._replace(labels=of_points[self.points]))
+
+
+def _prefer_affine(linear: Trial, affine: Trial, n_clusters: int | None) -> bool:
+    """Compare the two partitions as affine subspaces, which include the linear ones."""
+    both = np.flatnonzero((linear.best.labels != NO_CLUSTER) & (affine.best.labels != NO_CLUSTER))
+    if len(linear.points) < min(n_clusters or 2, len(affine.points)) or not len(both):
+        return bool(affine.best.labels.max() > linear.best.labels.max())
+    both = both[: 2 * _TRIAL_POINTS]
+    rows = affine.impartial.take(both)
+    alone = _likelihood(rows, np.zeros_like(both))
+    plain, lifted = (_likelihood(rows, t.best.labels[both]) - alone for t in (linear, affine))
+    share = _AFFINE_SHARE if n_clusters else _COUNTED_SHARE
+    if much_cleaner(affine.best, linear.best) or affine.best.cut == 0:
+        share = 0.0
+    return lifted > plain + share * abs(plain) + _AFFINE_NATS
+
+
+def _likelihood(rows: Embedded, labels: Array) -> float:
+    """Mean log-likelihood, less the cost of naming each row's cluster."""
+    costs = fit_mixture(rows, labels).assign(rows).costs
+    naming = entr(np.bincount(labels) / len(labels)).sum()
+    return float(-rows.coordinates.shape[1] / 2 * np.log(costs).mean() - naming)

@@ -1,0 +1,1 @@
+"""Saving: one versioned, checksummed file with no pickle in it."""

@@ -1,0 +1,1 @@
+"""Between the caller's containers and the engine's arrays."""

@@ -93,7 +93,10 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         count = table.values.shape[0]
         if self.method == "paper":
             features = Features(range(table.values.shape[1]))
-            rows, rng = features.align(table, keep_unknown=False), np.random.default_rng(settings.seed)
+            rows, rng = (
+                features.align(table, keep_unknown=False),
+                np.random.default_rng(settings.seed),
+            )
             predictor, self.labels_ = fit_paper(rows, settings, rng)
             self._labeller = Labeller(predictor, features)
             return self
@@ -149,14 +152,19 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         seed = given.pop("random_state")
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
-        fixed = {"refresh_dictionary": False, "label_outliers": False}
+        fixed: dict[str, Any] = {"refresh_dictionary": False, "label_outliers": False}
         return Settings(**given, **fixed, recluster_every=None, half_life=None, seed=seed)
 
     def _table(self, X: Any, *, reset: bool) -> Table:
         kinds = [np.float64, np.float32]
         return from_many(
             validate_data(
-                self, X, reset=reset, accept_sparse="csr", dtype=kinds, ensure_all_finite="allow-nan"
+                self,
+                X,
+                reset=reset,
+                accept_sparse="csr",
+                dtype=kinds,
+                ensure_all_finite="allow-nan",
             )
         )
 

@@ -34,7 +34,7 @@ class Subspace:
         Orthonormal columns, shape (features, dimension). An affine subspace passes through the
         centroid, and a linear one through the origin.
     dimension
-        Where the cluster's spectrum falls off a cliff, or else what holds 90% of its energy.
+        Where the cluster's spectrum falls off a cliff, or else what holds 95% of its energy.
     centroid
         The mean row.
     weight
@@ -141,7 +141,9 @@ class StreamSC(base.Clusterer):
         self.refresh_dictionary = refresh_dictionary
         self.label_outliers = label_outliers
         self.seed = seed
-        self._model = Model.new(Settings(**{f.name: getattr(self, f.name) for f in fields(Settings)}))
+        self._model = Model.new(
+            Settings(**{f.name: getattr(self, f.name) for f in fields(Settings)})
+        )
         self._geometry: tuple[Predictor, list[tuple[Array, Array]]] | None = None
 
     def learn_one(self, x: Mapping[Any, Any]) -> None:

@@ -88,7 +88,9 @@ def cluster(
     return _describe(problem, *found[best])
 
 
-def _describe(problem: Problem, candidate: Candidate, recipe: GraphRecipe) -> tuple[Clusters, Array]:
+def _describe(
+    problem: Problem, candidate: Candidate, recipe: GraphRecipe
+) -> tuple[Clusters, Array]:
     """Fit the subspaces, then fit them again without the points that they plainly do not hold."""
     points, copies, labels = problem.embedded, problem.copies, _in_order(candidate.labels)
     mixture = fit_mixture(points, labels)

@@ -58,7 +58,7 @@ def choose(candidates: Sequence[Candidate], coordinates: Array, n_clusters: int 
         return int(ranked[np.argmin(lengths)])
     # Information alone would rather halve a large cluster than keep a small one apart.
     cleanest = min((candidates[i] for i in ranked), key=lambda candidate: candidate.cut)
-    ranked = [i for i in ranked if not much_cleaner(cleanest, candidates[i])]
+    ranked = ranked[[not much_cleaner(cleanest, candidates[i]) for i in ranked]]
     return int(next((i for i in ranked if not candidates[i].flawed()), ranked[0]))
 
 

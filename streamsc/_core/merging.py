@@ -99,7 +99,11 @@ class _Piece:
     def coding_length(self, distortion: float) -> float:
         """m logdet(I + n A^T A / (m distortion)) / 2, for m codes of n entries."""
         codes = self._codes
-        gram, n = (self.scatter, len(self.scatter)) if codes is None else (codes @ codes.T, codes.shape[1])
+        gram, n = (
+            (self.scatter, len(self.scatter))
+            if codes is None
+            else (codes @ codes.T, codes.shape[1])
+        )
         matrix = gram * (n / self.size / distortion)
         matrix.flat[:: len(matrix) + 1] += 1
         factorise = lapack.spotrf if matrix.dtype == np.float32 else lapack.dpotrf
@@ -115,7 +119,9 @@ class _Pieces:
         self.owner = np.arange(len(self.sizes))
         self._distortion = distortion
         self._edges = graph.flows(labels)
-        codes = graph.codes.astype(np.float32 if distortion > _NEEDS_DOUBLE else np.float64, copy=False)
+        codes = graph.codes.astype(
+            np.float32 if distortion > _NEEDS_DOUBLE else np.float64, copy=False
+        )
         self._pieces = [_Piece(len(rows), codes[rows]) for rows in groups(labels)]
         self._lengths = [piece.coding_length(distortion) for piece in self._pieces]
         scatters = np.array([piece.scatter.ravel() for piece in self._pieces])

@@ -40,7 +40,10 @@ def _search(queries: Array, codes: Array, k: int, signed: bool) -> tuple[Array, 
     targets = np.pad(codes, ((0, padding), (0, 0))).T
     # q . a - |a|^2 / 2 is largest for the nearest a.
     handicap = np.pad(squared_lengths(codes) / 2, (0, padding), constant_values=np.inf)
-    indices, closeness = np.empty((len(queries), k), np.intp), np.empty((len(queries), k), codes.dtype)
+    indices, closeness = (
+        np.empty((len(queries), k), np.intp),
+        np.empty((len(queries), k), codes.dtype),
+    )
     for part in chunks(len(queries), max(64, _CELLS_AT_ONCE // len(codes))):
         scores = queries[part] @ targets
         if not signed:
@@ -95,7 +98,9 @@ class Index:
         # A point that does not find itself is in a corner that the search cannot reach.
         lost = np.flatnonzero(distances[:, 0] > 0)
         distances[lost] = np.inf
-        indices[lost, : k + 1], distances[lost, : k + 1] = _search(queries[lost], queries, k + 1, signed)
+        indices[lost, : k + 1], distances[lost, : k + 1] = _search(
+            queries[lost], queries, k + 1, signed
+        )
         return _without_self(indices, distances, k)
 
 

@@ -69,7 +69,10 @@ def _cut(
         expected = 0 if previous is None else len(np.unique(previous))
         labels, spectrum = count_clusters(graph, rng, expected)
         return [labels], spectrum
-    counts = [min(int(np.ceil(factor * n_clusters + extra)), len(graph.codes)) for factor, extra, _ in _CUTS]
+    counts = [
+        min(int(np.ceil(factor * n_clusters + extra)), len(graph.codes))
+        for factor, extra, _ in _CUTS
+    ]
     spectrum = laplacian_spectrum(graph.edges, max(counts), rng)
     options = [
         merge(graph, spectral_labels(spectrum, count), n_clusters, power)

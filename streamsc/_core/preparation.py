@@ -47,7 +47,7 @@ class Reduction:
         return (compact @ self._matrix(keys[used])).toarray()
 
     def expand(self, vectors: Array) -> Array:
-        """Rows in the user's features that reduce to `vectors`, made of the examples if they can."""
+        """Rows in the user's features that reduce to `vectors`, mostly mixed from the examples."""
         reduced = self.apply(Rows(self.examples, self.keys)).astype(np.float64)
         mixes = np.linalg.lstsq(reduced.T, vectors.T, rcond=1e-3)[0].T
         return mixes @ self.examples + (vectors - mixes @ reduced) @ self._matrix(self.keys).T

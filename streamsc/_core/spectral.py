@@ -45,7 +45,7 @@ def laplacian_spectrum(
     components = connected_components(graph, directed=False)[1]
     components = np.argsort(np.argsort(-np.bincount(components), kind="stable"))[components]
     count = min(count, len(degrees))
-    indicators = unit(((components == np.arange(min(components.max() + 1, count))[:, None]) * null))
+    indicators = unit((components == np.arange(min(components.max() + 1, count))[:, None]) * null)
     values, vectors = _smallest(laplacian, indicators.T, count - len(indicators), rng)
     values = np.concatenate([np.zeros(len(indicators)), np.maximum(values, 0)])
     return Spectrum(values, np.hstack([indicators.T, vectors], dtype=np.float32), components)

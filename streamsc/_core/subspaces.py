@@ -10,11 +10,13 @@ from streamsc._core.embedding import Embedded
 from streamsc._core.encoder import Encoder
 from streamsc._core.preparation import Preparation
 
-# A fall by this factor from one direction's energy to the next marks the end of the subspace.
+# A fall by this factor from one direction's energy to the next marks the end of the subspace,
+# if most of the energy comes before it and it is not among the negligible directions.
 _CLIFF = 6.0
-# With no such fall after most of the energy, the dimension is what holds this share of it.
 _MOST = 0.7
-_ENERGY = 0.9
+_NEGLIGIBLE = 1e-4
+# With no such fall, the dimension is what holds this share of the energy.
+_ENERGY = 0.95
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,10 @@ def _dimension(energies: Array, n_rows: int) -> int:
     shares = np.cumsum(energies) / energies.sum()
     # The far end of a sample's spectrum falls away whatever the data, so it is not searched.
     floored = np.maximum(energies[: n_rows // 2 + 1], 1e-10 * energies[0])
-    falls = floored[:-1] / floored[1:] * (shares[: len(floored) - 1] > _MOST)
+    falls = floored[:-1] / floored[1:]
+    falls *= (shares[: len(falls)] > _MOST) & (floored[:-1] > _NEGLIGIBLE * energies[0])
+    # A fall after the first direction alone may only be the mean.
+    falls[:1] *= shares[0] > _ENERGY
     if len(falls) and falls.max() > _CLIFF:
         return int(falls.argmax()) + 1
     return int(np.searchsorted(shares, _ENERGY)) + 1

@@ -15,7 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 
 class _Limit:
-    """The limit is the whole process's, so it lasts from the first holder in to the last one out."""
+    """The limit is the whole process's, so it lasts until its last holder leaves."""
 
     def __init__(self) -> None:
         self._controller = ThreadpoolController().select(user_api="blas")

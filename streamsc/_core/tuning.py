@@ -52,7 +52,11 @@ def tune(rows: Array, settings: Settings, rng: np.random.Generator) -> Trial:
     order = rng.permutation(len(rows))
     choices = (False, True) if settings.affine is None else (bool(settings.affine),)
     trials = [_Tuner(rows, order, settings, rng, affine=affine).run() for affine in choices]
-    return trials[-1] if len(trials) == 1 or _prefer_affine(trials[0], trials[1], settings.n_clusters) else trials[0]
+    return (
+        trials[-1]
+        if len(trials) == 1 or _prefer_affine(trials[0], trials[1], settings.n_clusters)
+        else trials[0]
+    )
 
 
 def unseen_outside(trial: Trial, settings: Settings, rng: np.random.Generator) -> Array:
@@ -133,7 +137,13 @@ class _Tuner:
         # Copies of a point share its label. The last place serves the rows that have no point.
         of_points = np.full(len(self.firsts) + 1, NO_CLUSTER)
         of_points[self.points[self.tried]] = best.labels
-        return Trial(encoder, embedded, embedded, lifted[self.firsts], best._replace(labels=of_points[self.points]))
+        return Trial(
+            encoder,
+            embedded,
+            embedded,
+            lifted[self.firsts],
+            best._replace(labels=of_points[self.points]),
+        )
 
 
 def _prefer_affine(linear: Trial, affine: Trial, n_clusters: int | None) -> bool:

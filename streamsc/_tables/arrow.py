@@ -13,7 +13,13 @@ _PLAIN = (pa.float32(), pa.float64())
 def is_number(kind: pa.DataType) -> bool:
     """Whether a column of this type can be a feature."""
     types = pa.types
-    checks = (types.is_floating, types.is_integer, types.is_boolean, types.is_decimal, types.is_null)
+    checks = (
+        types.is_floating,
+        types.is_integer,
+        types.is_boolean,
+        types.is_decimal,
+        types.is_null,
+    )
     return any(check(kind) for check in checks)
 
 
@@ -28,7 +34,7 @@ def arrow_matrix(table: pa.Table | pa.RecordBatch) -> tuple[Array, bool]:
     kinds = table.schema.types
     if len(kinds) == 1 and is_vector(kinds[0]):
         return vector_matrix(table.column(0), table.schema.names[0]), False
-    if not table.num_rows and all(map(is_number, kinds)) or not kinds:
+    if (not table.num_rows and all(map(is_number, kinds))) or not kinds:
         return np.empty((table.num_rows, len(kinds)), dtype=np.float32), True
     if not all(kind in _PLAIN for kind in set(kinds)):
         for field in table.schema:

@@ -8,11 +8,11 @@ from streamsc._tables.model import Model
 def shares(model: Model) -> dict[int, float]:
     """Each cluster's share of the rows, by id."""
     learner = model.engine.learner
-    if learner.predictor is None or learner.sample is None:
-        return {}
-    counts = learner.sample.counts[0, :-1]
-    weights = counts / (counts.sum() or 1)
-    return dict(sorted(zip(learner.predictor.ids.tolist(), weights.tolist(), strict=True)))
+    with model.lock:
+        if learner.predictor is None or learner.sample is None:
+            return {}
+        ids, counts = learner.predictor.ids, learner.sample.counts[0, :-1].copy()
+    return dict(sorted(zip(ids.tolist(), (counts / (counts.sum() or 1)).tolist(), strict=True)))
 
 
 def choices(model: Model) -> dict[str, Any]:

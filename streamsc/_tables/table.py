@@ -88,9 +88,11 @@ def _from_pandas(X: Any) -> Table:
 
 def _from_array(X: Any) -> Table:
     if isinstance(X, Mapping) or (isinstance(X, Sequence) and X and isinstance(X[0], Mapping)):
-        raise DataError("the *_many methods take arrays and frames; give dicts to the *_one methods")
+        raise DataError(
+            "the *_many methods take arrays and frames; give dicts to the *_one methods"
+        )
     if isinstance(X, np.ma.MaskedArray):
-        X = X.astype(np.float64).filled(np.nan)
+        X = np.ma.filled(X.astype(np.float64), np.nan)
     try:
         values = X if sparse.issparse(X) else np.asarray(X)
     except ValueError as error:

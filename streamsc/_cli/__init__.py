@@ -1,0 +1,45 @@
+"""The command line. Nothing here imports the numerical stack until a command runs."""
+
+import os
+import sys
+
+import click
+
+from streamsc import __version__
+from streamsc._cli import commands
+from streamsc._cli.console import report_error
+from streamsc.errors import StreamSCError
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, prog_name="streamsc")
+def cli() -> None:
+    """Cluster endless streams of rows by the subspace that they lie in."""
+
+
+for command in commands.ALL:
+    cli.add_command(command)
+
+
+def main() -> None:
+    """Run a command. A user's mistake is one line on standard error and a non-zero exit."""
+    try:
+        sys.exit(cli.main(prog_name="streamsc", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except click.ClickException as error:
+        report_error(error.format_message())
+        sys.exit(2)
+    except (click.Abort, KeyboardInterrupt):
+        sys.exit(130)
+    except BrokenPipeError:
+        # Otherwise the interpreter complains as it flushes standard output on the way out.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)
+    except StreamSCError as error:
+        report_error(str(error))
+    except OSError as error:
+        where = f"{error.filename}: " if error.filename else ""
+        report_error(f"{where}{error.strerror or error}")
+    sys.exit(1)

@@ -1,0 +1,98 @@
+"""Logs, progress, signals and the closing summary."""
+
+import contextlib
+import json
+import logging
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Callable, Iterator
+from datetime import UTC, datetime
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from streamsc.streaming import Summary
+
+logger = logging.getLogger("streamsc")
+
+_LISTED_CLUSTERS = 12
+
+
+class _Plain(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        return f"streamsc: {level}{' '.join(record.getMessage().splitlines())}"
+
+
+class _Json(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
+        return json.dumps(
+            {"time": time, "level": record.levelname.lower(), "message": record.getMessage()}
+        )
+
+
+class _Handler(logging.Handler):
+    """Writes above the progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        tqdm.write(self.format(record), file=sys.stderr)
+        sys.stderr.flush()
+
+
+def start_logging(format: str = "text", level: str = "info") -> None:
+    handler = _Handler()
+    handler.setFormatter(_Json() if format == "json" else _Plain())
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(level.upper())
+    warnings.showwarning = lambda message, *_, **__: logger.warning("%s", message)
+
+
+def report_error(message: str) -> None:
+    if not logger.handlers:
+        start_logging()
+    logger.error("%s", message)
+
+
+@contextlib.contextmanager
+def supervised() -> Iterator[dict[str, Any]]:
+    """The `stop` and `on_batch` of a run: signals set the one, and the other draws progress."""
+    from tqdm import tqdm
+
+    stop = threading.Event()
+
+    def on_signal(number: int, frame: object) -> None:
+        # The interrupted code may hold the event's lock. A second signal ends the process.
+        threading.Thread(target=stop.set).start()
+        signal.signal(number, signal.SIG_DFL)
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, on_signal)
+    with tqdm(unit=" rows", unit_scale=True, disable=None, leave=False, delay=0.5) as bar:
+        on_batch: Callable[[Summary], object] = lambda summary: bar.update(summary.rows - bar.n)  # noqa: E731
+        yield {"stop": stop, "on_batch": on_batch}
+
+
+def summarise(summary: "Summary") -> None:
+    from streamsc._tables.summary import shares
+
+    sizes = sorted(shares(summary.model._model).items(), key=lambda item: -item[1])
+    parts = [
+        f"{'stopped after ' if summary.stopped else ''}{summary.rows:,} rows in "
+        f"{summary.seconds:.1f} s ({summary.rows / max(summary.seconds, 1e-9):,.0f} rows/s)",
+        f"{summary.rejected:,} rejected"
+        + (f" (see {summary.rejects})" if summary.rejected else ""),
+    ]
+    if summary.lost:
+        parts.append(f"{summary.lost:,} lost to retention")
+    listed = ", ".join(f"{cluster}: {share:.0%}" for cluster, share in sizes[:_LISTED_CLUSTERS])
+    more = ", ..." if len(sizes) > _LISTED_CLUSTERS else ""
+    parts.append(
+        f"{len(sizes)} cluster{'s' * (len(sizes) > 1)} ({listed}{more})"
+        if sizes
+        else "no clusters yet"
+    )
+    logger.info("%s", "; ".join(parts))

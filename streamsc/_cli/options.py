@@ -1,0 +1,248 @@
+"""The flags, in the groups that commands share."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import click
+from click import option
+
+from streamsc.errors import ParameterError
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+COUNT = click.IntRange(min=1)
+POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+def _group(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorate in reversed(options):
+            command = decorate(command)
+        return command
+
+    return apply
+
+
+def split_names(
+    context: click.Context, parameter: click.Parameter, given: tuple[str, ...]
+) -> list[str]:
+    return [name.strip() for names in given for name in names.split(",") if name.strip()]
+
+
+def _switch(name: str, help: str) -> Callable[[Any], Any]:
+    """On, off, or None if it was not given, so that a state's own setting stands."""
+    return option(f"--{name}/--no-{name}", default=None, help=help)
+
+
+model = _group(
+    option(
+        "--clusters",
+        "-k",
+        "n_clusters",
+        type=COUNT,
+        metavar="K",
+        help="Number of clusters. [default: found from the data]",
+    ),
+    option("--seed", type=click.IntRange(min=0), metavar="N", help="Makes the labels repeatable."),
+    _switch("standardize", "Divide each column by its spread in the warm-up. [default: no]"),
+    option(
+        "--half-life", type=POSITIVE, metavar="ROWS", help="Let old rows fade. [default: never]"
+    ),
+    _switch(
+        "refresh-dictionary",
+        "Sketch a new dictionary when the stream leaves the old one. [default: no]",
+    ),
+    _switch("label-outliers", "Label -1 the rows that fit no cluster. [default: no]"),
+    _switch("affine", "Whether subspaces may miss the origin. [default: from the warm-up]"),
+    option(
+        "--warmup",
+        type=COUNT,
+        metavar="ROWS",
+        help="Rows sketched before the dictionary is fixed. [default: 2000]",
+    ),
+    option(
+        "--max-points",
+        type=click.IntRange(min=2),
+        metavar="ROWS",
+        help="Rows retained for reclustering. [default: 10000]",
+    ),
+    option(
+        "--recluster-every",
+        type=COUNT,
+        metavar="ROWS",
+        help="Rows between reclusters. [default: thins out]",
+    ),
+    option(
+        "--coder",
+        type=click.Choice(["lsr", "ssc", "lrr"]),
+        help="How rows are coded. [default: lsr]",
+    ),
+    option(
+        "--lambda",
+        "lam",
+        type=POSITIVE,
+        metavar="X",
+        help="The coder's lambda. [default: from the warm-up]",
+    ),
+    option(
+        "--alpha",
+        type=POSITIVE,
+        metavar="X",
+        help="Sets the lambda of --coder ssc by the paper's rule.",
+    ),
+    option(
+        "--loss",
+        type=click.Choice(["frobenius", "l21"]),
+        help="The loss of --coder lrr. [default: frobenius]",
+    ),
+    option(
+        "--sketch",
+        type=click.Choice(["rademacher", "gaussian", "sparse", "hadamard"]),
+        help="The random transform. [default: rademacher]",
+    ),
+    option(
+        "--atoms",
+        "--n-atoms",
+        "n_atoms",
+        type=COUNT,
+        metavar="N",
+        help="Size of the dictionary. [default: 128 to 256]",
+    ),
+    option(
+        "--reduce-dim",
+        type=COUNT,
+        metavar="D",
+        help="Hash the features down to this many. [default: 1024 if over 4096]",
+    ),
+    option(
+        "--neighbors",
+        "--n-neighbors",
+        "n_neighbors",
+        type=COUNT,
+        metavar="N",
+        help="Edges per row in the graph. [default: from the data]",
+    ),
+    option(
+        "--graph-weights",
+        type=click.Choice(["local", "regression", "heat", "binary"]),
+        help="Weights of the edges. [default: from the data]",
+    ),
+)
+
+connectors = _group(
+    click.argument("sources", metavar="SOURCE...", nargs=-1, required=True),
+    option(
+        "--output",
+        "-o",
+        default="-",
+        metavar="SINK",
+        help="A .csv, .jsonl, .parquet or .arrow file, or a Kafka URL. [default: - (CSV)]",
+    ),
+    option(
+        "--output-format",
+        type=click.Choice(["csv", "jsonl", "parquet", "arrow"]),
+        help="Overrides the extension.",
+    ),
+    option("--overwrite", is_flag=True, help="Replace an output that exists."),
+    option("--follow", is_flag=True, help="Keep waiting for new rows and files."),
+    option(
+        "--id",
+        "ids",
+        multiple=True,
+        callback=split_names,
+        metavar="COL",
+        help="Copy this column to the output. Kafka has kafka_key, kafka_partition, kafka_offset.",
+    ),
+    option(
+        "--rejects",
+        type=click.Path(dir_okay=False),
+        metavar="FILE",
+        help="Add bad records to this JSON Lines file.",
+    ),
+    option(
+        "--encoding",
+        metavar="NAME",
+        help="Of text files, such as cp1252. [default: UTF-8, or as marked]",
+    ),
+    option(
+        "--delimiter",
+        metavar="CHAR",
+        help="Between CSV fields; 'tab' for a tab. [default: detected]",
+    ),
+    option(
+        "--decimal",
+        type=click.Choice([".", ","]),
+        help="The decimal mark in CSV. [default: detected]",
+    ),
+    _switch("header", "Whether CSV has a line of names. [default: detected]"),
+    option(
+        "--kafka-config",
+        type=click.Path(exists=True, dir_okay=False),
+        metavar="FILE",
+        help="librdkafka settings, as name=value lines.",
+    ),
+)
+
+operation = _group(
+    option(
+        "--metrics-port",
+        type=click.IntRange(0, 65535),
+        metavar="N",
+        help="Serve /metrics and /health.",
+    ),
+    option(
+        "--metrics-host",
+        default="127.0.0.1",
+        show_default=True,
+        metavar="HOST",
+        help="The address to serve them on.",
+    ),
+    option(
+        "--log-format",
+        type=click.Choice(["text", "json"]),
+        default="text",
+        show_default=True,
+        help="Of standard error.",
+    ),
+    option(
+        "--log-level",
+        type=click.Choice(["debug", "info", "warning", "error"]),
+        default="info",
+        show_default=True,
+        help="The least that is logged.",
+    ),
+)
+
+
+def take_model(given: dict[str, Any]) -> dict[str, Any]:
+    """Remove the model's flags from `given`, and return those that were set as its arguments."""
+    from dataclasses import fields
+
+    from streamsc._core.coders import CODERS
+    from streamsc._core.settings import Settings
+
+    arguments = {
+        f.name: value for f in fields(Settings) if (value := given.pop(f.name)) is not None
+    }
+    tuning = {name: value for name in ("lam", "alpha", "loss") if (value := given.pop(name))}
+    if tuning:
+        coder = CODERS[arguments.get("coder", "lsr")]
+        for name, owner in (("alpha", "ssc"), ("loss", "lrr")):
+            if name in tuning and not hasattr(coder, name):
+                raise ParameterError(f"--{name} goes with --coder {owner}")
+        arguments["coder"] = type(coder)(**tuning)
+    return arguments
+
+
+def take_connectors(given: dict[str, Any]) -> tuple[Any, Any]:
+    """Remove the flags that describe the source and sink from `given`, and return the two."""
+    from streamsc.streaming import open_sink, open_source
+
+    text = {name: given.pop(name) for name in ("encoding", "delimiter", "decimal", "header")}
+    if text["delimiter"] in ("tab", "\\t"):
+        text["delimiter"] = "\t"
+    kafka, sources, output = given.pop("kafka_config"), given.pop("sources"), given.pop("output")
+    if output.startswith("kafka://") and output in sources:
+        raise ParameterError("the output topic is also a source; choose another")
+    source = open_source(*sources, **text, kafka_config=kafka)
+    return source, open_sink(output, format=given.pop("output_format"), kafka_config=kafka)

@@ -1,0 +1,172 @@
+"""Files, folders, globs and standard input as a source."""
+
+import copy
+import logging
+import os
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from streamsc._io import tracking
+from streamsc._io.base import POLL_SECONDS, Batch, Context, Reject, Source
+from streamsc._io.listing import Listing
+from streamsc._io.reading.formats import read_stream
+from streamsc._io.reading.options import TextOptions
+from streamsc._io.reading.streams import DAMAGE, Stream, from_pipe
+from streamsc.errors import DataError
+
+logger = logging.getLogger("streamsc")
+
+# A small new file is left alone for this long, so that its layout is judged on more than a line.
+_SETTLE_SECONDS = 1.0
+_SMALL_BYTES = 1 << 16
+# A followed file unchanged for this long is finished: its last line needs no line end, and if it
+# cannot be read it never will be.
+_FINISHED_SECONDS = 300.0
+
+
+class FileSource(Source):
+    """Each row of each file is read once, also across runs. `lag` is in bytes."""
+
+    def __init__(self, paths: list[str], text: TextOptions) -> None:
+        self._listing, self._text = Listing(paths), text
+        self._entries: dict[str, tracking.Entry] = {}
+        self._tried: dict[str, list[int]] = {}  # the stamp at which each file was last read out
+        self._first_seen: dict[str, float] = {}
+
+    def read(self, position: Any, context: Context) -> Iterator[Batch]:
+        self._listing.check(follow=context.follow)
+        self._others = position or {}
+        self._entries, self._tried = copy.deepcopy(self._others.get("files", {})), {}
+        while True:
+            listed = self._listing.files()
+            tracking.reconcile(self._entries, listed)
+            draining = [Path(name) for name, entry in self._entries.items() if entry["rotated"]]
+            paths = list(dict.fromkeys([*draining, *listed]))
+            due = [
+                (path, size) for path in paths if (size := self._unread(path, context)) is not None
+            ]
+            self.lag = sum(size for _, size in due)
+            for path, size in due:
+                yield from self._read_file(path, context)
+                self.lag -= size
+            if not context.follow:
+                return
+            self._tried = {name: s for name, s in self._tried.items() if name in self._entries}
+            yield Batch()
+            context.stop.wait(POLL_SECONDS)
+
+    def position(self) -> Any:
+        return self._others | {"files": self._entries}
+
+    def reads(self, path: Path) -> bool:
+        return self._listing.covers(path)
+
+    def rereadable(self) -> bool:
+        """Whether none of the files is a pipe."""
+        return all(path.is_file() for path in self._listing.files())
+
+    def _unread(self, path: Path, context: Context) -> int | None:
+        """Bytes not yet read, or None if the file needs no look now."""
+        try:
+            status = path.stat()
+        except FileNotFoundError:
+            return None
+        name, stamp = str(path), tracking.stamp(status)
+        entry = self._entries.get(name, tracking.new_entry())
+        if entry["done"] and entry["stamp"] == stamp:
+            return None
+        if not self._is_finished(entry, status, context):
+            if self._tried.get(name) == stamp:
+                return None
+            if not entry["size"] and status.st_size < _SMALL_BYTES:
+                if (
+                    time.monotonic() - self._first_seen.setdefault(name, time.monotonic())
+                    < _SETTLE_SECONDS
+                ):
+                    return None
+                del self._first_seen[name]
+        return max(status.st_size - int(entry["cursor"].get("offset", 0)), 0)
+
+    def _is_finished(self, entry: tracking.Entry, status: os.stat_result, context: Context) -> bool:
+        quiet = _SETTLE_SECONDS if entry["rotated"] else _FINISHED_SECONDS
+        return not context.follow or time.time() - status.st_mtime > quiet
+
+    def _read_file(self, path: Path, context: Context) -> Iterator[Batch]:
+        name = str(path)
+        if not path.is_file():
+            if path.exists():
+                yield from PipeSource(self._text, path).read(None, context)
+            return
+        entry, finished = self._entries.setdefault(name, tracking.new_entry()), True
+        try:
+            status = path.stat()
+            finished = self._is_finished(entry, status, context)
+            with path.open("rb") as file:
+                status = os.fstat(file.fileno())
+                if not tracking.continues(entry, file.fileno()):
+                    return
+                entry["size"], entry["stamp"], entry["done"] = (
+                    status.st_size,
+                    tracking.stamp(status),
+                    False,
+                )
+                entry["mark"] = tracking.mark(file.fileno(), status.st_size)
+                # No further than the size just marked, so that the mark covers all that was read.
+                stream = Stream(
+                    lambda n: file.read(max(min(n, status.st_size - file.tell()), 0)), file
+                )
+                yield from read_stream(
+                    stream, _shown(path), entry["cursor"], self._text, context, finished=finished
+                )
+        except FileNotFoundError:
+            return
+        except (DataError, *DAMAGE) as error:
+            problem = _problem(error)
+            if not context.follow:
+                raise DataError(f"{_shown(path)}: {problem}") from None
+            if not (finished or isinstance(error, DataError)):
+                logger.debug("%s is taken to be still being written: %s", path, problem)
+            elif not context._columns.features and isinstance(error, DataError):
+                raise DataError(f"{_shown(path)}: {problem}") from None
+            else:
+                entry["stamp"], entry["done"], finished = tracking.stamp(status), True, True
+                if entry["cursor"].get("refused") != problem:
+                    entry["cursor"]["refused"] = problem
+                    yield Batch(rejects=[Reject(_shown(path), problem)])
+        entry["done"], self._tried[name] = finished, tracking.stamp(status)
+
+
+class PipeSource(Source):
+    """Standard input, or a named pipe. It cannot be read again, so it has no position."""
+
+    def __init__(self, text: TextOptions, path: Path | None = None) -> None:
+        self._text, self._path = text, path
+
+    def read(self, position: Any, context: Context) -> Iterator[Batch]:
+        self._position = position
+        name = str(self._path or "standard input")
+        handle = os.open(self._path, os.O_RDONLY) if self._path else os.dup(sys.stdin.fileno())
+        try:
+            yield from read_stream(from_pipe(handle), name, {}, self._text, context, finished=True)
+        except (DataError, *DAMAGE) as error:
+            raise DataError(f"{name}: {_problem(error)}") from None
+        finally:
+            os.close(handle)
+
+    def position(self) -> Any:
+        return self._position
+
+
+def _problem(error: BaseException) -> str:
+    if isinstance(error, DataError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    return f"it is damaged or cut short ({' '.join(str(error).split())[:200]})"
+
+
+def _shown(path: Path) -> str:
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)

@@ -1,0 +1,69 @@
+"""Numbers as people and spreadsheets write them."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Iterable
+
+MISSING = frozenset(
+    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "#n/a", "#na", "?", "-", "--", ".", "\\n", "–", "—"]
+)
+_TRUTHS = {"true": 1.0, "false": 0.0}
+_INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
+_SPACERS = (
+    " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
+)
+
+
+def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
+    mark, group = re.escape(decimal), f"[{re.escape(grouping + _SPACERS)}]"
+    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{2}})*({group}\d{{3}})+)"
+    return re.compile(rf"[+-]?({whole}({mark}\d*)?|{mark}\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+_NUMBER = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+_TO_PYTHON = {
+    ".": str.maketrans("", "", "," + _SPACERS),
+    ",": str.maketrans(",", ".", "." + _SPACERS),
+}
+
+
+def tidy(cell: str) -> str:
+    return cell.strip().replace("\N{MINUS SIGN}", "-")
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().casefold() in MISSING
+
+
+def readings(cell: str) -> dict[str, float]:
+    """What the cell is worth with each decimal mark under which it is a number."""
+    cell = tidy(cell)
+    if _INFINITY.fullmatch(cell):
+        return dict.fromkeys(_NUMBER, float(cell))
+    marks = (mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(cell))
+    return {mark: float(cell.translate(_TO_PYTHON[mark])) for mark in marks}
+
+
+def parse_number(cell: str, decimal: str | None) -> float:
+    """The cell's value, NaN if it is missing. With no `decimal`, either will do if it is plain."""
+    found = readings(cell)
+    if decimal in found:
+        return found[decimal]
+    if found and decimal is None and len(set(found.values())) == 1:
+        return next(iter(found.values()))
+    if is_missing(cell):
+        return math.nan
+    if (truth := _TRUTHS.get(cell.strip().casefold())) is not None:
+        return truth
+    if not found:
+        raise ValueError(f"{cell!r:.60} is not a number")
+    if decimal is None:
+        raise ValueError(f"{cell!r} could be {found['.']:g} or {found[',']:g}; give --decimal")
+    raise ValueError(f"{cell!r} is not a number with the decimal mark {decimal!r}; see --decimal")
+
+
+def decimal_mark(cells: Iterable[dict[str, float]]) -> str | None:
+    """The mark that most of the cells which can be read only one way have, if any can."""
+    votes = Counter(next(iter(found)) for found in cells if len(found) == 1)
+    return votes.most_common(1)[0][0] if votes else None

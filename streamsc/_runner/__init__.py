@@ -1,0 +1,1 @@
+"""The loops that join a source, a model and a sink."""

@@ -1,0 +1,132 @@
+"""Learning from a source, and labelling its rows as they arrive."""
+
+import logging
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from streamsc._core.predictor import Verdict
+from streamsc._io.base import Sink
+from streamsc._io.columns import Columns
+from streamsc._runner import state
+from streamsc._runner.loop import Loop, Plan
+from streamsc._runner.state import Progress
+from streamsc._stream import CHECKPOINT, StreamSC
+from streamsc._tables.summary import choices
+from streamsc._tables.table import Table
+from streamsc.errors import StateError
+
+logger = logging.getLogger("streamsc")
+
+
+def resume(
+    folder: Path | None, wanted: StreamSC | Mapping[str, Any], columns: Columns, sink: Sink
+) -> tuple[StreamSC, Progress]:
+    """The model and progress to start from: the state's, if it has any and they agree."""
+    sink_path = str(sink.path) if sink.path else None
+    if folder is None or not (folder / CHECKPOINT).exists():
+        model = wanted if isinstance(wanted, StreamSC) else StreamSC(**wanted)
+        return model, Progress(columns, sink_path=sink_path)
+    inner, progress = state.read_checkpoint(folder)
+    progress = progress or Progress(columns)
+    given = vars(wanted._model.engine.learner.settings) if isinstance(wanted, StreamSC) else wanted
+    state.check_agreement(given, vars(inner.engine.learner.settings), folder)
+    state.check_agreement(
+        {k: v for k, v in _asked(columns).items() if v}, _asked(progress.columns), folder
+    )
+    if progress.sink_path != sink_path:
+        if not progress.clean and progress.sink_path:
+            raise StateError(
+                f"the last run on {folder} was cut short while writing {progress.sink_path}; "
+                "run it with that output until it ends or is stopped, and then change it"
+            )
+        progress = replace(progress, sink=None, sink_path=sink_path)
+    model = wanted if isinstance(wanted, StreamSC) else StreamSC._around(inner)
+    model._model = inner
+    logger.info("resuming after %s rows", f"{model.n_seen:,}")
+    return model, progress
+
+
+def _asked(columns: Columns) -> dict[str, Any]:
+    return {"id": columns.ids, "exclude": sorted(columns.exclude), "features": columns.wanted}
+
+
+class Learning(Loop):
+    def __init__(
+        self, plan: Plan, model: StreamSC, progress: Progress, folder: Path | None
+    ) -> None:
+        super().__init__(plan, model, progress, model.n_seen)
+        self._model, self._folder, self._lost_before = model._model, folder, progress.lost
+        self._announced = not self._model.engine.warming
+        if not progress.pending and self._model.engine.warming:
+            self.pending.skip(self._model.engine.waiting_rows)
+
+    def label(self, rows: Table) -> Verdict:
+        return self._announce(self._model.learn(rows, label=True))
+
+    def finish(self) -> Verdict:
+        engine = self._model.engine
+        if not engine.warming or not engine.waiting:
+            return Verdict.unknown(0)
+        if self._folder:
+            logger.warning(
+                "the source ended during the warm-up, so the state's dictionary comes from %d rows",
+                engine.waiting_rows,
+            )
+        return self._announce(self._model.recluster(label=True))
+
+    def busy(self) -> bool:
+        job = self._model.engine.learner.job
+        return job is not None and job.running
+
+    def save(self) -> None:
+        if self._folder:
+            self.progress.time, self.progress.lost = (
+                time.time(),
+                self._lost_before + self.source.lost,
+            )
+            state.remove_drafts(self._folder)
+            state.write_checkpoint(self._folder, self._model, self.progress)
+            self.status.checkpoint_time = self.progress.time
+
+    def _announce(self, verdict: Verdict) -> Verdict:
+        """Say what the warm-up decided, once."""
+        engine = self._model.engine
+        if not self._announced and not engine.warming:
+            self._announced = True
+            chosen = (f"{k}={v}" for k, v in choices(self._model).items() if v is not None)
+            logger.info("after the warm-up: %s", ", ".join(chosen))
+            if engine.lopsided is not None:
+                logger.warning(
+                    "feature %r spreads over 100 times more than most, and will drown them; "
+                    "if the columns are in different units, give --standardize",
+                    self._model.features.names[engine.lopsided],
+                )
+        return verdict
+
+
+class FirstPass(Learning):
+    """Learns everything and ends with a recluster, so that a second pass can label."""
+
+    def finish(self) -> Verdict:
+        engine = self._model.engine
+        if engine.warming:
+            verdict = super().finish()
+        elif self.progress.reclustered_at != engine.n_seen and not self.summary.stopped:
+            verdict = self._model.recluster()
+        else:
+            return Verdict.unknown(0)
+        self.progress.reclustered_at = engine.n_seen
+        return verdict
+
+
+class Discard(Sink):
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        pass
+
+    def commit(self) -> Any:
+        return None

@@ -1,0 +1,80 @@
+"""Ids that wait for their labels, and the output rows that the two make."""
+
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamsc._core.predictor import Verdict
+
+_KEY = "\0key"
+
+
+class Pending:
+    """First in, first out. Only the warm-up ever waits longer than one batch."""
+
+    def __init__(self, next_row: int, saved: dict[str, Any]) -> None:
+        self._next_row = next_row
+        self._held: pa.Table | None = None
+        if saved:
+            self._held = pa.ipc.open_stream(saved["table"].tobytes()).read_all()
+        # Rows that a model learned before it came to this run have no ids, and get no output.
+        self._foreign = saved.get("foreign", 0)
+
+    def skip(self, count: int) -> None:
+        self._foreign = count
+
+    def push(
+        self, names: list[str], ids: list[pa.Array], keys: pa.Array | None, count: int
+    ) -> None:
+        rows = pa.array(np.arange(self._next_row, self._next_row + count))
+        keys = rows.cast(pa.string()) if keys is None else keys
+        table = pa.table([rows, *ids, keys], names=["row", *names, _KEY])
+        if self._held is not None:
+            table = pa.concat_tables([self._held, _cast(table, self._held.schema)])
+        self._held, self._next_row = table, self._next_row + count
+
+    def pop(self, verdict: Verdict) -> tuple[pa.Table, pa.Array]:
+        """The oldest rows with their labels, and their keys."""
+        skipped = min(self._foreign, len(verdict.labels))
+        labels, scores = verdict.labels[skipped:], verdict.scores[skipped:]
+        self._foreign -= skipped
+        held = self._held
+        if held is None:
+            held = pa.table({"row": pa.array([], pa.int64()), _KEY: pa.array([], pa.string())})
+        else:
+            self._held = (
+                held.slice(len(labels)).combine_chunks()
+                if len(labels) < len(held)
+                else held.schema.empty_table()
+            )
+        table = held.slice(0, len(labels)).append_column("cluster", pa.array(labels, pa.int64()))
+        table = table.append_column("score", pa.array(scores.astype(np.float32), from_pandas=True))
+        return table.drop_columns(_KEY), table.column(_KEY).combine_chunks()
+
+    @property
+    def knows_columns(self) -> bool:
+        return self._held is not None
+
+    def saved(self) -> dict[str, Any]:
+        if self._held is None:
+            return {}
+        buffer = pa.BufferOutputStream()
+        with pa.ipc.new_stream(buffer, self._held.schema) as writer:
+            writer.write_table(self._held)
+        return {"table": np.frombuffer(buffer.getvalue(), np.uint8), "foreign": self._foreign}
+
+    def misfit(self, names: list[str], ids: list[pa.Array]) -> str | None:
+        """Why these ids cannot go in the output's columns, if so."""
+        for name, column in zip(names, ids, strict=True):
+            kind = column.type if self._held is None else self._held.schema.field(name).type
+            try:
+                if column.type != kind and not column.cast(kind).cast(column.type).equals(column):
+                    raise pa.ArrowInvalid
+            except pa.ArrowException:
+                return f"the id column {name!r} holds {column.type}, but it held {kind} before"
+        return None
+
+
+def _cast(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    return table if table.schema == schema else table.cast(schema)

@@ -1,6 +1,5 @@
 """The command line. Nothing here imports the numerical stack until a command runs."""
 
-import os
 import sys
 
 import click
@@ -33,10 +32,6 @@ def main() -> None:
         sys.exit(2)
     except (click.Abort, KeyboardInterrupt):
         sys.exit(130)
-    except BrokenPipeError:
-        # Otherwise the interpreter complains as it flushes standard output on the way out.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        sys.exit(141)
     except StreamSCError as error:
         report_error(str(error))
     except OSError as error:

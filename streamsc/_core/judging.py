@@ -22,6 +22,8 @@ _DISTORTION = 3e-4
 # below the floor are all equally clean.
 _DIRTIER = 3.0
 _CUT_FLOOR = 2e-3
+# Partitions that agree on this share of the points are the same one.
+_SAME = 0.998
 
 
 class Candidate(NamedTuple):
@@ -60,6 +62,20 @@ def choose(candidates: Sequence[Candidate], coordinates: Array, n_clusters: int 
     cleanest = min((candidates[i] for i in ranked), key=lambda candidate: candidate.cut)
     ranked = ranked[[not much_cleaner(cleanest, candidates[i]) for i in ranked]]
     return int(next((i for i in ranked if not candidates[i].flawed()), ranked[0]))
+
+
+def as_good(one: Candidate, winner: Candidate) -> bool:
+    """Whether `one` is the winning partition again, or as clean wherever that is not arbitrary."""
+    table = np.zeros((one.labels.max() + 2, winner.labels.max() + 2))
+    np.add.at(table, (one.labels, winner.labels), 1)
+    if min(table.max(axis=0).sum(), table.max(axis=1).sum()) >= _SAME * len(one.labels):
+        return not much_cleaner(winner, one)
+    parts, others = (int(np.sum(c.eigenvalues == 0)) for c in (winner, one))
+    return (
+        1 < parts == others <= winner.labels.max() == one.labels.max()
+        and one.flawed()
+        and winner.flawed()
+    )
 
 
 def much_cleaner(one: Candidate, other: Candidate) -> bool:

@@ -24,7 +24,7 @@ from streamsc._core.tuning import tune, unseen_outside
 
 logger = logging.getLogger("streamsc")
 
-# An alarm is not acted on until this many rows after the last recluster.
+# An alarm is not acted on until this many rows after the last one.
 _BREATHING_SPACE = 2000
 
 
@@ -33,9 +33,10 @@ class Learner:
     settings: Settings
     seed: int
     schedule: Schedule
-    recent: Array  # the last block: what the alarms take as normal after a recluster
+    recent: Array  # the last block that a recluster saw: what the alarms then take as normal
     history: History = field(default_factory=History)
     now: int = 0  # rows taken
+    sketched: int = 0  # when a dictionary was last attempted
     next_id: int = 0
     drifted: bool = False  # the dictionary no longer spans the arrivals
     reclusters: int = 0
@@ -65,6 +66,7 @@ class Learner:
         numbers = np.arange(now - len(rows), now)
         self._rebuild(rows, preparation, numbers, np.ones((3, len(rows))), previous)
         self.schedule.plan(now)
+        self.schedule.upset = now
 
     @one_blas_thread()
     def take(self, rows: Array) -> Verdict:
@@ -84,7 +86,7 @@ class Learner:
             if not self.job:
                 self.sample.index.catch_up(self.sample.points.codes)
         self.now += len(rows)
-        self.recent = rows
+        self.recent = self.recent if self.job else rows
         self.history.record(verdict, self.now)
         self.span_watch.update(embedded.outside[usable])
         self.fit_watch.update(strains[usable])
@@ -108,9 +110,9 @@ class Learner:
         if self.span_watch.alarmed and not self.drifted:
             self.drifted = True
             self._note(Event("drift", self.now))
-        rested = self.now - self.schedule.last >= _BREATHING_SPACE
-        stale = self.drifted and self.settings.refresh_dictionary and rested
-        upset = self.fit_watch.alarmed and rested
+        stale = self.drifted and self.settings.refresh_dictionary
+        stale = stale and self.now - self.sketched >= _BREATHING_SPACE
+        upset = self.fit_watch.alarmed and self.now - self.schedule.upset >= _BREATHING_SPACE
         if self.job and (self.now >= self.job.due or stale):
             self._adopt()
         if stale:
@@ -162,6 +164,7 @@ class Learner:
         previous: Array | None,
     ) -> bool:
         """Tune, code and cluster rows. `weights` has their copies, then both of their masses."""
+        self.sketched = self.now
         if not np.nan_to_num(rows).any():
             return False
         try:

@@ -16,6 +16,9 @@ from streamsc._core.embedding import Embedded
 _MOST_DIRECTIONS = 20
 # A direction this little above the noise is treated as noise.
 _WEAK = 1.5
+# Nor is it the cluster's if the bulk of the rows have only a sliver of its variance. It is then a
+# few rows from elsewhere, which must go on fitting badly if they are ever to get their own cluster.
+_BULK, _FEW_ROWS = 0.85, 0.1
 # The outside energy is a float32 difference from 1, so a misfit below this cannot be measured.
 _RESOLUTION = 1e-6
 # Where a typical misfit is smaller than this, it is computed in float64.
@@ -35,6 +38,40 @@ class Fit(NamedTuple):
     costs: Array  # falls as the likelihood rises: -log density = rank * log(cost) / 2
 
 
+class _Shape(NamedTuple):
+    """The principal axes of one cluster's rows."""
+
+    axes: Array  # (rank, depth)
+    variances: Array
+    along: Array  # (rows, depth), squared
+    energies: Array  # (rows,)
+    noise: float  # per direction, in the rest of the space
+    optimism: float  # rows fit the axes that they chose this much better than new rows will
+
+    @property
+    def depth(self) -> int:
+        return len(self.variances)
+
+    @classmethod
+    def of(cls, coordinates: Array) -> "_Shape":
+        z = coordinates.astype(np.float64)
+        size, rank = z.shape
+        depth = min(_MOST_DIRECTIONS, rank - 1, (size + 1) // 2)
+        values, vectors = principal_axes(z)
+        along = (z @ vectors[:, :depth]) ** 2
+        common = np.flatnonzero(np.quantile(along, _BULK, axis=0) >= _FEW_ROWS * values[:depth])
+        optimism = (size / max(size - depth, 1)) ** 2
+        noise = values[depth:].sum() * optimism / (rank - depth)
+        return cls(
+            vectors[:, common],
+            values[common],
+            along[:, common],
+            squared_lengths(z),
+            noise,
+            optimism,
+        )
+
+
 @dataclass(frozen=True)
 class Mixture:
     # The columns of U, each shrunk by sqrt(1 - noise / v), so that
@@ -48,35 +85,29 @@ class Mixture:
     @classmethod
     def fit(cls, rows: Embedded, labels: Array) -> Self:
         """Fit labels 0, 1, 2, ..."""
-        members = groups(labels)
-        rank = rows.coordinates.shape[1]
-        axes = [principal_axes(rows.coordinates[which]) for which in members]
-        sizes = np.array([len(which) for which in members])
-        depths = np.minimum(min(_MOST_DIRECTIONS, rank - 1), (sizes + 1) // 2)
-        # Rows fit the directions that they chose better than new rows will.
-        optimism = (sizes / np.maximum(sizes - depths, 1)) ** 2
-        tails = np.array([values[d:].sum() for (values, _), d in zip(axes, depths, strict=True)])
-        noises = _borrow(tails * optimism / (rank - depths), sizes - depths)
-        noises = np.maximum(noises, _RESOLUTION / rank)
-        directions = np.zeros((rank, len(members), max(depths.max(), 1)))
-        volumes, typical = np.empty(len(members)), np.empty(len(members))
-        costs = np.empty(len(labels))
-        for k, (which, (values, vectors)) in enumerate(zip(members, axes, strict=True)):
-            ratios = values[: depths[k]] / noises[k]
-            ratios = ratios[ratios > _WEAK]
-            shrunk = vectors[:, : len(ratios)] * np.sqrt(1 - 1 / ratios)
-            directions[:, k, : len(ratios)] = shrunk
-            volumes[k] = np.exp(np.log(ratios).sum() / rank)
-            z = rows.coordinates[which].astype(np.float64)
-            inside = squared_lengths(z) - squared_lengths(z @ shrunk)
-            typical[k] = np.median(inside * optimism[k] + rows.outside[which])
-            costs[which] = inside * optimism[k] * volumes[k]
-        typical = np.maximum(_borrow(typical, sizes - depths), _RESOLUTION)
-        depth = max(int(directions.any(axis=(0, 1)).sum()), 1)
+        members, rank = groups(labels), rows.coordinates.shape[1]
+        shapes = [_Shape.of(rows.coordinates[which]) for which in members]
+        spare = np.array([len(shape.along) - shape.depth for shape in shapes])
+        noises = np.maximum(_borrow([shape.noise for shape in shapes], spare), _RESOLUTION / rank)
+        directions = np.zeros((rank, len(members), max(shape.depth for shape in shapes) or 1))
+        volumes, typical, costs = np.empty(len(members)), [], []
+        for k, (which, shape) in enumerate(zip(members, shapes, strict=True)):
+            ratios = shape.variances / noises[k]
+            shrinkage = 1 - 1 / ratios[ratios > _WEAK]
+            depth = len(shrinkage)
+            directions[:, k, :depth] = shape.axes[:, :depth] * np.sqrt(shrinkage)
+            volumes[k] = np.exp(np.log(ratios[:depth]).sum() / rank)
+            inside = (shape.energies - shape.along[:, :depth] @ shrinkage) * shape.optimism
+            typical.append(np.median(inside + rows.outside[which]))
+            costs.append(inside * volumes[k])
         precision = np.float64 if noises.min() * rank < _NEEDS_DOUBLE else np.float32
-        usual = (max(float(np.median(part)), _RESOLUTION) for part in (costs, rows.outside))
-        directions, volumes = directions[:, :, :depth].astype(precision), volumes.astype(precision)
-        return cls(directions, volumes, typical, *usual)
+        return cls(
+            directions[:, :, : int(directions.any(axis=(0, 1)).sum()) or 1].astype(precision),
+            volumes.astype(precision),
+            np.maximum(_borrow(typical, spare), _RESOLUTION),
+            max(float(np.median(np.concatenate(costs))), _RESOLUTION),
+            max(float(np.median(rows.outside)), _RESOLUTION),
+        )
 
     def residuals(self, coordinates: Array) -> Array:
         """noise * z^T C^-1 z for each row and cluster."""
@@ -109,7 +140,8 @@ class Mixture:
         return np.sqrt(fit.misfits / self.typical[fit.clusters])
 
 
-def _borrow(values: Array, rows: Array) -> Array:
+def _borrow(estimates: list[float], rows: Array) -> Array:
     """Shrink each value, known from so many rows, towards the value of a middling row."""
+    values = np.array(estimates)
     pooled = np.median(np.repeat(values, rows)) if rows.any() else _RESOLUTION
     return (rows * values + _BORROWED_ROWS * pooled) / (rows + _BORROWED_ROWS)

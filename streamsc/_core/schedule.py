@@ -20,16 +20,19 @@ _LONGEST_GRACE = 50_000
 @dataclass
 class Schedule:
     settings: Settings
-    upset: int = 0  # when the stream last changed
+    upset: int = 0  # when the stream was last seen to change
+    origin: int = 0  # from when the waits grow
     last: int = 0  # when the last recluster started
     due: int = 0
 
     def plan(self, now: int, *, upset: bool = False) -> None:
         """Note a recluster starting now, and set the next."""
         every, half_life = self.settings.recluster_every, self.settings.half_life
-        self.upset = max(now - _HEAD_START, 0) if upset else self.upset
+        self.upset, self.origin = (
+            (now, max(now - _HEAD_START, 0)) if upset else (self.upset, self.origin)
+        )
         self.last = now
-        wait = min(_PATIENCE * (now - self.upset), _LONGEST_WAIT * self.settings.max_points)
+        wait = min(_PATIENCE * (now - self.origin), _LONGEST_WAIT * self.settings.max_points)
         wait = max(min(wait, int(half_life / 2)) if half_life else wait, _SHORTEST_WAIT)
         self.due = (now // every + 1) * every if every else now + wait
 

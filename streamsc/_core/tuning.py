@@ -17,7 +17,7 @@ from streamsc._core.embedding import Embedded, embed
 from streamsc._core.encoder import Encoder, distinct
 from streamsc._core.geometry import Geometry
 from streamsc._core.imputation import fill_by_cluster, fill_globally
-from streamsc._core.judging import Candidate, choose, much_cleaner
+from streamsc._core.judging import Candidate, as_good, choose, much_cleaner
 from streamsc._core.neighbors import exact_neighbors
 from streamsc._core.partition import graph_recipes
 from streamsc._core.settings import Settings
@@ -133,7 +133,11 @@ class _Tuner:
             problem = Problem(tried, codes, copies, encoder, search)
             options = partitions(problem, recipes, settings.n_clusters, self.rng)
             found += [(candidate, encoder) for candidate, _ in options]
-        best, encoder = found[choose([c for c, _ in found], tried.coordinates, settings.n_clusters)]
+        candidates = [candidate for candidate, _ in found]
+        winner = candidates[choose(candidates, tried.coordinates, settings.n_clusters)]
+        # Of equals, the last evens out the most directions. That is the safest for a subspace
+        # which is rare, or yet to come, and so lies along the dictionary's weak ones.
+        best, encoder = next(pair for pair in reversed(found) if as_good(pair[0], winner))
         # Copies of a point share its label. The last place serves the rows that have no point.
         of_points = np.full(len(self.firsts) + 1, NO_CLUSTER)
         of_points[self.points[self.tried]] = best.labels
@@ -152,6 +156,11 @@ def _prefer_affine(linear: Trial, affine: Trial, n_clusters: int | None) -> bool
     if len(linear.points) < min(n_clusters or 2, len(affine.points)) or not len(both):
         return bool(affine.best.labels.max() > linear.best.labels.max())
     both = both[: 2 * _TRIAL_POINTS]
+    # Affine subspaces can miss linear ones, where the rows' lengths vary far more than that.
+    rows = linear.impartial.take(both)
+    plain, lifted = (_likelihood(rows, t.best.labels[both]) for t in (linear, affine))
+    if plain - lifted > 1 + 2 * np.log(affine.best.labels.max() + 1):
+        return False
     rows = affine.impartial.take(both)
     alone = _likelihood(rows, np.zeros_like(both))
     plain, lifted = (_likelihood(rows, t.best.labels[both]) - alone for t in (linear, affine))

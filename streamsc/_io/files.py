@@ -44,7 +44,9 @@ class FileSource(Source):
             listed = self._listing.files()
             tracking.reconcile(self._entries, listed)
             draining = [Path(name) for name, entry in self._entries.items() if entry["rotated"]]
-            paths = list(dict.fromkeys([*draining, *listed]))
+            # What was begun is finished first, so that a rotated file comes before its successor.
+            begun = [path for path in listed if str(path) in self._entries]
+            paths = list(dict.fromkeys([*draining, *begun, *listed]))
             due = [
                 (path, size) for path in paths if (size := self._unread(path, context)) is not None
             ]

@@ -20,6 +20,8 @@ _TURNING_RANKS = (1, 5, 14, 40, 100_000)
 _FINE_TURNING_RANKS = (1, 3, 4, 6, 8, 12, 20, 40, 100_000)
 # Values closer than this factor give nearly the same neighbours.
 _DISTINCT = 2.0
+# Between values this far apart, one halfway is tried too.
+_FAR = 100.0
 # Evening out directions weaker than this share of the first would only magnify rounding.
 _WEAKEST = 1e-9
 
@@ -55,6 +57,8 @@ def ridges(dictionary: Dictionary, *, fine: bool) -> list[float]:
     ranks = np.minimum(_FINE_TURNING_RANKS if fine else _TURNING_RANKS, len(energies) - 1)
     values: list[float] = []
     for value in np.maximum(energies[ranks], _WEAKEST * energies[0]):
+        if values and value * _FAR < values[-1]:
+            values.append(math.sqrt(value * values[-1]))
         if not values or value * _DISTINCT < values[-1]:
             values.append(float(value))
     return values

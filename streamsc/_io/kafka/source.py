@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from streamsc._io.base import POLL_SECONDS, Batch, Context, Source
@@ -92,52 +92,53 @@ class KafkaSource(Source):
             "enable.partition.eof": not self._follow,
             "auto.offset.reset": "error",
             "on_commit": self._on_commit,
+            "partition.assignment.strategy": "range",  # `assign` needs the eager protocol
         }
         self._consumer = self._cluster.connect("Consumer", _DEFAULTS | {"group.id": group}, fixed)
         partitions = self._cluster.partitions(self._consumer, create=False)
         if self._in_group:
-            self._consumer.subscribe(
-                [self._topic], on_revoke=self._on_revoke, on_lost=self._on_revoke
-            )
+            callbacks = {"on_revoke": self._on_revoke, "on_lost": self._on_revoke}
+            self._consumer.subscribe([self._topic], on_assign=self._on_assign, **callbacks)
             return
         try:
             self._assign(partitions)
         except self._kafka.KafkaException as error:
-            raise ConnectorError(
-                f"cannot read {self._topic}: {self._cluster.explain(error)}"
-            ) from None
+            why = self._cluster.explain(error)
+            raise ConnectorError(f"cannot read {self._topic}: {why}") from None
 
-    def _assign(self, partitions: list[int]) -> None:
-        """Start, or start again, on these partitions at offsets that the broker still has."""
+    def _assign(self, partitions: Iterable[int]) -> None:
+        """Start, or start again, on these partitions as well as those already being read."""
         for partition in partitions:
-            [place] = self._places({partition: 0})
-            low, high = self._consumer.get_watermark_offsets(place, CONNECT_SECONDS)
-            offset = self._offsets.get(partition, low)
-            if offset > high:
-                raise ConnectorError(
-                    f"partition {partition} of {self._topic} ends at offset {high}, before the "
-                    f"{offset} already read: it is not this state's topic, or was truncated"
-                )
-            if offset < low:
-                self.lost += low - offset
-                logger.warning(
-                    "%d messages of partition %d of %s (offsets %d to %d) were lost to retention",
-                    *(low - offset, partition, self._topic, offset, low - 1),
-                )
-            self._offsets[partition] = max(offset, low)
-            if not self._follow and self._offsets[partition] < high:
-                self._ends.setdefault(partition, high)
-            [place] = self._places({partition: self._offsets[partition]})
-            if any(held.partition == partition for held in self._consumer.assignment()):
-                self._consumer.seek(place)
-            else:
-                self._consumer.incremental_assign([place])
+            self._locate(partition)
+        self._consumer.assign(self._places(self._offsets))
+
+    def _locate(self, partition: int) -> None:
+        """Set the partition's offset to one that the broker still has."""
+        place = self._kafka.TopicPartition(self._topic, partition)
+        low, high = self._consumer.get_watermark_offsets(place, CONNECT_SECONDS)
+        offset = self._offsets.get(partition, low)
+        if offset > high:
+            raise ConnectorError(
+                f"partition {partition} of {self._topic} ends at offset {high}, before the "
+                f"{offset} already read: it is not this state's topic, or was truncated"
+            )
+        if offset < low:
+            self.lost += low - offset
+            logger.warning(
+                "%d messages of partition %d of %s (offsets %d to %d) were lost to retention",
+                *(low - offset, partition, self._topic, offset, low - 1),
+            )
+        self._offsets[partition] = max(offset, low)
+        if not self._follow and self._offsets[partition] < high:
+            self._ends.setdefault(partition, high)
 
     def _usable(self, messages: list[Any]) -> list[Any]:
         """The messages that hold data and are within reach, once the others are dealt with."""
         errors, usable = self._kafka.KafkaError, []
         for message in messages:
             error, partition = message.error(), message.partition()
+            if self._in_group and error is None and partition not in self._offsets:
+                continue  # fetched before the partition went to another process
             if error is None:
                 if self._follow or message.offset() < self._ends.get(partition, 0):
                     usable.append(message)
@@ -159,12 +160,8 @@ class KafkaSource(Source):
     def _look_around(self) -> None:
         try:
             found = self._consumer.list_topics(self._topic, 1.0).topics[self._topic]
-            held = {place.partition for place in self._consumer.assignment()}
-            if (
-                self._follow
-                and not self._in_group
-                and (new := sorted(set(found.partitions) - held))
-            ):
+            new = sorted(found.partitions.keys() - self._offsets.keys())
+            if new and self._follow and not self._in_group:
                 logger.info("%s has new partitions: %s", self._topic, new)
                 self._assign(new)
             self._cluster.recovered()
@@ -173,17 +170,13 @@ class KafkaSource(Source):
         self.trouble = self._cluster.trouble
 
     def _restart_stranded(self) -> None:
-        """Partitions whose next offset is gone, or that the group has never read."""
-        held = {place.partition for place in self._consumer.assignment()}
-        stranded = sorted(self._stranded & held)
+        """Start again the partitions whose next offset is gone, or that the group just gave us."""
         try:
-            if self._in_group:
-                for place in self._consumer.committed(
-                    self._places(dict.fromkeys(stranded, 0)), CONNECT_SECONDS
-                ):
-                    if place.offset >= 0:
-                        self._offsets.setdefault(place.partition, place.offset)
-            self._assign(stranded)
+            joining = self._places(dict.fromkeys(self._stranded - self._offsets.keys(), 0))
+            for place in self._consumer.committed(joining, CONNECT_SECONDS) if joining else ():
+                if place.offset >= 0:
+                    self._offsets[place.partition] = place.offset
+            self._assign(self._stranded)
             self._stranded.clear()
         except self._kafka.KafkaException:
             self._cluster.lost_touch()
@@ -198,10 +191,15 @@ class KafkaSource(Source):
     def _places(self, offsets: dict[int, int]) -> list[Any]:
         return [self._kafka.TopicPartition(self._topic, p, offset) for p, offset in offsets.items()]
 
+    def _on_assign(self, consumer: Any, places: list[Any]) -> None:
+        self._stranded.update(place.partition for place in places)
+        self._restart_stranded()
+
     def _on_revoke(self, consumer: Any, places: list[Any]) -> None:
         """Another process carries on from the last commit, so these are not ours to commit."""
         for place in places:
             self._offsets.pop(place.partition, None)
+            self._stranded.discard(place.partition)
 
     def _on_commit(self, error: Any, places: list[Any]) -> None:
         if error:

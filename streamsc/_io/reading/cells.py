@@ -5,9 +5,21 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "#n/a", "#na", "?", "-", "--", ".", "\\n", "–", "—"]
-)
+_WORDS = [
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "-nan",
+    "null",
+    "none",
+    "nil",
+    "missing",
+    "<na>",
+    "#n/a",
+    "#na",
+]
+MISSING = frozenset([*_WORDS, "", "?", "-", "--", ".", "\\n", "\N{EN DASH}", "\N{EM DASH}"])
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _SPACERS = (

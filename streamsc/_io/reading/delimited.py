@@ -66,7 +66,9 @@ class CsvParser:
                     column_names=list(map(str, range(self._width))),
                     block_size=max(len(block) // 2 + 1, 1 << 22),
                 ),
-                pyarrow.csv.ParseOptions(self._delimiter, newlines_in_values=b'"' in block),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self._delimiter, newlines_in_values=b'"' in block
+                ),
                 pyarrow.csv.ConvertOptions(
                     column_types={str(place): kind for place, kind in types.items()},
                     include_columns=list(map(str, types)),

@@ -47,7 +47,7 @@ def sniff(sample: bytes, options: TextOptions) -> tuple[Dialect, int] | None:
     ]
     if not records:
         return None
-    widths = Counter(record.width for record in records).most_common(2)
+    widths = Counter(record.width or 1 for record in records).most_common(2)
     width = max(w for w, count in widths if count == widths[0][1])
     if width > limits.FEATURES:
         raise DataError(f"it has {width:,} columns; the limit is {limits.FEATURES:,}")

@@ -35,8 +35,6 @@ _BINARY_NAME = re.compile(r"\.(parquet|pq|arrows?|feather|ipc|np[yz])(\.\w+)?$",
 _JSON_NAME = re.compile(r"\.(jsonl|ndjson)(\.\w+)?$", re.IGNORECASE)
 _JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[-\d\[{nN])')
 _JSON_DOCUMENT = re.compile(rb"\s*(\[\s*[\[{]|[\[{][ \t\r]*\n)")
-# More zero bytes than this at the start, and it is not text.
-_STRAY_ZEROS = 2
 # On a slow pipe, the layout is worked out once this many lines have come, or after this long.
 _ENOUGH_LINES = 50
 _PATIENCE_SECONDS = 1.0
@@ -107,7 +105,7 @@ def _is_json(sample: bytes, name: str) -> bool:
         return True
     if _JSON_DOCUMENT.match(sample):
         raise DataError("it is one JSON document; write one record per line (JSON Lines)")
-    if sample[:1024].count(0) > _STRAY_ZEROS:
+    if b"\0" in sample.partition(b"\n")[0]:
         raise DataError("it is not CSV, JSON Lines, Parquet, Arrow or NumPy")
     return bool(_JSON_START.match(sample))
 

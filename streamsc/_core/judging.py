@@ -22,6 +22,11 @@ _DISTORTION = 3e-4
 # below the floor are all equally clean.
 _DIRTIER = 3.0
 _CUT_FLOOR = 2e-3
+# Where all cuts are slight, information differs only by balance; so each halving of the cut is
+# worth this times log 2 nats.
+_SLIGHT, _CUT_WEIGHT = 0.01, 0.15
+# A graph has as many clear parts as eigenvalues this many times below the last one computed.
+_CLEAR = 10.0
 # Partitions that agree on this share of the points are the same one.
 _SAME = 0.998
 
@@ -42,8 +47,9 @@ class Candidate(NamedTuple):
         between = graph.flows(labels)
         volumes = between.sum(axis=1)
         information = 2 * entr(volumes).sum() - entr(between).sum()
-        merit = between.trace() - volumes @ volumes if counted else information
         cut = 1 - (between.diagonal() / volumes).mean()
+        information -= _CUT_WEIGHT * np.log(min(cut, _SLIGHT) + _CUT_FLOOR)
+        merit = between.trace() - volumes @ volumes if counted else information
         flawed = partial(splits_a_subspace, graph, labels)
         return cls(labels, float(merit), float(cut), eigenvalues, flawed)
 
@@ -70,7 +76,9 @@ def as_good(one: Candidate, winner: Candidate) -> bool:
     np.add.at(table, (one.labels, winner.labels), 1)
     if min(table.max(axis=0).sum(), table.max(axis=1).sum()) >= _SAME * len(one.labels):
         return not much_cleaner(winner, one)
-    parts, others = (int(np.sum(c.eigenvalues == 0)) for c in (winner, one))
+    parts, others = (
+        int(np.sum(c.eigenvalues * _CLEAR <= c.eigenvalues[-1])) for c in (winner, one)
+    )
     return (
         1 < parts == others <= winner.labels.max() == one.labels.max()
         and one.flawed()

@@ -113,7 +113,7 @@ class Learner:
         stale = self.drifted and self.settings.refresh_dictionary
         stale = stale and self.now - self.sketched >= _BREATHING_SPACE
         upset = self.fit_watch.alarmed and self.now - self.schedule.upset >= _BREATHING_SPACE
-        if self.job and (self.now >= self.job.due or stale):
+        if self.job and (self.now >= self.job.due or stale or upset):
             self._adopt()
         if stale:
             self._refresh()

@@ -81,7 +81,7 @@ def test_a_fixed_dictionary_reports_drift_once(caplog):
 
 
 def test_a_settled_model_reclusters_early_when_rows_stop_fitting():
-    world = World(count=4, features=10)
+    world = World(count=4, features=20)
     model = StreamSC(warmup=500, max_points=1500, recluster_every=10**7, seed=0)
     model.learn_many(world.draw(60_000, [0, 1, 2])[0])
     model.learn_many(world.draw(3000)[0])

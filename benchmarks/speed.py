@@ -1,0 +1,161 @@
+"""Speed as ratios to a peer in the same run, on mnist_scatter. Run it with nothing else going."""
+
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+from river.cluster import KMeans
+from sklearn.cluster import MiniBatchKMeans, SpectralClustering
+from sklearn.decomposition import sparse_encode
+
+from benchmarks import common
+from benchmarks.common import seconds
+from benchmarks.peers import as_dicts
+from streamsc import SSC, SketchSC, StreamSC
+from streamsc._core.arrays import unit
+
+
+def endless(X: np.ndarray, total: int) -> Iterator[np.ndarray]:
+    """Batches that go round and round the rows, perturbed so that none repeats."""
+    rng = np.random.default_rng(0)
+    noise = (
+        0.05 * X.std(axis=0) * rng.standard_normal((4 * common.BATCH, X.shape[1]), dtype=np.float32)
+    )
+    for start in range(0, total, common.BATCH):
+        batch = X[start % len(X) :][: common.BATCH]
+        yield batch if start < len(X) else batch + noise[rng.integers(len(noise), size=len(batch))]
+
+
+def latencies(model: StreamSC | MiniBatchKMeans, stream: Iterable[np.ndarray]) -> list[float]:
+    """The time to learn and label each batch, with the clock stopped between batches."""
+    ours = isinstance(model, StreamSC)
+    learn, label = (
+        (model.learn_many, model.predict_many) if ours else (model.partial_fit, model.predict)
+    )
+    times = [seconds(lambda batch=batch: (learn(batch), label(batch))) for batch in stream]
+    if ours:
+        times[-1] += seconds(model._model.engine.settle)
+    return times
+
+
+def paired(
+    ours: Callable[[], float], theirs: Callable[[], float], repeats: int
+) -> tuple[float, float]:
+    """The median time of each, taking turns so that both meet the same machine."""
+    pairs = [(ours(), theirs()) for _ in range(repeats)]
+    return median(a for a, _ in pairs), median(b for _, b in pairs)
+
+
+def report(work: str, peer: str, ours: float, theirs: float) -> None:
+    common.row(work, peer, f"{ours:.3g}", f"{theirs:.3g}", f"{ours / theirs:.3g}")
+
+
+def stream(total: int, repeats: int) -> Callable[[np.ndarray], None]:
+    def run(X: np.ndarray) -> None:
+        times = paired(
+            lambda: sum(latencies(StreamSC(10, seed=0), endless(X, total))),
+            lambda: sum(latencies(MiniBatchKMeans(10, random_state=0), endless(X, total))),
+            repeats,
+        )
+        report(f"learn and predict {total:,} rows", "MiniBatchKMeans", *times)
+
+    return run
+
+
+def predicting(X: np.ndarray) -> None:
+    model = StreamSC(10, seed=0)
+    model.learn_many(X[:10_000])
+    model.recluster()
+    matrix = np.ones((X.shape[1], model.choices["n_atoms"]), dtype=np.float32)
+    times = paired(
+        lambda: seconds(lambda: model.predict_many(X)), lambda: seconds(lambda: X @ matrix), 15
+    )
+    report("predict_many, 70,000 rows", "the bare product", *times)
+
+
+def one_at_a_time(X: np.ndarray) -> None:
+    def loop(model: StreamSC | KMeans) -> float:
+        def run(rows: list[dict[int, float]]) -> None:
+            for x in rows:
+                model.predict_one(x)
+                model.learn_one(x)
+
+        parts = map(as_dicts, common.batches(X[:30_000]))
+        return sum(seconds(lambda rows=rows: run(rows)) for rows in parts)
+
+    times = loop(StreamSC(10, seed=0)), loop(KMeans(10, seed=0))
+    report("predict_one and learn_one, 30,000 dicts", "river KMeans", *times)
+
+
+def sparse_coding(X: np.ndarray) -> None:
+    model = StreamSC(10, coder="ssc", affine=False, seed=0)
+    model.learn_many(X[:2000])
+    encoder, rows = model._model.engine.predictor.encoder, unit(X[2000:4000])
+    assert isinstance(encoder.coder, SSC)
+    lam = encoder.coder.lam_for(encoder.dictionary, encoder.embed(X[:2000], None))
+    atoms = (encoder.dictionary.basis @ encoder.dictionary.atoms).T
+
+    def objective(codes: np.ndarray) -> float:
+        return np.abs(codes).sum() + lam / 2 * ((rows - codes @ atoms) ** 2).sum()
+
+    def peer(iterations: int) -> np.ndarray:
+        return sparse_encode(
+            rows.astype(float), atoms, algorithm="lasso_cd", alpha=1 / lam, max_iter=iterations
+        )
+
+    # The peer gets the fewest sweeps that bring it within 0.1% of our objective.
+    reached, best = objective(model.transform_many(rows)), objective(peer(20_000))
+    assert reached < 1.001 * best
+    sweeps = next(n for n in 2 ** np.arange(16) if objective(peer(int(n))) < 1.001 * reached)
+    times = paired(
+        lambda: seconds(lambda: model.transform_many(rows)),
+        lambda: seconds(lambda: peer(int(sweeps))),
+        3,
+    )
+    report(
+        f"SSC codes of 2,000 rows, {reached / best - 1:.3%} off the optimum",
+        "sparse_encode",
+        *times,
+    )
+
+
+def whole_fit(X: np.ndarray) -> None:
+    ours = seconds(lambda: SketchSC(10, random_state=0).fit(X))
+    peer = SpectralClustering(
+        10, affinity="nearest_neighbors", eigen_solver="lobpcg", n_jobs=-1, random_state=0
+    )
+    report(
+        "SketchSC.fit, 70,000 rows",
+        "SpectralClustering (LOBPCG)",
+        ours,
+        seconds(lambda: peer.fit(X)),
+    )
+
+
+PARTS = {
+    "short": stream(70_000, 5),
+    "long": stream(2_000_000, 2),
+    "predict": predicting,
+    "dicts": one_at_a_time,
+    "ssc": sparse_coding,
+    "fit": whole_fit,
+}
+
+
+def rows_for(folder: Path) -> np.ndarray:
+    return common.load(folder, "mnist_scatter", 0)[0]
+
+
+def main() -> None:
+    options = common.parser(__doc__, PARTS).parse_args()
+    warnings.simplefilter("ignore")
+    X = rows_for(options.data)
+    common.heading("Work", "Peer", "streamsc, s", "Peer, s", "Ratio of times")
+    for part in options.only:
+        PARTS[part](X)
+
+
+if __name__ == "__main__":
+    main()

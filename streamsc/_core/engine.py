@@ -10,14 +10,15 @@ from typing import Self
 
 import numpy as np
 
-from streamsc._core.arrays import Array, Matrix, stack
+from streamsc._core.arrays import Array, Matrix, scramble, stack
 from streamsc._core.learner import Learner
 from streamsc._core.predictor import Predictor, Verdict
 from streamsc._core.preparation import Preparation, Rows, lopsided_column
 from streamsc._core.settings import Settings
 
 # Large enough to hide the cost of a call into NumPy, small enough to notice a change soon.
-BLOCK = 1000
+_BLOCK = 1000
+_LONGEST_BLOCK = 4000  # once the learner looks at only some of the rows
 
 
 @dataclass
@@ -83,9 +84,12 @@ class Engine:
         self.waiting = [stack(self.waiting)] if self.waiting else []
 
     def _room(self) -> int:
+        """Rows until the warm-up or the block ends."""
+        learner = self.learner
         if self.warming:
-            return self.learner.settings.warmup - self.waiting_rows
-        return min(self.learner.now + BLOCK, self.learner.next_stop) - self.n_seen
+            return learner.settings.warmup - self.waiting_rows
+        block = min(_BLOCK * learner.stride, _LONGEST_BLOCK)
+        return min(learner.now + block, learner.next_stop) - self.n_seen
 
     def _warm(self, rows: Rows, full: bool, label: bool) -> Verdict:
         self.keys = rows.keys
@@ -104,15 +108,22 @@ class Engine:
 
     def _stream(self, rows: Rows, full: bool, label: bool) -> Verdict:
         assert self.predictor
-        working = self.predictor.preparation.apply(rows)
-        if full and not self.waiting:
-            return self.learner.take(np.array(working, order="C"))
-        verdict = self.predictor.read(working).verdict if label and not full else None
-        self._hold(np.array(working, order="C"))
-        if full:
-            labels, scores = self._flush()
-            return Verdict(labels[-len(working) :], scores[-len(working) :])
-        return verdict or _NOTHING
+        count, thinned = rows.values.shape[0], self.learner.stride > 1
+        # The last rows of a whole block are labelled by the learner, as it takes them.
+        shared = full and not thinned
+        verdict = self.predictor.predict(rows) if label and not shared else _NOTHING
+        if thinned:
+            rows = Rows(
+                rows.values[self._looked_at(self.n_seen - count) + count - self.n_seen], rows.keys
+            )
+        self._hold(np.array(self.predictor.preparation.apply(rows), order="C"))
+        labels, scores = self._flush() if full else _NOTHING
+        return Verdict(labels[-count:], scores[-count:]) if shared else verdict
+
+    def _looked_at(self, start: int) -> Array:
+        """The rows from `start` to now that the learner sees. A hash picks, so no period aliases."""
+        numbers = np.arange(start, self.n_seen)
+        return numbers[scramble(numbers) % np.uint64(self.learner.stride) == 0]
 
     def _hold(self, rows: Matrix) -> None:
         self.waiting.append(rows)
@@ -122,7 +133,7 @@ class Engine:
         if not self.waiting:
             return _NOTHING
         block, self.waiting, self.waiting_rows = stack(self.waiting), [], 0
-        return self.learner.take(block)
+        return self.learner.take(block, self._looked_at(self.learner.now), self.n_seen)
 
 
 _NOTHING = Verdict.unknown(0)

@@ -31,11 +31,12 @@ class History:
     events: list[Event] = field(default_factory=list)  # the latest
     tally: dict[str, int] = field(default_factory=dict)  # of all events ever, by kind
 
-    def record(self, verdict: Verdict, end: int) -> None:
+    def record(self, verdict: Verdict, stride: int, end: int) -> None:
+        """Add labels that each stand for `stride` rows."""
         usable = ~np.isnan(verdict.scores)
         ids, sizes = np.unique(verdict.labels[usable], return_counts=True)
-        by_id = dict(zip(ids.tolist(), sizes.tolist(), strict=True))
-        self._append(Period(end, by_id, float(np.log(verdict.scores[usable]).sum())))
+        by_id = dict(zip(ids.tolist(), (stride * sizes).tolist(), strict=True))
+        self._append(Period(end, by_id, stride * float(np.log(verdict.scores[usable]).sum())))
         if len(self.periods) > _MOST_PERIODS:
             self.period_rows *= 2
             periods, self.periods = self.periods, []

@@ -75,7 +75,7 @@ def as_good(one: Candidate, winner: Candidate) -> bool:
     table = np.zeros((one.labels.max() + 2, winner.labels.max() + 2))
     np.add.at(table, (one.labels, winner.labels), 1)
     if min(table.max(axis=0).sum(), table.max(axis=1).sum()) >= _SAME * len(one.labels):
-        return not much_cleaner(winner, one)
+        return one.cut <= winner.cut + _CUT_FLOOR / 20
     parts, others = (
         int(np.sum(c.eigenvalues * _CLEAR <= c.eigenvalues[-1])) for c in (winner, one)
     )

@@ -26,6 +26,10 @@ logger = logging.getLogger("streamsc")
 
 # An alarm is not acted on until this many rows after the last one.
 _BREATHING_SPACE = 2000
+# A long stream is thinned, but to no less than this many rows for each that wins a place, and no
+# further than this, so that a change still shows soon.
+_LOOKED_AT_PER_PLACE = 4
+_LONGEST_STRIDE = 8
 
 
 @dataclass
@@ -37,6 +41,7 @@ class Learner:
     history: History = field(default_factory=History)
     now: int = 0  # rows taken
     sketched: int = 0  # when a dictionary was last attempted
+    stride: int = 1  # it looks at one row in this many
     next_id: int = 0
     drifted: bool = False  # the dictionary no longer spans the arrivals
     reclusters: int = 0
@@ -69,28 +74,31 @@ class Learner:
         self.schedule.upset = now
 
     @one_blas_thread()
-    def take(self, rows: Array) -> Verdict:
-        """Learn a block, and return how it was labelled on arrival."""
+    def take(self, rows: Array, numbers: Array, end: int) -> Verdict:
+        """Learn the rows looked at in the block that ends at `end`, and return their labels."""
         assert self.predictor and self.sample and self.span_watch and self.fit_watch
         embedded, positions, strains, verdict = self.predictor.read(rows)
         usable = np.flatnonzero(embedded.lengths > 0)
         rng = self._rng("sample")
         # In a shuffled order, because HNSW links sorted rows badly.
-        chosen = rng.permutation(usable[self.sample.invite(positions[usable], len(rows), rng)])
+        chosen = rng.permutation(
+            usable[self.sample.invite(positions[usable], self.stride, end - self.now, rng)]
+        )
         if len(chosen):
-            encoder, numbers = self.predictor.encoder, self.now + chosen
-            arrivals = self._points(encoder, rows[chosen], embedded.take(chosen), numbers)
+            encoder = self.predictor.encoder
+            arrivals = self._points(encoder, rows[chosen], embedded.take(chosen), numbers[chosen])
             arrivals.positions[:] = positions[chosen]
             self.sample.add(arrivals)
             self.sample.trim(rng)
             if not self.job:
-                self.sample.index.catch_up(self.sample.points.codes)
-        self.now += len(rows)
+                self.sample.index.feed(self.sample.points.codes)
+        self.now = end
         self.recent = self.recent if self.job else rows
-        self.history.record(verdict, self.now)
+        self.history.record(verdict, self.stride, self.now)
         self.span_watch.update(embedded.outside[usable])
         self.fit_watch.update(strains[usable])
         self._act()
+        self._pace()
         return verdict
 
     @one_blas_thread()
@@ -123,10 +131,18 @@ class Learner:
             if self.next_stop <= self.now:
                 self._adopt()
 
+    def _pace(self) -> None:
+        """Once few rows can win a place in the sample, look at few, until something is amiss."""
+        assert self.sample and self.span_watch and self.fit_watch
+        rows = min(self.sample.counts[0].sum(), self.now - self.schedule.origin)
+        uneasy = self.fit_watch.uneasy or (self.span_watch.uneasy and not self.drifted)
+        spare = rows // (_LOOKED_AT_PER_PLACE * self.settings.max_points)
+        self.stride = 1 if uneasy else int(np.clip(spare, 1, _LONGEST_STRIDE))
+
     def _launch(self, grace: int) -> None:
         assert self.sample and self.predictor
         self.sample.drop_ended()
-        if self.sample.cluttered:
+        if self.sample.outgrown:
             self.sample.compact()
         previous, rng = self.sample.points.positions.copy(), self._rng("recluster")
         encoder, due = self.predictor.encoder, self.now + grace

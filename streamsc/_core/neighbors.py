@@ -1,5 +1,6 @@
 """Nearest neighbours among codes: exactly for a few, through an HNSW index for many."""
 
+import threading
 from typing import NamedTuple
 
 import hnswlib
@@ -8,9 +9,12 @@ import numpy as np
 from streamsc._core.arrays import Array, chunks, squared_lengths
 
 # Links per node and search widths: the least that keep recall near 0.98 on 128-wide codes.
-_LINKS = 12
-_BUILD_WIDTH = 32
+_LINKS = 10
+_BUILD_WIDTH = 28
 _SPARE_WIDTH = 8
+# Images and spectra lie on one side of the origin. If under this share of the neighbours of so
+# many points are on the other, it is not searched.
+_TRIAL_QUERIES, _NOTHING_OPPOSITE = 500, 0.002
 # The exact search first finds the best of every group of this many columns, in one vector pass.
 _GROUP = 16
 # Similarities held at a time by the exact search.
@@ -68,40 +72,58 @@ class Index:
     def __init__(self, width: int) -> None:
         self._graph = hnswlib.Index("l2", width)
         self._graph.init_index(1024, M=_LINKS, ef_construction=_BUILD_WIDTH, random_seed=0)
+        self._inserting: threading.Thread | None = None
 
-    def catch_up(self, codes: Array) -> None:
-        """Insert those of `codes` that are not in yet."""
-        start = self._graph.get_current_count()
-        if len(codes) > self._graph.get_max_elements():
-            self._graph.resize_index(len(codes) * 3 // 2)
-        if len(codes) > start:
-            self._graph.add_items(codes[start:], np.arange(start, len(codes)), num_threads=1)
+    def feed(self, codes: Array) -> None:
+        """Start inserting the new ones of `codes` in the background, unless it is still at it."""
+        if self._inserting is None or not self._inserting.is_alive():
+            self._inserting = threading.Thread(target=self._insert, args=(codes,))
+            self._inserting.start()
 
     def neighbors(self, codes: Array, alive: Array, k: int, *, signed: bool) -> Neighbors:
         """Neighbours among `codes[alive]`, numbered by their place in that selection."""
-        self.catch_up(codes)
+        if self._inserting:
+            self._inserting.join()
+        self._insert(codes)
         queries = codes[alive]
         k = min(k, len(queries) - 1)
         evicted = np.flatnonzero(~alive).tolist()
         for label in evicted:
             self._graph.mark_deleted(label)
         try:
-            self._graph.set_ef(k + _SPARE_WIDTH)
-            found = [self._graph.knn_query(sign * queries, k + 1) for sign in (1, -1)[: 2 - signed]]
+            labels, distances = self._query(queries, k + 1, signed)
         except RuntimeError:  # hnswlib refuses the whole batch if one query reaches too few points
             return exact_neighbors(queries, k, signed=signed)
         finally:
             for label in evicted:
                 self._graph.unmark_deleted(label)
-        labels, distances = (np.hstack(part) for part in zip(*found, strict=True))
         indices = (np.cumsum(alive) - 1)[labels]
         # A point that does not find itself is in a corner that the search cannot reach.
         lost = np.flatnonzero(distances[:, 0] > 0)
         distances[lost] = np.inf
-        indices[lost, : k + 1], distances[lost, : k + 1] = _search(
-            queries[lost], queries, k + 1, signed
-        )
+        found = _search(queries[lost], queries, k + 1, signed)
+        indices[lost, : k + 1], distances[lost, : k + 1] = found
         return _without_self(indices, distances, k)
+
+    def _insert(self, codes: Array) -> None:
+        start = self._graph.get_current_count()
+        if len(codes) > self._graph.get_max_elements():
+            self._graph.resize_index(len(codes) * 3 // 2)
+        if len(codes) > start:
+            self._graph.add_items(codes[start:], np.arange(start, len(codes)), num_threads=1)
+
+    def _query(self, queries: Array, k: int, signed: bool) -> tuple[Array, Array]:
+        """Search for a, and for -a too unless a trial shows that nothing lies on that side."""
+        self._graph.set_ef(k + _SPARE_WIDTH)
+        labels, distances = self._graph.knn_query(queries, k)
+        if signed:
+            return labels, distances
+        trial = slice(None, None, max(len(queries) // _TRIAL_QUERIES, 1))
+        opposite = self._graph.knn_query(-queries[trial], k)[1]
+        if (opposite < distances[trial, -1:]).mean() < _NOTHING_OPPOSITE:
+            return labels, distances
+        more_labels, more_distances = self._graph.knn_query(-queries, k)
+        return np.hstack([labels, more_labels]), np.hstack([distances, more_distances])
 
 
 def _largest(scores: Array, k: int) -> Array:

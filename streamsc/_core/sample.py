@@ -24,7 +24,8 @@ _NOVEL_MEMORY = 4.0
 # this share of its usual one, which takes a little over one half-life of silence.
 _RECENT_PACE = 4.0
 _ENDED = 0.1
-# Evicted points stay in the index until they outnumber the others, and are at least this many.
+# Evicted points stay in the index until they are this many times the others, and not few.
+_CLUTTER = 1.8
 _FEW_EVICTED = 1000
 
 
@@ -47,16 +48,25 @@ class Sample:
     @property
     def cluttered(self) -> bool:
         alive = int(self.points.alive.sum())
-        return len(self.points) - alive > max(alive, min(_FEW_EVICTED, self.capacity))
+        return len(self.points) - alive > max(_CLUTTER * alive, min(_FEW_EVICTED, self.capacity))
 
-    def invite(self, positions: Array, elapsed: int, rng: np.random.Generator) -> Array:
-        """Count arrivals at these positions, and mark those that win a place."""
+    @property
+    def outgrown(self) -> bool:
+        """Whether the next period, which evicts as many again, would leave it cluttered."""
+        return 2 * int(self.points.alive.sum()) < len(self.points)
+
+    def invite(
+        self, positions: Array, stride: int, elapsed: int, rng: np.random.Generator
+    ) -> Array:
+        """Count arrivals, each standing for `stride` rows, and mark those that win a place."""
         if self.half_life:
             self.counts *= 0.5 ** (np.array([[1], [_RECENT_PACE]]) * elapsed / self.half_life)
-        self.counts += np.bincount(positions % self.counts.shape[1], minlength=self.counts.shape[1])
+        self.counts += stride * np.bincount(
+            positions % self.counts.shape[1], minlength=self.counts.shape[1]
+        )
         quotas = self._quotas()
         self.counts[:, -1] = np.minimum(self.counts[:, -1], _NOVEL_MEMORY * max(quotas[-1], 1))
-        return rng.random(len(positions)) * self.counts[0, positions] < quotas[positions]
+        return rng.random(len(positions)) * self.counts[0, positions] < stride * quotas[positions]
 
     def add(self, arrivals: Points) -> None:
         """Append new points. A point that is here already only gains a copy."""

@@ -6,7 +6,7 @@ from streamsc._core.settings import Settings
 
 # Each wait is this many times the rows since the last upset, so that the sample has changed by
 # more than half.
-_PATIENCE = 2
+_PATIENCE = 3
 _SHORTEST_WAIT = 200
 # Even a settled model is reclustered after this many times `max_points` rows.
 _LONGEST_WAIT = 100

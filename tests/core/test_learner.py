@@ -84,7 +84,7 @@ def test_a_settled_model_reclusters_early_when_rows_stop_fitting():
     world = World(count=4, features=20)
     model = StreamSC(warmup=500, max_points=1500, recluster_every=10**7, seed=0)
     model.learn_many(world.draw(60_000, [0, 1, 2])[0])
-    model.learn_many(world.draw(3000)[0])
+    model.learn_many(world.draw(8000)[0])
     X, y = world.draw(500)
     assert accuracy(y, model.predict_many(X)) > 0.98
 

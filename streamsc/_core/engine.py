@@ -121,7 +121,7 @@ class Engine:
         return Verdict(labels[-count:], scores[-count:]) if shared else verdict
 
     def _looked_at(self, start: int) -> Array:
-        """The rows from `start` to now that the learner sees. A hash picks, so no period aliases."""
+        """The rows from `start` to now that the learner sees. A hash picks them, not a period."""
         numbers = np.arange(start, self.n_seen)
         return numbers[scramble(numbers) % np.uint64(self.learner.stride) == 0]
 

@@ -4,6 +4,7 @@ Each geometry is sketched, each value of lambda is tried by clustering some of t
 better geometry is the one whose clusters make the rows likelier.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import NamedTuple
 
@@ -51,7 +52,12 @@ def tune(rows: Array, settings: Settings, rng: np.random.Generator) -> Trial:
     """The best trial for working rows that are not all zero."""
     order = rng.permutation(len(rows))
     choices = (False, True) if settings.affine is None else (bool(settings.affine),)
-    trials = [_Tuner(rows, order, settings, rng, affine=affine).run() for affine in choices]
+
+    def run(affine: bool, generator: np.random.Generator) -> Trial:
+        return _Tuner(rows, order, settings, generator, affine=affine).run()
+
+    with ThreadPoolExecutor() as pool:
+        trials = list(pool.map(run, choices, rng.spawn(len(choices))))
     return (
         trials[-1]
         if len(trials) == 1 or _prefer_affine(trials[0], trials[1], settings.n_clusters)

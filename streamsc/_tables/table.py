@@ -134,10 +134,18 @@ def _number(value: object, name: Hashable) -> float:
         return np.inf
 
 
+def _surely_finite(cells: Array) -> bool:
+    """A sum by BLAS is the quickest way through a large array."""
+    if cells.size < 1 << 22 or cells.ndim < 2 or not cells.flags.forc:
+        return False
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(cells @ np.ones(cells.shape[1], cells.dtype)).all())
+
+
 def _finite(table: Table) -> Table:
     values = table.values
     cells: Array = values if isinstance(values, np.ndarray) else values.data
-    if not np.isinf(cells).any():
+    if _surely_finite(cells) or not np.isinf(cells).any():
         return table
     entries = sparse.coo_array(values)
     place = np.isinf(entries.data).argmax()

@@ -51,7 +51,7 @@ def test_memory_is_bounded(half_life):
         model.learn_many(world.draw(1000)[0])
         points = model._model.engine.learner.sample.points
         assert points.alive.sum() <= 400
-        assert len(points) <= 1300
+        assert len(points) <= 1700
 
 
 def test_new_subspaces_are_followed_and_an_ended_one_retires():

@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 import numpy as np
 from sklearn.metrics import normalized_mutual_info_score
+from sklearn.preprocessing import normalize
 
 from benchmarks import common
 from streamsc import LRR, LSR, SSC, SketchSC
@@ -56,6 +57,12 @@ def deal_poker(count: int) -> tuple[np.ndarray, np.ndarray]:
     return np.stack([suits, ranks], axis=2).reshape(count, 10).astype(np.float32), y
 
 
+def load(folder: Path, data: str) -> tuple[np.ndarray, np.ndarray]:
+    """The paper does not say how it scales rows. Its lambdas suit unit rows, but for COIL-100."""
+    X, y = deal_poker(10**6) if data == "poker" else common.load(folder, data, 0)
+    return X if data == "coil100" else normalize(X), y
+
+
 def hopkins(folder: Path, seeds: int, axes: Any) -> None:
     common.heading("Hopkins 155", "Coder", "Published", "Here")
     for motions, published in HOPKINS_PUBLISHED.items():
@@ -77,7 +84,7 @@ def curve(axis: Any, name: str, steps: tuple[int, ...], values: list[float]) -> 
 def atoms(folder: Path, seeds: int, axes: Any) -> None:
     common.heading("Data", "Coder", *(f"n = {n}" for n in ATOMS))
     for axis, (data, tuned) in zip(axes, IMAGES.items(), strict=False):
-        X, y = common.load(folder, data, 0)
+        X, y = load(folder, data)
         axis.set(title=data, xlabel="atoms, n", ylabel="accuracy", ylim=(0, 1))
         for name, coder in tuned.items():
             curve(
@@ -92,7 +99,7 @@ def transforms(folder: Path, seeds: int, axes: Any) -> None:
     sketches = ("rademacher", "gaussian", "sparse", "hadamard")
     common.heading("LSR, n = 70", *sketches)
     for data, tuned in IMAGES.items():
-        X, y = common.load(folder, data, 0)
+        X, y = load(folder, data)
         values = [
             mean_accuracy(X, y, seeds, coder=tuned["LSR"], n_atoms=70, sketch=s) for s in sketches
         ]
@@ -101,7 +108,7 @@ def transforms(folder: Path, seeds: int, axes: Any) -> None:
 
 def reduction(folder: Path, seeds: int, axes: Any) -> None:
     common.heading("Data", "Coder", *(f"d = {d}" for d in WIDTHS))
-    X, y = common.load(folder, "yaleb", 0)
+    X, y = load(folder, "yaleb")
     axes[2].set(title="yaleb, n = 70", xlabel="reduced features, d", xscale="log", ylim=(0, 1))
     for name in ("SSC", "LSR"):
         settings = {"coder": IMAGES["yaleb"][name], "n_atoms": 70}
@@ -115,7 +122,7 @@ def reduction(folder: Path, seeds: int, axes: Any) -> None:
 
 def large(data: str) -> Any:
     def run(folder: Path, seeds: int, axes: Any) -> None:
-        X, y = deal_poker(10**6) if data == "poker" else common.load(folder, data, 0)
+        X, y = load(folder, data)
         tuned, n, k, published = LARGE[data]
         common.heading(f"{data}, {len(y):,} rows", "Published", "Here", "NMI", "Seconds")
         for (name, coder), theirs in zip(tuned.items(), published, strict=True):

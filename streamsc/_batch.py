@@ -17,9 +17,9 @@ from streamsc._core.arrays import Array
 from streamsc._core.coders import LRR, LSR, SSC
 from streamsc._core.paper import fit_paper
 from streamsc._core.settings import Settings
+from streamsc._insight.summary import choices
 from streamsc._tables.features import Features
 from streamsc._tables.model import Labeller, Model
-from streamsc._tables.summary import choices
 from streamsc._tables.table import Table, from_many
 from streamsc.errors import ParameterError
 
@@ -33,8 +33,8 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     Parameters
     ----------
     method
-        "tuned" has this library's improvements. "paper" is the method as published: the plain
-        sketch, raw codes, a binary graph and the Laplacian D - W. It needs `n_clusters`,
+        "tuned" has this library's improvements. "paper" is the method as published: unscaled
+        rows, the plain sketch, a binary graph and the Laplacian D - W. It needs `n_clusters`,
         `n_atoms`, `n_neighbors` and a coder with its lambda, and does not stream.
     random_state
         A seed, a `RandomState` or None.
@@ -129,7 +129,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return self._labeller.predict(self._table(X, reset=False)).labels
 
     def transform(self, X: Any) -> Array:
-        """The codes, shape (rows, n_atoms), of the rows scaled to length one."""
+        """The codes, shape (rows, n_atoms), of the rows scaled to length one unless as published."""
         check_is_fitted(self)
         table = self._table(X, reset=False)
         return self._labeller.transform(table).astype(table.values.dtype, copy=False)

@@ -14,11 +14,12 @@ from streamsc._core.identity import Event
 from streamsc._core.predictor import Predictor
 from streamsc._core.settings import Settings
 from streamsc._core.subspaces import in_user_features
+from streamsc._insight.summary import choices, overview, shares
+from streamsc._insight.text import as_html
 from streamsc._storage import archive
 from streamsc._storage.atomic import write_atomically
 from streamsc._tables.answers import as_column, as_frame, atom_names
 from streamsc._tables.model import Model
-from streamsc._tables.summary import choices, shares
 from streamsc._tables.table import from_dict, from_many
 
 CHECKPOINT = "checkpoint.streamsc"
@@ -247,6 +248,9 @@ class StreamSC(base.Clusterer):
         estimator = cls(**vars(model.engine.learner.settings))
         estimator._model = model
         return estimator
+
+    def _repr_html_(self) -> str:
+        return as_html(overview(self._model))
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_geometry": None}

@@ -35,7 +35,7 @@ def test_partial_fit_labels_every_batch_with_steady_ids():
 
 
 def test_paper_method_is_the_published_algorithm():
-    X = unit(planted(300, features=30)[0])
+    X = 7 * unit(planted(300, features=30)[0])
     model = SketchSC(3, coder=LSR(5.0), **PAPER).fit(X)
     generator = np.random.default_rng(0)
     B = rademacher(X, 20, generator).T

@@ -1,5 +1,7 @@
 """The commands."""
 
+import json
+from pathlib import Path
 from typing import Any
 
 import click
@@ -44,9 +46,12 @@ from streamsc._cli import console, options
     metavar="S",
     help="Seconds between checkpoints.",
 )
+@click.option(
+    "--dask", metavar="ADDRESS", help="Spread the files over a Dask cluster; 'local' starts one."
+)
 @options.model
 @options.operation
-def run(log_format: str, log_level: str, **given: Any) -> None:
+def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None:
     """Learn from sources, and label each row as it arrives.
 
     A SOURCE is a file, a folder, a glob, - for standard input, or kafka://host:port/topic. Files
@@ -54,14 +59,31 @@ def run(log_format: str, log_level: str, **given: Any) -> None:
     row of output: row, the --id columns, cluster and score (higher is more unusual).
     """
     console.start_logging(log_format, log_level)
-    with console.supervised() as supervision:
+    given["features"] = given["features"] or None
+    with console.supervised(graceful=not dask) as supervision:
         from streamsc import streaming
 
         model = options.take_model(given)
         source, sink = options.take_connectors(given)
-        given["features"] = given["features"] or None
-        summary = streaming.run(source, sink, model, **given, **supervision)
+        if dask:
+            summary = _run_on_dask(source, sink, model, dask, given | supervision)
+        else:
+            summary = streaming.run(source, sink, model, **given, **supervision)
     console.summarise(summary)
+
+
+def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[str, Any]) -> Any:
+    from streamsc._distributed.files import run_files
+    from streamsc._io.columns import Columns
+
+    if given["follow"] or given["metrics_port"] is not None:
+        raise click.UsageError("--dask is for files that have ended: no --follow or --metrics-port")
+    columns = Columns(given["ids"], given["exclude"], given["features"])
+    paths: dict[str, Any] = {
+        name: given[name] and Path(given[name]) for name in ("state", "rejects")
+    }
+    others = {name: given[name] for name in ("overwrite", "on_batch")}
+    return run_files(source, sink, model, address, columns, **paths, **others)
 
 
 @click.command()
@@ -94,4 +116,33 @@ def demo(state: str | None) -> None:
     click.echo(run_demo(state))
 
 
-ALL = [run, predict, demo]
+@click.command()
+@click.argument("state", metavar="DIR", type=Path)
+@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
+def inspect(state: Path, as_json: bool) -> None:
+    """Show the clusters, settings and positions in a state folder or saved model."""
+    from streamsc._insight.text import as_text
+    from streamsc._runner.inspection import state_overview
+    from streamsc._runner.state import read_checkpoint
+
+    facts = state_overview(*read_checkpoint(state))
+    click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
+
+
+@click.command()
+@click.argument("state", metavar="DIR", type=Path)
+@click.option("--output", "-o", required=True, type=Path, metavar="FILE.html", help="The page.")
+@click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
+def report(state: Path, output: Path, overwrite: bool) -> None:
+    """Write one self-contained HTML page about a state folder or saved model."""
+    from streamsc._cli.report import is_report, page
+    from streamsc._runner.state import read_checkpoint
+    from streamsc._storage.atomic import write_atomically
+
+    if output.exists() and not overwrite and not is_report(output):
+        raise click.UsageError(f"{output} exists; choose another output, or give --overwrite")
+    write_atomically(output, page(*read_checkpoint(state)).encode(errors="replace"))
+    click.echo(f"streamsc: wrote {output}", err=True)
+
+
+ALL = [run, predict, inspect, report, demo]

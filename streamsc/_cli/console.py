@@ -58,7 +58,7 @@ def report_error(message: str) -> None:
 
 
 @contextlib.contextmanager
-def supervised() -> Iterator[dict[str, Any]]:
+def supervised(*, graceful: bool = True) -> Iterator[dict[str, Any]]:
     """The `stop` and `on_batch` of a run: signals set the one, and the other draws progress."""
     from tqdm import tqdm
 
@@ -70,14 +70,14 @@ def supervised() -> Iterator[dict[str, Any]]:
         signal.signal(number, signal.SIG_DFL)
 
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, on_signal)
+        signal.signal(number, on_signal if graceful else signal.default_int_handler)
     with tqdm(unit=" rows", unit_scale=True, disable=None, leave=False, delay=0.5) as bar:
         on_batch: Callable[[Summary], object] = lambda summary: bar.update(summary.rows - bar.n)  # noqa: E731
         yield {"stop": stop, "on_batch": on_batch}
 
 
 def summarise(summary: "Summary") -> None:
-    from streamsc._tables.summary import shares
+    from streamsc._insight.summary import shares
 
     sizes = sorted(shares(summary.model._model).items(), key=lambda item: -item[1])
     parts = [

@@ -68,14 +68,18 @@ class Engine:
 
     def preview(self) -> None:
         """Cluster the warm-up so far, without fixing the dictionary."""
-        rows = Rows(stack(self.waiting), self.keys)
+        self.waiting = [stack(self.waiting)]
+        preparation, working = self.prepare(Rows(self.waiting[0], self.keys))
+        self.learner.start(working, preparation, self.n_seen)
+
+    def prepare(self, rows: Rows) -> tuple[Preparation, Array]:
+        """Fit the column scales and the reduction to these rows, and apply them."""
         settings, rng = self.learner.settings, np.random.default_rng(self.learner.seed)
         preparation = Preparation.fit(
             rows, standardize=settings.standardize, reduce_dim=settings.reduce_dim, rng=rng
         )
         self.lopsided = None if settings.standardize else lopsided_column(rows.values)
-        self.waiting = [rows.values]
-        self.learner.start(preparation.apply(rows), preparation, self.n_seen)
+        return preparation, preparation.apply(rows)
 
     def settle(self) -> None:
         """Finish background work, so that the engine can be saved."""

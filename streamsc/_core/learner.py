@@ -20,7 +20,7 @@ from streamsc._core.sample import Sample
 from streamsc._core.schedule import Schedule
 from streamsc._core.settings import Settings
 from streamsc._core.threads import one_blas_thread
-from streamsc._core.tuning import tune, unseen_outside
+from streamsc._core.tuning import Plan, tune, unseen_outside
 
 logger = logging.getLogger("streamsc")
 
@@ -63,13 +63,26 @@ class Learner:
         return self.job.due if self.job else self.schedule.due
 
     @one_blas_thread()
-    def start(self, rows: Array, preparation: Preparation, now: int) -> None:
-        """Fix the dictionary from warm-up rows and cluster them."""
+    def start(
+        self,
+        rows: Array,
+        preparation: Preparation,
+        now: int,
+        plan: Plan | None = None,
+        origins: tuple[Array, Array] | None = None,
+    ) -> None:
+        """Fix the dictionary from warm-up rows and cluster them.
+
+        If the rows are a sample of the `now` so far, `origins` has their numbers and copies.
+        """
         self.now = now
         self.recent = rows[:0]
         previous = self.predictor.read(rows).positions if self.predictor else None
-        numbers = np.arange(now - len(rows), now)
-        self._rebuild(rows, preparation, numbers, np.ones((3, len(rows))), previous)
+        numbers, copies = origins or (np.arange(now - len(rows), now), np.ones(len(rows)))
+        masses = copies * (now / copies.sum() if origins else 1)
+        self._rebuild(
+            rows, preparation, numbers, np.array([copies, masses, masses]), previous, plan
+        )
         self.schedule.plan(now)
         self.schedule.upset = now
 
@@ -178,13 +191,14 @@ class Learner:
         numbers: Array,
         weights: Array,
         previous: Array | None,
+        plan: Plan | None = None,
     ) -> bool:
         """Tune, code and cluster rows. `weights` has their copies, then both of their masses."""
         self.sketched = self.now
         if not np.nan_to_num(rows).any():
             return False
         try:
-            trial = tune(rows, self.settings, self._rng("tune"))
+            trial = tune(rows, plan or Plan.of(self.settings), self._rng("tune"))
             unseen = unseen_outside(trial, self.settings, self._rng("hold out"))
         except np.linalg.LinAlgError as error:
             logger.warning("sketching a dictionary failed, so nothing changes: %r", error)

@@ -1,11 +1,14 @@
 """The paper's Algorithms 1 to 3 as published, with none of this library's additions."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from streamsc._core.arrays import Array, renumber, unit
+from streamsc._core.arrays import Array, renumber
 from streamsc._core.clustering import Clusters, fit_mixture
+from streamsc._core.coders import Coding
 from streamsc._core.dictionary import sketch_dictionary
-from streamsc._core.embedding import embed
+from streamsc._core.embedding import Embedded, embed
 from streamsc._core.encoder import Encoder
 from streamsc._core.geometry import Geometry
 from streamsc._core.neighbors import Index, exact_neighbors
@@ -20,6 +23,21 @@ from streamsc.errors import DataError, ParameterError
 
 # The paper searches exactly on its small data sets and approximately on its large ones.
 _EXACT_POINTS = 20_000
+
+
+@dataclass(frozen=True)
+class _AtFullLength:
+    """The paper codes rows as they are, so its lambda depends on their scale."""
+
+    coding: Coding
+
+    def encode(self, rows: Embedded) -> Array:
+        return self.coding.encode(_restored(rows))
+
+
+def _restored(rows: Embedded) -> Embedded:
+    lengths = rows.lengths
+    return Embedded(rows.coordinates * lengths[:, None], rows.outside * lengths**2, lengths)
 
 
 @one_blas_thread()
@@ -37,12 +55,13 @@ def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple
     geometry = Geometry.fit(working, affine=bool(settings.affine))
     lifted, lengths, _ = geometry.lift(working)
     sketch = SKETCHES[settings.sketch]
-    dictionary = sketch_dictionary(unit(lifted), sketch, n_atoms, rng, sharpen=False)
+    dictionary = sketch_dictionary(lifted, sketch, n_atoms, rng, sharpen=False)
     coder = settings.base_coder
     if list(coder.candidates(dictionary, fine=False)) != [coder]:
         raise ParameterError("method='paper' tunes nothing: give a coder such as LSR(lam=100)")
     embedded = embed(lifted, lengths, dictionary)
-    encoder = Encoder(geometry, dictionary, coder, coder.factorise(dictionary, embedded))
+    coding = _AtFullLength(coder.factorise(dictionary, _restored(embedded)))
+    encoder = Encoder(geometry, dictionary, coder, coding)
     codes = encoder.coding.encode(embedded)
     # One scale for all leaves the neighbours as they are, and keeps float32 in range.
     codes = codes / (np.abs(codes).max() or 1)

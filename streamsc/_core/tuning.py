@@ -22,7 +22,7 @@ from streamsc._core.judging import Candidate, as_good, choose, much_cleaner
 from streamsc._core.neighbors import exact_neighbors
 from streamsc._core.partition import graph_recipes
 from streamsc._core.settings import Settings
-from streamsc._core.sketches import SKETCHES
+from streamsc._core.sketches import SKETCHES, Sketch
 
 # The dictionary must span every cluster's subspace, so it grows with their number.
 _ATOMS_PER_CLUSTER = 6
@@ -48,13 +48,22 @@ class Trial(NamedTuple):
     best: Candidate  # with a label for every row: -1 where it was not tried, or is a stray
 
 
-def tune(rows: Array, settings: Settings, rng: np.random.Generator) -> Trial:
+class Plan(NamedTuple):
+    settings: Settings
+    sketch: Sketch
+
+    @classmethod
+    def of(cls, settings: Settings) -> "Plan":
+        return cls(settings, SKETCHES[settings.sketch])
+
+
+def tune(rows: Array, plan: Plan, rng: np.random.Generator) -> Trial:
     """The best trial for working rows that are not all zero."""
-    order = rng.permutation(len(rows))
+    order, settings = rng.permutation(len(rows)), plan.settings
     choices = (False, True) if settings.affine is None else (bool(settings.affine),)
 
     def run(affine: bool, generator: np.random.Generator) -> Trial:
-        return _Tuner(rows, order, settings, generator, affine=affine).run()
+        return _Tuner(rows, order, plan, generator, affine=affine).run()
 
     with ThreadPoolExecutor() as pool:
         trials = list(pool.map(run, choices, rng.spawn(len(choices))))
@@ -88,12 +97,12 @@ class _Tuner:
         self,
         rows: Array,
         order: Array,
-        settings: Settings,
+        plan: Plan,
         rng: np.random.Generator,
         *,
         affine: bool,
     ) -> None:
-        self.settings, self.rng = settings, rng
+        (self.settings, self.sketch), self.rng = plan, rng
         self.geometry = Geometry.fit(rows, affine=affine)
         self.lifted, self.lengths, self.missing = self.geometry.lift(rows)
         self.firsts, self.points = distinct(rows, self.geometry)
@@ -117,7 +126,7 @@ class _Tuner:
     def _sketch(self, lifted: Array) -> Dictionary:
         rows = unit(lifted[self.firsts])
         n_atoms = atom_count(self.settings, rows.shape)
-        return sketch_dictionary(rows, SKETCHES[self.settings.sketch], n_atoms, self.rng)
+        return sketch_dictionary(rows, self.sketch, n_atoms, self.rng)
 
     def _embed(self, lifted: Array, dictionary: Dictionary) -> Embedded:
         return embed(lifted, np.sqrt(squared_lengths(lifted)), dictionary)

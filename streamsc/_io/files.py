@@ -31,7 +31,7 @@ class FileSource(Source):
     """Each row of each file is read once, also across runs. `lag` is in bytes."""
 
     def __init__(self, paths: list[str], text: TextOptions) -> None:
-        self._listing, self._text = Listing(paths), text
+        self._listing, self.text = Listing(paths), text
         self._entries: dict[str, tracking.Entry] = {}
         self._tried: dict[str, list[int]] = {}  # the stamp at which each file was last read out
         self._first_seen: dict[str, float] = {}
@@ -65,6 +65,10 @@ class FileSource(Source):
 
     def reads(self, path: Path) -> bool:
         return self._listing.covers(path)
+
+    def files(self) -> list[Path]:
+        self._listing.check(follow=False)
+        return self._listing.files()
 
     def rereadable(self) -> bool:
         """Whether none of the files is a pipe."""
@@ -100,7 +104,7 @@ class FileSource(Source):
         name = str(path)
         if not path.is_file():
             if path.exists():
-                yield from PipeSource(self._text, path).read(None, context)
+                yield from PipeSource(self.text, path).read(None, context)
             return
         entry, finished = self._entries.setdefault(name, tracking.new_entry()), True
         try:
@@ -121,7 +125,7 @@ class FileSource(Source):
                     lambda n: file.read(max(min(n, status.st_size - file.tell()), 0)), file
                 )
                 yield from read_stream(
-                    stream, _shown(path), entry["cursor"], self._text, context, finished=finished
+                    stream, _shown(path), entry["cursor"], self.text, context, finished=finished
                 )
         except FileNotFoundError:
             return

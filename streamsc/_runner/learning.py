@@ -10,13 +10,14 @@ from typing import Any
 import pyarrow as pa
 
 from streamsc._core.predictor import Verdict
+from streamsc._insight.summary import choices
 from streamsc._io.base import Sink
 from streamsc._io.columns import Columns
 from streamsc._runner import state
 from streamsc._runner.loop import Loop, Plan
+from streamsc._runner.pending import RetainedIds
 from streamsc._runner.state import Progress
 from streamsc._stream import CHECKPOINT, StreamSC
-from streamsc._tables.summary import choices
 from streamsc._tables.table import Table
 from streamsc.errors import StateError
 
@@ -61,6 +62,7 @@ class Learning(Loop):
     ) -> None:
         super().__init__(plan, model, progress, model.n_seen)
         self._model, self._folder, self._lost_before = model._model, folder, progress.lost
+        self._retained = RetainedIds(progress.retained_ids)
         self._announced = not self._model.engine.warming
         if not progress.pending and self._model.engine.warming:
             self.pending.skip(self._model.engine.waiting_rows)
@@ -79,6 +81,11 @@ class Learning(Loop):
             )
         return self._announce(self._model.recluster(label=True))
 
+    def output(self, table: pa.Table, keys: pa.Array) -> None:
+        super().output(table, keys)
+        if self._folder:
+            self._retained.add(table, self._model)
+
     def busy(self) -> bool:
         job = self._model.engine.learner.job
         return job is not None and job.running
@@ -89,6 +96,7 @@ class Learning(Loop):
                 time.time(),
                 self._lost_before + self.source.lost,
             )
+            self.progress.retained_ids = self._retained.saved(self._model)
             state.remove_drafts(self._folder)
             state.write_checkpoint(self._folder, self._model, self.progress)
             self.status.checkpoint_time = self.progress.time

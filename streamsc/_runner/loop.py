@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
+import pyarrow as pa
+
 from streamsc._core.predictor import Verdict
 from streamsc._io.base import Batch, Context, Reject, Sink, Source
 from streamsc._io.extraction import extract
@@ -39,14 +41,18 @@ class Plan:
     on_batch: Callable[[Summary], None] | None
 
 
+def check_paths(source: Source, sink: Sink, rejects: Path | None) -> None:
+    for path in filter(None, (sink.path, rejects)):
+        if source.reads(path):
+            raise ConnectorError(f"{path} would be both written and read; put it elsewhere")
+    if rejects and sink.path and rejects.resolve() == sink.path.resolve():
+        raise ConnectorError(f"{rejects} cannot hold both the output and the rejects")
+
+
 class Loop(ABC):
     def __init__(self, plan: Plan, model: StreamSC, progress: Progress, first_row: int) -> None:
         self.plan, self.source, self.sink, self.progress = plan, plan.source, plan.sink, progress
-        for path in filter(None, (self.sink.path, plan.rejects)):
-            if self.source.reads(path):
-                raise ConnectorError(f"{path} would be both written and read; put it elsewhere")
-        if plan.rejects and self.sink.path and plan.rejects.resolve() == self.sink.path.resolve():
-            raise ConnectorError(f"{plan.rejects} cannot hold both the output and the rejects")
+        check_paths(plan.source, plan.sink, plan.rejects)
         self.rejects = RejectLog(plan.rejects, progress.rejects)
         self.pending = Pending(first_row, progress.pending)
         self.summary = Summary(model, rejects=self.rejects.path)
@@ -60,6 +66,9 @@ class Loop(ABC):
     def finish(self) -> Verdict:
         """The labels still owed when the source has ended."""
         return Verdict.unknown(0)
+
+    def output(self, table: pa.Table, keys: pa.Array) -> None:
+        self.sink.write(table, keys)
 
     def save(self) -> None:  # noqa: B027
         """Record `progress`."""
@@ -139,7 +148,7 @@ class Loop(ABC):
         """`always` writes even no rows, so that an output with none still has its columns."""
         unknown_for_now = self.plan.context.resumable and not self.pending.knows_columns
         if len(verdict.labels) or (always and not unknown_for_now):
-            self.sink.write(*self.pending.pop(verdict))
+            self.output(*self.pending.pop(verdict))
 
     def _is_due(self) -> bool:
         rows, rejected, when = self._committed

@@ -10,8 +10,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
 from streamsc._extras import require
+from streamsc._insight.summary import shares
 from streamsc._runner.status import Status
-from streamsc._tables.summary import shares
 from streamsc.errors import ConnectorError
 
 logger = logging.getLogger("streamsc")

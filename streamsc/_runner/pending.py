@@ -1,13 +1,18 @@
-"""Ids that wait for their labels, and the output rows that the two make."""
+"""The ids that a run holds on to: those that wait for labels, and those of retained rows."""
 
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from streamsc._core.arrays import Array
 from streamsc._core.predictor import Verdict
+from streamsc._io.columns import OUTPUT_COLUMNS
+from streamsc._tables.model import Model
 
 _KEY = "\0key"
+# Ids pile up to this many times `max_points` before those of evicted rows are dropped.
+_SLACK = 20
 
 
 class Pending:
@@ -17,7 +22,7 @@ class Pending:
         self._next_row = next_row
         self._held: pa.Table | None = None
         if saved:
-            self._held = pa.ipc.open_stream(saved["table"].tobytes()).read_all()
+            self._held = _from_bytes(saved["table"])
         # Rows that a model learned before it came to this run have no ids, and get no output.
         self._foreign = saved.get("foreign", 0)
 
@@ -59,10 +64,7 @@ class Pending:
     def saved(self) -> dict[str, Any]:
         if self._held is None:
             return {}
-        buffer = pa.BufferOutputStream()
-        with pa.ipc.new_stream(buffer, self._held.schema) as writer:
-            writer.write_table(self._held)
-        return {"table": np.frombuffer(buffer.getvalue(), np.uint8), "foreign": self._foreign}
+        return {"table": _to_bytes(self._held), "foreign": self._foreign}
 
     def misfit(self, names: list[str], ids: list[pa.Array]) -> str | None:
         """Why these ids cannot go in the output's columns, if so."""
@@ -78,3 +80,45 @@ class Pending:
 
 def _cast(table: pa.Table, schema: pa.Schema) -> pa.Table:
     return table if table.schema == schema else table.cast(schema)
+
+
+class RetainedIds:
+    """The ids of the rows that the model retains, so that a report can name typical rows."""
+
+    def __init__(self, saved: Array | None) -> None:
+        self._tables = [] if saved is None else [_from_bytes(saved)]
+        self._rows = sum(map(len, self._tables))
+
+    def add(self, output: pa.Table, model: Model) -> None:
+        if output.num_columns > len(OUTPUT_COLUMNS):
+            self._tables.append(output.drop_columns(["cluster", "score"]))
+            self._rows += len(output)
+            if self._rows > _SLACK * model.engine.learner.settings.max_points:
+                self._prune(model)
+
+    def saved(self, model: Model) -> Array | None:
+        self._prune(model)
+        return _to_bytes(self._tables[0]) if self._tables else None
+
+    def by_row(self) -> dict[int, str]:
+        rows = (list(row.values()) for table in self._tables for row in table.to_pylist())
+        return {number: " ".join(map(str, ids)) for number, *ids in rows}
+
+    def _prune(self, model: Model) -> None:
+        learner = model.engine.learner
+        if self._tables and learner.sample:
+            table, points = pa.concat_tables(self._tables), learner.sample.points
+            numbers = table["row"].to_numpy()
+            kept = np.isin(numbers, points.numbers[points.alive]) | (numbers >= learner.now)
+            self._tables, self._rows = [table.filter(kept).combine_chunks()], int(kept.sum())
+
+
+def _to_bytes(table: pa.Table) -> Array:
+    buffer = pa.BufferOutputStream()
+    with pa.ipc.new_stream(buffer, table.schema) as writer:
+        writer.write_table(table)
+    return np.frombuffer(buffer.getvalue(), np.uint8)
+
+
+def _from_bytes(saved: Array) -> pa.Table:
+    return pa.ipc.open_stream(saved.tobytes()).read_all()

@@ -27,6 +27,7 @@ class Progress:
     sink_path: str | None = None
     rejects: dict[str, Any] | None = None
     pending: dict[str, Any] = field(default_factory=dict)  # ids of rows not yet labelled
+    retained_ids: Any = None
     rejected: int = 0
     lost: int = 0
     clean: bool = True  # the run ended here, so nothing was written after it

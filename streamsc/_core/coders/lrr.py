@@ -32,7 +32,7 @@ class RobustCoding:
 
     def encode(self, rows: Embedded) -> Array:
         p = rows.coordinates @ self.axes
-        high = np.full(len(p), 2 / self.lam)
+        high = 2 / self.lam * np.sqrt(squared_lengths(p) + rows.outside + 1e-30)
         low = high * 1e-18
         for _ in range(_BISECTIONS):
             t = np.sqrt(low * high)

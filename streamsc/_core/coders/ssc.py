@@ -95,7 +95,7 @@ class SSC:
         z = warmup.coordinates[:: max(1, len(warmup.coordinates) // _TRIAL_ROWS)]
         s = dictionary.singular_values
         # Halfway, in ratio, between the curvature of the fit and the size of the threshold.
-        middle = np.sqrt(lam * len(s)) * np.median(s) ** 1.5
+        middle = np.sqrt(lam * len(s) / np.sqrt(squared_lengths(z).mean())) * np.median(s) ** 1.5
         trials = [_admm(dictionary, lam, middle * step) for step in _PENALTY_STEPS]
         curves = np.array([_objectives(trial, z, dictionary.atoms, lam) for trial in trials])
         steps = (curves > curves.min() * (1 + _TOLERANCE)).sum(axis=1)

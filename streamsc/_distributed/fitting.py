@@ -1,0 +1,87 @@
+"""Two passes over the partitions, and one clustering."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from streamsc._core.arrays import Array
+from streamsc._core.geometry import Geometry
+from streamsc._core.preparation import Preparation, Rows
+from streamsc._core.threads import one_blas_thread
+from streamsc._core.tuning import Plan, atom_count, tune
+from streamsc._distributed import sampling
+from streamsc._distributed.partitions import aligned
+from streamsc._extras import require
+from streamsc._stream import StreamSC
+from streamsc._tables.features import Features
+from streamsc.errors import DataError, ParameterError
+
+# Results merged by one task.
+_FAN_IN = 4
+
+
+def fit_partitions(
+    partitions: Sequence[Any], names: Sequence[Hashable], model: StreamSC, client: Any
+) -> None:
+    """Make a new model the model of all these rows."""
+    dask: Any = require("dask", "dask")
+    engine, features = model._model.engine, Features(names)
+    settings, seed = engine.learner.settings, engine.learner.seed
+    if engine.n_seen:
+        raise ParameterError("a distributed fit starts from nothing; give it a new model")
+    if settings.sketch != "rademacher":
+        raise ParameterError("a distributed fit sums a Rademacher sketch; leave `sketch` as it is")
+
+    def reduce(merge: Callable[..., Any], tasks: list[Any]) -> Any:
+        while len(tasks) > 1:
+            tasks = [
+                dask.delayed(merge)(*tasks[i : i + _FAN_IN]) for i in range(0, len(tasks), _FAN_IN)
+            ]
+        return tasks[0].compute(scheduler=client)
+
+    size, shared = settings.max_points, dask.delayed(features, traverse=False)
+    draws = [dask.delayed(_draw)(part, shared, n, size, seed) for n, part in enumerate(partitions)]
+    sample = reduce(partial(sampling.merge, size), draws)
+    if sample is None or not np.nan_to_num(sample.rows).any():
+        raise DataError("there are no rows to cluster, or all are blank")
+    preparation, working = engine.prepare(Rows(sample.rows, features.keys))
+    affine = settings.affine
+    if affine is None:
+        with one_blas_thread():
+            affine = tune(
+                working, Plan.of(settings), np.random.default_rng(seed)
+            ).encoder.geometry.affine
+    geometry = Geometry.fit(working, affine=affine)
+    n_atoms = atom_count(settings, (len(working), working.shape[1] + affine))
+    recipe = dask.delayed((features, preparation, geometry), traverse=False)
+    atoms = reduce(
+        _total, [dask.delayed(_sketch)(part, recipe, n_atoms, seed) for part in partitions]
+    )
+    plan = Plan(
+        replace(settings, affine=affine), lambda rows, count, rng: atoms[:count].astype(float)
+    )
+    total = sum(sample.sizes.values())
+    engine.learner.start(
+        working, preparation, total, plan, (sampling.stream_numbers(sample), sample.copies)
+    )
+    engine.n_seen, engine.warming, model._model.features = total, False, features
+
+
+def _draw(
+    partition: Any, features: Features, number: int, size: int, seed: int
+) -> sampling.Draw | None:
+    return sampling.draw((rows.values for rows in aligned(partition, features)), number, size, seed)
+
+
+def _sketch(
+    partition: Any, recipe: tuple[Features, Preparation, Geometry], n_atoms: int, seed: int
+) -> Array | int:
+    features, preparation, geometry = recipe
+    return sampling.sketch(aligned(partition, features), preparation, geometry, n_atoms, seed)
+
+
+def _total(*sketches: Any) -> Any:
+    return sum(sketches)

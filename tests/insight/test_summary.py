@@ -1,0 +1,44 @@
+import numpy as np
+import pytest
+
+from streamsc import StreamSC
+from streamsc._insight.exemplars import portraits
+from streamsc._insight.summary import overview
+from tests.support import World, arrow, fitted, planted
+
+
+def doubts(model):
+    return " ".join(overview(model._model)["doubts"])
+
+
+def test_good_clusters_raise_no_doubt():
+    assert doubts(fitted(planted()[0], 3)) == ""
+
+
+@pytest.mark.parametrize(
+    ("make", "words"),
+    [
+        (lambda: fitted(planted(dimension=6, features=30)[0], 6), "no clear gap"),
+        (lambda: fitted(planted(features=30)[0], 3, n_atoms=4), "too small"),
+        (lambda: fitted(World().draw(900, shares=[0.9, 0.05, 0.05])[0], 3), "One cluster has"),
+        (lambda: StreamSC(), "no clusters yet"),
+    ],
+)
+def test_what_is_doubtful_is_said(make, words):
+    assert words in doubts(make())
+
+
+def test_portraits_name_what_sets_a_cluster_apart(rng):
+    y = rng.integers(3, size=600)
+    X = rng.normal(size=(600, 8)) + 10 * np.eye(8)[2 * y]
+    model = fitted(arrow(X), 3)
+    for portrait in portraits(model._model).values():
+        [k] = set(y[portrait.rows])
+        assert portrait.features[0] == (f"x{2 * k}", "high")
+
+
+def test_a_notebook_gets_a_table_in_which_names_stay_text():
+    X = planted()[0] * np.r_[1e4, np.ones(11)]
+    html = fitted(arrow(X).rename_columns({"x0": "<b>x"}), 3)._repr_html_()
+    assert html.count("<tr>") == 4
+    assert "&lt;b&gt;x" in html

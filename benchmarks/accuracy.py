@@ -1,5 +1,6 @@
 """Accuracy, NMI and time beside the peers: shuffle, learn in batches, then label every row."""
 
+import signal
 import time
 import warnings
 from collections.abc import Callable
@@ -13,6 +14,8 @@ from sklearn.metrics import normalized_mutual_info_score
 from benchmarks import common
 from benchmarks.peers import PEERS, Peer
 
+# How long a slow peer gets for all its seeds on one data set.
+PATIENCE_SECONDS = 30
 Problems = list[tuple[np.ndarray, np.ndarray]]
 
 
@@ -59,6 +62,10 @@ def measure(peer: Peer, problems: Problems, seed: int) -> tuple[float, float, fl
     return (*np.mean(scores, axis=0), total, subset)
 
 
+def give_up(number: int, frame: object) -> None:
+    raise TimeoutError
+
+
 def main() -> None:
     parser = common.parser(__doc__, SETS)
     parser.add_argument("--methods", nargs="+", choices=PEERS, default=list(PEERS))
@@ -66,12 +73,20 @@ def main() -> None:
     parser.add_argument("--slow-seeds", type=int, default=2, help="for the other peers")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
+    signal.signal(signal.SIGALRM, give_up)
     common.heading("Data", "Method", "Accuracy", "Worst seed", "NMI", "Seconds", "Rows")
     for name in options.only:
         for method in options.methods:
             fast = method in ("streamsc", "MiniBatchKMeans")
             seeds = range(options.seeds if fast else options.slow_seeds)
-            runs = [measure(PEERS[method], SETS[name](options.data, s), s) for s in seeds]
+            try:
+                signal.alarm(0 if fast else PATIENCE_SECONDS)
+                runs = [measure(PEERS[method], SETS[name](options.data, s), s) for s in seeds]
+            except TimeoutError:
+                common.row(name, method, f"over {PATIENCE_SECONDS} s", "", "", "", "")
+                continue
+            finally:
+                signal.alarm(0)
             right, information, times, subset = np.transpose(runs)
             common.row(
                 name,

@@ -81,7 +81,7 @@ def _river(name: str, budget: float) -> Peer:
             model.learn_one(x)
         return np.array([model.predict_one(x) for x in rows])
 
-    return Peer(label, lambda features, k: int(np.clip(budget / (features * k), 400, 5000)))
+    return Peer(label, lambda features, k: int(np.clip(budget / (features * k), 300, 5000)))
 
 
 PEERS = {
@@ -89,8 +89,8 @@ PEERS = {
     "MiniBatchKMeans": Peer(minibatch_kmeans),
     "Birch": Peer(birch, lambda features, clusters: 5000),
     "SpectralClustering": Peer(spectral, lambda features, clusters: 7500),
-    "river KMeans": _river("KMeans", 2e7),
-    "river STREAMKMeans": _river("STREAMKMeans", 2e7),
-    "river DBSTREAM": _river("DBSTREAM", 5e6),
-    "river CluStream": _river("CluStream", 5e6),
+    "river KMeans": _river("KMeans", 1e7),
+    "river STREAMKMeans": _river("STREAMKMeans", 1e7),
+    "river DBSTREAM": _river("DBSTREAM", 2e6),
+    "river CluStream": _river("CluStream", 2e6),
 }

@@ -129,7 +129,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return self._labeller.predict(self._table(X, reset=False)).labels
 
     def transform(self, X: Any) -> Array:
-        """The codes, shape (rows, n_atoms), of the rows scaled to length one unless as published."""
+        """The codes, shape (rows, n_atoms). The tuned method scales rows to length one first."""
         check_is_fitted(self)
         table = self._table(X, reset=False)
         return self._labeller.transform(table).astype(table.values.dtype, copy=False)

@@ -167,7 +167,7 @@ def _timeline(
     ax.set(xlabel="rows", ylabel=label)
     ax.margins(x=0)
     if not periods:
-        ax.text(0.5, 0.5, "no rows since the warm-up", ha="center", transform=ax.transAxes)
+        ax.text(0.5, 0.5, "too few rows since the warm-up", ha="center", transform=ax.transAxes)
         return ax, periods
     kinds: dict[int, set[str]] = {}
     for event in model.events:

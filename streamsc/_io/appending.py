@@ -29,8 +29,10 @@ class GrowingFile:
     def size(self) -> int:
         return self._position["size"]
 
-    def is_intact(self) -> bool:
+    def is_intact(self, *, may_be_longer: bool = True) -> bool:
         """Whether the file still starts with what was committed."""
+        if not may_be_longer and self._path.is_file() and self._path.stat().st_size > self.size:
+            return False
         if not self.size or not self._path.is_file():
             return not self.size
         with self._path.open("rb") as file:

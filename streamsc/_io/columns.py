@@ -28,6 +28,11 @@ class Selection(NamedTuple):
     vector: bool  # the one feature column holds lists
     names: list[str] | None  # the model's names for the features, or None to go by position
 
+    def with_ids_apart(self) -> "Selection":
+        """An id that is also a feature is needed as text too, so it gets a column of its own."""
+        features = set(self.features)
+        return self._replace(ids=[f"{name}\0" if name in features else name for name in self.ids])
+
 
 def simplify(name: str) -> str:
     """Names that differ only in case, spaces or underscores are the same name."""
@@ -52,7 +57,7 @@ class Columns:
     optional_ids: bool = False
 
     def __post_init__(self) -> None:
-        self.ids = list(dict.fromkeys(self.ids))
+        self.ids = list({simplify(name): name for name in self.ids}.values())
         if clash := [name for name in self.ids if name in OUTPUT_COLUMNS]:
             raise ParameterError(f"--id {clash[0]} clashes with the output's own column; rename it")
 
@@ -76,6 +81,10 @@ class Columns:
         for name in self.features[: self.required]:
             finder.need(name, "the feature")
         known = set(found)
+        if len(known - {None}) < len(found) - found.count(None):
+            raise DataError(
+                "two features whose names differ only in case or spaces need two columns"
+            )
         self._take_in([column for column in offered if column[0] not in known])
         pairs = [(finder.find(name), name) for name in self.features]
         present = {source: name for source, name in pairs if source is not None}
@@ -85,7 +94,7 @@ class Columns:
         for name in self.exclude:
             finder.need(name, "the excluded column")
         if self.wanted:
-            chosen = [finder.need(name, "the feature") for name in self.wanted]
+            chosen = list(dict.fromkeys(finder.need(name, "the feature") for name in self.wanted))
         else:
             chosen = [name for name, kind in offered if kind == "list"]
             chosen = chosen or [name for name, kind in offered if kind in _NUMERIC]
@@ -101,10 +110,12 @@ class Columns:
         self.features, self.required, self.vector = chosen, len(chosen), bool(lists)
         self.width = 0 if lists else len(chosen)
         taken = set(chosen)
-        self.others = [name for name, _ in offered if name not in taken]
+        left = [(name, kind) for name, kind in offered if name not in taken]
+        # A column that has been empty so far may yet turn out to hold numbers.
+        self.others = [name for name, kind in left if kind != "empty"]
         logger.info("features (%s): %s", "a list" if lists else len(chosen), _some(chosen))
-        if self.others and not self.wanted:
-            logger.info("left out: %s", _some([f"{n} ({finder.kinds[n]})" for n in self.others]))
+        if left and not self.wanted:
+            logger.info("left out: %s", _some([f"{name} ({kind})" for name, kind in left]))
         for name in chosen:
             if finder.kinds[name] == "counter" and not self.wanted:
                 logger.warning("feature %r looks like a row number; use --id or --exclude", name)

@@ -3,6 +3,7 @@
 import copy
 import logging
 import os
+import stat
 import sys
 import time
 from collections.abc import Iterator
@@ -14,7 +15,7 @@ from streamsc._io.base import POLL_SECONDS, Batch, Context, Reject, Source
 from streamsc._io.listing import Listing
 from streamsc._io.reading.formats import read_stream
 from streamsc._io.reading.options import TextOptions
-from streamsc._io.reading.streams import DAMAGE, Stream, from_pipe
+from streamsc._io.reading.streams import DAMAGE, Stopped, Stream, from_pipe
 from streamsc.errors import DataError
 
 logger = logging.getLogger("streamsc")
@@ -44,8 +45,9 @@ class FileSource(Source):
             listed = self._listing.files()
             tracking.reconcile(self._entries, listed)
             draining = [Path(name) for name, entry in self._entries.items() if entry["rotated"]]
+            new = tracking.new_entry()
             # What was begun is finished first, so that a rotated file comes before its successor.
-            begun = [path for path in listed if str(path) in self._entries]
+            begun = [path for path in listed if self._entries.get(str(path), new)["size"]]
             paths = list(dict.fromkeys([*draining, *begun, *listed]))
             due = [
                 (path, size) for path in paths if (size := self._unread(path, context)) is not None
@@ -88,10 +90,8 @@ class FileSource(Source):
             if self._tried.get(name) == stamp:
                 return None
             if not entry["size"] and status.st_size < _SMALL_BYTES:
-                if (
-                    time.monotonic() - self._first_seen.setdefault(name, time.monotonic())
-                    < _SETTLE_SECONDS
-                ):
+                now = time.monotonic()
+                if now - self._first_seen.setdefault(name, now) < _SETTLE_SECONDS:
                     return None
                 del self._first_seen[name]
         return max(status.st_size - int(entry["cursor"].get("offset", 0)), 0)
@@ -101,48 +101,52 @@ class FileSource(Source):
         return not context.follow or time.time() - status.st_mtime > quiet
 
     def _read_file(self, path: Path, context: Context) -> Iterator[Batch]:
-        name = str(path)
-        if not path.is_file():
-            if path.exists():
-                yield from PipeSource(self.text, path).read(None, context)
-            return
-        entry, finished = self._entries.setdefault(name, tracking.new_entry()), True
         try:
             status = path.stat()
-            finished = self._is_finished(entry, status, context)
-            with path.open("rb") as file:
-                status = os.fstat(file.fileno())
-                if not tracking.continues(entry, file.fileno()):
-                    return
-                entry["size"], entry["stamp"], entry["done"] = (
-                    status.st_size,
-                    tracking.stamp(status),
-                    False,
-                )
-                entry["mark"] = tracking.mark(file.fileno(), status.st_size)
-                # No further than the size just marked, so that the mark covers all that was read.
-                stream = Stream(
-                    lambda n: file.read(max(min(n, status.st_size - file.tell()), 0)), file
-                )
-                yield from read_stream(
-                    stream, _shown(path), entry["cursor"], self.text, context, finished=finished
-                )
+        except FileNotFoundError:
+            return
+        if not stat.S_ISREG(status.st_mode):
+            yield from PipeSource(self.text, path).read(None, context)
+            return
+        entry = self._entries.setdefault(str(path), tracking.new_entry())
+        finished = self._is_finished(entry, status, context)
+        try:
+            yield from self._read_on(path, entry, status, context, finished)
         except FileNotFoundError:
             return
         except (DataError, *DAMAGE) as error:
-            problem = _problem(error)
-            if not context.follow:
+            problem, unusable = _problem(error), isinstance(error, DataError)
+            # Before any row is read, an unusable file is likelier a mistake in the command.
+            if not context.follow or (unusable and not context._columns.features):
                 raise DataError(f"{_shown(path)}: {problem}") from None
-            if not (finished or isinstance(error, DataError)):
-                logger.debug("%s is taken to be still being written: %s", path, problem)
-            elif not context._columns.features and isinstance(error, DataError):
-                raise DataError(f"{_shown(path)}: {problem}") from None
-            else:
-                entry["stamp"], entry["done"], finished = tracking.stamp(status), True, True
-                if entry["cursor"].get("refused") != problem:
-                    entry["cursor"]["refused"] = problem
-                    yield Batch(rejects=[Reject(_shown(path), problem)])
-        entry["done"], self._tried[name] = finished, tracking.stamp(status)
+            # Otherwise a damaged file is taken to be still being written.
+            finished = finished or unusable
+            if finished and entry["cursor"].get("refused") != problem:
+                entry["cursor"]["refused"] = problem
+                yield Batch(rejects=[Reject(_shown(path), f"the file is skipped: {problem}")])
+        entry["done"], self._tried[str(path)] = finished, tracking.stamp(status)
+
+    def _read_on(
+        self,
+        path: Path,
+        entry: tracking.Entry,
+        status: os.stat_result,
+        context: Context,
+        finished: bool,
+    ) -> Iterator[Batch]:
+        """Read no further than the size in `status`, so that the entry's mark covers all of it."""
+        size = status.st_size
+        with path.open("rb") as file:
+            if os.fstat(file.fileno()).st_ino != status.st_ino or not tracking.continues(
+                entry, file.fileno()
+            ):
+                raise FileNotFoundError  # replaced just now; the next look sorts it out
+            entry["size"], entry["mark"] = size, tracking.mark(file.fileno(), size)
+            entry["stamp"], entry["done"] = tracking.stamp(status), False
+            stream = Stream(lambda count: file.read(max(min(count, size - file.tell()), 0)), file)
+            yield from read_stream(
+                stream, _shown(path), entry["cursor"], self.text, context, finished=finished
+            )
 
 
 class PipeSource(Source):
@@ -156,7 +160,10 @@ class PipeSource(Source):
         name = str(self._path or "standard input")
         handle = os.open(self._path, os.O_RDONLY) if self._path else os.dup(sys.stdin.fileno())
         try:
-            yield from read_stream(from_pipe(handle), name, {}, self._text, context, finished=True)
+            stream = from_pipe(handle, context.stop)
+            yield from read_stream(stream, name, {}, self._text, context, finished=True)
+        except Stopped:
+            yield Batch()
         except (DataError, *DAMAGE) as error:
             raise DataError(f"{name}: {_problem(error)}") from None
         finally:

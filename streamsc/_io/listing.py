@@ -22,7 +22,10 @@ class Listing:
     def files(self) -> list[Path]:
         """In the order given, and within a folder or glob by name, with 2 before 10."""
         found = (sorted(self._expand(pattern), key=_natural) for pattern in self._patterns)
-        return list(dict.fromkeys(Path(os.path.abspath(p)) for paths in found for p in paths))
+        paths = [Path(os.path.abspath(path)) for group in found for path in group]
+        # A link to a file that is listed anyway, such as `latest.csv`, is not a second file.
+        targets = {path.resolve() for path in paths if not path.is_symlink()}
+        return [p for p in dict.fromkeys(paths) if not (p.is_symlink() and p.resolve() in targets)]
 
     def check(self, *, follow: bool) -> None:
         """A followed folder or glob may be empty for now, but must be somewhere that exists."""

@@ -135,10 +135,10 @@ class _Appended(Sink):
 
     def open(self, position: Any, context: Context) -> None:
         self._growing = GrowingFile(self._path, position)
-        if not self._growing.is_intact():
+        if not self._growing.is_intact(may_be_longer=position is None or context._after_crash):
             if not context.overwrite:
                 raise StateError(
-                    f"{self._path} no longer holds what this state wrote to it; put it back, or "
+                    f"{self._path} no longer holds just what this state wrote; restore it, or "
                     "give --overwrite to carry on in an empty file"
                 )
             self._growing = GrowingFile(self._path, None)
@@ -170,6 +170,8 @@ class _Parts(Sink):
 
     def open(self, position: Any, context: Context) -> None:
         self._count = position["parts"] if position else 0
+        if self._count and not self._folder.is_dir() and not context.overwrite:
+            raise StateError(f"{self._folder} is gone; restore it, or give --overwrite to carry on")
         # Parts numbered from here on are an earlier run's, which it was told to overwrite.
         self._clearing = position is None or position["clearing"]
         ahead = [

@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import os
+import re
 from pathlib import Path
 from typing import Any, TypedDict
 
@@ -48,17 +49,48 @@ def reconcile(entries: dict[str, Entry], listed: list[Path]) -> None:
         del entries[name]
     for name, entry in moved.items():
         path = Path(name)
-        places = (p for p in [*_siblings(path, entry), *listed] if str(p) not in entries)
+        unread = {name for name, other in entries.items() if not other["size"]}
+        beside = [*_siblings(path, entry), *listed]
+        places = (p for p in beside if str(p) not in entries or str(p) in unread)
         found = next((p for p in places if entry["size"] and _holds(p, entry)), None)
         if found:
             logger.info("%s was rotated to %s", path, found)
             entry["rotated"] = found not in listed
             entry["done"] = False
             entries[str(found)] = entry
+            for missed in _rotated_since(path, found):
+                if missed not in listed and str(missed) not in entries:
+                    entries[str(missed)] = _successor(entry, rotated=True)
         elif path.exists():
             logger.warning("%s was truncated or replaced, and is read from its start", path)
         elif not entry["done"]:
             logger.warning("%s was removed before it was read to its end", path)
+        if path in listed and str(path) not in entries:
+            entries[str(path)] = _successor(entry, rotated=False)
+
+
+def _successor(entry: Entry, *, rotated: bool) -> Entry:
+    """A writer that carries on in a new file may not write its header again."""
+    successor = new_entry()
+    successor["rotated"] = rotated
+    successor["cursor"]["inherited"] = entry["cursor"].get("dialect") or entry["cursor"].get(
+        "inherited"
+    )
+    return successor
+
+
+def _rotated_since(path: Path, last: Path) -> list[Path]:
+    """Numbered or dated rotations of the file that are newer than `last`, oldest first."""
+    pattern = re.compile(re.escape(path.name) + r"[.-]\d[\d-]*")
+    try:
+        times = {
+            p: p.stat().st_mtime_ns for p in path.parent.iterdir() if pattern.fullmatch(p.name)
+        }
+        return sorted(
+            (p for p in times if times[p] > last.stat().st_mtime_ns), key=times.__getitem__
+        )
+    except OSError:
+        return []
 
 
 def _holds(path: Path, entry: Entry) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 from streamsc._core.predictor import Verdict
 from streamsc._io.base import Reject
 from streamsc._io.columns import Columns
-from streamsc._io.reading.json_records import ARRAY
+from streamsc._io.reading.json_values import ARRAY
 from streamsc._runner.loop import Loop, Plan
 from streamsc._runner.state import Progress, read_checkpoint
 from streamsc._stream import CHECKPOINT, StreamSC

@@ -5,7 +5,7 @@ import logging
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
 
@@ -19,7 +19,7 @@ from streamsc._runner.pending import Pending
 from streamsc._runner.rejects import RejectLog
 from streamsc._runner.state import Progress
 from streamsc._runner.status import Status, Summary
-from streamsc._stream import StreamSC
+from streamsc._stream import CHECKPOINT, StreamSC
 from streamsc._tables.table import Table
 from streamsc.errors import ConnectorError
 
@@ -43,7 +43,7 @@ class Plan:
 
 def check_paths(source: Source, sink: Sink, rejects: Path | None) -> None:
     for path in filter(None, (sink.path, rejects)):
-        if source.reads(path):
+        if path.name == CHECKPOINT or source.reads(path):
             raise ConnectorError(f"{path} would be both written and read; put it elsewhere")
     if rejects and sink.path and rejects.resolve() == sink.path.resolve():
         raise ConnectorError(f"{rejects} cannot hold both the output and the rejects")
@@ -53,7 +53,7 @@ class Loop(ABC):
     def __init__(self, plan: Plan, model: StreamSC, progress: Progress, first_row: int) -> None:
         self.plan, self.source, self.sink, self.progress = plan, plan.source, plan.sink, progress
         check_paths(plan.source, plan.sink, plan.rejects)
-        self.rejects = RejectLog(plan.rejects, progress.rejects)
+        self.rejects = RejectLog(plan.rejects, None if progress.clean else progress.rejects)
         self.pending = Pending(first_row, progress.pending)
         self.summary = Summary(model, rejects=self.rejects.path)
         self.status = Status(self.summary, self.source, self.sink)
@@ -109,7 +109,9 @@ class Loop(ABC):
     def _connected(self) -> Iterator[None]:
         complete = False
         try:
-            self.sink.open(self.progress.sink, self.plan.context)
+            self.sink.open(
+                self.progress.sink, replace(self.plan.context, _after_crash=not self.progress.clean)
+            )
             yield
             complete = True
         finally:

@@ -17,7 +17,7 @@ class RejectLog:
         self.path = path and path.absolute()
         self._growing: GrowingFile | None = None
         if self.path:
-            if not self.path.parent.is_dir() or self.path.is_dir():
+            if not self.path.parent.is_dir() or (self.path.exists() and not self.path.is_file()):
                 raise ConnectorError(
                     f"cannot write rejects to {path}: it is not a file in a folder"
                 )

@@ -71,12 +71,16 @@ class Features:
             return Rows(values, self.keys)
         places = np.fromiter(map(self.places.get, names, repeat(-1)), np.intp, len(names))
         new, keys = np.flatnonzero(places < 0), self.keys
-        if len(names) - len(new) < len(self.names) and not (table.ragged or self.ragged):
+        strangers = len(names) == len(new) > 0 and not keep_unknown
+        lenient = table.ragged or (self.ragged and not strangers)
+        if len(names) - len(new) < len(self.names) and not lenient:
             absent = next(name for name in self.names if name not in names)
             raise DataError(
                 f"the rows lack feature {absent!r}, which the model has; "
                 "send it as a column of nulls if it was not observed"
             )
+        if strangers:
+            return Rows(np.full((values.shape[0], len(keys)), np.nan, dtype=np.float32), keys)
         if keep_unknown and len(new):
             places[new] = len(keys) + np.arange(len(new))
             keys = np.append(keys, _keys([names[place] for place in new]))

@@ -83,6 +83,19 @@ def test_rows_on_a_slow_pipe_are_labelled_as_they_come():
     assert process.returncode == 1
 
 
+def test_a_signal_ends_the_wait_for_a_quiet_pipe(tmp_path):
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen(
+        command("run", "-", "--state", tmp_path, *SMALL_FLAGS), **pipes
+    ) as process:
+        process.stdin.write(encoded("arrow")[:-8])
+        process.stdin.flush()
+        process.stdout.readline()
+        process.terminate()
+        assert process.wait(30) == 0
+    assert StreamSC.load(tmp_path).n_seen == 400
+
+
 def test_progress_is_drawn_on_a_terminal(tmp_path):
     (tmp_path / "in.csv").write_text(csv_text(X))
     ours, theirs = pty.openpty()

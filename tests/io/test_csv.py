@@ -62,6 +62,8 @@ FORMS = {
     "saved pandas index": text(header=("Unnamed: 0", "a", "b", "c"), before=[str]),
     "r index": text(header=('""', '"a"', '"b"', '"c"'), before=['"{}"'.format]),
     "r table": text(before=[str]),
+    "trailing delimiter on the rows": text(after=[lambda i: ""]),
+    "trailing delimiter on the header": text(header=("a", "b", "c", "")),
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "text and dates": text(
         header=("day", "zip", "timestamp", "a", "b", "c", "when", "note"),
@@ -82,6 +84,7 @@ FORMS = {
 def test_files_as_people_save_them_read_as_the_clean_one(read, form):
     result = read(FORMS[form])
     assert result.rejects == []
+    assert result.columns.features[-1] in ("c", "2")
     np.testing.assert_array_equal(result.values, VALUES)
 
 
@@ -106,6 +109,18 @@ def test_an_ambiguous_number_asks_for_the_decimal_mark(read, rows, flag):
     with pytest.raises(DataError, match=r"could be .* --decimal"):
         read(rows * 3)
     assert read(rows * 3, decimal=flag).values[0].tolist() == [1234, 5]
+
+
+@pytest.mark.parametrize(("first", "rows", "rejects"), [("NA,NA,NA", 31, 0), ("1,2", 30, 1)])
+def test_without_a_header_no_first_line_vanishes(read, first, rows, rejects):
+    result = read(f"{first}\n" + text(header=None), header=False)
+    assert (len(result.values), len(result.rejects)) == (rows, rejects)
+
+
+@pytest.mark.parametrize(("late", "features"), [("2.5", ["a", "b"]), ("note", ["a"])])
+def test_a_column_that_is_empty_at_first_is_judged_when_it_fills(read, late, features):
+    result = read("a,b\n" + "1.5,\n" * 3000 + f"1.5,{late}\n" * 5, rows=500)
+    assert (result.columns.features, result.rejects) == (features, [])
 
 
 def test_a_header_of_wavelengths_is_not_a_row(read, rng):

@@ -93,6 +93,23 @@ def test_rotation_loses_and_repeats_nothing(follow, tmp_path, rotate, watched, a
     assert follower.look() == []
 
 
+def test_two_rotations_between_looks_and_a_successor_with_no_header(follow, tmp_path):
+    path = tmp_path / "log.csv"
+    path.write_text(csv_text(X[:10]))
+    follower = follow(path)
+    follower.look()
+    os.utime(path.rename(tmp_path / "log.csv.2"), (0, 0))
+    (tmp_path / "log.csv.1").write_text(csv_text(X[10:20], 10))
+    path.write_text("".join(csv_lines(X)[20:]))
+    assert follower.look() == ids(10, 40)
+
+
+def test_a_link_to_a_listed_file_is_not_read_again(tmp_path):
+    (tmp_path / "a.csv").write_text(csv_text(X))
+    (tmp_path / "latest.csv").symlink_to("a.csv")
+    assert len(Read(tmp_path).values) == 40
+
+
 def test_a_truncated_file_is_read_from_its_start_with_a_warning(follow, tmp_path, caplog):
     path = tmp_path / "log.csv"
     path.write_text(csv_text(X[:10]))

@@ -66,6 +66,23 @@ def test_a_bad_record_is_rejected_alone(read, bad, reason, early):
     assert len(result.values) == (400 if early else 800)
 
 
+def test_keys_match_whatever_their_case(read):
+    result = read_json(read, GOOD + '{"A": 1, " B": 2}')
+    assert (result.columns.features, result.values[-1].tolist()) == (["a", "b"], [1, 2])
+
+
+def test_a_key_that_is_null_at_first_is_judged_when_it_fills(read):
+    result = read_json(read, '{"a": 1, "b": null}\n' * 9000 + '{"a": 1, "b": 2}', rows=1000)
+    assert result.parts[-1][-1].tolist() == [1, 2]
+
+
+def test_an_id_is_kept_as_written_even_if_it_is_a_feature(read):
+    result = read_json(
+        read, '{"a": 1.10, "b": "2"}\n{"a": 1e3, "b": "3"}', ids=["a"], features=["a", "b"]
+    )
+    assert (result.ids, result.values.tolist()) == (["1.10", "1e3"], [[1.1, 2], [1000, 3]])
+
+
 def test_one_json_document_is_told_from_json_lines(read):
     with pytest.raises(DataError, match="one record per line"):
         read(json.dumps([{"a": 1}, {"a": 2}], indent=2), "data.json")

@@ -3,6 +3,7 @@ import itertools
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import threading
@@ -186,6 +187,8 @@ def postdate(folder):
         (damage, {}, "damaged"),
         (postdate, {}, "upgrade"),
         (lambda folder: (folder / "s.csv").write_text("mine"), {}, "no longer holds"),
+        (lambda folder: shutil.copy(folder / "in.csv", folder / "s.csv"), {}, "no longer holds"),
+        (lambda folder: os.truncate(folder / "s.csv", 10**6), {}, "no longer holds"),
         (id, {"model": {"n_clusters": 4}}, "n_clusters=3, not 4"),
         (id, {"model": StreamSC(3)}, "warmup=150, not 2000"),
         (id, {"ids": ["x0"]}, r"id=\['id'\]"),

@@ -83,6 +83,10 @@ def test_a_late_feature_is_ignored_with_one_warning():
     assert model.score_one(x | {"late": 9.0}) == model.score_one(x)
 
 
+def test_a_row_with_none_of_the_features_has_no_cluster():
+    assert fitted(arrow(X), **SMALL, affine=True).predict_one({"unheard of": 1.0}) == -1
+
+
 def test_an_empty_batch_is_harmless():
     model = fitted(X, **SMALL)
     model.learn_many(X[:0])

@@ -29,14 +29,13 @@ class Decoder:
             pairs = list(run)
             group = [message for message, _ in pairs]
             if kind == "json":
-                yield self._from_json(group, [value for _, value in pairs]), group
-            elif kind == "tombstone":
-                yield Batch(), group
+                yield self._from_json([pair for pair in pairs if pair[1] is not None]), group
             else:
                 yield from ((self._from_arrow(m, value), [m]) for m, value in pairs)
 
-    def _from_json(self, messages: list[Any], values: list[bytes]) -> Batch:
-        records = [value.strip().replace(b"\n", b" ") for value in values]
+    def _from_json(self, pairs: list[tuple[Any, bytes]]) -> Batch:
+        messages = [message for message, _ in pairs]
+        records = [value.strip().replace(b"\n", b" ") for _, value in pairs]
         batch, kept = self._json.parse(records, lambda i: self._where(messages[i]))
         if batch.table is not None:
             sources = [messages[i] for i in kept]
@@ -91,5 +90,5 @@ class Decoder:
 
 def _kind(value: bytes | None) -> str:
     if value is None:
-        return "tombstone"
+        return "json"  # a tombstone, which is passed over
     return "other" if value.startswith(ARROW_MAGICS) or len(value) > limits.RECORD_BYTES else "json"

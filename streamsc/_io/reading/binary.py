@@ -14,7 +14,7 @@ from numpy.lib import format as npy
 from streamsc._core.arrays import Array
 from streamsc._io import limits
 from streamsc._io.base import Context
-from streamsc._io.reading.json_records import ARRAY
+from streamsc._io.reading.json_values import ARRAY
 from streamsc._io.reading.streams import Stream
 from streamsc.errors import DataError
 

@@ -11,8 +11,9 @@ import pyarrow.csv
 from streamsc._io.base import Batch, Reject, preview
 from streamsc._io.columns import Columns
 from streamsc._io.reading.cells import MISSING, parse_number
-from streamsc._io.reading.dialect import Dialect
+from streamsc._io.reading.dialect import Dialect, column_kind
 from streamsc._io.reading.records import Record, split_fields, split_records
+from streamsc._io.reading.streams import arrow_owned
 
 _NULLS = sorted({form for word in MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
 
@@ -20,13 +21,18 @@ _NULLS = sorted({form for word in MISSING for form in (word, word.upper(), word.
 class CsvParser:
     def __init__(self, dialect: Dialect, columns: Columns, name: str) -> None:
         self._name, self._delimiter, self._decimal = name, dialect["delimiter"], dialect["decimal"]
-        self._selection = columns.select(list(zip(dialect["names"], dialect["kinds"], strict=True)))
-        self._width = len(dialect["names"])
-        places = {column: place for place, column in enumerate(dialect["names"])}
-        self._features = [places[column] for column in self._selection.features]
-        self._ids = [places[column] for column in self._selection.ids]
-        # An id may also be a feature, and is then needed both as text and as a number.
-        self._selection = self._selection._replace(ids=[f"id\0{n}" for n in self._selection.ids])
+        self._dialect, self._columns, self._width = dialect, columns, len(dialect["names"])
+        self._select()
+
+    def _select(self) -> None:
+        names, kinds = self._dialect["names"], self._dialect["kinds"]
+        selection = self._columns.select(list(zip(names, kinds, strict=True)))
+        places = {column: place for place, column in enumerate(names)}
+        self._features = [places[column] for column in selection.features]
+        self._ids = [places[column] for column in selection.ids]
+        used = {*self._features, *self._ids}
+        self._empty = [j for j, kind in enumerate(kinds) if kind == "empty" and j not in used]
+        self._selection = selection.with_ids_apart()
         self._names = self._selection.features + self._selection.ids
 
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
@@ -59,9 +65,10 @@ class CsvParser:
         if set(self._ids) & set(self._features) or (self._decimal is None and b"." in block):
             return None
         types = dict.fromkeys(self._features, pa.float64()) | dict.fromkeys(self._ids, pa.string())
+        types |= dict.fromkeys(self._empty, pa.null())
         try:
             table = pyarrow.csv.read_csv(
-                pa.BufferReader(block),
+                arrow_owned(block),
                 pyarrow.csv.ReadOptions(
                     column_names=list(map(str, range(self._width))),
                     block_size=max(len(block) // 2 + 1, 1 << 22),
@@ -78,7 +85,7 @@ class CsvParser:
             )
         except pa.ArrowInvalid:
             return None
-        return table.rename_columns(self._names)
+        return table.select(range(len(self._names))).rename_columns(self._names)
 
     def _carefully(self, records: list[Record]) -> Batch:
         """Give each bad record its reason, and keep the others."""
@@ -92,6 +99,11 @@ class CsvParser:
             split_fields(r.data.decode(errors="surrogateescape"), self._delimiter) for r in whole
         ]
         cells = list(zip(*rows, strict=True)) or [()] * self._width
+        for place in self._empty:
+            kind = column_kind(self._dialect["names"][place], cells[place], self._decimal)
+            if kind != "empty":
+                self._dialect["kinds"][place] = kind
+                self._select()
         columns = []
         for name, place in zip(self._selection.features, self._features, strict=True):
             column, bad = self._numbers(cells[place])

@@ -60,12 +60,17 @@ def sniff(sample: bytes, options: TextOptions) -> tuple[Dialect, int] | None:
         return None
     names = [str(place) for place in range(width)]
     if header is not None:
-        # R leaves out the name of its column of row names.
-        names = [""] * (width - len(rows[header])) + _names(records[header], delimiter)
+        given = _names(records[header], delimiter)[:width]
+        # One name short: the rows end in a delimiter, or R left out the name of its row names.
+        trailing = not any(rows[i][-1].strip() for i in body)
+        padding = [""] * (width - len(given))
+        names = given + padding if trailing else padding + given
+    if above := first if header is None else header:
+        logger.info("skipping %d lines above the table", above)
     decimal = options.decimal or decimal_mark(cell for i in body for cell in found[i])
     columns = list(zip(*(rows[i] for i in body), strict=True))
     decimal = decimal or _assumed_mark(columns, delimiter)
-    kinds = [_kind(name, cells, decimal) for name, cells in zip(names, columns, strict=True)]
+    kinds = [column_kind(name, cells, decimal) for name, cells in zip(names, columns, strict=True)]
     start += records[first].start if header is None else records[header].end
     return Dialect(delimiter=delimiter, decimal=decimal, names=names, kinds=kinds), start
 
@@ -114,20 +119,30 @@ def _find_header(
         words = sum(not found[i][j] and not is_missing(rows[i][j]) for j in numeric)
         return numbers > 0 and numbers >= words
 
-    first = next(filter(is_data, full), len(rows))
     if told is False:
-        return None, first
+        return None, 0
+    first = next(filter(is_data, full), len(rows))
     # Of the lines above the data, the header is the first that names the most columns.
-    named = {i: sum(map(bool, map(str.strip, rows[i]))) for i in range(first)}
+    named = {i: sum(not is_missing(cell) for cell in rows[i]) for i in range(first)}
+    wordy = [i for i in named if named[i] > sum(map(bool, found[i]))]
     fitting = [
-        i for i in named if len(rows[i]) == width or len(rows[i]) == width - 1 == named[i] > 1
+        i
+        for i in wordy
+        if len(rows[i]) == width
+        or named[i] == width - 1 > 1
+        or (named[i] == width and not rows[i][-1])
     ]
     header = max(fitting, key=named.__getitem__, default=None)
     if header is not None and named[header] >= width / 2:
         return header, header + 1
     if first < len(rows) and (told or _is_numeric_header(found[first], found[full[-1]], len(full))):
+        if not told:
+            logger.warning(
+                "the first line of numbers looks like a header; if not, give --no-header"
+            )
         return first, first + 1
-    return None, first
+    # With no header, a line as wide as the rows is one of them, even if it is a bad one.
+    return None, min(first, *(i for i in full if named.get(i, 2) != 1), len(rows))
 
 
 def _is_numeric_header(
@@ -157,7 +172,7 @@ def _assumed_mark(columns: list[tuple[str, ...]], delimiter: str) -> str | None:
     return None if delimiter == ";" else "."
 
 
-def _kind(name: str, cells: tuple[str, ...], decimal: str | None) -> Kind:
+def column_kind(name: str, cells: tuple[str, ...], decimal: str | None) -> Kind:
     present = [cell.strip() for cell in cells if not is_missing(cell)]
     values = []
     for cell in present:
@@ -170,7 +185,7 @@ def _kind(name: str, cells: tuple[str, ...], decimal: str | None) -> Kind:
     # Leading zeros make a code, such as a postcode, of what would be a number.
     if (
         not values
-        or words > max(len(values), 1)
+        or (words >= len(values) and len(cells) > 2)
         or sum(map(bool, map(_CODE.fullmatch, present))) > 1
     ):
         return "text"

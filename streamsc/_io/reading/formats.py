@@ -13,7 +13,7 @@ from streamsc._io.base import Batch, Context
 from streamsc._io.columns import Selection
 from streamsc._io.reading import binary
 from streamsc._io.reading.delimited import CsvParser
-from streamsc._io.reading.dialect import sniff
+from streamsc._io.reading.dialect import Dialect, sniff
 from streamsc._io.reading.json_records import JsonLinesParser
 from streamsc._io.reading.lines import Lines, Parser
 from streamsc._io.reading.options import TextOptions
@@ -87,7 +87,7 @@ def _find_dialect(
                 cursor["dialect"] = None
                 return
             if found := sniff(sample, options):
-                cursor["dialect"] = found[0]
+                cursor["dialect"] = _inheriting(found[0], cursor.pop("inherited", None))
                 lines.consume(found[1])
                 return
             if lines.at_end:
@@ -100,11 +100,17 @@ def _find_dialect(
         yield Batch()
 
 
+def _inheriting(found: Dialect, earlier: Dialect | None) -> Dialect:
+    """A file with no header has that of the file that it replaced, if they are as wide."""
+    headless = earlier and found["names"] == list(map(str, range(len(earlier["names"]))))
+    return earlier if earlier and headless else found
+
+
 def _is_json(sample: bytes, name: str) -> bool:
-    if _JSON_NAME.search(name):
-        return True
     if _JSON_DOCUMENT.match(sample):
         raise DataError("it is one JSON document; write one record per line (JSON Lines)")
+    if _JSON_NAME.search(name):
+        return True
     if b"\0" in sample.partition(b"\n")[0]:
         raise DataError("it is not CSV, JSON Lines, Parquet, Arrow or NumPy")
     return bool(_JSON_START.match(sample))

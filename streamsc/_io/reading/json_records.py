@@ -1,11 +1,9 @@
 """Parsing JSON records, one to a line or a message: by Arrow while all is well."""
 
 import json
-import math
-import re
+import logging
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import accumulate
 from typing import Any
 
 import pyarrow as pa
@@ -13,14 +11,22 @@ import pyarrow.json
 
 from streamsc._io import limits
 from streamsc._io.base import Batch, Reject, preview
-from streamsc._io.columns import Columns, Kind, Selection, Survey
-from streamsc._io.reading.cells import parse_number
-from streamsc._io.survey import numeric_kind
+from streamsc._io.columns import Columns, Kind, Selection, Survey, simplify
+from streamsc._io.reading.json_values import (
+    ARRAY,
+    Literal,
+    as_id,
+    as_number,
+    as_vector,
+    id_type_of,
+    kind_of,
+    load_record,
+    too_deep,
+)
+from streamsc._io.reading.streams import arrow_owned
 
-# The column that a record which is a bare array goes in.
-ARRAY = "values"
-_STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+logger = logging.getLogger("streamsc")
+
 _ID_TYPES = {"int": pa.int64(), "text": pa.string()}
 _SAMPLE_VALUES = 200
 
@@ -32,6 +38,8 @@ class JsonParser:
         self._columns, self._supplied = columns, supplied
         self._selection: Selection | None = None
         self._known: set[str] = set()
+        self._empty: set[str] = set()  # keys that have been null so far
+        self._spellings = {simplify(name): name for name in columns.features}
 
     def parse(self, records: list[bytes], where: Callable[[int], str]) -> tuple[Batch, list[int]]:
         """The batch, and which of the records its rows are."""
@@ -39,10 +47,25 @@ class JsonParser:
         if table is not None:
             return Batch(table, (), where, None, self._selection), list(range(len(records)))
         faults: dict[int, str] = {}
-        objects = _each(dict(enumerate(records)), _load, faults)
+        objects = _each(dict(enumerate(records)), self._load, faults)
         table, kept = self._carefully(objects, faults) if objects else (None, [])
         rejects = [Reject(where(i), why, preview(records[i])) for i, why in sorted(faults.items())]
-        return Batch(table, rejects, lambda row: where(kept[row]), None, self._selection), kept
+        selection = self._selection and self._selection.with_ids_apart()
+        return Batch(table, rejects, lambda row: where(kept[row]), None, selection), kept
+
+    def _load(self, raw: bytes) -> dict[str, Any]:
+        """The record, with each key spelled as it first was, and fractional ids as written."""
+        record = load_record(raw)
+        if fractions := [name for name in self._columns.ids if type(record.get(name)) is float]:
+            literal = json.loads(raw.decode("utf-8-sig"), parse_float=Literal)
+            record |= {name: literal[name] for name in fractions}
+        for key in [] if record.keys() <= self._known else list(record):
+            usual = self._spellings.get(simplify(key), key)
+            if len(self._spellings) < limits.FEATURES:
+                self._spellings.setdefault(simplify(key), key)
+            if usual not in record:
+                record[usual] = record.pop(key)
+        return record
 
     def _fields(self) -> list[tuple[str, pa.DataType]]:
         assert self._selection
@@ -53,7 +76,9 @@ class JsonParser:
 
     def _quickly(self, records: list[bytes]) -> pa.Table | None:
         """None if a record needs a closer look: it is bad, or has new, absent or null keys."""
-        if self._selection is None or not records or any(map(_too_deep, records)):
+        if self._selection is None or not records or any(map(too_deep, records)):
+            return None
+        if self._selection != self._selection.with_ids_apart():
             return None
         if records[0].startswith(b"["):
             records = [b'{"%s":%s}' % (ARRAY.encode(), record) for record in records]
@@ -62,7 +87,7 @@ class JsonParser:
             return None
         try:
             table = pyarrow.json.read_json(
-                pa.BufferReader(block),
+                arrow_owned(block),
                 pyarrow.json.ReadOptions(block_size=max(len(block) // 2 + 1, 1 << 22)),
                 pyarrow.json.ParseOptions(explicit_schema=pa.schema(self._fields())),
             )
@@ -70,34 +95,47 @@ class JsonParser:
         except (pa.ArrowException, KeyError, UnicodeError):
             return None
         nulls = any(column.null_count for column in table.columns[: len(self._selection.features)])
-        familiar = self._known.issuperset(table.schema.names)
+        filled = (field.name in self._empty and field.type != pa.null() for field in table.schema)
+        familiar = self._known.issuperset(table.schema.names) and not (self._empty and any(filled))
         return table if len(table) == len(records) and familiar and not nulls else None
 
     def _carefully(
         self, objects: dict[int, dict[str, Any]], faults: dict[int, str]
     ) -> tuple[pa.Table | None, list[int]]:
         keys = {key for record in objects.values() for key in record}
-        if self._selection is None or not keys <= self._known:
+        filled = any(
+            record.get(key) is not None for key in self._empty for record in objects.values()
+        )
+        if self._selection is None or not keys <= self._known or filled:
             self._select(list(objects.values()))
         if self._selection is None:
-            faults.update(dict.fromkeys(objects, "it holds no numbers"))
+            faults.update(
+                dict.fromkeys(objects, "it holds no numbers; name quoted ones with --features")
+            )
             return None, []
         rows = _each(objects, self._row, faults)
         fields = self._fields()
         cells = list(zip(*rows.values(), strict=True)) or [()] * len(fields)
         columns = [pa.array(column, kind) for column, (_, kind) in zip(cells, fields, strict=True)]
-        return pa.table(columns, names=[name for name, _ in fields]), list(rows)
+        ids = [name for name in self._selection.with_ids_apart().ids if name not in self._supplied]
+        return pa.table(columns, names=[*self._selection.features, *ids]), list(rows)
 
     def _select(self, objects: list[dict[str, Any]]) -> None:
         columns = self._columns
         values: dict[str, list[Any]] = defaultdict(list)
         for record in objects:
             for key, value in record.items():
-                if len(values[key]) < _SAMPLE_VALUES:
+                if len(values[key]) < _SAMPLE_VALUES and value is not None:
                     values[key].append(value)
-        kinds = {name: _kind(name, sample) for name, sample in values.items()}
-        if not columns.features and not {"number", "counter", "list"} & set(kinds.values()):
+        kinds = {name: kind_of(name, sample) for name, sample in values.items()}
+        numeric = {"number", "counter", "list"} & set(kinds.values())
+        if not (columns.features or columns.wanted or numeric):
             return
+        if columns.frozen and self._selection is None and not columns.vector and ARRAY not in kinds:
+            for name in [name for name in columns.features if name not in kinds][:1]:
+                logger.warning(
+                    "feature %r is in none of the first records, and counts as zero", name
+                )
         # Any one record may lack any key, so what has been decided counts as present.
         decided: Kind = "list" if columns.vector else "number"
         if not (self._selection is None and kinds.get(ARRAY) == "list"):
@@ -108,8 +146,10 @@ class JsonParser:
         survey: Survey = list((dict.fromkeys([*self._supplied, *expected], "text") | kinds).items())  # type: ignore[arg-type]
         self._selection = columns.select(survey)
         if len(columns.id_types) != len(columns.ids):
-            columns.id_types = [_id_type(values[name]) for name in self._selection.ids]
+            columns.id_types = [id_type_of(values[name]) for name in self._selection.ids]
         self._known = {*kinds, *self._selection.ids, *columns.others}
+        used = {*self._selection.features, *self._selection.ids}
+        self._empty = {name for name, kind in kinds.items() if kind == "empty"} - used
 
     def _row(self, record: dict[str, Any]) -> list[Any]:
         """An absent feature is zero, and a null one is not observed."""
@@ -117,14 +157,14 @@ class JsonParser:
         features = self._selection.features
         if record.keys().isdisjoint(features):
             raise ValueError("it has none of the features")
-        convert = _vector if self._selection.vector else _number
+        convert = as_vector if self._selection.vector else as_number
         values = [record.get(name, 0.0) for name in features]
         row = [
-            v if type(v) is float and convert is _number else convert(v, n)
+            v if type(v) is float and convert is as_number else convert(v, n)
             for v, n in zip(values, features, strict=True)
         ]
         ids = zip(self._selection.ids, self._columns.id_types, strict=True)
-        return row + [_id(record.get(n), n, kind) for n, kind in ids if n not in self._supplied]
+        return row + [as_id(record.get(n), n, kind) for n, kind in ids if n not in self._supplied]
 
 
 class JsonLinesParser:
@@ -150,73 +190,3 @@ def _each(
         except ValueError as error:
             faults[place] = str(error)
     return done
-
-
-def _too_deep(record: bytes) -> bool:
-    """Most records are cleared by a glance at their brackets."""
-    if record.find(b"{", 1) < 0 and record.find(b"[") == record.rfind(b"["):
-        return False
-    brackets = _STRINGS.sub(b"", record).translate(None, _NOT_BRACKETS)
-    depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
-    return any(depth > limits.JSON_DEPTH for depth in depths)
-
-
-def _load(record: bytes) -> dict[str, Any]:
-    if _too_deep(record):
-        raise ValueError(f"it nests deeper than the limit of {limits.JSON_DEPTH}")
-    if record.count(b",") > limits.FEATURES:
-        raise ValueError(f"it has more values than the limit of {limits.FEATURES:,}")
-    try:
-        value = json.loads(record.decode("utf-8-sig"))
-    except UnicodeDecodeError:
-        raise ValueError("it is not UTF-8; for a file, give --encoding") from None
-    except ValueError as error:
-        raise ValueError(f"it is not JSON: {getattr(error, 'msg', error)}") from None
-    if not isinstance(value, dict | list):
-        raise ValueError("it is neither a JSON object nor an array")
-    if isinstance(value, dict) and b"\\ud" in record.lower():
-        "".join(value).encode()  # a lone surrogate cannot name a column
-    return value if isinstance(value, dict) else {ARRAY: value}
-
-
-def _kind(name: str, sample: list[Any]) -> Kind:
-    present = [value for value in sample if value is not None]
-    numbers = [float(v) for v in present if type(v) in (int, float) and abs(v) < 1e308]
-    lists = sum(type(v) is list and any(type(x) in (int, float) for x in v) for v in present)
-    if not present:
-        return "empty"
-    if 2 * lists >= len(present):
-        return "list"
-    return numeric_kind(name, numbers) if 2 * len(numbers) >= len(present) else "text"
-
-
-def _number(value: Any, name: str) -> float:
-    try:
-        if isinstance(value, str):
-            return parse_number(value, ".")
-        return math.nan if value is None else float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name!r} holds {value!r:.60}, which is not a number") from None
-
-
-def _vector(value: Any, name: str) -> list[float] | None:
-    if value is not None and not isinstance(value, list):
-        raise ValueError(f"{name!r} holds {value!r:.60}, which is not a list")
-    return value and [v if type(v) is float else _number(v, name) for v in value]
-
-
-def _fits_int(value: Any) -> bool:
-    return type(value) is int and -(2**63) <= value < 2**63
-
-
-def _id_type(sample: list[Any]) -> str:
-    present = [value for value in sample if value is not None]
-    return "int" if present and all(map(_fits_int, present)) else "text"
-
-
-def _id(value: Any, name: str, kind: str) -> Any:
-    if value is None or (kind == "int" and _fits_int(value)):
-        return value
-    if kind == "int":
-        raise ValueError(f"the id {name!r} is {value!r:.60}, but the ids so far are whole numbers")
-    return value.encode().decode() if isinstance(value, str) else json.dumps(value)

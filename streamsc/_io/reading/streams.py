@@ -9,6 +9,7 @@ import os
 import select
 import shutil
 import tempfile
+import threading
 import time
 import zlib
 from collections.abc import Callable
@@ -97,7 +98,18 @@ class Stream(io.RawIOBase):
         return self.file
 
 
-def from_pipe(handle: int) -> Stream:
+class Stopped(Exception):
+    """The run was told to stop while a reader was waiting for a pipe."""
+
+
+def arrow_owned(block: bytes) -> pa.BufferReader:
+    """A copy for Arrow's threads, which abort if they release Python's memory as it exits."""
+    buffer = pa.allocate_buffer(len(block))
+    pa.FixedSizeBufferWriter(buffer).write(block)
+    return pa.BufferReader(buffer)
+
+
+def from_pipe(handle: int, stop: threading.Event) -> Stream:
     """Gathers what arrives within a moment, so that a slow pipe is still labelled promptly."""
 
     def read(size: int) -> bytes | None:
@@ -105,6 +117,8 @@ def from_pipe(handle: int) -> Stream:
         while len(data) < size:
             wait = deadline - time.monotonic()
             if wait <= 0 or not select.select([handle], [], [], wait)[0]:
+                if not data and stop.is_set():
+                    raise Stopped
                 return bytes(data) or None
             if not (more := os.read(handle, min(size - len(data), 1 << 20))):
                 break
@@ -129,12 +143,16 @@ def as_utf8(stream: Stream, encoding: str | None) -> Stream:
     old_mac = b"\r" in head[:-2] and b"\n" not in head
     if codecs.lookup(encoding).name == "utf-8" and not old_mac:
         return stream
-    decoder = codecs.getincrementaldecoder(encoding)(errors="replace")
+    # Bytes that the encoding does not have stay invalid, so that their record is rejected.
+    wide = codecs.lookup(encoding).name.startswith(("utf-16", "utf-32"))
+    decoder = codecs.getincrementaldecoder(encoding)("replace" if wide else "surrogateescape")
 
     def read(size: int) -> bytes | None:
         while data := stream.poll(size):
             if text := decoder.decode(data):
-                return (text.replace("\r", "\n") if old_mac else text).encode(errors="replace")
+                return (text.replace("\r", "\n") if old_mac else text).encode(
+                    errors="surrogateescape"
+                )
         return data
 
     return Stream(read, slow=stream.slow)

@@ -1,25 +1,23 @@
-"""Cluster text with an open vocabulary: the docstrings of three parts of SciPy."""
+"""Cluster text with an open vocabulary: the docstrings of four parts of SciPy."""
 
 import random
 from collections import Counter
 
-import scipy.linalg
-import scipy.special
-import scipy.stats
 from river import feature_extraction
+from scipy import linalg, ndimage, optimize, signal
 from sklearn.metrics import normalized_mutual_info_score
 
 from streamsc import StreamSC
 
 documents = [
     (getattr(module, name).__doc__ or name, module.__name__)
-    for module in (scipy.linalg, scipy.special, scipy.stats)
+    for module in (linalg, ndimage, optimize, signal)
     for name in module.__all__
 ]
 random.Random(0).shuffle(documents)
 
-clusterer = StreamSC(n_clusters=6, reduce_dim=512, warmup=500, seed=0)
-model = feature_extraction.TFIDF() | clusterer
+clusterer = StreamSC(n_clusters=4, reduce_dim=512, warmup=300, seed=0)
+model = feature_extraction.TFIDF(tokenizer_pattern="[a-z]{3,}") | clusterer
 for text, _ in documents:
     model.learn_one(text)
 clusterer.recluster()

@@ -37,7 +37,7 @@ def fit(
         A `distributed.Client`. By default Dask's current scheduler is used.
     """
     if isinstance(data, str | os.PathLike):
-        fit_files(open_source(data), Columns(exclude=exclude or []), model, client)
+        fit_files(open_source(data), Columns(exclude=exclude or []), model, client, strict=True)
     elif _is_frame(data):
         frame = data.drop(columns=exclude or [])
         fit_partitions(frame.to_delayed(), list(frame.columns), model, client)

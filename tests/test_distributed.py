@@ -8,7 +8,7 @@ import pytest
 
 from streamsc import StreamSC, distributed
 from streamsc._distributed import files, partitions
-from streamsc.errors import ParameterError
+from streamsc.errors import DataError, ParameterError
 from tests.support import accuracy, arrow, csv_text, names, planted, read_csv, streamsc, wait_until
 
 da = pytest.importorskip("dask.array")
@@ -81,6 +81,8 @@ def test_a_fitted_model_goes_on_learning(client):
 def test_the_command_line_labels_every_row_in_order(client, reference, tmp_path):
     (tmp_path / "in1.csv").write_text(csv_text(X[:1000]) + "bad\n")
     (tmp_path / "in2.csv").write_text(csv_text(X[1000:], 1000))
+    with pytest.raises(DataError, match="line 1002"):
+        distributed.fit(new_model(), tmp_path / "in*.csv")
     flags = "--id id -k 3 --max-points 500 --seed 0 --state s -o out.csv --dask"
     result = streamsc("run", "in*.csv", *flags.split(), client.scheduler.address, cwd=tmp_path)
     assert b"3,000 rows" in result.stderr

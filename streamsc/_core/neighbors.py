@@ -12,6 +12,9 @@ from streamsc._core.arrays import Array, chunks, squared_lengths
 _LINKS = 10
 _BUILD_WIDTH = 28
 _SPARE_WIDTH = 8
+# Points that such a search misses are searched for exactly, or more widely if that is too dear.
+_EXACT_PAIRS = 10**9
+_WIDE_SEARCH = 100
 # Images and spectra lie on one side of the origin. If under this share of the neighbours of so
 # many points are on the other, it is not searched.
 _TRIAL_QUERIES, _NOTHING_OPPOSITE = 500, 0.002
@@ -91,18 +94,27 @@ class Index:
         for label in evicted:
             self._graph.mark_deleted(label)
         try:
-            labels, distances = self._query(queries, k + 1, signed)
+            places = np.cumsum(alive) - 1
+            labels, distances = self._query(queries, k + 1, k + _SPARE_WIDTH, signed)
+            indices = places[labels]
+            # A point that does not find itself is in a corner that the search did not reach.
+            lost = np.flatnonzero(distances[:, 0] > 0)
+            if len(lost) * len(queries) <= _EXACT_PAIRS:
+                again = _search(queries[lost], queries, k + 1, signed)
+            else:
+                labels, found = self._query(queries[lost], k + 1, _WIDE_SEARCH, signed)
+                order = np.argsort(found, axis=1)[:, : k + 1]
+                again = (
+                    places[np.take_along_axis(labels, order, 1)],
+                    np.take_along_axis(found, order, 1),
+                )
         except RuntimeError:  # hnswlib refuses the whole batch if one query reaches too few points
             return exact_neighbors(queries, k, signed=signed)
         finally:
             for label in evicted:
                 self._graph.unmark_deleted(label)
-        indices = (np.cumsum(alive) - 1)[labels]
-        # A point that does not find itself is in a corner that the search cannot reach.
-        lost = np.flatnonzero(distances[:, 0] > 0)
         distances[lost] = np.inf
-        found = _search(queries[lost], queries, k + 1, signed)
-        indices[lost, : k + 1], distances[lost, : k + 1] = found
+        indices[lost, : k + 1], distances[lost, : k + 1] = again
         return _without_self(indices, distances, k)
 
     def _insert(self, codes: Array) -> None:
@@ -112,9 +124,9 @@ class Index:
         if len(codes) > start:
             self._graph.add_items(codes[start:], np.arange(start, len(codes)), num_threads=1)
 
-    def _query(self, queries: Array, k: int, signed: bool) -> tuple[Array, Array]:
+    def _query(self, queries: Array, k: int, width: int, signed: bool) -> tuple[Array, Array]:
         """Search for a, and for -a too unless a trial shows that nothing lies on that side."""
-        self._graph.set_ef(k + _SPARE_WIDTH)
+        self._graph.set_ef(width + 1)
         labels, distances = self._graph.knn_query(queries, k)
         if signed:
             return labels, distances

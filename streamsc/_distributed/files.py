@@ -56,10 +56,12 @@ def connect(address: str) -> Iterator[Any]:
         yield stack.enter_context(client)
 
 
-def fit_files(source: Source, columns: Columns, model: StreamSC, client: Any) -> list[FilePart]:
+def fit_files(
+    source: Source, columns: Columns, model: StreamSC, client: Any, *, strict: bool
+) -> list[FilePart]:
     if not isinstance(source, FileSource) or not source.rereadable():
         raise ParameterError("--dask reads everything more than once, so it needs files")
-    parts = file_parts(source.files(), source.text, columns)
+    parts = file_parts(source.files(), source.text, columns, strict=strict)
     names = range(columns.width) if columns.vector else columns.features
     dask: Any = require("dask", "dask")
     fit_partitions([dask.delayed(part, traverse=False) for part in parts], names, model, client)
@@ -89,7 +91,10 @@ def run_files(
         sink.open(None, Context(overwrite=overwrite, stop=Event()))
         stack.push(lambda error, *_: sink.close(complete=error is None))
         client = stack.enter_context(connect(address))
-        parts, pending = fit_files(source, columns, summary.model, client), Pending(0, {})
+        parts, pending = (
+            fit_files(source, columns, summary.model, client, strict=not path),
+            Pending(0, {}),
+        )
         for ids, verdict, bad in _in_order(client, parts, summary.model._model.labeller):
             log.add(bad)
             if len(verdict.labels):
@@ -125,8 +130,6 @@ def _in_order(client: Any, parts: list[FilePart], labeller: Labeller) -> Iterato
 
 def _label(part: FilePart, labeller: Labeller) -> list[_Labelled]:
     return [
-        (found.ids, labeller.predict(found.rows), found.rejects)
-        if found
-        else ([], Verdict.unknown(0), list(batch.rejects))
-        for batch, found in part.read()
+        (found.ids, labeller.predict(found.rows), bad) if found else ([], Verdict.unknown(0), bad)
+        for found, bad in part.read()
     ]

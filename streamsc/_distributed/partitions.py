@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 from streamsc._core.arrays import chunks, dense
 from streamsc._core.preparation import Rows
 from streamsc._io import limits
-from streamsc._io.base import Batch, Context
+from streamsc._io.base import Batch, Context, Reject
 from streamsc._io.columns import Columns
 from streamsc._io.extraction import Extracted, extract
 from streamsc._io.reading.formats import read_stream
@@ -33,6 +33,7 @@ class FilePart:
     path: Path
     text: TextOptions
     columns: Columns
+    strict: bool = False  # a bad record is an error, as there is nowhere to put it
     start: int = 0
     stop: int | None = None
 
@@ -50,14 +51,20 @@ class FilePart:
         except (DataError, *DAMAGE) as error:
             raise DataError(f"{self.path}: {error}") from None
 
-    def read(self) -> Iterator[tuple[Batch, Extracted | None]]:
+    def read(self) -> Iterator[tuple[Extracted | None, list[Reject]]]:
         columns = copy.deepcopy(self.columns)
         for batch in self.batches(columns):
             has_rows = batch.table is not None and len(batch.table) > 0
-            yield batch, extract(batch, columns) if has_rows else None
+            found = extract(batch, columns) if has_rows else None
+            rejects = found.rejects if found else list(batch.rejects)
+            if rejects and self.strict:
+                raise DataError(f"{rejects[0].where}: {rejects[0].reason}")
+            yield found, rejects
 
 
-def file_parts(paths: list[Path], text: TextOptions, columns: Columns) -> list[FilePart]:
+def file_parts(
+    paths: list[Path], text: TextOptions, columns: Columns, *, strict: bool
+) -> list[FilePart]:
     """Split the files up, after settling `columns` on the first rows."""
     batches = (b for path in paths for b in FilePart(path, text, columns).batches(columns))
     first = next((batch for batch in batches if batch.table is not None and len(batch.table)), None)
@@ -65,7 +72,7 @@ def file_parts(paths: list[Path], text: TextOptions, columns: Columns) -> list[F
         raise DataError("there are no rows to cluster")
     extract(first, columns)
     columns.frozen = True
-    return [FilePart(path, text, columns, *span) for path in paths for span in _spans(path)]
+    return [FilePart(path, text, columns, strict, *span) for path in paths for span in _spans(path)]
 
 
 def _spans(path: Path) -> list[tuple[int, int | None]]:
@@ -86,7 +93,7 @@ def _spans(path: Path) -> list[tuple[int, int | None]]:
 def tables(partition: Any) -> Iterator[Table]:
     """The rows of a part of a file, or of an array or frame, a batch at a time."""
     if isinstance(partition, FilePart):
-        yield from (found.rows for _, found in partition.read() if found)
+        yield from (found.rows for found, _ in partition.read() if found)
         return
     table = from_many(partition)
     for part in chunks(table.values.shape[0], limits.rows_per_batch(4000, table.values.shape[1])):

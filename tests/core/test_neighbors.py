@@ -31,7 +31,9 @@ def test_exact_search_equals_brute_force(count, k, signed):
 
 @pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize("order", ["shuffled", "sorted"])
-def test_index_recall_with_a_third_evicted(signed, order, rng):
+@pytest.mark.parametrize("exact_pairs", [0, 10**9])
+def test_index_recall_with_a_third_evicted(signed, order, exact_pairs, rng, monkeypatch):
+    monkeypatch.setattr("streamsc._core.neighbors._EXACT_PAIRS", exact_pairs)
     X, y = planted(3000, count=10, dimension=6, features=64, noise=0.05)
     codes = unit(X[np.argsort(y)] if order == "sorted" else X).astype(np.float32)
     alive = rng.random(len(codes)) > 1 / 3

@@ -98,7 +98,8 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
                 np.random.default_rng(settings.seed),
             )
             predictor, self.labels_ = fit_paper(rows, settings, rng)
-            self._labeller = Labeller(predictor, features)
+            self._labeller, self.choices_ = Labeller(predictor, features), choices(predictor)
+            vars(self).pop("_model", None)
             return self
         whole = {"warmup": count, "max_points": max(count, self.max_points)}
         self._model = Model.new(Settings(**vars(settings) | whole))
@@ -142,7 +143,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def _publish(self, table: Table) -> Self:
         self._labeller = self._model.labeller
         self.labels_ = self._labeller.predict(table).labels
-        self.choices_ = choices(self._model)
+        self.choices_ = choices(self._labeller.predictor)
         return self
 
     def _settings(self) -> Settings:

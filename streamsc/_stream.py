@@ -204,11 +204,12 @@ class StreamSC(base.Clusterer):
             predictor, weights = self._model.engine.predictor, shares(self._model)
         if predictor is None:
             return {}
-        if self._geometry is None or self._geometry[0] is not predictor:
-            outlines, width = predictor.clusters.outlines, len(self._model.features.names)
+        cached, width = self._geometry, len(self._model.features.names)
+        if cached is None or cached[0] is not predictor or len(cached[1][0][0]) != width:
+            outlines = predictor.clusters.outlines
             shapes = in_user_features(outlines, predictor.encoder, predictor.preparation, width)
-            self._geometry = (predictor, shapes)
-        by_id = dict(zip(predictor.ids.tolist(), self._geometry[1], strict=True))
+            cached = self._geometry = (predictor, shapes)
+        by_id = dict(zip(predictor.ids.tolist(), cached[1], strict=True))
         return {
             cluster: Subspace(basis, basis.shape[1], centroid, weights[cluster])
             for cluster, (centroid, basis) in sorted(by_id.items())
@@ -226,7 +227,7 @@ class StreamSC(base.Clusterer):
     @property
     def choices(self) -> dict[str, Any]:
         """The settings in force, as arguments of `StreamSC`. It is empty during the warm-up."""
-        return choices(self._model)
+        return choices(self._model.engine.predictor)
 
     @property
     def events(self) -> list[Event]:

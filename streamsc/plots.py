@@ -1,5 +1,6 @@
 """Plots of a `StreamSC` (extra `report`). Each draws on `ax` or a new figure, and returns it."""
 
+import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -162,7 +163,8 @@ def _edges(model: StreamSC, periods: list[Any]) -> list[int]:
 def _timeline(
     model: StreamSC, ax: "Axes | None", title: str, label: str
 ) -> tuple["Axes", list[Any]]:
-    periods = list(model._model.engine.learner.history.periods)
+    with model._model.lock:
+        periods = copy.deepcopy(model._model.engine.learner.history.periods)
     ax = _axes(ax, title)
     ax.set(xlabel="rows", ylabel=label)
     ax.margins(x=0)

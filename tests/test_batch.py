@@ -25,9 +25,10 @@ def test_fit_puts_every_row_in_the_graph():
     assert model._model.engine.learner.sample.points.alive.sum() == 900
 
 
-def test_partial_fit_labels_every_batch_with_steady_ids():
+@pytest.mark.parametrize("reduce_dim", [None, 30])
+def test_partial_fit_labels_every_batch_with_steady_ids(reduce_dim):
     X, y = planted(1500)
-    model, labels = SketchSC(3, warmup=700, random_state=0), []
+    model, labels = SketchSC(3, warmup=700, reduce_dim=reduce_dim, random_state=0), []
     for part in np.split(X, 15):
         assert model.partial_fit(part) is model
         labels += model.labels_.tolist()

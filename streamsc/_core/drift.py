@@ -16,6 +16,8 @@ _TOLERANCE = 1.5
 _SLACK = 0.02
 # The alarm needs this many rows beyond what is normal: enough to make a cluster of.
 _EVIDENCE = 100.0
+# No more is kept, so that the alarm can end once the rows are normal again.
+_MOST_EVIDENCE = 500.0
 
 
 @dataclass
@@ -43,7 +45,7 @@ class Watch:
 
     def update(self, values: Array) -> None:
         above = (values[:, None] > self.limits).sum(axis=0)
-        self.excess = np.maximum(self.excess + above - self.allowed * len(values), 0)
+        self.excess = np.clip(self.excess + above - self.allowed * len(values), 0, _MOST_EVIDENCE)
 
 
 def watch_span(unseen: Array, recent: Array) -> Watch:

@@ -49,7 +49,7 @@ class Engine:
         """
         verdicts, start, total = [], 0, rows.values.shape[0]
         while start < total:
-            room = self._room()
+            room = max(self._room(), 1)  # an interrupted call may have left something overdue
             part = Rows(rows.values[start : start + room], rows.keys)
             count = part.values.shape[0]
             start += count
@@ -69,8 +69,10 @@ class Engine:
     def preview(self) -> None:
         """Cluster the warm-up so far, without fixing the dictionary."""
         self.waiting = [stack(self.waiting)]
-        preparation, working = self.prepare(Rows(self.waiting[0], self.keys))
-        self.learner.start(working, preparation, self.n_seen)
+        rows, before = Rows(self.waiting[0], self.keys), self.predictor
+        previous = before.read(before.preparation.apply(rows)).positions if before else None
+        preparation, working = self.prepare(rows)
+        self.learner.start(working, preparation, self.n_seen, previous=previous)
 
     def prepare(self, rows: Rows) -> tuple[Preparation, Array]:
         """Fit the column scales and the reduction to these rows, and apply them."""
@@ -137,7 +139,10 @@ class Engine:
         if not self.waiting:
             return _NOTHING
         block, self.waiting, self.waiting_rows = stack(self.waiting), [], 0
-        return self.learner.take(block, self._looked_at(self.learner.now), self.n_seen)
+        try:
+            return self.learner.take(block, self._looked_at(self.learner.now), self.n_seen)
+        finally:
+            self.learner.now = self.n_seen
 
 
 _NOTHING = Verdict.unknown(0)

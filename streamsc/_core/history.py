@@ -9,6 +9,8 @@ from streamsc._core.predictor import Verdict
 
 _MOST_PERIODS = 200
 _MOST_EVENTS = 1000
+# The smallest clusters of a period with more than this count as no cluster.
+_MOST_IDS = 1000
 
 
 @dataclass
@@ -22,6 +24,9 @@ class Period:
         self.log_scores += later.log_scores
         for cluster, size in later.sizes.items():
             self.sizes[cluster] = self.sizes.get(cluster, 0) + size
+        for cluster in sorted(self.sizes, key=self.sizes.__getitem__)[:-_MOST_IDS]:
+            size = self.sizes.pop(cluster)
+            self.sizes[-1] = self.sizes.get(-1, 0) + size
 
 
 @dataclass

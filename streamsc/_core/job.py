@@ -80,6 +80,6 @@ class Job:
             return
         try:
             self.result = self._future.result()
-        except (ArithmeticError, MemoryError, RuntimeError, ValueError) as error:
+        except Exception as error:  # whatever it is, a daemon must outlive it
             logger.warning("reclustering failed, so the previous clusters stay: %r", error)
         self._future = None

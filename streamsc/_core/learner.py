@@ -70,14 +70,15 @@ class Learner:
         now: int,
         plan: Plan | None = None,
         origins: tuple[Array, Array] | None = None,
+        previous: Array | None = None,
     ) -> None:
         """Fix the dictionary from warm-up rows and cluster them.
 
-        If the rows are a sample of the `now` so far, `origins` has their numbers and copies.
+        If the rows are a sample of the `now` so far, `origins` has their numbers and copies. If
+        there are clusters already, `previous` has the rows' positions among them.
         """
         self.now = now
         self.recent = rows[:0]
-        previous = self.predictor.read(rows).positions if self.predictor else None
         numbers, copies = origins or (np.arange(now - len(rows), now), np.ones(len(rows)))
         masses = copies * (now / copies.sum() if origins else 1)
         self._rebuild(
@@ -94,9 +95,7 @@ class Learner:
         usable = np.flatnonzero(embedded.lengths > 0)
         rng = self._rng("sample")
         # In a shuffled order, because HNSW links sorted rows badly.
-        chosen = rng.permutation(
-            usable[self.sample.invite(positions[usable], self.stride, end - self.now, rng)]
-        )
+        chosen = rng.permutation(usable[self.sample.invite(positions[usable], self.stride, rng)])
         if len(chosen):
             encoder = self.predictor.encoder
             arrivals = self._points(encoder, rows[chosen], embedded.take(chosen), numbers[chosen])
@@ -131,6 +130,8 @@ class Learner:
         if self.span_watch.alarmed and not self.drifted:
             self.drifted = True
             self._note(Event("drift", self.now))
+        elif not self.span_watch.excess.any() and not self.settings.refresh_dictionary:
+            self.drifted = False
         stale = self.drifted and self.settings.refresh_dictionary
         stale = stale and self.now - self.sketched >= _BREATHING_SPACE
         upset = self.fit_watch.alarmed and self.now - self.schedule.upset >= _BREATHING_SPACE
@@ -200,7 +201,7 @@ class Learner:
         try:
             trial = tune(rows, plan or Plan.of(self.settings), self._rng("tune"))
             unseen = unseen_outside(trial, self.settings, self._rng("hold out"))
-        except np.linalg.LinAlgError as error:
+        except Exception as error:  # whatever it is, a daemon must outlive it
             logger.warning("sketching a dictionary failed, so nothing changes: %r", error)
             return False
         encoder, embedded = trial.encoder, trial.embedded

@@ -40,7 +40,9 @@ class Reduction:
         """Reduce rows, counting what is unobserved as zero. Sparse rows stay so until reduced."""
         values, keys = rows
         if isinstance(values, np.ndarray):
-            return np.ascontiguousarray(np.nan_to_num(values) @ self._matrix(keys))
+            reduced = np.ascontiguousarray(np.nan_to_num(values) @ self._matrix(keys))
+            reduced[np.isnan(values).all(axis=1)] = np.nan
+            return reduced
         used, columns = np.unique(values.indices, return_inverse=True)
         parts = (np.nan_to_num(values.data), columns, values.indptr)
         compact = sparse.csr_array(parts, shape=(values.shape[0], len(used)))
@@ -77,6 +79,8 @@ class Preparation:
             return unreduced
         examples = unreduced._scale(rows.values).copy()
         np.nan_to_num(examples if isinstance(examples, np.ndarray) else examples.data, copy=False)
+        if isinstance(examples, np.ndarray):
+            examples /= np.maximum(np.abs(examples).max(axis=1, keepdims=True), 1e-30)
         if isinstance(examples, np.ndarray) and len(examples) > _EXAMPLES:
             examples = rng.standard_normal((_EXAMPLES, len(examples)), np.float32) @ examples
         reduction = Reduction(int(width), int(rng.integers(2**62)), examples, rows.keys)

@@ -55,11 +55,10 @@ class Sample:
         """Whether the next period, which evicts as many again, would leave it cluttered."""
         return 2 * int(self.points.alive.sum()) < len(self.points)
 
-    def invite(
-        self, positions: Array, stride: int, elapsed: int, rng: np.random.Generator
-    ) -> Array:
+    def invite(self, positions: Array, stride: int, rng: np.random.Generator) -> Array:
         """Count arrivals, each standing for `stride` rows, and mark those that win a place."""
-        if self.half_life:
+        if self.half_life:  # blank rows are not among them, so an outage fades nothing
+            elapsed = stride * len(positions)
             self.counts *= 0.5 ** (np.array([[1], [_RECENT_PACE]]) * elapsed / self.half_life)
         self.counts += stride * np.bincount(
             positions % self.counts.shape[1], minlength=self.counts.shape[1]

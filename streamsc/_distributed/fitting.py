@@ -67,6 +67,8 @@ def fit_partitions(
     engine.learner.start(
         working, preparation, total, plan, (sampling.stream_numbers(sample), sample.copies)
     )
+    if engine.predictor is None:
+        raise DataError("the rows could not be clustered; the log says why")
     engine.n_seen, engine.warming, model._model.features = total, False, features
 
 

@@ -37,6 +37,8 @@ def portraits(model: Model) -> dict[int, Portrait]:
     costs = predictor.clusters.mixture.assign(points.embedded).misfits
     members = {int(i): np.flatnonzero(points.positions == k) for k, i in enumerate(predictor.ids)}
     members = {cluster: which for cluster, which in members.items() if len(which)}
+    if not members:
+        return {}
     moments = np.array([_moments(predictor, points.take(which)) for which in members.values()])
     means, spreads = moments[:, 0], moments[:, 1]
     overall = np.sqrt((spreads**2).mean(axis=0) + means.var(axis=0))

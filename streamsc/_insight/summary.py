@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from streamsc._core.predictor import Predictor
 from streamsc._insight.doubts import doubts
 from streamsc._tables.model import Model
 
@@ -18,9 +19,8 @@ def shares(model: Model) -> dict[int, float]:
     return dict(sorted(zip(ids.tolist(), (counts / (counts.sum() or 1)).tolist(), strict=True)))
 
 
-def choices(model: Model) -> dict[str, Any]:
+def choices(predictor: Predictor | None) -> dict[str, Any]:
     """The settings that None leaves to the data, as they were decided."""
-    predictor = model.engine.predictor
     if predictor is None:
         return {}
     encoder, reduction = predictor.encoder, predictor.preparation.reduction
@@ -60,7 +60,7 @@ def overview(model: Model) -> dict[str, Any]:
             "reclusters": learner.reclusters,
             "clusters": clusters,
             "settings": _plain(vars(learner.settings)),
-            "choices": _plain(choices(model)),
+            "choices": _plain(choices(predictor)),
             "drift": {
                 "drifted": learner.drifted,
                 "refreshes": learner.history.tally.get("refresh", 0),

@@ -106,7 +106,7 @@ class Learning(Loop):
         engine = self._model.engine
         if not self._announced and not engine.warming:
             self._announced = True
-            chosen = (f"{k}={v}" for k, v in choices(self._model).items() if v is not None)
+            chosen = (f"{k}={v}" for k, v in choices(engine.predictor).items() if v is not None)
             logger.info("after the warm-up: %s", ", ".join(chosen))
             if engine.lopsided is not None:
                 logger.warning(

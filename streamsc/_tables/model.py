@@ -94,7 +94,7 @@ class Model:
         if new[room:] and not hashing and not self.warned:
             warnings.warn(
                 f"feature {new[room]!r} first appeared after the warm-up and is ignored, as any "
-                "more will be; refresh_dictionary or reduce_dim takes new features in",
+                "more will be; reduce_dim takes in any number, and refresh_dictionary some",
                 stacklevel=4,
             )
             self.warned = True

@@ -80,6 +80,35 @@ def test_a_fixed_dictionary_reports_drift_once(caplog):
     np.testing.assert_array_equal(model.transform_many(probes), codes)
 
 
+def test_the_drift_flag_clears_after_a_passing_burst():
+    world = World(count=5, features=60)
+    model = fitted(world.draw(1000, [0, 1, 2])[0], **SMALL, n_atoms=12)
+    model.learn_many(world.draw(1000)[0])
+    assert model._model.engine.learner.drifted
+    model.learn_many(world.draw(60_000, [0, 1, 2])[0])
+    assert not model._model.engine.learner.drifted
+
+
+def test_an_outage_of_blank_rows_fades_nothing():
+    X, y = planted()
+    model = fitted(np.vstack([X, np.full((1500, 12), np.nan)]), **SMALL, half_life=100)
+    assert accuracy(y, model.predict_many(X)) > 0.99
+
+
+def test_learning_goes_on_after_an_interrupt(monkeypatch):
+    X, y = planted(1500)
+    model = fitted(X[:300], **SMALL)
+
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("streamsc._core.sample.Sample.invite", interrupt)
+        model.learn_many(X)
+    model.learn_many(X)
+    assert accuracy(y, model.predict_many(X)) > 0.99
+
+
 def test_a_settled_model_reclusters_early_when_rows_stop_fitting():
     world = World(count=4, features=20)
     model = StreamSC(warmup=500, max_points=1500, recluster_every=10**7, seed=0)

@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
 from streamsc._core.arrays import Array, membership, renumber, squared_lengths, unit
 
 # Up to this many points, a dense solve is the faster one.
 _DENSE_POINTS = 400
+# More points than this are renumbered so that neighbours lie close together in memory.
+_FITS_THE_CACHE = 100_000
 # Extra vectors iterated beside the wanted ones, which set the pace of convergence.
 _SPARE_VECTORS = 6
 # A round of filtering may magnify one direction over another by this much: float32 then still
@@ -67,6 +69,10 @@ def _smallest(
         values, vectors = np.linalg.eigh(laplacian.toarray() + 2 * top * null @ null.T)
         return values[:count], vectors[:, :count]
     laplacian, null = laplacian.astype(np.float32), null.astype(np.float32)
+    order = np.arange(m)
+    if m > _FITS_THE_CACHE:
+        order = reverse_cuthill_mckee(laplacian, symmetric_mode=True)
+        laplacian, null = laplacian[order][:, order], null[order]
     vectors = rng.standard_normal((m, width), dtype=np.float32)
     edge = top / 16
     for _ in range(_MAX_ROUNDS):
@@ -75,7 +81,7 @@ def _smallest(
         edge = float(np.clip(values[-1], 1e-6 * top, top / 2))
         if residuals[:count].max() < _TOLERANCE * edge:
             break
-    return values[:count], vectors[:, :count]
+    return values[:count], vectors[np.argsort(order), :count]
 
 
 def _filter(laplacian: sparse.csr_array, vectors: Array, edge: float, top: float) -> Array:

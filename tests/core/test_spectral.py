@@ -26,8 +26,10 @@ def test_eigenvalues_match_a_dense_solver_on_eight_components(rows, normalise, r
     np.testing.assert_allclose(values, expected, rtol=0.02, atol=1e-6)
 
 
-def test_weakly_joined_copies_of_a_graph_are_all_found(rng):
+@pytest.mark.parametrize("renumber_above", [0, 10**5])
+def test_weakly_joined_copies_of_a_graph_are_all_found(rng, renumber_above, monkeypatch):
     """Their eigenvalues repeat without being zero."""
+    monkeypatch.setattr("streamsc._core.spectral._FITS_THE_CACHE", renumber_above)
     copy = graph_of(planted(100, count=1, dimension=6)[0]).edges
     ring = np.roll(np.eye(8), 1, axis=1)
     edges = sparse.block_diag([copy] * 8) + sparse.kron(ring + ring.T, 1e-3 * sparse.eye(100))

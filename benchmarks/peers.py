@@ -76,6 +76,8 @@ def as_dicts(X: np.ndarray) -> list[dict[int, float]]:
 
 def _river(name: str, budget: float) -> Peer:
     def label(X: np.ndarray, k: int, seed: int) -> np.ndarray:
+        # Centred, which moves no distance, or else river's first centre to move takes every row.
+        X = X - X.mean(axis=0)
         model, rows = river_model(name, X, k, seed), as_dicts(X)
         for x in rows:
             model.learn_one(x)

@@ -79,13 +79,13 @@ def files(X: np.ndarray, folder: Path) -> None:
 
 
 def kafka(X: np.ndarray, folder: Path) -> None:
-    """Needs a broker that holds 200 MB, named by STREAMSC_TEST_KAFKA."""
+    """Needs a broker that holds 100 MB, named by STREAMSC_TEST_KAFKA."""
     import confluent_kafka
 
     if not (address := os.environ.get("STREAMSC_TEST_KAFKA")):
         print("\nKafka is skipped: set STREAMSC_TEST_KAFKA to a broker's host:port")
         return
-    topic, count = f"streamsc-bench-{uuid.uuid4().hex[:8]}", ROWS // 2
+    topic, count = f"streamsc-bench-{uuid.uuid4().hex[:8]}", ROWS // 4
     producer = confluent_kafka.Producer({"bootstrap.servers": address})
     for record in json_records(X[-count:]):
         producer.produce(topic, record, partition=0)

@@ -99,7 +99,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             )
             predictor, self.labels_ = fit_paper(rows, settings, rng)
             self._labeller, self.choices_ = Labeller(predictor, features), choices(predictor)
-            vars(self).pop("_model", None)
+            self.__dict__.pop("_model", None)
             return self
         whole = {"warmup": count, "max_points": max(count, self.max_points)}
         self._model = Model.new(Settings(**vars(settings) | whole))

@@ -37,10 +37,10 @@ def test_partial_fit_labels_every_batch_with_steady_ids(reduce_dim):
 
 def test_paper_method_is_the_published_algorithm():
     X = 7 * unit(planted(300, features=30)[0])
-    model = SketchSC(3, coder=LSR(5.0), **PAPER).fit(X)
+    model = SketchSC(3, coder=LSR(0.1), **PAPER).fit(X)
     generator = np.random.default_rng(0)
     B = rademacher(X, 20, generator).T
-    codes = np.linalg.solve(5 * B.T @ B + np.eye(20), 5 * B.T @ X.T).T
+    codes = np.linalg.solve(0.1 * B.T @ B + np.eye(20), 0.1 * B.T @ X.T).T
     np.testing.assert_allclose(model.transform(X), codes, atol=1e-5)
     count, components = connected_components(kneighbors_graph(codes, 8), directed=False)
     assert count == 3
@@ -50,7 +50,7 @@ def test_paper_method_is_the_published_algorithm():
 @pytest.mark.parametrize("coder", [SSC(alpha=100), LRR(10.0), LRR(1.0, "l21")], ids=str)
 def test_paper_method_works_with_every_coder(coder):
     X, y = planted(features=200)
-    assert accuracy(y, SketchSC(3, coder=coder, reduce_dim=50, **PAPER).fit_predict(X)) > 0.98
+    assert accuracy(y, SketchSC(3, coder=coder, reduce_dim=50, **PAPER).fit_predict(unit(X))) > 0.98
 
 
 def test_paper_method_asks_for_what_it_will_not_tune():

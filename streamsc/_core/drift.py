@@ -17,7 +17,7 @@ _SLACK = 0.02
 # The alarm needs this many rows beyond what is normal: enough to make a cluster of.
 _EVIDENCE = 100.0
 # No more is kept, so that the alarm can end once the rows are normal again.
-_MOST_EVIDENCE = 500.0
+_MOST_EVIDENCE = 200.0
 
 
 @dataclass

@@ -130,7 +130,7 @@ class Learner:
         if self.span_watch.alarmed and not self.drifted:
             self.drifted = True
             self._note(Event("drift", self.now))
-        elif not self.span_watch.excess.any() and not self.settings.refresh_dictionary:
+        elif not self.span_watch.uneasy and not self.settings.refresh_dictionary:
             self.drifted = False
         stale = self.drifted and self.settings.refresh_dictionary
         stale = stale and self.now - self.sketched >= _BREATHING_SPACE

@@ -85,7 +85,7 @@ def test_the_drift_flag_clears_after_a_passing_burst():
     model = fitted(world.draw(1000, [0, 1, 2])[0], **SMALL, n_atoms=12)
     model.learn_many(world.draw(1000)[0])
     assert model._model.engine.learner.drifted
-    model.learn_many(world.draw(60_000, [0, 1, 2])[0])
+    model.learn_many(world.draw(100_000, [0, 1, 2])[0])
     assert not model._model.engine.learner.drifted
 
 

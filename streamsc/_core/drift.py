@@ -48,11 +48,15 @@ class Watch:
         self.excess = np.clip(self.excess + above - self.allowed * len(values), 0, _MOST_EVIDENCE)
 
 
-def watch_span(unseen: Array, recent: Array) -> Watch:
+def watch_span(unseen: Array, *others: Array) -> Watch:
     """Watch the energy outside the dictionary, given that of rows it was not sketched from.
 
-    One limit catches a few rows far outside, the other many rows a little outside.
+    One limit catches a few rows far outside, the other many rows a little outside. `others` are
+    more energies that count as normal.
     """
     middle, high = np.quantile(unseen, [0.5, 0.9])
     limits = [min(max(level, 1e-4), 0.98) for level in (8 * middle, 1.1 * high)]
-    return Watch.calibrate(limits, unseen, recent)
+    watch = Watch.calibrate(limits, unseen, *others)
+    # The limits come from few rows, so allow for two standard errors in the share above them.
+    watch.allowed += 2 * np.sqrt(watch.allowed / len(unseen))
+    return watch

@@ -219,7 +219,7 @@ class Learner:
         if not self._install(job, sample, encoder, preparation, summed[1:]):
             return False
         recent = encoder.embed(self.recent, None).outside if len(self.recent) else np.empty(0)
-        self.span_watch = watch_span(unseen, recent)
+        self.span_watch = watch_span(unseen, points.outside, recent)
         self.drifted = False
         return True
 

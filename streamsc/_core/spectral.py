@@ -58,7 +58,7 @@ def _smallest(
 ) -> tuple[Array, Array]:
     """Eigenpairs at right angles to `null`, by Chebyshev-filtered subspace iteration.
 
-    It multiplies whole blocks in float32, which for a hundred clusters is ten times as fast as
+    It multiplies whole blocks in float32, which for a hundred clusters is much faster than
     ARPACK's one vector at a time.
     """
     m, width = len(null), count + _SPARE_VECTORS + count // 8

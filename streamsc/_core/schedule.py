@@ -28,9 +28,8 @@ class Schedule:
     def plan(self, now: int, *, upset: bool = False) -> None:
         """Note a recluster starting now, and set the next."""
         every, half_life = self.settings.recluster_every, self.settings.half_life
-        self.upset, self.origin = (
-            (now, max(now - _HEAD_START, 0)) if upset else (self.upset, self.origin)
-        )
+        if upset:
+            self.upset, self.origin = now, max(now - _HEAD_START, 0)
         self.last = now
         wait = min(_PATIENCE * (now - self.origin), _LONGEST_WAIT * self.settings.max_points)
         wait = max(min(wait, int(half_life / 2)) if half_life else wait, _SHORTEST_WAIT)

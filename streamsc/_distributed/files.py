@@ -6,7 +6,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from threading import Event
 from typing import Any
 
 from streamsc._core.predictor import Verdict
@@ -88,13 +87,11 @@ def run_files(
         path = rejects or (state and state / state_folder.REJECTS)
         check_paths(source, sink, path)
         log = stack.enter_context(contextlib.closing(RejectLog(path, None)))
-        sink.open(None, Context(overwrite=overwrite, stop=Event()))
+        sink.open(None, Context(overwrite=overwrite))
         stack.push(lambda error, *_: sink.close(complete=error is None))
         client = stack.enter_context(connect(address))
-        parts, pending = (
-            fit_files(source, columns, summary.model, client, strict=not path),
-            Pending(0, {}),
-        )
+        parts = fit_files(source, columns, summary.model, client, strict=not path)
+        pending = Pending(0, {})
         for ids, verdict, bad in _in_order(client, parts, summary.model._model.labeller):
             log.add(bad)
             if len(verdict.labels):

@@ -36,7 +36,7 @@ class Pending:
         keys = rows.cast(pa.string()) if keys is None else keys
         table = pa.table([rows, *ids, keys], names=["row", *names, _KEY])
         if self._held is not None:
-            table = pa.concat_tables([self._held, _cast(table, self._held.schema)])
+            table = pa.concat_tables([self._held, table.cast(self._held.schema)])
         self._held, self._next_row = table, self._next_row + count
 
     def pop(self, verdict: Verdict) -> tuple[pa.Table, pa.Array]:
@@ -76,10 +76,6 @@ class Pending:
             except pa.ArrowException:
                 return f"the id column {name!r} holds {column.type}, but it held {kind} before"
         return None
-
-
-def _cast(table: pa.Table, schema: pa.Schema) -> pa.Table:
-    return table if table.schema == schema else table.cast(schema)
 
 
 class RetainedIds:

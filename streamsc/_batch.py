@@ -127,7 +127,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def predict(self, X: Any) -> Array:
         """The cluster whose subspace fits each row best."""
         check_is_fitted(self)
-        return self._labeller.predict(self._table(X, reset=False)).labels
+        return self._labeller.label(self._table(X, reset=False))
 
     def transform(self, X: Any) -> Array:
         """The codes, shape (rows, n_atoms). The tuned method scales rows to length one first."""
@@ -142,7 +142,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def _publish(self, table: Table) -> Self:
         self._labeller = self._model.labeller
-        self.labels_ = self._labeller.predict(table).labels
+        self.labels_ = self._labeller.label(table)
         self.choices_ = choices(self._labeller.predictor)
         return self
 

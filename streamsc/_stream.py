@@ -157,11 +157,11 @@ class StreamSC(base.Clusterer):
 
     def predict_one(self, x: Mapping[Any, Any]) -> int:
         """The row's cluster id; -1 during the warm-up, or if it has no usable value."""
-        return int(self._model.labeller.predict(from_dict(x)).labels[0])
+        return int(self._model.labeller.label(from_dict(x))[0])
 
     def predict_many(self, X: Any) -> Any:
         """Each row's cluster id, in the same kind of container as X."""
-        return as_column(X, self._model.labeller.predict(from_many(X)).labels, "cluster")
+        return as_column(X, self._model.labeller.label(from_many(X)), "cluster")
 
     def score_one(self, x: Mapping[Any, Any]) -> float:
         """How many times farther the row is from its best subspace than a typical row is.

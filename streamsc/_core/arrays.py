@@ -10,11 +10,22 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Array | sparse.csr_array
 
 NO_CLUSTER = -1
+# From this length, a call to BLAS for each row beats NumPy's own loop.
+_LONG_ROW = 100
 
 
 def squared_lengths(rows: Array) -> Array:
     """The squared length along the last axis, without a temporary copy."""
-    return np.einsum("...j,...j->...", rows, rows)
+    if rows.shape[-1] < _LONG_ROW or rows.strides[-1] != rows.itemsize:
+        return np.einsum("...j,...j->...", rows, rows)
+    return np.vecdot(rows, rows)
+
+
+def magnitudes(rows: Array) -> Array:
+    """The largest observed absolute value in each row; zero if there is none."""
+    return np.maximum(
+        np.fmax.reduce(rows, axis=1, initial=0), -np.fmin.reduce(rows, axis=1, initial=0)
+    )
 
 
 def unit(rows: Array) -> Array:
@@ -51,9 +62,14 @@ def chunks(length: int, size: int) -> list[slice]:
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
 
+def thinned(rows: Matrix, most: int) -> Matrix:
+    """At most so many of the rows, evenly spaced."""
+    return rows if rows.shape[0] <= most else rows[:: -(-rows.shape[0] // most)]
+
+
 def renumber(labels: Array) -> Array:
-    """The same partition with labels 0, 1, 2, ..."""
-    return np.unique(labels, return_inverse=True)[1]
+    """The same partition with labels 0, 1, 2, ..., from small labels that are -1 or more."""
+    return (np.cumsum(np.bincount(labels + 1) > 0) - 1)[labels + 1]
 
 
 def groups(labels: Array) -> list[Array]:

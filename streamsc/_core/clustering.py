@@ -16,6 +16,7 @@ from streamsc._core.neighbors import Neighbors
 from streamsc._core.outliers import strain_limit, strays, without
 from streamsc._core.partition import GraphRecipe, propose
 from streamsc._core.subspaces import Outline
+from streamsc._core.threads import spread
 
 # A few points that each stand for many rows are the clusters themselves: noise-free lines, say.
 _FEW_POINTS = 200
@@ -103,10 +104,10 @@ def _describe(
         labels = refitted
         mixture = fit_mixture(points, labels)
     members = np.flatnonzero(labels != NO_CLUSTER)
-    outlines = [
-        Outline.of(points.take(members[which]), copies[members[which]], problem.encoder)
-        for which in groups(labels[members])
-    ]
+    outlines = spread(
+        lambda which: Outline.of(points.take(which), copies[which], problem.encoder),
+        [members[which] for which in groups(labels[members])],
+    )
     limit = strain_limit(mixture.strains(mixture.assign(points)))
     return Clusters(mixture, limit, outlines, candidate.eigenvalues, candidate.cut, recipe), labels
 

@@ -42,6 +42,8 @@ def count_clusters(graph: Graph, rng: np.random.Generator, expected: int) -> tup
 
 def _best_count(graph: Graph, spectrum: Spectrum) -> Array:
     pieces = spectral_labels(spectrum, len(spectrum.values))
+    # k-means can put a few points of one component in a piece of another, which spoils its price.
+    pieces = np.unique(pieces * len(pieces) + spectrum.components, return_inverse=True)[1]
     path = merge_path(graph, pieces)
     owner = path[_stop(path, graph.flows(pieces))].owner
     gaps = np.flatnonzero(spectrum.values[2:] > _CLEAR_GAP * spectrum.values[1:-1] + 1e-7) + 2

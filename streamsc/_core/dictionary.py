@@ -1,16 +1,21 @@
 """The sketched dictionary B = XR, kept as its singular value decomposition."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from streamsc._core.arrays import Array, chunks
 from streamsc._core.sketches import Sketch
+from streamsc._core.threads import spread
 
 # A singular value below this share of the largest is float32 rounding, not data.
 _RANK_TOLERANCE = 1e-6
-# Rows converted to float64 at a time.
-_ROWS_AT_ONCE = 8192
+# Rows converted to float64 at a time, and the partial sums of them that are made side by side.
+_ROWS_AT_ONCE = 4096
+_LANES = 4
+# Up to this many features per atom, forming the scatter once is quicker than two products with it.
+_NARROW = 6
 
 
 @dataclass(frozen=True)
@@ -44,21 +49,28 @@ def sketch_dictionary(
         basis, values, rotation = np.linalg.svd(atoms, full_matrices=False)
         rank = _rank(values)
         return Dictionary(basis[:, :rank].astype(np.float32), values[:rank], rotation[:rank])
-    span = np.linalg.qr(_scatter_times(rows, np.linalg.qr(atoms)[0]))[0]
-    energies, axes = np.linalg.eigh(span.T @ _scatter_times(rows, span))
+    scatter_times = _scatter(rows, n_atoms)
+    span = np.linalg.qr(scatter_times(np.linalg.qr(atoms)[0]))[0]
+    energies, axes = np.linalg.eigh(span.T @ scatter_times(span))
     values = np.sqrt(np.maximum(energies[::-1], 0))
     basis = (span @ axes[:, ::-1])[:, : _rank(values)]
     left, _, right = np.linalg.svd(basis.T @ atoms, full_matrices=False)
     return Dictionary(basis.astype(np.float32), values[: basis.shape[1]], left @ right)
 
 
-def _scatter_times(rows: Array, vectors: Array) -> Array:
-    """rows^T rows vectors, in float64."""
-    total = np.zeros_like(vectors)
-    for part in chunks(len(rows), _ROWS_AT_ONCE):
-        block = rows[part].astype(np.float64)
-        total += block.T @ (block @ vectors)
-    return total
+def _scatter(rows: Array, n_atoms: int) -> Callable[[Array], Array]:
+    """The product V -> rows^T rows V, in float64."""
+
+    def summed(term: Callable[[Array], Array]) -> Array:
+        def lane(parts: list[slice]) -> Array | int:
+            return sum(term(rows[part].astype(np.float64)) for part in parts)
+
+        parts = chunks(len(rows), _ROWS_AT_ONCE)
+        return np.sum(spread(lane, [parts[i::_LANES] for i in range(len(parts[:_LANES]))]), axis=0)
+
+    if rows.shape[1] <= _NARROW * n_atoms:
+        return summed(lambda block: block.T @ block).__matmul__
+    return lambda vectors: summed(lambda block: block.T @ (block @ vectors))
 
 
 def _rank(singular_values: Array) -> int:

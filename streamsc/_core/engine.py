@@ -6,11 +6,13 @@ batching, and learning one row at a time still goes through matrix products.
 
 import secrets
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
 
 from streamsc._core.arrays import Array, Matrix, scramble, stack
+from streamsc._core.founding import Stock
 from streamsc._core.learner import Learner
 from streamsc._core.predictor import Predictor, Verdict
 from streamsc._core.preparation import Preparation, Rows, lopsided_column
@@ -19,6 +21,7 @@ from streamsc._core.settings import Settings
 # Large enough to hide the cost of a call into NumPy, small enough to notice a change soon.
 _BLOCK = 1000
 _LONGEST_BLOCK = 4000  # once the learner looks at only some of the rows
+_NOTHING = Verdict.unknown(0)
 
 
 @dataclass
@@ -56,7 +59,7 @@ class Engine:
             self.n_seen += count
             step = self._warm if self.warming else self._stream
             verdicts.append(step(part, count == room, label))
-        return Verdict.join(verdicts) if label else Verdict.unknown(0)
+        return Verdict.join(verdicts) if label else _NOTHING
 
     def recluster(self, *, label: bool = False) -> Verdict:
         """Recluster with every row so far. If this ends the warm-up, label it as `learn` does."""
@@ -64,7 +67,7 @@ class Engine:
             return self._end_warmup(label)
         self._flush()
         self.learner.recluster()
-        return Verdict.unknown(0)
+        return _NOTHING
 
     def preview(self) -> None:
         """Cluster the warm-up so far, without fixing the dictionary."""
@@ -72,7 +75,7 @@ class Engine:
         rows, before = Rows(self.waiting[0], self.keys), self.predictor
         previous = before.read(before.preparation.apply(rows)).positions if before else None
         preparation, working = self.prepare(rows)
-        self.learner.start(working, preparation, self.n_seen, previous=previous)
+        self.learner.start(Stock.last(working, self.n_seen, previous), preparation, self.n_seen)
 
     def prepare(self, rows: Rows) -> tuple[Preparation, Array]:
         """Fit the column scales and the reduction to these rows, and apply them."""
@@ -100,12 +103,12 @@ class Engine:
     def _warm(self, rows: Rows, full: bool, label: bool) -> Verdict:
         self.keys = rows.keys
         self._hold(rows.values.copy())
-        return self._end_warmup(label) if full else Verdict.unknown(0)
+        return self._end_warmup(label) if full else _NOTHING
 
     def _end_warmup(self, label: bool) -> Verdict:
         """If the rows give no clusters, all of them being blank, the warm-up starts again."""
         if not self.waiting:
-            return Verdict.unknown(0)
+            return _NOTHING
         self.preview()
         rows, count = Rows(self.waiting[0], self.keys), self.waiting_rows
         self.waiting, self.waiting_rows = [], 0
@@ -119,17 +122,15 @@ class Engine:
         shared = full and not thinned
         verdict = self.predictor.predict(rows) if label and not shared else _NOTHING
         if thinned:
-            rows = Rows(
-                rows.values[self._looked_at(self.n_seen - count) + count - self.n_seen], rows.keys
-            )
+            rows = Rows(rows.values[self._looked_at()[-count:]], rows.keys)
         self._hold(np.array(self.predictor.preparation.apply(rows), order="C"))
         labels, scores = self._flush() if full else _NOTHING
         return Verdict(labels[-count:], scores[-count:]) if shared else verdict
 
-    def _looked_at(self, start: int) -> Array:
-        """The rows from `start` to now that the learner sees. A hash picks them, not a period."""
-        numbers = np.arange(start, self.n_seen)
-        return numbers[scramble(numbers) % np.uint64(self.learner.stride) == 0]
+    def _looked_at(self) -> Array:
+        """Marks the rows of the block so far that the learner sees."""
+        count = self.n_seen - self.learner.now
+        return _picks(self.learner.now, max(count, _LONGEST_BLOCK), self.learner.stride)[:count]
 
     def _hold(self, rows: Matrix) -> None:
         self.waiting.append(rows)
@@ -140,9 +141,14 @@ class Engine:
             return _NOTHING
         block, self.waiting, self.waiting_rows = stack(self.waiting), [], 0
         try:
-            return self.learner.take(block, self._looked_at(self.learner.now), self.n_seen)
+            return self.learner.take(
+                block, self.learner.now + np.flatnonzero(self._looked_at()), self.n_seen
+            )
         finally:
             self.learner.now = self.n_seen
 
 
-_NOTHING = Verdict.unknown(0)
+@lru_cache(maxsize=64)
+def _picks(start: int, count: int, stride: int) -> Array:
+    """Marks one in `stride` of the rows from `start`. A hash picks them, not a period."""
+    return scramble(np.arange(start, start + count)) % np.uint64(stride) == 0

@@ -5,12 +5,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamsc._core.arrays import Array, squared_lengths
+from streamsc._core.arrays import Array, magnitudes, squared_lengths, thinned
 
 # Between these, a row's squared length and its products are safe in float32.
 _SMALLEST, _LARGEST = 1e-24, 1e24
 # A row this many times farther out than 95% of the warm-up does not move its centre or scale.
 _WILD = 10.0
+_ENOUGH_ROWS = 10_000  # to find them from
 
 
 class Lifted(NamedTuple):
@@ -35,12 +36,15 @@ class Geometry:
     @classmethod
     def fit(cls, rows: Array, *, affine: bool) -> Self:
         """Choose a scale, and a centre if `affine`, from rows that are not all zero."""
-        sizes = np.fmax.reduce(np.abs(rows), axis=1, initial=0)
+        sizes = magnitudes(rows)
         size = float(np.quantile(sizes[sizes > 0], 0.95, method="lower"))
         if not affine:
             # Leaving ordinary magnitudes alone saves a copy of every batch.
             return cls(1.0 if 1e-6 < size < 1e6 else size)
-        tame = rows[sizes / _WILD <= size].astype(np.float64) / size
+        tame = (
+            rows[thinned(np.flatnonzero(sizes / _WILD <= size), _ENOUGH_ROWS)].astype(np.float64)
+            / size
+        )
         observed = ~np.isnan(tame)
         centre = np.where(observed, tame, 0).sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
         radius = np.sqrt(squared_lengths(np.where(observed, tame - centre, 0)).mean())
@@ -51,10 +55,10 @@ class Geometry:
         with np.errstate(over="ignore", under="ignore"):
             lifted = self._convert(rows)
             squares = squared_lengths(lifted)
-        odd = np.flatnonzero(~((squares > _SMALLEST) & (squares < _LARGEST)))
-        if not len(odd):
+        ordinary = (squares > _SMALLEST) & (squares < _LARGEST)
+        if np.count_nonzero(ordinary) == len(ordinary):
             return Lifted(lifted, np.sqrt(squares), None)
-        lifted = lifted.copy()
+        lifted, odd = lifted.copy(), np.flatnonzero(~ordinary)
         missing = np.isnan(lifted)
         lifted[odd] = self._mend(rows[odd])
         squares[odd] = squared_lengths(lifted[odd])

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from streamsc._core.arrays import Array, chunks, membership
+from streamsc._core.arrays import Array, chunks
 from streamsc._core.neighbors import Neighbors
 
 # Under local weights the farthest neighbour counts exp(-3), a twentieth of the nearest.
@@ -25,8 +25,9 @@ class Graph(NamedTuple):
 
     def flows(self, labels: Array) -> Array:
         """The share of all edge weight that runs between each pair of clusters."""
-        members = membership(labels)
-        between = (members.T @ (self.edges @ members)).toarray()
+        edges, count = self.edges, labels.max() + 1
+        pairs = np.repeat(labels * count, np.diff(edges.indptr)) + labels[edges.indices]
+        between = np.bincount(pairs, edges.data, count**2).reshape(count, count)
         return between / between.sum()
 
 

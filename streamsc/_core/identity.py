@@ -78,3 +78,10 @@ def match_ids(
         else:
             events.append(Event("death", row, (gone,), ()))
     return ids, events
+
+
+def agreement(old_ids: Array, old: Array, new_ids: Array, new: Array) -> float:
+    """The share of points that were in a cluster and are still in it; 0 if the ids changed."""
+    if set(old_ids.tolist()) != set(new_ids.tolist()):
+        return 0.0
+    return float(np.mean((old_ids[old] == new_ids[new]) & (old >= 0) & (new >= 0)))

@@ -6,12 +6,12 @@ from typing import Self
 
 import numpy as np
 
-from streamsc._core.arrays import NO_CLUSTER, Array
+from streamsc._core.arrays import NO_CLUSTER, Array, magnitudes
 from streamsc._core.drift import Watch, watch_span
-from streamsc._core.embedding import Embedded
-from streamsc._core.encoder import Encoder, distinct, fingerprints
+from streamsc._core.encoder import Encoder, fingerprints
+from streamsc._core.founding import Stock, found
 from streamsc._core.history import History
-from streamsc._core.identity import Event, match_ids
+from streamsc._core.identity import Event, agreement, match_ids
 from streamsc._core.job import Job
 from streamsc._core.points import Points
 from streamsc._core.predictor import Predictor, Verdict
@@ -19,17 +19,14 @@ from streamsc._core.preparation import Preparation
 from streamsc._core.sample import Sample
 from streamsc._core.schedule import Schedule
 from streamsc._core.settings import Settings
+from streamsc._core.sketches import SKETCHES, Sketch
 from streamsc._core.threads import one_blas_thread
-from streamsc._core.tuning import Plan, tune, unseen_outside
+from streamsc._core.tuning import unseen_outside
 
 logger = logging.getLogger("streamsc")
 
 # An alarm is not acted on until this many rows after the last one.
 _BREATHING_SPACE = 2000
-# A long stream is thinned, but to no less than this many rows for each that wins a place, and no
-# further than this, so that a change still shows soon.
-_LOOKED_AT_PER_PLACE = 4
-_LONGEST_STRIDE = 8
 
 
 @dataclass
@@ -65,25 +62,17 @@ class Learner:
     @one_blas_thread()
     def start(
         self,
-        rows: Array,
+        stock: Stock,
         preparation: Preparation,
         now: int,
-        plan: Plan | None = None,
-        origins: tuple[Array, Array] | None = None,
-        previous: Array | None = None,
+        given: tuple[Settings, Sketch] | None = None,
     ) -> None:
         """Fix the dictionary from warm-up rows and cluster them.
 
-        If the rows are a sample of the `now` so far, `origins` has their numbers and copies. If
-        there are clusters already, `previous` has the rows' positions among them.
+        `given` has the settings and the sketch to tune with, if not the learner's own.
         """
-        self.now = now
-        self.recent = rows[:0]
-        numbers, copies = origins or (np.arange(now - len(rows), now), np.ones(len(rows)))
-        masses = copies * (now / copies.sum() if origins else 1)
-        self._rebuild(
-            rows, preparation, numbers, np.array([copies, masses, masses]), previous, plan
-        )
+        self.now, self.recent = now, stock.rows[:0]
+        self._rebuild(stock, preparation, given)
         self.schedule.plan(now)
         self.schedule.upset = now
 
@@ -97,13 +86,13 @@ class Learner:
         # In a shuffled order, because HNSW links sorted rows badly.
         chosen = rng.permutation(usable[self.sample.invite(positions[usable], self.stride, rng)])
         if len(chosen):
-            encoder = self.predictor.encoder
-            arrivals = self._points(encoder, rows[chosen], embedded.take(chosen), numbers[chosen])
-            arrivals.positions[:] = positions[chosen]
-            self.sample.add(arrivals)
+            encoder, winners = self.predictor.encoder, rows[chosen]
+            kept = winners if self.settings.refresh_dictionary else None
+            known = fingerprints(winners, encoder.geometry), numbers[chosen], positions[chosen]
+            self.sample.add(Points.of(embedded.take(chosen), encoder, kept, *known))
             self.sample.trim(rng)
-            if not self.job:
-                self.sample.index.feed(self.sample.points.codes)
+        if not self.job:
+            self.sample.tend()
         self.now = end
         self.recent = self.recent if self.job else rows
         self.history.record(verdict, self.stride, self.now)
@@ -139,8 +128,8 @@ class Learner:
             self._adopt()
         if stale:
             self._refresh()
-        elif not self.job and (upset or self.now >= self.schedule.due or self.sample.cluttered):
-            self._launch(0 if upset else self.schedule.grace(self.now))
+        elif not self.job and (upset or self.now >= self.schedule.due):
+            self._launch(self.schedule.grace(self.now, upset=upset))
             self.schedule.plan(self.now, upset=upset)
             if self.next_stop <= self.now:
                 self._adopt()
@@ -148,10 +137,8 @@ class Learner:
     def _pace(self) -> None:
         """Once few rows can win a place in the sample, look at few, until something is amiss."""
         assert self.sample and self.span_watch and self.fit_watch
-        rows = min(self.sample.counts[0].sum(), self.now - self.schedule.origin)
         uneasy = self.fit_watch.uneasy or (self.span_watch.uneasy and not self.drifted)
-        spare = rows // (_LOOKED_AT_PER_PLACE * self.settings.max_points)
-        self.stride = 1 if uneasy else int(np.clip(spare, 1, _LONGEST_STRIDE))
+        self.stride = 1 if uneasy else self.schedule.stride(self.now, self.sample.counts[0].sum())
 
     def _launch(self, grace: int) -> None:
         assert self.sample and self.predictor
@@ -168,7 +155,10 @@ class Learner:
             assert self.predictor and self.sample
             self.job.wait()
             job, self.job = self.job, None
-            self._install(job, self.sample, self.predictor.encoder, self.predictor.preparation)
+            before = self.predictor.ids, self.sample.points.positions[job.slots]
+            if self._install(job, self.sample, self.predictor.encoder, self.predictor.preparation):
+                after = self.predictor.ids, self.sample.points.positions[job.slots]
+                self.schedule.review(agreement(*before, *after))
             self.schedule.due = max(self.schedule.due, self.now + 1)
 
     def _refresh(self) -> None:
@@ -180,46 +170,32 @@ class Learner:
         preparation, rows = self.predictor.preparation.take_in(points.rows)
         if preparation is not self.predictor.preparation:
             self.recent = rows[:0]
-        weights = np.vstack([points.copies, masses])
-        if self._rebuild(rows, preparation, points.numbers, weights, points.positions):
+        stock = Stock(rows, points.numbers, points.copies, masses, points.positions)
+        if self._rebuild(stock, preparation):
             self._note(Event("refresh", self.now))
         self.schedule.plan(self.now, upset=True)
 
     def _rebuild(
-        self,
-        rows: Array,
-        preparation: Preparation,
-        numbers: Array,
-        weights: Array,
-        previous: Array | None,
-        plan: Plan | None = None,
+        self, stock: Stock, preparation: Preparation, given: tuple[Settings, Sketch] | None = None
     ) -> bool:
-        """Tune, code and cluster rows. `weights` has their copies, then both of their masses."""
+        """Tune, code and cluster rows."""
         self.sketched = self.now
-        if not np.nan_to_num(rows).any():
+        if not magnitudes(stock.rows).any():
             return False
+        settings, sketch = given or (self.settings, SKETCHES[self.settings.sketch])
         try:
-            trial = tune(rows, plan or Plan.of(self.settings), self._rng("tune"))
-            unseen = unseen_outside(trial, self.settings, self._rng("hold out"))
+            encoder, sample, masses, lifted = found(stock, settings, sketch, self._rng)
+            job = Job.start(sample, encoder, None, settings, self._rng("recluster"), self.now)
+            n_atoms = encoder.dictionary.rotation.shape[1]
+            unseen = unseen_outside(lifted, n_atoms, settings, self._rng("hold out"))
         except Exception as error:  # whatever it is, a daemon must outlive it
             logger.warning("sketching a dictionary failed, so nothing changes: %r", error)
             return False
-        encoder, embedded = trial.encoder, trial.embedded
-        firsts, owners = distinct(rows, encoder.geometry)
-        usable, order = owners >= 0, self._rng("order").permutation(len(firsts))
-        summed = np.array([np.bincount(owners[usable], line[usable])[order] for line in weights])
-        firsts = firsts[order]
-        points = self._points(encoder, rows[firsts], embedded.take(firsts), numbers[firsts])
-        points.copies[:] = summed[0]
-        if previous is not None:
-            points.positions[:] = previous[firsts]
-        sample = Sample(points, self.settings.max_points, self.settings.half_life, np.zeros((2, 1)))
-        job = Job.start(sample, encoder, None, self.settings, self._rng("recluster"), self.now)
         job.wait()
-        if not self._install(job, sample, encoder, preparation, summed[1:]):
+        if not self._install(job, sample, encoder, preparation, masses):
             return False
         recent = encoder.embed(self.recent, None).outside if len(self.recent) else np.empty(0)
-        self.span_watch = watch_span(unseen, points.outside, recent)
+        self.span_watch = watch_span(unseen, sample.points.outside, recent)
         self.drifted = False
         return True
 
@@ -259,18 +235,6 @@ class Learner:
         for event in events:
             self._note(event, logging.INFO if self.predictor else logging.DEBUG)
         return ids
-
-    def _points(self, encoder: Encoder, rows: Array, embedded: Embedded, numbers: Array) -> Points:
-        return Points(
-            *embedded,
-            codes=encoder.unit_codes(embedded),
-            rows=rows if self.settings.refresh_dictionary else np.empty((len(rows), 0), "f4"),
-            fingerprints=fingerprints(rows, encoder.geometry),
-            numbers=numbers,
-            copies=np.ones(len(rows), dtype=np.int64),
-            positions=np.full(len(rows), NO_CLUSTER),
-            alive=np.ones(len(rows), dtype=bool),
-        )
 
     def _note(self, event: Event, level: int = logging.INFO) -> None:
         self.history.note(event)

@@ -18,6 +18,9 @@ _BY_LINK = 3
 _BY_LIKENESS = 1
 # A merge's price is the coding length that it adds over a root of the link between the pieces.
 LINK_POWER = 0.25
+# Finding the pairs takes time in the square of the pieces, so of every so many joins still to be
+# made, one is made before they are found again.
+_ROUNDS = 16
 # Stands in for the link between pieces that no edge joins.
 _NO_LINK = 1e-5
 # Cutting one distribution in two saves no more than it costs to name the half that each row is
@@ -39,10 +42,11 @@ def merge(graph: Graph, labels: Array, n_clusters: int, link_power: float) -> Ar
     if labels.max() < n_clusters:
         return labels
     pieces = _Pieces(graph, labels, distortion=1.0)
-    for _ in range(labels.max() + 1 - n_clusters):
+    while (excess := np.count_nonzero(pieces.sizes) - n_clusters) > 0:
         first, second, gains, links = pieces.offers()
-        best = (gains / links**link_power).argmin()
-        pieces.join(first[best], second[best])
+        most = -(-excess // _ROUNDS)
+        for best in _cheapest(first, second, gains / links**link_power, most):
+            pieces.join(first[best], second[best])
     return renumber(pieces.owner)[labels]
 
 
@@ -50,12 +54,12 @@ def merge_path(graph: Graph, labels: Array) -> list[Step]:
     """Every partition from `labels` down to one cluster, priced alike for any size of piece."""
     pieces = _Pieces(graph, labels, distortion=1.0)
     path = []
-    for _ in range(labels.max()):
+    while (excess := np.count_nonzero(pieces.sizes) - 1) > 0:
         first, second, gains, links = pieces.offers()
         prices = gains / links**LINK_POWER / _naming_cost(pieces.sizes[first], pieces.sizes[second])
-        best = prices.argmin()
-        path.append(Step(renumber(pieces.owner), float(prices[best])))
-        pieces.join(first[best], second[best])
+        for best in _cheapest(first, second, prices, -(-excess // _ROUNDS)):
+            path.append(Step(renumber(pieces.owner), float(prices[best])))
+            pieces.join(first[best], second[best])
     return [*path, Step(renumber(pieces.owner), np.inf)]
 
 
@@ -67,6 +71,18 @@ def splits_a_subspace(graph: Graph, labels: Array) -> bool:
     first, second, gains, links = pieces.offers()
     same = gains < _SAME_SUBSPACE * _naming_cost(pieces.sizes[first], pieces.sizes[second])
     return bool((same & (links > _NO_LINK)).any())
+
+
+def _cheapest(first: Array, second: Array, prices: Array, most: int) -> list[int]:
+    """The places of up to `most` cheapest pairs, stopping at one that an earlier join reprices."""
+    places: list[int] = []
+    joined: set[int] = set()
+    for place in np.argsort(prices, kind="stable")[:most]:
+        if first[place] in joined or second[place] in joined:
+            break
+        joined |= {first[place], second[place]}
+        places.append(place)
+    return places
 
 
 def _naming_cost(first: Array, second: Array) -> Array:
@@ -161,8 +177,9 @@ class _Pieces:
 
 def _best(table: Array, count: int) -> Array:
     """Marks the `count` largest entries of each row, off the diagonal."""
-    table = np.where(np.eye(len(table), dtype=bool), -np.inf, table)
-    count = min(count, len(table) - 1)
-    marks = np.zeros(table.shape, dtype=bool)
-    np.put_along_axis(marks, np.argpartition(table, -count, axis=1)[:, -count:], True, axis=1)
-    return marks
+    table, rows = table.copy(), np.arange(len(table))
+    table[rows, rows] = -np.inf
+    for _ in range(min(count, len(table) - 1)):  # far quicker than a partition, among many zeros
+        table[rows, table.argmax(axis=1)] = -np.inf
+    table[rows, rows] = 0
+    return table == -np.inf

@@ -11,6 +11,7 @@ import numpy as np
 
 from streamsc._core.arrays import Array, chunks, groups, principal_axes, squared_lengths
 from streamsc._core.embedding import Embedded
+from streamsc._core.threads import spread
 
 # Directions per cluster. More predict no better, and the cost of a label grows with them.
 _MOST_DIRECTIONS = 20
@@ -86,7 +87,7 @@ class Mixture:
     def fit(cls, rows: Embedded, labels: Array) -> Self:
         """Fit labels 0, 1, 2, ..."""
         members, rank = groups(labels), rows.coordinates.shape[1]
-        shapes = [_Shape.of(rows.coordinates[which]) for which in members]
+        shapes = spread(lambda which: _Shape.of(rows.coordinates[which]), members)
         spare = np.array([len(shape.along) - shape.depth for shape in shapes])
         noises = np.maximum(_borrow([shape.noise for shape in shapes], spare), _RESOLUTION / rank)
         directions = np.zeros((rank, len(members), max(shape.depth for shape in shapes) or 1))
@@ -115,6 +116,10 @@ class Mixture:
         rank, count, depth = self.directions.shape
         along = (z @ self.directions.reshape(rank, -1)).reshape(len(z), count, depth)
         return np.maximum(squared_lengths(z)[:, None] - squared_lengths(along), 1e-12)
+
+    def likeliest(self, coordinates: Array) -> Array:
+        """The clusters of `assign` alone, for a few thousand rows at most."""
+        return (self.residuals(coordinates) * self.volumes).argmin(axis=1)
 
     def assign(self, rows: Embedded) -> Fit:
         """The likeliest cluster of each row."""

@@ -1,12 +1,14 @@
 """Nearest neighbours among codes: exactly for a few, through an HNSW index for many."""
 
 import threading
+from functools import partial
 from typing import NamedTuple
 
 import hnswlib
 import numpy as np
 
 from streamsc._core.arrays import Array, chunks, squared_lengths
+from streamsc._core.threads import one_blas_thread, spread
 
 # Links per node and search widths: the least that keep recall near 0.98 on 128-wide codes.
 _LINKS = 10
@@ -51,7 +53,8 @@ def _search(queries: Array, codes: Array, k: int, signed: bool) -> tuple[Array, 
         np.empty((len(queries), k), np.intp),
         np.empty((len(queries), k), codes.dtype),
     )
-    for part in chunks(len(queries), max(64, _CELLS_AT_ONCE // len(codes))):
+
+    def search(part: slice) -> None:
         scores = queries[part] @ targets
         if not signed:
             np.abs(scores, out=scores)
@@ -62,6 +65,8 @@ def _search(queries: Array, codes: Array, k: int, signed: bool) -> tuple[Array, 
         best = _largest(shortlisted, k)
         indices[part] = np.take_along_axis(columns, best, 1)
         closeness[part] = np.take_along_axis(shortlisted, best, 1)
+
+    spread(search, chunks(len(queries), max(64, _CELLS_AT_ONCE // len(codes))))
     return indices, np.maximum(squared_lengths(queries)[:, None] - 2 * closeness, 0)
 
 
@@ -83,6 +88,7 @@ class Index:
             self._inserting = threading.Thread(target=self._insert, args=(codes,))
             self._inserting.start()
 
+    @one_blas_thread()
     def neighbors(self, codes: Array, alive: Array, k: int, *, signed: bool) -> Neighbors:
         """Neighbours among `codes[alive]`, numbered by their place in that selection."""
         if self._inserting:
@@ -117,6 +123,7 @@ class Index:
         indices[lost, : k + 1], distances[lost, : k + 1] = again
         return _without_self(indices, distances, k)
 
+    @one_blas_thread()
     def _insert(self, codes: Array) -> None:
         start = self._graph.get_current_count()
         if len(codes) > self._graph.get_max_elements():
@@ -127,14 +134,15 @@ class Index:
     def _query(self, queries: Array, k: int, width: int, signed: bool) -> tuple[Array, Array]:
         """Search for a, and for -a too unless a trial shows that nothing lies on that side."""
         self._graph.set_ef(width + 1)
-        labels, distances = self._graph.knn_query(queries, k)
+        query = partial(self._graph.knn_query, k=k, num_threads=one_blas_thread.cores)
+        labels, distances = query(queries)
         if signed:
             return labels, distances
         trial = slice(None, None, max(len(queries) // _TRIAL_QUERIES, 1))
-        opposite = self._graph.knn_query(-queries[trial], k)[1]
+        opposite = query(-queries[trial])[1]
         if (opposite < distances[trial, -1:]).mean() < _NOTHING_OPPOSITE:
             return labels, distances
-        more_labels, more_distances = self._graph.knn_query(-queries, k)
+        more_labels, more_distances = query(-queries)
         return np.hstack([labels, more_labels]), np.hstack([distances, more_distances])
 
 

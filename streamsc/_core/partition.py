@@ -11,10 +11,12 @@ from streamsc._core.judging import Candidate
 from streamsc._core.merging import LINK_POWER, merge
 from streamsc._core.neighbors import Neighbors
 from streamsc._core.spectral import Spectrum, laplacian_spectrum, spectral_labels
+from streamsc._core.threads import spread
 
 # How finely to cut before merging: pieces per cluster, extra pieces, and the power of the link.
 # Which does best is partly luck, so all are tried.
 _CUTS = ((1.0, 0, LINK_POWER), (1.5, 1, LINK_POWER), (2.0, 1, 0.0))
+_MOST_EXTRA = 128  # pieces: each needs an eigenvector
 # Twelve neighbours suit large clusters and six suit tiny ones. Small ones are also tried with a
 # regression that picks a few out of twenty.
 _USUAL, _FEW, _MANY = 12, 6, 20
@@ -51,14 +53,15 @@ def propose(
     previous: Array | None = None,
 ) -> list[tuple[Candidate, GraphRecipe]]:
     """Partitions of each graph."""
-    found = []
-    for recipe in recipes:
+
+    def try_out(recipe: GraphRecipe, generator: np.random.Generator) -> list[Candidate]:
         graph = recipe.build(neighbors, codes)
-        options, spectrum = _cut(graph, n_clusters, rng, previous)
-        for labels in options:
-            candidate = Candidate.measure(labels, graph, spectrum.values, counted=not n_clusters)
-            found.append((candidate, recipe))
-    return found
+        options, spectrum = _cut(graph, n_clusters, generator, previous)
+        values, counted = spectrum.values, not n_clusters
+        return [Candidate.measure(labels, graph, values, counted=counted) for labels in options]
+
+    found = zip(spread(try_out, recipes, rng.spawn(len(recipes))), recipes, strict=True)
+    return [(candidate, recipe) for candidates, recipe in found for candidate in candidates]
 
 
 def _cut(
@@ -69,18 +72,18 @@ def _cut(
         expected = 0 if previous is None else len(np.unique(previous))
         labels, spectrum = count_clusters(graph, rng, expected)
         return [labels], spectrum
-    counts = [
-        min(int(np.ceil(factor * n_clusters + extra)), len(graph.codes))
-        for factor, extra, _ in _CUTS
-    ]
+    most = min(n_clusters + _MOST_EXTRA, len(graph.codes))
+    counts = [min(int(np.ceil(factor * n_clusters + extra)), most) for factor, extra, _ in _CUTS]
     spectrum = laplacian_spectrum(graph.edges, max(counts), rng)
-    options = [
-        merge(graph, spectral_labels(spectrum, count), n_clusters, power)
-        for count, (_, _, power) in zip(counts, _CUTS, strict=True)
-    ]
-    if previous is not None:
-        options.append(merge(graph, _vote(graph, renumber(previous)), n_clusters, LINK_POWER))
-    return options, spectrum
+
+    def cut(count: int | None, power: float) -> Array:
+        if count is None:
+            assert previous is not None
+            return merge(graph, _vote(graph, renumber(previous)), n_clusters, power)
+        return merge(graph, spectral_labels(spectrum, count), n_clusters, power)
+
+    starts = counts if previous is None else [*counts, None]
+    return spread(cut, starts, [*(power for _, _, power in _CUTS), LINK_POWER]), spectrum
 
 
 def _vote(graph: Graph, labels: Array) -> Array:

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamsc._core.arrays import Array, widen
 from streamsc._core.embedding import Embedded
+from streamsc._core.encoder import Encoder
 
 
 @dataclass
@@ -24,6 +25,29 @@ class Points:
     positions: Array  # of the cluster; -1 for a point that fits none
     alive: Array
     _room: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        embedded: Embedded,
+        encoder: Encoder,
+        rows: Array | None,
+        fingerprints: Array,
+        numbers: Array,
+        positions: Array,
+    ) -> Self:
+        """One point for each row, with its code."""
+        count = len(numbers)
+        return cls(
+            *embedded,
+            codes=encoder.unit_codes(embedded),
+            rows=np.empty((count, 0), np.float32) if rows is None else rows,
+            fingerprints=fingerprints,
+            numbers=numbers,
+            copies=np.ones(count, dtype=np.int64),
+            positions=positions,
+            alive=np.ones(count, dtype=bool),
+        )
 
     def __len__(self) -> int:
         return len(self.alive)

@@ -1,5 +1,6 @@
 """What prediction needs: one immutable object, replaced whole at each recluster."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -62,12 +63,22 @@ class Predictor:
     def predict(self, rows: Rows) -> Verdict:
         return Verdict.join([self.read(part).verdict for part in self._parts(rows)])
 
+    def label(self, rows: Rows) -> Array:
+        """The labels of `predict`, without the work that only the scores need."""
+        if self.label_outliers:
+            return self.predict(rows).labels
+        mixture, labels = self.clusters.mixture, []
+        for part in self._parts(rows):
+            coordinates, _, lengths = self.encoder.embed(part, mixture)
+            labels.append(np.where(lengths, self.ids[mixture.likeliest(coordinates)], NO_CLUSTER))
+        return labels[0] if len(labels) == 1 else np.concatenate(labels)
+
     def transform(self, rows: Rows) -> Array:
         """The codes of the rows, each row scaled to length one first."""
         encoder, mixture = self.encoder, self.clusters.mixture
         codes = [encoder.coding.encode(encoder.embed(part, mixture)) for part in self._parts(rows)]
         return np.vstack(codes or [np.empty((0, encoder.dictionary.rotation.shape[1]), "f4")])
 
-    def _parts(self, rows: Rows) -> "map[Array]":
-        parts = chunks(rows.values.shape[0], _ROWS_AT_ONCE)
-        return map(self.preparation.apply, (Rows(rows.values[part], rows.keys) for part in parts))
+    def _parts(self, rows: Rows) -> Iterator[Array]:
+        for part in chunks(rows.values.shape[0], _ROWS_AT_ONCE):
+            yield self.preparation.apply(Rows(rows.values[part], rows.keys))

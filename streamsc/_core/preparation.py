@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from streamsc._core.arrays import Array, Matrix, dense, scramble, widen
+from streamsc._core.arrays import Array, Matrix, dense, scramble, thinned, widen
 
 # Rows wider than this are reduced even if nobody asked, to a width that still keeps angles to a
 # few percent.
@@ -18,6 +18,7 @@ _SPREAD = 4
 _EXAMPLES = 160
 # Columns are badly scaled when the widest spreads this many times more than the middling one.
 _LOPSIDED = 100.0
+_ENOUGH_ROWS = 2000  # to tell
 
 
 class Rows(NamedTuple):
@@ -121,7 +122,7 @@ class Preparation:
 
 def lopsided_column(values: Matrix) -> int | None:
     """The column whose scale drowns most others, if there is one."""
-    spreads = _spreads(values)[0]
+    spreads = _spreads(thinned(values, _ENOUGH_ROWS))[0]
     varying = spreads[spreads > 0]
     if len(varying) > 1 and varying.max() > _LOPSIDED * np.quantile(varying, 0.5, method="lower"):
         return int(spreads.argmax())

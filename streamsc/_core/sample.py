@@ -24,8 +24,10 @@ _NOVEL_MEMORY = 4.0
 # this share of its usual one, which takes a little over one half-life of silence.
 _RECENT_PACE = 4.0
 _ENDED = 0.1
-# Evicted points stay in the index until they are this many times the others, and not few.
-_CLUTTER = 1.8
+# Evicted points are forgotten at a recluster once they are this share of the others: the index
+# is then about as quick to build again as to search with them in it.
+_OUTGROWN = 0.2
+# Between reclusters they are forgotten once they are as many as the others, and not few.
 _FEW_EVICTED = 1000
 
 
@@ -46,14 +48,17 @@ class Sample:
         return self._index
 
     @property
-    def cluttered(self) -> bool:
-        alive = int(self.points.alive.sum())
-        return len(self.points) - alive > max(_CLUTTER * alive, min(_FEW_EVICTED, self.capacity))
-
-    @property
     def outgrown(self) -> bool:
-        """Whether the next period, which evicts as many again, would leave it cluttered."""
-        return 2 * int(self.points.alive.sum()) < len(self.points)
+        """Whether the next recluster will build a new index."""
+        return len(self.points) > (1 + _OUTGROWN) * int(self.points.alive.sum())
+
+    def tend(self) -> None:
+        """Index the arrivals if the index will last, and bound the evicted. Not during a job."""
+        alive = int(self.points.alive.sum())
+        if len(self.points) - alive > max(alive, min(_FEW_EVICTED, self.capacity)):
+            self.compact()
+        elif self._index and not self.outgrown:
+            self._index.feed(self.points.codes)
 
     def invite(self, positions: Array, stride: int, rng: np.random.Generator) -> Array:
         """Count arrivals, each standing for `stride` rows, and mark those that win a place."""

@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from streamsc._core.arrays import Array, membership, renumber, squared_lengths, unit
+from streamsc._core.arrays import Array, chunks, renumber, squared_lengths, unit
+from streamsc._core.threads import spread
 
 # Up to this many points, a dense solve is the faster one.
 _DENSE_POINTS = 400
 # More points than this are renumbered so that neighbours lie close together in memory.
-_FITS_THE_CACHE = 100_000
+_FITS_THE_CACHE = 30_000
 # Extra vectors iterated beside the wanted ones, which set the pace of convergence.
 _SPARE_VECTORS = 6
 # A round of filtering may magnify one direction over another by this much: float32 then still
@@ -22,6 +23,11 @@ _MAX_ROUNDS = 12
 # Residuals must fall to this share of the largest eigenvalue iterated. The clusters depend on
 # the span alone, and do not change with a tighter one.
 _TOLERANCE = 0.05
+# The filter takes this many vectors to a core at a time.
+_COLUMNS_AT_ONCE = 16
+_SHORTLIST = 400
+# k-means stops when no more than this share of the points moves, or after so many rounds.
+_STILL = 1e-3
 _LLOYD_ROUNDS = 20
 
 
@@ -90,12 +96,18 @@ def _filter(laplacian: sparse.csr_array, vectors: Array, edge: float, top: float
     degree = min(int(np.arccosh(_MAGNIFICATION) / np.arccosh(centre / radius)), _MAX_DEGREE)
     shift = sparse.eye_array(len(vectors), dtype=np.float32) * centre
     step = ((shift - laplacian) * (2 / radius)).tocsr()
-    previous, current = vectors, step @ vectors / 2
-    for _ in range(degree - 1):
-        following = step @ current
-        following -= previous
-        previous, current = current, following
-    return current
+
+    def recur(columns: Array) -> Array:
+        previous = np.ascontiguousarray(columns)
+        current = step @ previous / 2
+        for _ in range(degree - 1):
+            following = step @ current
+            following -= previous
+            previous, current = current, following
+        return current
+
+    parts = chunks(vectors.shape[1], _COLUMNS_AT_ONCE)
+    return np.hstack(spread(recur, [vectors[:, part] for part in parts]))
 
 
 def _ritz(laplacian: sparse.csr_array, vectors: Array) -> tuple[Array, Array, Array]:
@@ -117,25 +129,35 @@ def spectral_labels(spectrum: Spectrum, n_clusters: int, *, normalise: bool = Tr
     vectors = np.ascontiguousarray(spectrum.vectors[:, :n_clusters])
     points = unit(vectors) if normalise else vectors
     centres = points[_pivots(vectors)]
-    labels = np.full(len(points), -1)
+    labels, starts = np.full(len(points), -1), np.arange(len(points) + 1, dtype=np.int32)
     for _ in range(_LLOYD_ROUNDS):
-        nearest = renumber((points @ centres.T - squared_lengths(centres) / 2).argmax(axis=1))
-        if np.array_equal(nearest, labels):
+        scores = points @ centres.T
+        scores -= squared_lengths(centres) / 2
+        previous, labels = labels, renumber(scores.argmax(axis=1))
+        if np.mean(labels != previous) <= _STILL:
             break
-        labels = nearest
-        sums = membership(labels).T.astype(np.float32) @ points
-        centres = sums / np.bincount(labels).astype(np.float32)[:, None]
+        sizes = np.bincount(labels).astype(np.float32)
+        shares = (1 / sizes[labels], labels.astype(np.int32), starts)
+        centres = sparse.csc_array(shares, shape=(len(sizes), len(points))) @ points
     return labels
 
 
 def _pivots(vectors: Array) -> list[int]:
-    """The rows that pivoted QR picks: one from each cluster, and no luck involved."""
-    remaining = squared_lengths(vectors)
-    found = np.zeros((vectors.shape[1], vectors.shape[1]), dtype=vectors.dtype)
-    pivots = []
-    for step in range(vectors.shape[1]):
-        pivots.append(int(remaining.argmax()))
-        row = vectors[pivots[-1]]
-        found[step] = unit((row - (found @ row) @ found)[None])[0]
-        remaining -= (vectors @ found[step]) ** 2
+    """The rows that pivoted QR picks: one from each cluster, and no luck involved.
+
+    What remains of a row only shrinks, so the longest few are followed for as long as one of them
+    leads, and only then are the others brought up to date.
+    """
+    remaining, count = squared_lengths(vectors), vectors.shape[1]
+    found = np.zeros((count, count), dtype=vectors.dtype)
+    pivots: list[int] = []
+    while (done := len(pivots)) < count:
+        few = np.argsort(-remaining, kind="stable")[:_SHORTLIST]
+        rows, left, bar = vectors[few], remaining[few], remaining[few[-1]]
+        while (step := len(pivots)) < count and left.max() >= bar:
+            best = left.argmax()
+            pivots.append(int(few[best]))
+            found[step] = unit((rows[best] - (found[:step] @ rows[best]) @ found[:step])[None])[0]
+            left -= (rows @ found[step]) ** 2
+        remaining -= squared_lengths(vectors @ found[done:step].T)
     return pivots

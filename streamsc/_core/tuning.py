@@ -4,18 +4,18 @@ Each geometry is sketched, each value of lambda is tried by clustering some of t
 better geometry is the one whose clusters make the rows likelier.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import entr
 
-from streamsc._core.arrays import NO_CLUSTER, Array, squared_lengths, unit
+from streamsc._core.arrays import NO_CLUSTER, Array, magnitudes, squared_lengths, unit
 from streamsc._core.clustering import Problem, fit_mixture, partitions
 from streamsc._core.dictionary import Dictionary, sketch_dictionary
 from streamsc._core.embedding import Embedded, embed
-from streamsc._core.encoder import Encoder, distinct
+from streamsc._core.encoder import Distinct, Encoder
 from streamsc._core.geometry import Geometry
 from streamsc._core.imputation import fill_by_cluster, fill_globally
 from streamsc._core.judging import Candidate, as_good, choose, much_cleaner
@@ -23,6 +23,7 @@ from streamsc._core.neighbors import exact_neighbors
 from streamsc._core.partition import graph_recipes
 from streamsc._core.settings import Settings
 from streamsc._core.sketches import SKETCHES, Sketch
+from streamsc._core.threads import one_blas_thread, spread
 
 # The dictionary must span every cluster's subspace, so it grows with their number.
 _ATOMS_PER_CLUSTER = 6
@@ -30,6 +31,10 @@ _FEWEST_ATOMS, _MOST_ATOMS = 128, 256
 # Candidates are tried on at most this many points, and more of them on very few.
 _TRIAL_POINTS = 2000
 _FINE_POINTS = 700
+# More rows than this are sketched only in the geometry that wins on a few.
+_MANY_ROWS = 20_000
+# With more clusters than this, the trials have too few points of each, and look for groups of them.
+_TRIAL_CLUSTERS = 128
 # Affine subspaces must explain the rows better by this share, and this many nats per row: a tie
 # goes to linear ones, which are the simpler model.
 _AFFINE_SHARE, _AFFINE_NATS = 0.03, 0.02
@@ -44,29 +49,23 @@ class Trial(NamedTuple):
     encoder: Encoder
     embedded: Embedded  # of every row
     impartial: Embedded  # the same, but with no entry filled in from a cluster
-    points: Array  # the distinct lifted rows, filled in
+    distinct: Distinct
+    lifted: Array  # the distinct rows, filled in
     best: Candidate  # with a label for every row: -1 where it was not tried, or is a stray
 
 
-class Plan(NamedTuple):
-    settings: Settings
-    sketch: Sketch
-
-    @classmethod
-    def of(cls, settings: Settings) -> "Plan":
-        return cls(settings, SKETCHES[settings.sketch])
-
-
-def tune(rows: Array, plan: Plan, rng: np.random.Generator) -> Trial:
+@one_blas_thread()
+def tune(rows: Array, settings: Settings, sketch: Sketch, rng: np.random.Generator) -> Trial:
     """The best trial for working rows that are not all zero."""
-    order, settings = rng.permutation(len(rows)), plan.settings
+    if settings.affine is None and len(rows) > _MANY_ROWS:
+        settings = replace(settings, affine=choose_affine(rows, settings, rng))
+    order = rng.permutation(len(rows))
     choices = (False, True) if settings.affine is None else (bool(settings.affine),)
 
     def run(affine: bool, generator: np.random.Generator) -> Trial:
-        return _Tuner(rows, order, plan, generator, affine=affine).run()
+        return _Tuner(rows, order, settings, sketch, generator, affine=affine).run()
 
-    with ThreadPoolExecutor() as pool:
-        trials = list(pool.map(run, choices, rng.spawn(len(choices))))
+    trials = spread(run, choices, rng.spawn(len(choices)))
     return (
         trials[-1]
         if len(trials) == 1 or _prefer_affine(trials[0], trials[1], settings.n_clusters)
@@ -74,11 +73,18 @@ def tune(rows: Array, plan: Plan, rng: np.random.Generator) -> Trial:
     )
 
 
-def unseen_outside(trial: Trial, settings: Settings, rng: np.random.Generator) -> Array:
-    """What a dictionary like this one leaves out of rows that it was not sketched from."""
-    rows = unit(trial.points[rng.permutation(len(trial.points))[: 2 * _TRIAL_POINTS]])
+def choose_affine(rows: Array, settings: Settings, rng: np.random.Generator) -> bool:
+    """The geometry that `tune` picks for some of the rows, which saves sketching all in both."""
+    some = rows[rng.permutation(np.flatnonzero(magnitudes(rows)))[:_TRIAL_POINTS]]
+    return tune(some, settings, SKETCHES[settings.sketch], rng).encoder.geometry.affine
+
+
+def unseen_outside(
+    lifted: Array, n_atoms: int, settings: Settings, rng: np.random.Generator
+) -> Array:
+    """What a dictionary of these rows leaves out of rows that it was not sketched from."""
+    rows = unit(lifted[rng.permutation(len(lifted))[: 2 * _TRIAL_POINTS]])
     held = max(len(rows) // 5, 1)
-    n_atoms = trial.encoder.dictionary.rotation.shape[1]
     sketch = SKETCHES[settings.sketch]
     dictionary = sketch_dictionary(rows[min(held, len(rows) - 1) :], sketch, n_atoms, rng)
     return embed(rows[:held], np.ones(held, np.float32), dictionary).outside
@@ -97,15 +103,21 @@ class _Tuner:
         self,
         rows: Array,
         order: Array,
-        plan: Plan,
+        settings: Settings,
+        sketch: Sketch,
         rng: np.random.Generator,
         *,
         affine: bool,
     ) -> None:
-        (self.settings, self.sketch), self.rng = plan, rng
+        self.settings, self.sketch, self.rng = settings, sketch, rng
         self.geometry = Geometry.fit(rows, affine=affine)
-        self.lifted, self.lengths, self.missing = self.geometry.lift(rows)
-        self.firsts, self.points = distinct(rows, self.geometry)
+        lifted = self.geometry.lift(rows)
+        self.lifted, self.missing, self.distinct = (
+            lifted.rows,
+            lifted.missing,
+            Distinct.among(lifted),
+        )
+        self.firsts, self.owners = self.distinct.firsts, self.distinct.owners
         self.tried = order[np.isin(order, self.firsts)][:_TRIAL_POINTS]
 
     def run(self) -> Trial:
@@ -123,8 +135,11 @@ class _Tuner:
             labels = np.where(labels == NO_CLUSTER, labels, mixture.assign(embedded).clusters)
         return self._try(filled)._replace(impartial=first.embedded)
 
+    def _once(self, lifted: Array) -> Array:
+        return lifted if len(self.firsts) == len(lifted) else lifted[self.firsts]
+
     def _sketch(self, lifted: Array) -> Dictionary:
-        rows = unit(lifted[self.firsts])
+        rows = unit(self._once(lifted))
         n_atoms = atom_count(self.settings, rows.shape)
         return sketch_dictionary(rows, self.sketch, n_atoms, self.rng)
 
@@ -135,40 +150,43 @@ class _Tuner:
         settings, dictionary = self.settings, self._sketch(lifted)
         embedded = self._embed(lifted, dictionary)
         points, tried = embedded.take(self.firsts), embedded.take(self.tried)
-        copies = np.bincount(self.points[self.points >= 0])[self.points[self.tried]]
+        copies = np.bincount(self.owners[self.owners >= 0])[self.owners[self.tried]]
         fine = len(self.tried) <= _FINE_POINTS
+        count = settings.n_clusters and min(settings.n_clusters, _TRIAL_CLUSTERS)
         recipes = graph_recipes(
-            len(self.tried), settings.n_clusters, settings.n_neighbors, settings.graph_weights
-        )[: None if fine else 1]
+            len(self.tried), count, settings.n_neighbors, settings.graph_weights
+        )
+        recipes = recipes if fine else recipes[:1]
         found: list[tuple[Candidate, Encoder]] = []
         for coder in settings.base_coder.candidates(dictionary, fine=fine):
             encoder = Encoder(self.geometry, dictionary, coder, coder.factorise(dictionary, points))
             codes = encoder.unit_codes(tried)
             search = partial(exact_neighbors, codes, signed=self.geometry.affine)
             problem = Problem(tried, codes, copies, encoder, search)
-            options = partitions(problem, recipes, settings.n_clusters, self.rng)
+            options = partitions(problem, recipes, count, self.rng)
             found += [(candidate, encoder) for candidate, _ in options]
         candidates = [candidate for candidate, _ in found]
-        winner = candidates[choose(candidates, tried.coordinates, settings.n_clusters)]
+        winner = candidates[choose(candidates, tried.coordinates, count)]
         # Of equals, the last evens out the most directions. That is the safest for a subspace
         # which is rare, or yet to come, and so lies along the dictionary's weak ones.
         best, encoder = next(pair for pair in reversed(found) if as_good(pair[0], winner))
         # Copies of a point share its label. The last place serves the rows that have no point.
         of_points = np.full(len(self.firsts) + 1, NO_CLUSTER)
-        of_points[self.points[self.tried]] = best.labels
+        of_points[self.owners[self.tried]] = best.labels
         return Trial(
             encoder,
             embedded,
             embedded,
-            lifted[self.firsts],
-            best._replace(labels=of_points[self.points]),
+            self.distinct,
+            self._once(lifted),
+            best._replace(labels=of_points[self.owners]),
         )
 
 
 def _prefer_affine(linear: Trial, affine: Trial, n_clusters: int | None) -> bool:
     """Compare the two partitions as affine subspaces, which include the linear ones."""
     both = np.flatnonzero((linear.best.labels != NO_CLUSTER) & (affine.best.labels != NO_CLUSTER))
-    if len(linear.points) < min(n_clusters or 2, len(affine.points)) or not len(both):
+    if len(linear.lifted) < min(n_clusters or 2, len(affine.lifted)) or not len(both):
         return bool(affine.best.labels.max() > linear.best.labels.max())
     both = both[: 2 * _TRIAL_POINTS]
     # Affine subspaces can miss linear ones, where the rows' lengths vary far more than that.

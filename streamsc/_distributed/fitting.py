@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from streamsc._core.arrays import Array
+from streamsc._core.founding import Stock
 from streamsc._core.geometry import Geometry
 from streamsc._core.preparation import Preparation, Rows
-from streamsc._core.threads import one_blas_thread
-from streamsc._core.tuning import Plan, atom_count, tune
+from streamsc._core.tuning import atom_count, choose_affine
 from streamsc._distributed import sampling
 from streamsc._distributed.partitions import aligned
 from streamsc._extras import require
@@ -50,23 +50,17 @@ def fit_partitions(
     preparation, working = engine.prepare(Rows(sample.rows, features.keys))
     affine = settings.affine
     if affine is None:
-        with one_blas_thread():
-            affine = tune(
-                working, Plan.of(settings), np.random.default_rng(seed)
-            ).encoder.geometry.affine
+        affine = choose_affine(working, settings, np.random.default_rng(seed))
     geometry = Geometry.fit(working, affine=affine)
     n_atoms = atom_count(settings, (len(working), working.shape[1] + affine))
     recipe = dask.delayed((features, preparation, geometry), traverse=False)
     atoms = reduce(
         _total, [dask.delayed(_sketch)(part, recipe, n_atoms, seed) for part in partitions]
     )
-    plan = Plan(
-        replace(settings, affine=affine), lambda rows, count, rng: atoms[:count].astype(float)
-    )
     total = sum(sample.sizes.values())
-    engine.learner.start(
-        working, preparation, total, plan, (sampling.stream_numbers(sample), sample.copies)
-    )
+    stock = Stock.drawn(working, sampling.stream_numbers(sample), sample.copies, total)
+    given = (replace(settings, affine=affine), lambda rows, count, rng: atoms[:count].astype(float))
+    engine.learner.start(stock, preparation, total, given)
     if engine.predictor is None:
         raise DataError("the rows could not be clustered; the log says why")
     engine.n_seen, engine.warming, model._model.features = total, False, features

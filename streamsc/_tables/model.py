@@ -31,6 +31,11 @@ class Labeller:
             return Verdict.unknown(table.values.shape[0])
         return self.predictor.predict(self._rows(self.predictor, table))
 
+    def label(self, table: Table) -> Array:
+        if self.predictor is None or not table.values.shape[0]:
+            return self.predict(table).labels
+        return self.predictor.label(self._rows(self.predictor, table))
+
     def transform(self, table: Table) -> Array:
         if self.predictor is None:
             return np.empty((table.values.shape[0], 0), dtype=np.float32)

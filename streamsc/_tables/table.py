@@ -1,7 +1,7 @@
 """Any supported container of rows as a checked matrix with its column names."""
 
+import struct
 import sys
-from array import array
 from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
 from numbers import Real
@@ -11,9 +11,11 @@ import numpy as np
 import pyarrow as pa
 from scipy import sparse
 
-from streamsc._core.arrays import Array, Matrix
+from streamsc._core.arrays import Array, Matrix, squared_lengths
 from streamsc._tables.arrow import arrow_matrix
 from streamsc.errors import DataError
+
+_FEW_CELLS = 50_000  # are checked quickest one by one
 
 
 class Table(NamedTuple):
@@ -36,8 +38,8 @@ def from_dict(x: Mapping[Any, Any]) -> Table:
             "the *_many methods take arrays and frames"
         )
     try:
-        values = np.frombuffer(array("d", list(x.values())))
-    except (TypeError, ValueError, OverflowError):
+        values = np.frombuffer(struct.pack(f"{len(x)}d", *x.values()))
+    except (struct.error, TypeError, ValueError, OverflowError):
         values = np.array([_number(value, name) for name, value in x.items()])
     return _finite(Table(values[None], list(x), ragged=True))
 
@@ -135,17 +137,15 @@ def _number(value: object, name: Hashable) -> float:
 
 
 def _surely_finite(cells: Array) -> bool:
-    """A sum by BLAS is the quickest way through a large array."""
-    if cells.size < 1 << 22 or cells.ndim < 2 or not cells.flags.forc:
-        return False
+    """Sums of squares are the quickest way through an array. NaN or overflow only raise a doubt."""
     with np.errstate(all="ignore"):
-        return bool(np.isfinite(cells @ np.ones(cells.shape[1], cells.dtype)).all())
+        return bool(np.isfinite(squared_lengths(cells.T if cells.flags.fnc else cells)).all())
 
 
 def _finite(table: Table) -> Table:
     values = table.values
     cells: Array = values if isinstance(values, np.ndarray) else values.data
-    if _surely_finite(cells) or not np.isinf(cells).any():
+    if (cells.size > _FEW_CELLS and _surely_finite(cells)) or not np.count_nonzero(np.isinf(cells)):
         return table
     entries = sparse.coo_array(values)
     place = np.isinf(entries.data).argmax()

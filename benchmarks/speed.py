@@ -90,7 +90,13 @@ def one_at_a_time(X: np.ndarray) -> None:
 
 
 def sparse_coding(X: np.ndarray) -> None:
-    model = StreamSC(10, coder="ssc", affine=False, seed=0)
+    """The tuner picks alpha = 10 on these rows. A larger one gives codes with more atoms."""
+    for alpha in (10, 100, 1000):
+        sparse_codes(X, alpha)
+
+
+def sparse_codes(X: np.ndarray, alpha: float) -> None:
+    model = StreamSC(10, coder=SSC(alpha=alpha), affine=False, seed=0)
     model.learn_many(X[:2000])
     encoder, rows = model._model.engine.predictor.encoder, unit(X[2000:2500])
     assert isinstance(encoder.coder, SSC)
@@ -108,14 +114,14 @@ def sparse_coding(X: np.ndarray) -> None:
     # The peer gets the fewest sweeps, in powers of two, that bring it within 0.1% of ours.
     reached = objective(model.transform_many(rows))
     sweeps = next(n for n in 2 ** np.arange(16) if objective(peer(int(n))) < 1.001 * reached)
-    best = min(reached, objective(peer(4 * int(sweeps))))
+    best = min(reached, objective(peer(100 * int(sweeps))))
     times = paired(
         lambda: seconds(lambda: model.transform_many(rows)),
         lambda: seconds(lambda: peer(int(sweeps))),
-        3,
+        7,
     )
     report(
-        f"SSC codes of 500 rows, {reached / best - 1:.3%} above the best objective",
+        f"SSC codes of 500 rows, alpha {alpha}, {reached / best - 1:.2%} above the optimum",
         "sparse_encode",
         *times,
     )

@@ -1,13 +1,12 @@
 """Nearest neighbours among codes: exactly for a few, through an HNSW index for many."""
 
 import threading
-from functools import partial
 from typing import NamedTuple
 
 import hnswlib
 import numpy as np
 
-from streamsc._core.arrays import Array, chunks, squared_lengths
+from streamsc._core.arrays import Array, chunks, squared_lengths, thinned
 from streamsc._core.threads import one_blas_thread, spread
 
 # Links per node and search widths: the least that keep recall near 0.98 on 128-wide codes.
@@ -19,7 +18,9 @@ _EXACT_PAIRS = 10**9
 _WIDE_SEARCH = 100
 # Images and spectra lie on one side of the origin. If under this share of the neighbours of so
 # many points are on the other, it is not searched.
-_TRIAL_QUERIES, _NOTHING_OPPOSITE = 500, 0.002
+_TRIAL_QUERIES, _NOTHING_OPPOSITE = 500, 0.01
+# Queries are grouped by the nearest of so many of them, so that each finds its path in the cache.
+_LANDMARKS = 128
 # The exact search first finds the best of every group of this many columns, in one vector pass.
 _GROUP = 16
 # Similarities held at a time by the exact search.
@@ -134,7 +135,13 @@ class Index:
     def _query(self, queries: Array, k: int, width: int, signed: bool) -> tuple[Array, Array]:
         """Search for a, and for -a too unless a trial shows that nothing lies on that side."""
         self._graph.set_ef(width + 1)
-        query = partial(self._graph.knn_query, k=k, num_threads=one_blas_thread.cores)
+
+        def query(points: Array) -> tuple[Array, Array]:
+            order = _by_locality(points)
+            labels, distances = self._graph.knn_query(points[order], k, one_blas_thread.cores)
+            back = np.argsort(order)
+            return labels[back], distances[back]
+
         labels, distances = query(queries)
         if signed:
             return labels, distances
@@ -144,6 +151,12 @@ class Index:
             return labels, distances
         more_labels, more_distances = query(-queries)
         return np.hstack([labels, more_labels]), np.hstack([distances, more_distances])
+
+
+def _by_locality(points: Array) -> Array:
+    landmarks = thinned(points, _LANDMARKS).T
+    parts = chunks(len(points), _CELLS_AT_ONCE // _LANDMARKS)
+    return np.argsort(np.hstack([(points[part] @ landmarks).argmax(axis=1) for part in parts]))
 
 
 def _largest(scores: Array, k: int) -> Array:

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from streamsc._core.arrays import Array, squared_lengths, unit
+from streamsc._core.arrays import Array, chunks, squared_lengths, unit
 from streamsc._core.embedding import Embedded
 from streamsc._core.encoder import Encoder
 from streamsc._core.neighbors import Neighbors
 
 _PROBES = 128
+_POINTS_AT_ONCE = 4096
 # A few near neighbours can be luck; this many cannot.
 _NEIGHBOR = 4
 # The test applies only where most rows are this much closer to each other than chance.
@@ -31,8 +32,11 @@ def strays(
     rank = len(encoder.dictionary.singular_values)
     directions = unit(rng.standard_normal((_PROBES, rank), dtype=np.float32))
     probes = encoder.unit_codes(Embedded(directions, np.zeros(_PROBES), np.ones(_PROBES)))
-    similarity = np.partition(np.abs(probes @ codes.T), -_NEIGHBOR, axis=1)[:, -_NEIGHBOR]
-    chance = 2 - 2 * similarity.max()
+    nearest = np.empty((_PROBES, 0), np.float32)
+    for part in chunks(len(codes), _POINTS_AT_ONCE):
+        nearest = np.hstack([nearest, np.abs(probes @ codes[part].T)])
+        nearest = np.partition(nearest, -_NEIGHBOR, axis=1)[:, -_NEIGHBOR:]
+    chance = 2 - 2 * nearest[:, 0].max()
     distances = neighbors.distances[:, _NEIGHBOR - 1]
     marks = distances > chance
     marks |= marks[neighbors.indices].mean(axis=1) > 0.5

@@ -6,6 +6,7 @@ better geometry is the one whose clusters make the rows likelier.
 
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from scipy.special import entr
 
 from streamsc._core.arrays import NO_CLUSTER, Array, magnitudes, squared_lengths, unit
 from streamsc._core.clustering import Problem, fit_mixture, partitions
+from streamsc._core.coders import Coder
 from streamsc._core.dictionary import Dictionary, sketch_dictionary
 from streamsc._core.embedding import Embedded, embed
 from streamsc._core.encoder import Distinct, Encoder
@@ -157,14 +159,18 @@ class _Tuner:
             len(self.tried), count, settings.n_neighbors, settings.graph_weights
         )
         recipes = recipes if fine else recipes[:1]
-        found: list[tuple[Candidate, Encoder]] = []
-        for coder in settings.base_coder.candidates(dictionary, fine=fine):
+
+        def attempt(coder: Coder, rng: np.random.Generator) -> list[tuple[Candidate, Encoder]]:
             encoder = Encoder(self.geometry, dictionary, coder, coder.factorise(dictionary, points))
             codes = encoder.unit_codes(tried)
             search = partial(exact_neighbors, codes, signed=self.geometry.affine)
-            problem = Problem(tried, codes, copies, encoder, search)
-            options = partitions(problem, recipes, count, self.rng)
-            found += [(candidate, encoder) for candidate, _ in options]
+            options = partitions(
+                Problem(tried, codes, copies, encoder, search), recipes, count, rng
+            )
+            return [(candidate, encoder) for candidate, _ in options]
+
+        coders = settings.base_coder.candidates(dictionary, fine=fine)
+        found = list(chain(*spread(attempt, coders, self.rng.spawn(len(coders)))))
         candidates = [candidate for candidate, _ in found]
         winner = candidates[choose(candidates, tried.coordinates, count)]
         # Of equals, the last evens out the most directions. That is the safest for a subspace

@@ -22,8 +22,8 @@ _TRIAL_ROWS = 64
 _TRIAL_ITERATIONS = 200
 _PENALTY_STEPS = 3.0 ** np.arange(-3, 3)
 # How close to the best objective of the trial is close enough.
-_TOLERANCE = 2e-4
-# Keeps the four working arrays in the processor's cache.
+_TOLERANCE = 5e-4
+# Keeps the working arrays in the processor's cache.
 _ROWS_AT_ONCE = 512
 
 
@@ -33,6 +33,7 @@ class SparseCoding:
 
     drive: Array  # (rank, n_atoms): z -> relaxation * (lam B^T B + nu I)^-1 lam B^T x
     feedback: Array  # (n_atoms, n_atoms): relaxation * nu (lam B^T B + nu I)^-1
+    pull: Array  # (rank, n_atoms): z -> lam B^T x / nu, the delta at which c = 0 would rest
     threshold: float  # 1 / nu
     iterations: int
 
@@ -43,16 +44,21 @@ class SparseCoding:
         return codes
 
     def iterate(self, z: Array) -> Iterator[Array]:
-        """Yield c after each step. v = c + delta holds the state: delta is v clipped."""
-        drive = z @ self.drive
-        v = drive.copy()
+        """Yield c after each step. v = c + delta holds the state: delta is v clipped.
+
+        It starts from the ridge code, plus the pull scaled down to a feasible delta.
+        """
+        limit, drive, v = self.threshold, z @ self.drive, z @ self.pull
+        v *= limit / np.abs(v).max(axis=1, keepdims=True, initial=limit)
+        v += drive / _RELAXATION
+        spare, product = np.empty_like(v), np.empty_like(v)
         while True:
-            delta = np.clip(v, -self.threshold, self.threshold)
+            delta = np.clip(v, -limit, limit, out=spare)
             c = v - delta
             yield c
-            v += (c - delta) @ self.feedback
+            v += np.matmul(np.subtract(c, delta, out=spare), self.feedback, out=product)
             v += drive
-            v -= _RELAXATION * c
+            v -= np.multiply(c, _RELAXATION, out=spare)
 
 
 @dataclass(frozen=True)
@@ -110,6 +116,7 @@ def _admm(dictionary: Dictionary, lam: float, nu: float) -> SparseCoding:
     return SparseCoding(
         (_RELAXATION * gains[:, None] * rotation).astype(np.float32),
         (_RELAXATION * feedback).astype(np.float32),
+        (lam / nu * dictionary.atoms).astype(np.float32),
         float(1 / nu),
         _TRIAL_ITERATIONS,
     )

@@ -87,21 +87,23 @@ def kafka(X: np.ndarray, folder: Path) -> None:
         return
     topic, count = f"streamsc-bench-{uuid.uuid4().hex[:8]}", ROWS // 4
     producer = confluent_kafka.Producer({"bootstrap.servers": address})
-    for record in json_records(X[-count:]):
+    for record in (records := json_records(X[-count:])):
         producer.produce(topic, record, partition=0)
     producer.flush()
     settings = {"bootstrap.servers": address, "group.id": topic, "fetch.queue.backoff.ms": 10}
     consumer, marks, seen = confluent_kafka.Consumer(settings), [], 0
     consumer.assign([confluent_kafka.TopicPartition(topic, 0, 0)])
     while seen < count:
-        if parsed := [json.loads(message.value()) for message in consumer.consume(500, 0.2)]:
-            seen += len(parsed)
+        if messages := consumer.consume(500, 0.2):
+            seen += sum(bool(json.loads(message.value())) for message in messages)
             marks.append((seen, time.perf_counter()))
     consumer.close()
     bare = (marks[-1][0] - marks[0][0]) / (marks[-1][1] - marks[0][1])
     common.heading("Source", "streamsc, rows/s", "Peer", "Its rows/s", "Ratio of rates")
     ours = run_rate(f"kafka://{address}/{topic}", settled(X, folder)(), folder)
     report("Kafka, JSON", ours, "a consumer that only parses", bare)
+    parsing = count / common.seconds(lambda: sum(len(json.loads(record)) for record in records))
+    report("Kafka, JSON", ours, "its parsing alone, with no broker", parsing)
 
 
 def latency(X: np.ndarray, folder: Path) -> None:

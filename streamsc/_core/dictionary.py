@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -62,8 +63,8 @@ def _scatter(rows: Array, n_atoms: int) -> Callable[[Array], Array]:
     """The product V -> rows^T rows V, in float64."""
 
     def summed(term: Callable[[Array], Array]) -> Array:
-        def lane(parts: list[slice]) -> Array | int:
-            return sum(term(rows[part].astype(np.float64)) for part in parts)
+        def lane(parts: list[slice]) -> Array:
+            return reduce(np.add, (term(rows[part].astype(np.float64)) for part in parts))
 
         parts = chunks(len(rows), _ROWS_AT_ONCE)
         return np.sum(spread(lane, [parts[i::_LANES] for i in range(len(parts[:_LANES]))]), axis=0)

@@ -1,6 +1,7 @@
 """Everything that the warm-up fixes: working rows in, coordinates and codes out."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -79,10 +80,14 @@ def fingerprints(rows: Array, geometry: Geometry) -> Array:
 
 
 def _fingerprints(lifted: Array) -> Array:
-    bits = scramble(np.arange(lifted.shape[1] * _PROJECTIONS)).reshape(-1, _PROJECTIONS)
-    directions = (bits / 2.0**63 - 1).astype(np.float32)
-    parts = chunks(len(lifted), _ROWS_AT_ONCE)
+    directions, parts = _directions(lifted.shape[1]), chunks(len(lifted), _ROWS_AT_ONCE)
     projections = np.vstack([unit(lifted[part]) @ directions for part in parts])
     projections *= np.where(projections[:, :1] < 0, -_GRID, _GRID)
     cells = np.rint(projections).astype(np.int64).view(np.uint64)
     return cells @ scramble(np.arange(_PROJECTIONS) + 2**32)
+
+
+@lru_cache(maxsize=8)
+def _directions(width: int) -> Array:
+    bits = scramble(np.arange(width * _PROJECTIONS)).reshape(-1, _PROJECTIONS)
+    return (bits / 2.0**63 - 1).astype(np.float32)

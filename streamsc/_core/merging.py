@@ -42,7 +42,7 @@ def merge(graph: Graph, labels: Array, n_clusters: int, link_power: float) -> Ar
     if labels.max() < n_clusters:
         return labels
     pieces = _Pieces(graph, labels, distortion=1.0)
-    while (excess := np.count_nonzero(pieces.sizes) - n_clusters) > 0:
+    while (excess := pieces.count - n_clusters) > 0:
         first, second, gains, links = pieces.offers()
         most = -(-excess // _ROUNDS)
         for best in _cheapest(first, second, gains / links**link_power, most):
@@ -54,7 +54,7 @@ def merge_path(graph: Graph, labels: Array) -> list[Step]:
     """Every partition from `labels` down to one cluster, priced alike for any size of piece."""
     pieces = _Pieces(graph, labels, distortion=1.0)
     path = []
-    while (excess := np.count_nonzero(pieces.sizes) - 1) > 0:
+    while (excess := pieces.count - 1) > 0:
         first, second, gains, links = pieces.offers()
         prices = gains / links**LINK_POWER / _naming_cost(pieces.sizes[first], pieces.sizes[second])
         for best in _cheapest(first, second, prices, -(-excess // _ROUNDS)):
@@ -143,6 +143,10 @@ class _Pieces:
         scatters = np.array([piece.scatter.ravel() for piece in self._pieces])
         self._likeness = (scatters @ scatters.T).astype(np.float64)
         self._gains = np.full(self._edges.shape, np.nan)
+
+    @property
+    def count(self) -> int:
+        return int(np.count_nonzero(self.sizes))
 
     def offers(self) -> tuple[Array, Array, Array, Array]:
         """Pairs worth considering, the coding length that joining each adds, and their links."""

@@ -10,7 +10,7 @@ from itertools import repeat
 
 import numpy as np
 
-from streamsc._core.arrays import Array, groups
+from streamsc._core.arrays import Array
 from streamsc._core.neighbors import Index
 from streamsc._core.points import Points
 
@@ -50,11 +50,11 @@ class Sample:
     @property
     def outgrown(self) -> bool:
         """Whether the next recluster will build a new index."""
-        return len(self.points) > (1 + _OUTGROWN) * int(self.points.alive.sum())
+        return len(self.points) > (1 + _OUTGROWN) * int(np.count_nonzero(self.points.alive))
 
     def tend(self) -> None:
         """Index the arrivals if the index will last, and bound the evicted. Not during a job."""
-        alive = int(self.points.alive.sum())
+        alive = int(np.count_nonzero(self.points.alive))
         if len(self.points) - alive > max(alive, min(_FEW_EVICTED, self.capacity)):
             self.compact()
         elif self._index and not self.outgrown:
@@ -88,13 +88,17 @@ class Sample:
     def trim(self, rng: np.random.Generator) -> None:
         """Evict at random from every reservoir that is over its quota."""
         alive = np.flatnonzero(self.points.alive)
-        strata = self.points.positions[alive] % self.counts.shape[1]
-        excess = np.bincount(strata, minlength=self.counts.shape[1]) - self._quotas()
+        strata = self.points.positions[alive] + 1
+        sizes = np.bincount(strata, minlength=self.counts.shape[1])
+        excess = sizes - np.roll(self._quotas(), 1)
         if (excess > 0).any():
-            alive, strata = alive[excess[strata] > 0], strata[excess[strata] > 0].astype(np.int16)
-            for members in groups(strata):
-                chosen = rng.choice(len(members), excess[strata[members[0]]], replace=False)
-                self._evict(alive[members[chosen]])
+            order, starts = (
+                np.argsort(strata.astype(np.int16), kind="stable"),
+                sizes.cumsum() - sizes,
+            )
+            over = np.flatnonzero(excess > 0)
+            places = [starts[k] + rng.choice(sizes[k], excess[k], replace=False) for k in over]
+            self._evict(alive[order[np.concatenate(places)]])
 
     def drop_ended(self) -> None:
         """Evict the clusters whose rows have stopped coming, unless all have."""

@@ -30,8 +30,9 @@ from streamsc._core.threads import one_blas_thread, spread
 # The dictionary must span every cluster's subspace, so it grows with their number.
 _ATOMS_PER_CLUSTER = 6
 _FEWEST_ATOMS, _MOST_ATOMS = 128, 256
-# Candidates are tried on at most this many points, and more of them on very few.
-_TRIAL_POINTS = 2000
+# Candidates are tried on so many points per cluster, within limits, and more of them on very few.
+_TRIAL_PER_CLUSTER = 100
+_FEWEST_TRIED, _TRIAL_POINTS = 1000, 2000
 _FINE_POINTS = 700
 # More rows than this are sketched only in the geometry that wins on a few.
 _MANY_ROWS = 20_000
@@ -120,7 +121,10 @@ class _Tuner:
             Distinct.among(lifted),
         )
         self.firsts, self.owners = self.distinct.firsts, self.distinct.owners
-        self.tried = order[np.isin(order, self.firsts)][:_TRIAL_POINTS]
+        wanted = _TRIAL_PER_CLUSTER * (settings.n_clusters or _TRIAL_POINTS)
+        self.tried = order[np.isin(order, self.firsts)][
+            : np.clip(wanted, _FEWEST_TRIED, _TRIAL_POINTS)
+        ]
 
     def run(self) -> Trial:
         if self.missing is None:

@@ -2,6 +2,7 @@
 
 import copy
 import logging
+import threading
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from sklearn.metrics import roc_auc_score
 
 from streamsc import StreamSC
 from streamsc._core import clustering, job
+from streamsc._tables.table import from_many
 from tests.support import SMALL, World, accuracy, dicts, fitted, planted
 
 
@@ -206,3 +208,26 @@ def test_a_digit_left_out_is_flagged(real):
     X, y = real("mnist_scatter")
     model = fitted(X[:7000][y[:7000] != 8], 9)
     assert roc_auc_score(y[-4000:] == 8, model.score_many(X[-4000:])) >= 0.9
+
+
+def test_rows_are_labelled_by_the_old_clusters_while_a_recluster_runs(monkeypatch):
+    X, y = planted(900)
+    model, release = StreamSC(**SMALL), threading.Event()
+    model.learn_many(X[:150])
+    monkeypatch.setattr(job, "cluster", lambda *a: release.wait(30) and clustering.cluster(*a))
+    model.learn_many(X[150:800])
+    learner = model._model.engine.learner
+    assert accuracy(y, model.predict_many(X)) > 0.98
+    assert learner.job.running
+    release.set()
+    model.learn_many(X[800:])
+    assert learner.reclusters == 2
+
+
+@pytest.mark.parametrize("outliers", [False, True])
+def test_labels_alone_are_those_that_come_with_scores(outliers, rng):
+    X = planted(3000, noise=0.3)[0]
+    model = fitted(X[:300], 3, label_outliers=outliers)
+    X[::7, :3], X[::11], X[::13], X[::17] = np.nan, 0, np.nan, rng.normal(size=12)
+    verdict = model._model.labeller.predict(from_many(X))
+    np.testing.assert_array_equal(model.predict_many(X), verdict.labels)

@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.linalg import qr
 from scipy.sparse.csgraph import laplacian
 
+from streamsc._core import spectral
 from streamsc._core.arrays import unit
 from streamsc._core.graph import WEIGHTS, build_graph
 from streamsc._core.merging import merge, splits_a_subspace
@@ -64,3 +66,10 @@ def test_merging_rejoins_the_halves_of_subspaces():
     assert splits_a_subspace(graph, halves)
     assert not splits_a_subspace(graph, y)
     assert accuracy(y, merge(graph, halves, 4, 0.25)) == 1
+
+
+@pytest.mark.parametrize("shortlist", [1, 5, 400])
+def test_pivots_are_those_of_lapack(shortlist, rng, monkeypatch):
+    monkeypatch.setattr(spectral, "_SHORTLIST", shortlist)
+    vectors = np.linalg.qr(rng.normal(size=(300, 25)))[0]
+    assert spectral._pivots(vectors) == qr(vectors.T, pivoting=True)[2][:25].tolist()

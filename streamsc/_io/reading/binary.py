@@ -4,6 +4,7 @@ import math
 import tokenize
 import zipfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import IO, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pyarrow.parquet as pq
 from numpy.lib import format as npy
 
 from streamsc._core.arrays import Array
+from streamsc._core.threads import one_blas_thread
 from streamsc._io import limits
 from streamsc._io.base import Context
 from streamsc._io.reading.json_values import ARRAY
@@ -23,7 +25,8 @@ _PARQUET_BUFFER = 1 << 16
 
 
 def read_parquet(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
-    file = pq.ParquetFile(stream.random_access(), pre_buffer=False, buffer_size=_PARQUET_BUFFER)
+    source = _native(stream.random_access())
+    file = pq.ParquetFile(source, pre_buffer=False, buffer_size=_PARQUET_BUFFER)
     metadata, schema = file.metadata, file.schema_arrow
     pandas_index = (schema.pandas_metadata or {}).get("index_columns", [])
     # An index that pandas saved is no feature, but may be asked for by name.
@@ -37,7 +40,8 @@ def read_parquet(stream: Stream, skip: int, context: Context) -> Iterator[pa.Rec
         cells = sum(group.column(i).num_values for i in range(group.num_columns))
         size = limits.rows_per_batch(context.batch_rows, cells // group.num_rows)
         columns = None if len(names) == len(schema) else names
-        yield from _after(file.iter_batches(size, [number], columns, use_threads=False), skip, size)
+        batches = file.iter_batches(size, [number], columns, use_threads=False)
+        yield from _after(_one_ahead(batches), skip, size)
         skip = 0
 
 
@@ -148,6 +152,24 @@ def _column(values: Array) -> pa.Array:
     if values.ndim == 1:
         return pa.array(values)
     return pa.FixedSizeListArray.from_arrays(pa.array(values.ravel()), values[0].size)
+
+
+def _native(file: IO[bytes]) -> pa.NativeFile | IO[bytes]:
+    """The same open file as Arrow's own, which it reads without waiting for the interpreter."""
+    try:
+        return pa.OSFile(f"/dev/fd/{file.fileno()}")
+    except OSError:
+        return file
+
+
+def _one_ahead(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Decode the next batch on another core, which BLAS gives up, while this one is used."""
+    decode = one_blas_thread()(lambda: next(batches, None))
+    with ThreadPoolExecutor(1, "streamsc-decode") as pool:
+        coming = pool.submit(decode)
+        while (batch := coming.result()) is not None:
+            coming = pool.submit(decode)
+            yield batch
 
 
 def _after(batches: Any, skip: int, size: int) -> Iterator[pa.RecordBatch]:

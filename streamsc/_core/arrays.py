@@ -63,8 +63,10 @@ def chunks(length: int, size: int) -> list[slice]:
 
 
 def thinned(rows: Matrix, most: int) -> Matrix:
-    """At most so many of the rows, evenly spaced."""
-    return rows if rows.shape[0] <= most else rows[:: -(-rows.shape[0] // most)]
+    """At most so many of the rows: the same ones each time, but in no pattern."""
+    if rows.shape[0] <= most:
+        return rows
+    return rows[np.sort(np.random.default_rng(0).choice(rows.shape[0], most, replace=False))]
 
 
 def renumber(labels: Array) -> Array:

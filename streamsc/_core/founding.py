@@ -49,7 +49,6 @@ def found(
     """Tune on rows that are not all zero, and keep one point for each distinct row."""
     trial = tune(stock.rows, settings, sketch, rng("tune"))
     firsts, owners, prints = trial.distinct
-    # In a shuffled order, because HNSW links sorted rows badly.
     usable, order = owners >= 0, rng("order").permutation(len(firsts))
     firsts = firsts[order]
     copies, *masses = (

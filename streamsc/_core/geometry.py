@@ -11,7 +11,8 @@ from streamsc._core.arrays import Array, magnitudes, squared_lengths, thinned
 _SMALLEST, _LARGEST = 1e-24, 1e24
 # A row this many times farther out than 95% of the warm-up does not move its centre or scale.
 _WILD = 10.0
-_ENOUGH_ROWS = 10_000  # to find them from
+# This many rows give the centre to 1% of the spread.
+_ENOUGH_ROWS = 10_000
 
 
 class Lifted(NamedTuple):

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Self
@@ -16,7 +16,7 @@ from streamsc._core.neighbors import exact_neighbors
 from streamsc._core.partition import graph_recipes
 from streamsc._core.sample import Sample
 from streamsc._core.settings import Settings
-from streamsc._core.threads import one_blas_thread
+from streamsc._core.threads import in_background, one_blas_thread
 
 logger = logging.getLogger("streamsc")
 
@@ -65,9 +65,7 @@ class Job:
             job.seconds = time.perf_counter() - started
             return result
 
-        pool = ThreadPoolExecutor(1, "streamsc-recluster")
-        job._future = pool.submit(work)
-        pool.shutdown(wait=False)
+        job._future = in_background(work)
         return job
 
     @property

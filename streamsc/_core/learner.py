@@ -8,7 +8,8 @@ import numpy as np
 
 from streamsc._core.arrays import NO_CLUSTER, Array, magnitudes
 from streamsc._core.drift import Watch, watch_span
-from streamsc._core.encoder import Encoder, fingerprints
+from streamsc._core.encoder import Encoder
+from streamsc._core.fingerprints import fingerprints
 from streamsc._core.founding import Stock, found
 from streamsc._core.history import History
 from streamsc._core.identity import Event, agreement, match_ids
@@ -83,7 +84,6 @@ class Learner:
         embedded, positions, strains, verdict = self.predictor.read(rows)
         usable = np.flatnonzero(embedded.lengths > 0)
         rng = self._rng("sample")
-        # In a shuffled order, because HNSW links sorted rows badly.
         chosen = rng.permutation(usable[self.sample.invite(positions[usable], self.stride, rng)])
         if len(chosen):
             encoder, winners = self.predictor.encoder, rows[chosen]

@@ -117,10 +117,6 @@ class Mixture:
         along = (z @ self.directions.reshape(rank, -1)).reshape(len(z), count, depth)
         return np.maximum(squared_lengths(z)[:, None] - squared_lengths(along), 1e-12)
 
-    def likeliest(self, coordinates: Array) -> Array:
-        """The clusters of `assign` alone, for a few thousand rows at most."""
-        return (self.residuals(coordinates) * self.volumes).argmin(axis=1)
-
     def assign(self, rows: Embedded) -> Fit:
         """The likeliest cluster of each row."""
         m = len(rows.outside)

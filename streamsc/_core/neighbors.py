@@ -1,13 +1,13 @@
 """Nearest neighbours among codes: exactly for a few, through an HNSW index for many."""
 
-import threading
+from concurrent.futures import Future, wait
 from typing import NamedTuple
 
 import hnswlib
 import numpy as np
 
 from streamsc._core.arrays import Array, chunks, squared_lengths, thinned
-from streamsc._core.threads import one_blas_thread, spread
+from streamsc._core.threads import in_background, one_blas_thread, spread
 
 # Links per node and search widths: the least that keep recall near 0.98 on 128-wide codes.
 _LINKS = 10
@@ -81,19 +81,18 @@ class Index:
     def __init__(self, width: int) -> None:
         self._graph = hnswlib.Index("l2", width)
         self._graph.init_index(1024, M=_LINKS, ef_construction=_BUILD_WIDTH, random_seed=0)
-        self._inserting: threading.Thread | None = None
+        self._inserting: Future[None] | None = None
 
     def feed(self, codes: Array) -> None:
         """Start inserting the new ones of `codes` in the background, unless it is still at it."""
-        if self._inserting is None or not self._inserting.is_alive():
-            self._inserting = threading.Thread(target=self._insert, args=(codes,))
-            self._inserting.start()
+        if self._inserting is None or self._inserting.done():
+            self._inserting = in_background(lambda: self._insert(codes))
 
     @one_blas_thread()
     def neighbors(self, codes: Array, alive: Array, k: int, *, signed: bool) -> Neighbors:
         """Neighbours among `codes[alive]`, numbered by their place in that selection."""
         if self._inserting:
-            self._inserting.join()
+            wait([self._inserting])
         self._insert(codes)
         queries = codes[alive]
         k = min(k, len(queries) - 1)
@@ -124,7 +123,6 @@ class Index:
         indices[lost, : k + 1], distances[lost, : k + 1] = again
         return _without_self(indices, distances, k)
 
-    @one_blas_thread()
     def _insert(self, codes: Array) -> None:
         start = self._graph.get_current_count()
         if len(codes) > self._graph.get_max_elements():

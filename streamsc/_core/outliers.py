@@ -8,7 +8,7 @@ from streamsc._core.encoder import Encoder
 from streamsc._core.neighbors import Neighbors
 
 _PROBES = 128
-_POINTS_AT_ONCE = 4096
+_POINTS_AT_ONCE = 4096  # bounds the memory, whatever `max_points` is
 # A few near neighbours can be luck; this many cannot.
 _NEIGHBOR = 4
 # The test applies only where most rows are this much closer to each other than chance.

@@ -1,6 +1,7 @@
 """From the neighbours of some codes to candidate partitions of them."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -75,15 +76,13 @@ def _cut(
     most = min(n_clusters + _MOST_EXTRA, len(graph.codes))
     counts = [min(int(np.ceil(factor * n_clusters + extra)), most) for factor, extra, _ in _CUTS]
     spectrum = laplacian_spectrum(graph.edges, max(counts), rng)
-
-    def cut(count: int | None, power: float) -> Array:
-        if count is None:
-            assert previous is not None
-            return merge(graph, _vote(graph, renumber(previous)), n_clusters, power)
-        return merge(graph, spectral_labels(spectrum, count), n_clusters, power)
-
-    starts = counts if previous is None else [*counts, None]
-    return spread(cut, starts, [*(power for _, _, power in _CUTS), LINK_POWER]), spectrum
+    starts = [partial(spectral_labels, spectrum, count) for count in counts]
+    powers = [power for _, _, power in _CUTS]
+    if previous is not None:
+        starts.append(partial(_vote, graph, renumber(previous)))
+        powers.append(LINK_POWER)
+    options = spread(lambda start, power: merge(graph, start(), n_clusters, power), starts, powers)
+    return options, spectrum
 
 
 def _vote(graph: Graph, labels: Array) -> Array:

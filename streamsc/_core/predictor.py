@@ -1,8 +1,8 @@
 """What prediction needs: one immutable object, replaced whole at each recluster."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,10 +10,13 @@ from streamsc._core.arrays import NO_CLUSTER, Array, chunks
 from streamsc._core.clustering import Clusters
 from streamsc._core.embedding import Embedded
 from streamsc._core.encoder import Encoder
+from streamsc._core.mixture import Fit
 from streamsc._core.preparation import Preparation, Rows
+from streamsc._core.threads import spread
 
-# Rows taken at a time: small enough that they stay in the cache between passes.
-_ROWS_AT_ONCE = 2048
+# Rows taken at a time: enough to be worth a thread, and few enough to stay in the cache.
+_FEWEST_ROWS, _MOST_ROWS = 250, 1024
+_Result = TypeVar("_Result")
 
 
 class Verdict(NamedTuple):
@@ -57,28 +60,40 @@ class Predictor:
         scores = np.where(usable, mixture.scores(fit, embedded.outside), np.nan)
         strains = np.where(usable, mixture.strains(fit), np.nan)
         fits = strains <= self.clusters.limit
-        labels = np.where(fits if self.label_outliers else usable, self.ids[fit.clusters], -1)
-        return Reading(embedded, np.where(fits, fit.clusters, -1), strains, Verdict(labels, scores))
+        labels = self._labels(fit, fits if self.label_outliers else usable)
+        positions = np.where(fits, fit.clusters, NO_CLUSTER)
+        return Reading(embedded, positions, strains, Verdict(labels, scores))
 
     def predict(self, rows: Rows) -> Verdict:
-        return Verdict.join([self.read(part).verdict for part in self._parts(rows)])
+        return Verdict.join(self._in_parts(lambda part: self.read(part).verdict, rows))
 
     def label(self, rows: Rows) -> Array:
         """The labels of `predict`, without the work that only the scores need."""
         if self.label_outliers:
             return self.predict(rows).labels
-        mixture, labels = self.clusters.mixture, []
-        for part in self._parts(rows):
-            coordinates, _, lengths = self.encoder.embed(part, mixture)
-            labels.append(np.where(lengths, self.ids[mixture.likeliest(coordinates)], NO_CLUSTER))
+        labels = self._in_parts(self._nearest, rows)
         return labels[0] if len(labels) == 1 else np.concatenate(labels)
 
     def transform(self, rows: Rows) -> Array:
         """The codes of the rows, each row scaled to length one first."""
         encoder, mixture = self.encoder, self.clusters.mixture
-        codes = [encoder.coding.encode(encoder.embed(part, mixture)) for part in self._parts(rows)]
+        codes = self._in_parts(
+            lambda part: encoder.coding.encode(encoder.embed(part, mixture)), rows
+        )
         return np.vstack(codes or [np.empty((0, encoder.dictionary.rotation.shape[1]), "f4")])
 
-    def _parts(self, rows: Rows) -> Iterator[Array]:
-        for part in chunks(rows.values.shape[0], _ROWS_AT_ONCE):
-            yield self.preparation.apply(Rows(rows.values[part], rows.keys))
+    def _nearest(self, rows: Array) -> Array:
+        embedded = self.encoder.embed(rows, self.clusters.mixture)
+        return self._labels(self.clusters.mixture.assign(embedded), embedded.lengths > 0)
+
+    def _labels(self, fit: Fit, labelled: Array) -> Array:
+        return np.where(labelled, self.ids[fit.clusters], NO_CLUSTER)
+
+    def _in_parts(self, task: Callable[[Array], _Result], rows: Rows) -> list[_Result]:
+        """Run a task on the working rows, a part to a core. One row is not worth the bother."""
+        values, keys = rows
+        if values.shape[0] == 1:
+            return [task(self.preparation.apply(rows))]
+        size = int(np.clip(-(-values.shape[0] // 2), _FEWEST_ROWS, _MOST_ROWS))
+        parts = chunks(values.shape[0], size)
+        return spread(lambda part: task(self.preparation.apply(Rows(values[part], keys))), parts)

@@ -18,7 +18,8 @@ _SPREAD = 4
 _EXAMPLES = 160
 # Columns are badly scaled when the widest spreads this many times more than the middling one.
 _LOPSIDED = 100.0
-_ENOUGH_ROWS = 2000  # to tell
+# This many rows show such a factor, and reading more would slow a whole-set fit.
+_ENOUGH_ROWS = 2000
 
 
 class Rows(NamedTuple):

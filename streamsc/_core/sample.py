@@ -65,15 +65,16 @@ class Sample:
         if self.half_life:  # blank rows are not among them, so an outage fades nothing
             elapsed = stride * len(positions)
             self.counts *= 0.5 ** (np.array([[1], [_RECENT_PACE]]) * elapsed / self.half_life)
-        self.counts += stride * np.bincount(
-            positions % self.counts.shape[1], minlength=self.counts.shape[1]
-        )
+        self.counts += stride * np.bincount(self._strata(positions), minlength=self.counts.shape[1])
         quotas = self._quotas()
         self.counts[:, -1] = np.minimum(self.counts[:, -1], _NOVEL_MEMORY * max(quotas[-1], 1))
         return rng.random(len(positions)) * self.counts[0, positions] < stride * quotas[positions]
 
     def add(self, arrivals: Points) -> None:
-        """Append new points. A point that is here already only gains a copy."""
+        """Append new points. A point that is here already only gains a copy.
+
+        Points should come shuffled, here and at the start, because HNSW links sorted ones badly.
+        """
         slots = self._slot_table()
         prints, first, copies = np.unique(
             arrivals.fingerprints, return_index=True, return_counts=True
@@ -88,9 +89,9 @@ class Sample:
     def trim(self, rng: np.random.Generator) -> None:
         """Evict at random from every reservoir that is over its quota."""
         alive = np.flatnonzero(self.points.alive)
-        strata = self.points.positions[alive] + 1
+        strata = self._strata(self.points.positions[alive])
         sizes = np.bincount(strata, minlength=self.counts.shape[1])
-        excess = sizes - np.roll(self._quotas(), 1)
+        excess = sizes - self._quotas()
         if (excess > 0).any():
             order, starts = (
                 np.argsort(strata.astype(np.int16), kind="stable"),
@@ -110,7 +111,7 @@ class Sample:
     def masses(self) -> Array:
         """The rows that each point stands for, by both counts; zero once evicted."""
         copies = self.points.copies * self.points.alive
-        strata = self.points.positions % self.counts.shape[1]
+        strata = self._strata(self.points.positions)
         totals = np.bincount(strata, copies, self.counts.shape[1])
         return (self.counts / np.maximum(totals, 1))[:, strata] * copies
 
@@ -124,6 +125,10 @@ class Sample:
         """Forget the evicted points. The index starts again."""
         self.points = self.points.take(self.points.alive)
         self._slots = self._index = None
+
+    def _strata(self, positions: Array) -> Array:
+        """The column of `counts` for each position."""
+        return np.arange(self.counts.shape[1])[positions]
 
     def _quotas(self) -> Array:
         wants = np.ceil(self.counts[0]).astype(np.int64)

@@ -3,12 +3,13 @@
 Every time here is a count of rows, so batching and clocks play no part.
 """
 
+import math
 from dataclasses import dataclass
 
 from streamsc._core.settings import Settings
 
-# Each wait is this many times the rows since the last upset, so that the sample has changed by
-# more than half. It is longer after a recluster that left this share of the points where they were.
+# Each wait is this many times the rows since the last upset, so that most of the sample is new.
+# It is longer after a recluster that left this share of the points where they were.
 _PATIENCE, _SETTLED_PATIENCE = 3, 9
 _SETTLED = 0.9
 _SHORTEST_WAIT = 200
@@ -51,10 +52,9 @@ class Schedule:
     def grace(self, now: int, *, upset: bool) -> int:
         """Rows that may pass before a recluster that starts now takes effect."""
         every, half_life = self.settings.recluster_every, self.settings.half_life
+        interval = min(every or now - self.last, half_life or math.inf)
         share = _SHORT_GRACE if every or half_life else _GRACE
-        return int(
-            min(share * (every or now - self.last), _UPSET_GRACE if upset else _LONGEST_GRACE)
-        )
+        return int(min(share * interval, _UPSET_GRACE if upset else _LONGEST_GRACE))
 
     def stride(self, now: int, remembered: float) -> int:
         """Look at one row in this many, where the sample stands for `remembered` rows."""

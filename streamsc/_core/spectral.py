@@ -25,6 +25,7 @@ _MAX_ROUNDS = 12
 _TOLERANCE = 0.05
 # The filter takes this many vectors to a core at a time.
 _COLUMNS_AT_ONCE = 16
+# Rows followed while pivoting: they fit the cache, and seldom need to be chosen again.
 _SHORTLIST = 400
 # k-means stops when no more than this share of the points moves, or after so many rounds.
 _STILL = 1e-3
@@ -154,7 +155,7 @@ def _pivots(vectors: Array) -> list[int]:
     while (done := len(pivots)) < count:
         few = np.argsort(-remaining, kind="stable")[:_SHORTLIST]
         rows, left, bar = vectors[few], remaining[few], remaining[few[-1]]
-        while (step := len(pivots)) < count and left.max() >= bar:
+        while (step := len(pivots)) < count and not left.max() < bar:
             best = left.argmax()
             pivots.append(int(few[best]))
             found[step] = unit((rows[best] - (found[:step] @ rows[best]) @ found[:step])[None])[0]

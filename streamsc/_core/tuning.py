@@ -17,7 +17,8 @@ from streamsc._core.clustering import Problem, fit_mixture, partitions
 from streamsc._core.coders import Coder
 from streamsc._core.dictionary import Dictionary, sketch_dictionary
 from streamsc._core.embedding import Embedded, embed
-from streamsc._core.encoder import Distinct, Encoder
+from streamsc._core.encoder import Encoder
+from streamsc._core.fingerprints import Distinct
 from streamsc._core.geometry import Geometry
 from streamsc._core.imputation import fill_by_cluster, fill_globally
 from streamsc._core.judging import Candidate, as_good, choose, much_cleaner
@@ -121,7 +122,7 @@ class _Tuner:
             Distinct.among(lifted),
         )
         self.firsts, self.owners = self.distinct.firsts, self.distinct.owners
-        wanted = _TRIAL_PER_CLUSTER * (settings.n_clusters or _TRIAL_POINTS)
+        wanted = _TRIAL_PER_CLUSTER * settings.n_clusters if settings.n_clusters else _TRIAL_POINTS
         self.tried = order[np.isin(order, self.firsts)][
             : np.clip(wanted, _FEWEST_TRIED, _TRIAL_POINTS)
         ]

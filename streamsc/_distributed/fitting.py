@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from streamsc._core.arrays import Array
+from streamsc._core.arrays import Array, magnitudes
 from streamsc._core.founding import Stock
 from streamsc._core.geometry import Geometry
 from streamsc._core.preparation import Preparation, Rows
@@ -45,7 +45,7 @@ def fit_partitions(
     size, shared = settings.max_points, dask.delayed(features, traverse=False)
     draws = [dask.delayed(_draw)(part, shared, n, size, seed) for n, part in enumerate(partitions)]
     sample = reduce(partial(sampling.merge, size), draws)
-    if sample is None or not np.nan_to_num(sample.rows).any():
+    if sample is None or not magnitudes(sample.rows).any():
         raise DataError("there are no rows to cluster, or all are blank")
     preparation, working = engine.prepare(Rows(sample.rows, features.keys))
     affine = settings.affine

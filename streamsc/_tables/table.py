@@ -126,7 +126,7 @@ def _canonical(values: Any) -> sparse.csr_array:
 def _number(value: object, name: Hashable) -> float:
     if value is None or type(value).__name__ == "NAType":
         return np.nan
-    if not isinstance(value, Real | Decimal | np.bool_):
+    if not isinstance(value, Real | Decimal | np.bool_) or isinstance(value, np.timedelta64):
         raise DataError(
             f"feature {name!r} is {value!r:.60}, not a number; encode it or leave it out"
         )

@@ -18,6 +18,10 @@ def test_a_recluster_that_changes_little_puts_off_the_next(agreement, due):
     assert plan.due == due
 
 
+def test_a_short_half_life_shortens_the_grace_in_which_evicted_points_pile_up():
+    assert schedule(recluster_every=800_000, half_life=400).grace(800_000, upset=False) == 50
+
+
 def test_an_upset_starts_the_schedule_again_whatever_the_recluster_found():
     plan = schedule()
     assert plan.grace(500_000, upset=True) == 500

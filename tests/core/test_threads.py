@@ -1,4 +1,7 @@
+import subprocess
+import sys
 import threading
+from pathlib import Path
 
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -44,12 +47,41 @@ def test_tasks_keep_their_order_and_to_the_cores_allowed(cores):
 
 
 def test_the_number_of_cores_changes_nothing():
-    X, found = planted(4000, count=5, features=40, noise=0.2)[0], []
+    X, found = planted(4000, count=5, features=784, noise=0.2)[0], []
     for cores in (1, 2):
         with threadpool_limits(cores):
             model = StreamSC(5, warmup=800, seed=0)
             model.learn_many(X)
             model.recluster()
-        with threadpool_limits(1):
             found.append(model.score_many(X).tolist())
     assert found[0] == found[1]
+
+
+def test_a_failing_task_fails_the_whole():
+    with threadpool_limits(2), pytest.raises(ZeroDivisionError):
+        spread(lambda divisor: 1 / divisor, [1, 2, 0, 3])
+
+
+PENDING = """
+import atexit, os, time
+from streamsc import StreamSC
+from streamsc._core import clustering, job
+from tests.support import SMALL, planted
+model, X = StreamSC(**SMALL), planted(900)[0]
+model.learn_many(X[:150])
+job.cluster = lambda *a: time.sleep(0.3) or clustering.cluster(*a)
+model.learn_many(X[150:700])
+def finish():
+    model.learn_many(X[700:])
+    print(model._model.engine.learner.reclusters, flush=True)
+"""
+
+
+@pytest.mark.parametrize(
+    "ending", ["atexit.register(finish)", "os.wait() if os.fork() else (finish(), os._exit(0))"]
+)
+def test_a_running_recluster_survives_an_exit_and_a_fork(ending):
+    line = [sys.executable, "-W", "ignore", "-c", PENDING + ending]
+    root = Path(__file__).parents[2]
+    done = subprocess.run(line, capture_output=True, timeout=60, cwd=root)
+    assert (done.stdout, done.stderr) == (b"2\n", b"")

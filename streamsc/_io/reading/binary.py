@@ -4,7 +4,7 @@ import math
 import tokenize
 import zipfile
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import wait
 from typing import IO, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from numpy.lib import format as npy
 
 from streamsc._core.arrays import Array
-from streamsc._core.threads import one_blas_thread
+from streamsc._core.threads import in_background
 from streamsc._io import limits
 from streamsc._io.base import Context
 from streamsc._io.reading.json_values import ARRAY
@@ -163,13 +163,14 @@ def _native(file: IO[bytes]) -> pa.NativeFile | IO[bytes]:
 
 
 def _one_ahead(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Decode the next batch on another core, which BLAS gives up, while this one is used."""
-    decode = one_blas_thread()(lambda: next(batches, None))
-    with ThreadPoolExecutor(1, "streamsc-decode") as pool:
-        coming = pool.submit(decode)
+    """Decode the next batch on another core while this one is used."""
+    coming = in_background(lambda: next(batches, None))
+    try:
         while (batch := coming.result()) is not None:
-            coming = pool.submit(decode)
+            coming = in_background(lambda: next(batches, None))
             yield batch
+    finally:
+        wait([coming])
 
 
 def _after(batches: Any, skip: int, size: int) -> Iterator[pa.RecordBatch]:

@@ -100,7 +100,7 @@ def sparse_codes(X: np.ndarray, alpha: float) -> None:
     model.learn_many(X[:2000])
     encoder, rows = model._model.engine.predictor.encoder, unit(X[2000:2500])
     assert isinstance(encoder.coder, SSC)
-    lam = encoder.coder.lam_for(encoder.dictionary, encoder.embed(X[:2000], None))
+    lam = encoder.coder._lam_for(encoder.dictionary, encoder.embed(X[:2000], None))
     atoms = (encoder.dictionary.basis @ encoder.dictionary.atoms).T
 
     def objective(codes: np.ndarray) -> float:

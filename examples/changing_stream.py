@@ -1,4 +1,7 @@
-"""Follow a stream in which two subspaces appear and one ends. Writes changing_stream.png."""
+"""Follow a stream in which two subspaces appear and one ends.
+
+Writes changing_stream.png, with the extra `report`.
+"""
 
 import matplotlib.pyplot as plt
 import numpy as np

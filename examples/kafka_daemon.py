@@ -1,6 +1,6 @@
 """Run the daemon's loop on a Kafka topic of digits. Usage: kafka_daemon.py [HOST:PORT]
 
-With no address it starts librdkafka's built-in broker, on loopback.
+With no address it starts librdkafka's built-in broker, on loopback. Needs the extra `kafka`.
 """
 
 import json
@@ -29,6 +29,7 @@ producer = Producer({"bootstrap.servers": address})
 for pixels, digit in zip(digits.data.tolist(), digits.target.tolist(), strict=True):
     producer.produce(topic, json.dumps({"digit": digit, "pixels": pixels}))
 producer.flush()
+del producer  # or it complains when the local broker goes
 
 with tempfile.TemporaryDirectory() as folder:
     output, stop = Path(folder, "labels.csv"), threading.Event()

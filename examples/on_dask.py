@@ -1,4 +1,4 @@
-"""Fit and label a Dask array of digits on a local cluster of two processes."""
+"""Fit and label a Dask array of digits on a local cluster of two processes (extra `dask`)."""
 
 import dask.array as da
 from dask.distributed import Client, LocalCluster

@@ -22,13 +22,16 @@ _HOMES = {
     "StreamSC": "_stream",
     "Subspace": "_stream",
 }
+_MODULES = ("distributed", "errors", "plots", "streaming")
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"streamsc.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'streamsc' has no attribute {name!r}")
     return getattr(importlib.import_module(f"streamsc.{_HOMES[name]}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, *_MODULES, "__version__"]

@@ -1,17 +1,27 @@
 """Importing what an extra provides."""
 
 import importlib
+import shlex
+import sys
 from types import ModuleType
 
-from streamsc.errors import StreamSCError
+from streamsc.errors import MissingExtraError
 
 
 def require(module: str, extra: str) -> ModuleType:
-    """The module, or an error that says how to install it."""
+    """The module, or an error that says how to install it for this Python."""
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise StreamSCError(
-            f"this needs the '{extra}' extra ({error}); in a clone of streamsc, run: "
-            f'pip install ".[{extra}]"'
+        raise MissingExtraError(
+            f"this needs the '{extra}' extra ({error}); run: "
+            f'{shlex.quote(sys.executable)} -m pip install "{_project()}[{extra}]"'
         ) from None
+
+
+def _project() -> str:
+    """Its name if it is installed, so that pip adds only the extra; or else its checkout."""
+    from importlib.metadata import distributions
+    from pathlib import Path
+
+    return "streamsc" if list(distributions(name="streamsc")) else str(Path(__file__).parents[1])

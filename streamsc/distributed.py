@@ -1,6 +1,7 @@
 """Clustering data that is spread over many machines, with Dask (extra `dask`)."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,13 @@ from streamsc._stream import StreamSC
 from streamsc._tables.answers import as_column
 from streamsc._tables.model import Labeller
 from streamsc._tables.table import from_many
-from streamsc.errors import DataError
+from streamsc.errors import DataError, ParameterError, StateError
 
 __all__ = ["fit", "predict"]
 
 
 def fit(
-    model: StreamSC, data: Any, *, exclude: list[str] | None = None, client: Any = None
+    model: StreamSC, data: Any, *, exclude: Sequence[str] | None = None, client: Any = None
 ) -> StreamSC:
     """Fit a new model to all the rows, and return it. It can then go on learning a stream.
 
@@ -36,10 +37,12 @@ def fit(
     client
         A `distributed.Client`. By default Dask's current scheduler is used.
     """
+    _check(model)
+    exclude = [exclude] if isinstance(exclude, str) else list(exclude or ())
     if isinstance(data, str | os.PathLike):
-        fit_files(open_source(data), Columns(exclude=exclude or []), model, client, strict=True)
+        fit_files(open_source(data), Columns(exclude=exclude), model, client, strict=True)
     elif _is_frame(data):
-        frame = data.drop(columns=exclude or [])
+        frame = data.drop(columns=exclude)
         fit_partitions(frame.to_delayed(), list(frame.columns), model, client)
     else:
         fit_partitions(
@@ -50,6 +53,9 @@ def fit(
 
 def predict(model: StreamSC, data: Any) -> Any:
     """The cluster of each row of a Dask array or data frame, as a lazy array or series."""
+    _check(model)
+    if model._model.engine.predictor is None:
+        raise StateError("the model has no clusters yet; fit it first")
     dask: Any = require("dask", "dask")
     labeller = dask.delayed(model._model.labeller, traverse=False)
     if _is_frame(data):
@@ -60,8 +66,13 @@ def predict(model: StreamSC, data: Any) -> Any:
     return _whole_rows(data).map_blocks(_labels, labeller, drop_axis=1, meta=np.empty(0, np.int64))
 
 
+def _check(model: object) -> None:
+    if not isinstance(model, StreamSC):
+        raise ParameterError(f"model must be a StreamSC, not {type(model).__name__}")
+
+
 def _labels(rows: Any, labeller: Labeller) -> Any:
-    return as_column(rows, labeller.predict(from_many(rows)).labels, "cluster")
+    return as_column(rows, labeller.label(from_many(rows)), "cluster")
 
 
 def _is_frame(data: Any) -> bool:

@@ -19,3 +19,7 @@ class StateError(StreamSCError, ValueError):
 
 class ConnectorError(StreamSCError):
     """A source or sink cannot be reached, opened or written."""
+
+
+class MissingExtraError(StreamSCError, ImportError):
+    """A feature needs an extra that is not installed. The message has the command."""

@@ -126,7 +126,7 @@ def fit_over_time(model: StreamSC, ax: "Axes | None" = None) -> "Axes":
     scores = [np.exp(p.log_scores / (sum(p.sizes.values()) or np.nan)) for p in periods]
     if scores:
         ax.step(_edges(model, periods), [scores[0], *scores], where="pre")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.2 * np.nanmax([1, *scores]))
     return ax
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 
-from streamsc import StreamSC, distributed
+from streamsc import SketchSC, StreamSC, distributed
 from streamsc._distributed import files, partitions
-from streamsc.errors import DataError, ParameterError
+from streamsc.errors import DataError, ParameterError, StateError
 from tests.support import accuracy, arrow, csv_text, names, planted, read_csv, streamsc, wait_until
 
 da = pytest.importorskip("dask.array")
@@ -44,8 +44,8 @@ def test_how_rows_are_spread_changes_nothing(reference, tmp_path, monkeypatch):
     pq.write_table(arrow(X[Y == 0]), tmp_path / "a.parquet", row_group_size=200)
     pq.write_table(arrow(X[Y == 2][::-1]).select(names(X)[::-1]), tmp_path / "b.parquet")
     (tmp_path / "c.csv").write_text(csv_text(X[Y == 1]))
-    frame = dd.from_pandas(pd.DataFrame(X, columns=names(X)).assign(y=Y).sample(frac=1), 7)
-    for data, exclude in ((tmp_path, None), (frame, ["y"])):
+    frame = dd.from_pandas(pd.DataFrame(X, columns=names(X)).assign(label=Y).sample(frac=1), 7)
+    for data, exclude in ((tmp_path, None), (frame, "label")):
         model = distributed.fit(new_model(), data, exclude=exclude)
         np.testing.assert_array_equal(model.score_many(X), reference.score_many(X))
     labels = distributed.predict(model, frame).compute().sort_index()
@@ -101,3 +101,10 @@ def test_mnist_stored_one_digit_to_a_file(client, real, tmp_path):
         accuracy(digits, distributed.fit(StreamSC(10, seed=0), tmp_path).predict_many(rows))
         >= 0.965
     )
+
+
+def test_a_model_that_cannot_serve_is_refused():
+    with pytest.raises(ParameterError, match="must be a StreamSC"):
+        distributed.fit(SketchSC(3), da.from_array(X))
+    with pytest.raises(StateError, match="no clusters yet"):
+        distributed.predict(new_model(), da.from_array(X))

@@ -31,6 +31,7 @@ def main() -> None:
         report_error(error.format_message())
         sys.exit(2)
     except (click.Abort, KeyboardInterrupt):
+        report_error("interrupted before the end")
         sys.exit(130)
     except StreamSCError as error:
         report_error(str(error))

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from streamsc._cli import console, options
+from streamsc.errors import ConnectorError
 
 
 @click.command()
@@ -47,16 +48,19 @@ from streamsc._cli import console, options
     help="Seconds between checkpoints.",
 )
 @click.option(
-    "--dask", metavar="ADDRESS", help="Spread the files over a Dask cluster; 'local' starts one."
+    "--dask",
+    metavar="ADDRESS",
+    help="Spread the files over a Dask cluster; 'local' starts one (extra dask).",
 )
 @options.model
 @options.operation
 def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None:
     """Learn from sources, and label each row as it arrives.
 
-    A SOURCE is a file, a folder, a glob, - for standard input, or kafka://host:port/topic. Files
-    may be CSV, JSON Lines, Parquet, Arrow, .npy or .npz, and may be compressed. Each row gives one
-    row of output: row, the --id columns, cluster and score (higher is more unusual).
+    A SOURCE is a file, a folder, a glob, - for standard input, or kafka://host:port/topic (extra
+    kafka). Files may be CSV, JSON Lines, Parquet, Arrow, .npy or .npz, and may be compressed. Each
+    row gives one row of output: row, the --id columns, cluster and score (higher is more
+    unusual).
     """
     console.start_logging(log_format, log_level)
     given["features"] = given["features"] or None
@@ -70,6 +74,8 @@ def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None
         else:
             summary = streaming.run(source, sink, model, **given, **supervision)
     console.summarise(summary)
+    if summary.stopped and not given["follow"] and (given["two_pass"] or not given["state"]):
+        raise click.Abort
 
 
 def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[str, Any]) -> Any:
@@ -104,6 +110,8 @@ def predict(log_format: str, log_level: str, **given: Any) -> None:
         given["ids"] = given["ids"] or None
         summary = streaming.predict(source, sink, **given, **supervision)
     console.summarise(summary)
+    if summary.stopped and not given["follow"]:
+        raise click.Abort
 
 
 @click.command()
@@ -131,17 +139,33 @@ def inspect(state: Path, as_json: bool) -> None:
 
 @click.command()
 @click.argument("state", metavar="DIR", type=Path)
-@click.option("--output", "-o", required=True, type=Path, metavar="FILE.html", help="The page.")
+@click.option(
+    "--output",
+    "-o",
+    required=True,
+    type=Path,
+    metavar="FILE.html",
+    help="The page; - for standard output.",
+)
 @click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
 def report(state: Path, output: Path, overwrite: bool) -> None:
-    """Write one self-contained HTML page about a state folder or saved model."""
+    """Write one self-contained HTML page about a state folder or saved model (extra report)."""
     from streamsc._cli.report import is_report, page
     from streamsc._runner.state import read_checkpoint
     from streamsc._storage.atomic import write_atomically
+    from streamsc._stream import CHECKPOINT
 
+    saved = read_checkpoint(state)
+    if str(output) == "-":
+        click.echo(page(*saved).encode(errors="replace"))
+        return
+    if output.name == CHECKPOINT or (output.exists() and output.samefile(state)):
+        raise ConnectorError(f"{output} would be both written and read; put it elsewhere")
+    if not output.parent.is_dir():
+        raise ConnectorError(f"cannot write {output}: there is no folder {output.parent}")
     if output.exists() and not overwrite and not is_report(output):
-        raise click.UsageError(f"{output} exists; choose another output, or give --overwrite")
-    write_atomically(output, page(*read_checkpoint(state)).encode(errors="replace"))
+        raise ConnectorError(f"{output} exists; choose another output, or give --overwrite")
+    write_atomically(output, page(*saved).encode(errors="replace"))
     click.echo(f"streamsc: wrote {output}", err=True)
 
 

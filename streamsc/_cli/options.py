@@ -106,7 +106,7 @@ model = _group(
         "n_atoms",
         type=COUNT,
         metavar="N",
-        help="Size of the dictionary. [default: 128 to 256]",
+        help="Size of the dictionary. [default: 128 to 256, or the features if fewer]",
     ),
     option(
         "--reduce-dim",
@@ -136,7 +136,8 @@ connectors = _group(
         "-o",
         default="-",
         metavar="SINK",
-        help="A .csv, .jsonl, .parquet or .arrow file, or a Kafka URL. [default: - (CSV)]",
+        help="A .csv, .jsonl, .parquet or .arrow file, or a Kafka URL. When it must grow, .parquet "
+        "or .arrow is a folder of parts. [default: - (CSV)]",
     ),
     option(
         "--output-format",
@@ -188,7 +189,7 @@ operation = _group(
         "--metrics-port",
         type=click.IntRange(0, 65535),
         metavar="N",
-        help="Serve /metrics and /health.",
+        help="Serve /metrics and /health (extra metrics).",
     ),
     option(
         "--metrics-host",

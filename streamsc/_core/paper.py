@@ -57,10 +57,10 @@ def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple
     sketch = SKETCHES[settings.sketch]
     dictionary = sketch_dictionary(lifted, sketch, n_atoms, rng, sharpen=False)
     coder = settings.base_coder
-    if list(coder.candidates(dictionary, fine=False)) != [coder]:
+    if list(coder._candidates(dictionary, fine=False)) != [coder]:
         raise ParameterError("method='paper' tunes nothing: give a coder such as LSR(lam=100)")
     embedded = embed(lifted, lengths, dictionary)
-    coding = _AtFullLength(coder.factorise(dictionary, _restored(embedded)))
+    coding = _AtFullLength(coder._factorise(dictionary, _restored(embedded)))
     encoder = Encoder(geometry, dictionary, coder, coding)
     codes = encoder.coding.encode(embedded)
     # One scale for all leaves the neighbours as they are, and keeps float32 in range.

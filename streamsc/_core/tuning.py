@@ -166,7 +166,9 @@ class _Tuner:
         recipes = recipes if fine else recipes[:1]
 
         def attempt(coder: Coder, rng: np.random.Generator) -> list[tuple[Candidate, Encoder]]:
-            encoder = Encoder(self.geometry, dictionary, coder, coder.factorise(dictionary, points))
+            encoder = Encoder(
+                self.geometry, dictionary, coder, coder._factorise(dictionary, points)
+            )
             codes = encoder.unit_codes(tried)
             search = partial(exact_neighbors, codes, signed=self.geometry.affine)
             options = partitions(
@@ -174,7 +176,7 @@ class _Tuner:
             )
             return [(candidate, encoder) for candidate, _ in options]
 
-        coders = settings.base_coder.candidates(dictionary, fine=fine)
+        coders = settings.base_coder._candidates(dictionary, fine=fine)
         found = list(chain(*spread(attempt, coders, self.rng.spawn(len(coders)))))
         candidates = [candidate for candidate, _ in found]
         winner = candidates[choose(candidates, tried.coordinates, count)]

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import signal
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Mapping
@@ -34,25 +35,28 @@ def connect(address: str) -> Iterator[Any]:
     """A client of the scheduler there. "local" starts a cluster of processes on loopback."""
     distributed: Any = require("distributed", "dask")
     with contextlib.ExitStack() as stack:
-        target = address
-        if address == "local":
-            loopback = {
-                "dashboard_address": "127.0.0.1:0",
-                "worker_dashboard_address": "127.0.0.1:0",
-            }
-            cluster = distributed.LocalCluster(
-                host="127.0.0.1",
-                processes=True,
-                threads_per_worker=1,
-                silence_logs=logging.ERROR,
-                **loopback,
-            )
-            target = stack.enter_context(cluster)
+        target = stack.enter_context(_local(distributed)) if address == "local" else address
         try:
             client = distributed.Client(target, timeout=10)
         except (OSError, ValueError) as error:
             raise ConnectorError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         yield stack.enter_context(client)
+
+
+def _local(distributed: Any) -> Any:
+    """Its processes inherit a deafness to Ctrl-C, since it is this one that closes them."""
+    loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+    try:
+        return distributed.LocalCluster(
+            host="127.0.0.1",
+            processes=True,
+            threads_per_worker=1,
+            silence_logs=logging.CRITICAL,
+            **loopback,
+        )
+    finally:
+        signal.signal(signal.SIGINT, handler)
 
 
 def fit_files(
@@ -80,7 +84,7 @@ def run_files(
     on_batch: Callable[[Summary], object],
 ) -> Summary:
     """The output is that of a two-pass run. A state gets the final model, and nothing to resume."""
-    started, summary = time.monotonic(), Summary(StreamSC(**options))
+    started, summary = time.monotonic(), Summary(model=StreamSC(**options))
     with state_folder.locked(state), contextlib.ExitStack() as stack:
         if state and (state / CHECKPOINT).exists():
             raise StateError(f"{state} has a model already, and --dask starts from nothing")

@@ -12,6 +12,8 @@ _LATEST_EVENTS = 8
 
 def headline(facts: dict[str, Any]) -> str:
     count = len(facts["clusters"])
+    if not count:
+        return f"no clusters yet, after {facts['rows']:,} rows of {facts['features']:,} features"
     return (
         f"{count} cluster{'s' * (count != 1)} from {facts['rows']:,} rows of "
         f"{facts['features']:,} features; {facts['retained']:,} rows retained"
@@ -38,15 +40,19 @@ def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
     spanning = "no longer spans" if drift["drifted"] else "spans"
     lines = [
         ("settings", ", ".join(f"{name}={v}" for name, v in chosen.items() if v is not None)),
-        ("drift", f"the dictionary {spanning} the stream; {drift['refreshes']} refreshes"),
     ]
+    if facts["clusters"]:
+        lines.append(
+            ("drift", f"the dictionary {spanning} the stream; {drift['refreshes']} refreshes")
+        )
     if run := facts.get("run"):
         ending = "ended cleanly" if run["clean"] else "running, or cut short"
         lines.append(("checkpoint", f"{run['time']} ({ending})"))
         lines.append(
             ("set aside", f"{run['rejected']:,} rejected, {run['lost']:,} lost to retention")
         )
-        lines += [("source", f"{name}: {place}") for name, place in run["sources"].items()]
+        for name, place in run["sources"].items():
+            lines.append(("source", f"{name}: {', '.join(f'{k} {v}' for k, v in place.items())}"))
     events = facts["events"]
     later = [event for event in events if event["row"] > events[0]["row"]]
     return lines + [("event", str(Event(**event))) for event in later[-_LATEST_EVENTS:]]

@@ -49,10 +49,11 @@ class Batch:
     rejects: Sequence[Reject] = ()
     where: Callable[[int], str] = "row {} of a batch".format
     keys: pa.Array | None = None
-    _selection: Selection | None = None  # if the source has already chosen the columns
+    # Set if the source has already chosen the columns.
+    _selection: Selection | None = field(default=None, kw_only=True, repr=False)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Context:
     """What the run asks of its source and sink.
 
@@ -66,6 +67,8 @@ class Context:
         An output that exists may be replaced.
     batch_rows
         About how many rows to yield at a time.
+    stop
+        Set when the run is to end.
     """
 
     follow: bool = False

@@ -1,6 +1,7 @@
 """Files and standard output as sinks."""
 
 import contextlib
+import logging
 import os
 import re
 import sys
@@ -14,6 +15,8 @@ from streamsc._io.base import Context, Sink
 from streamsc._io.writing import Format, Writer
 from streamsc._storage.atomic import sync_folder
 from streamsc.errors import ConnectorError, StateError
+
+logger = logging.getLogger("streamsc")
 
 _PART = re.compile(r"\.?part-(\d+)\.\w+(\.tmp)?")
 
@@ -102,11 +105,14 @@ class _Draft:
 
 
 class _WholeFile(Sink):
-    """One file, which appears when the run succeeds."""
+    """One file, which appears when the run ends. One that was stopped early replaces nothing."""
 
     def __init__(self, path: Path, format: Format) -> None:
         self._path, self._format = path, format
         self._draft: _Draft | None = None
+
+    def open(self, position: Any, context: Context) -> None:
+        self._stop = context.stop
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         hidden = self._path.with_name(f".{self._path.name}.{os.getpid()}.tmp")
@@ -121,9 +127,16 @@ class _WholeFile(Sink):
             try:
                 if complete:
                     self._draft.finish()
-                    self._draft.path.replace(self._path)
+                    self._draft.path.replace(self._destination())
             finally:
                 self._draft.abandon()
+
+    def _destination(self) -> Path:
+        if not (self._stop.is_set() and self._path.exists()):
+            return self._path
+        beside = self._path.with_stem(f"{self._path.stem}.partial-{os.getpid()}")
+        logger.warning("%s is left as it was; the rows so far are in %s", self._path, beside)
+        return beside
 
 
 class _Appended(Sink):

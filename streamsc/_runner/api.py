@@ -1,5 +1,6 @@
 """`run` and `predict`: the command line's loops, for Python."""
 
+import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
@@ -75,6 +76,8 @@ def run(
     """
     check_positive("checkpoint_rows", checkpoint_rows)
     check_positive("checkpoint_seconds", checkpoint_seconds)
+    if not isinstance(model, StreamSC | Mapping | None):
+        raise ParameterError(f"model must be a StreamSC or a dict, not {type(model).__name__}")
     source, sink = _connect(source, sink)
     if two_pass and (follow or not isinstance(source, FileSource) or not source.rereadable()):
         raise ParameterError("--two-pass reads everything twice, so it needs files that have ended")
@@ -85,7 +88,12 @@ def run(
         learner, progress = resume(folder, {} if model is None else model, columns, first_sink)
         batch_rows = min(Context.batch_rows, int(checkpoint_rows))
         context = Context(
-            follow, bool(folder), overwrite, batch_rows, stop or threading.Event(), progress.columns
+            follow=follow,
+            resumable=bool(folder),
+            overwrite=overwrite,
+            batch_rows=batch_rows,
+            stop=stop or threading.Event(),
+            _columns=progress.columns,
         )
         log = Path(rejects) if rejects else folder and folder / state_folder.REJECTS
         cadence = (checkpoint_rows, checkpoint_seconds)
@@ -134,7 +142,7 @@ def predict(
         inner, progress = load_ready(Path(state), follow, stop)
         model, watched = StreamSC._around(inner), Path(state) if follow else None
     columns = columns_for(model._model, progress, None if ids is None else _names(ids))
-    context = Context(follow, False, overwrite, stop=stop, _columns=columns, _shared=True)
+    context = Context(follow=follow, overwrite=overwrite, stop=stop, _columns=columns, _shared=True)
     cadence = (_LABELLING_COMMIT_ROWS, _LABELLING_COMMIT_SECONDS)
     log = Path(rejects) if rejects else None
     plan = Plan(source, sink, context, log, *cadence, metrics_host, metrics_port, on_batch)
@@ -142,6 +150,11 @@ def predict(
 
 
 def _connect(source: Source | Address, sink: Sink | Address) -> tuple[Source, Sink]:
+    if not isinstance(source, Source | str | os.PathLike):
+        raise ParameterError(
+            f"the source must be a Source or an address, not {type(source).__name__}; "
+            "open_source(a, b, ...) joins several"
+        )
     return (
         source if isinstance(source, Source) else open_source(source),
         sink if isinstance(sink, Sink) else open_sink(sink),

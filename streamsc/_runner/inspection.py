@@ -1,7 +1,6 @@
 """What a state folder holds, for people. It only reads, so it works beside a running daemon."""
 
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 from streamsc._insight.summary import overview
@@ -21,22 +20,22 @@ def state_overview(model: Model, progress: Progress | None) -> dict[str, Any]:
     return overview(model) | {"run": run}
 
 
-def _positions(position: Any) -> dict[str, str]:
-    """The built-in sources' places in words. Another source's is shown as it is."""
+def _positions(position: Any) -> dict[str, dict[str, Any]]:
+    """How far each file or partition has been read. Another source's place is shown as text."""
     if not isinstance(position, dict):
-        return {} if position is None else {"position": str(position)}
-    places: dict[str, str] = {}
+        return {} if position is None else {"source": {"position": str(position)}}
+    places: dict[str, dict[str, Any]] = {}
     for key, value in position.items():
         if key == "files":
-            places |= {str(Path(name)): _in_file(entry["cursor"]) for name, entry in value.items()}
+            places |= {name: _in_file(entry["cursor"]) for name, entry in value.items()}
         elif str(key).startswith("kafka "):
-            places |= {f"{key}, partition {p}": f"offset {offset}" for p, offset in value.items()}
+            places |= {f"{key}, partition {p}": {"offset": offset} for p, offset in value.items()}
         else:
-            places[str(key)] = str(value)
+            places[str(key)] = {"position": str(value)}
     return places
 
 
-def _in_file(cursor: dict[str, Any]) -> str:
+def _in_file(cursor: dict[str, Any]) -> dict[str, int]:
     if "rows" in cursor:
-        return f"row {cursor['rows']}"
-    return f"line {cursor.get('line', 1)}, byte {cursor.get('offset', 0)}"
+        return {"row": cursor["rows"]}
+    return {"line": cursor.get("line", 1), "byte": cursor.get("offset", 0)}

@@ -55,7 +55,7 @@ class Loop(ABC):
         check_paths(plan.source, plan.sink, plan.rejects)
         self.rejects = RejectLog(plan.rejects, None if progress.clean else progress.rejects)
         self.pending = Pending(first_row, progress.pending)
-        self.summary = Summary(model, rejects=self.rejects.path)
+        self.summary = Summary(model=model, rejects=self.rejects.path)
         self.status = Status(self.summary, self.source, self.sink)
         self._committed = (0, 0, time.monotonic())  # rows, rejects and time at the last commit
 

@@ -8,7 +8,7 @@ from streamsc._io.base import Sink, Source
 from streamsc._stream import StreamSC
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Summary:
     """What a run has done, so far or in all.
 

@@ -2,6 +2,7 @@ import io
 import json
 import os
 import pty
+import signal
 import subprocess
 import sys
 import termios
@@ -23,7 +24,9 @@ from tests.support import (
     csv_text,
     dicts,
     planted,
+    read_csv,
     streamsc,
+    wait_until,
 )
 
 X, Y = planted(400)
@@ -181,7 +184,9 @@ def test_help_does_not_import_the_numerical_stack():
 
 def test_a_missing_extra_names_its_install_command(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "confluent_kafka", None)
-    assert 'pip install ".[kafka]"' in cli("run kafka://127.0.0.1:1/rows")[2]
+    message = cli("run kafka://127.0.0.1:1/rows")[2]
+    assert sys.executable in message
+    assert '-m pip install "streamsc[kafka]"' in message
 
 
 def test_mnist_is_labelled_well_on_arrival(real, tmp_path):
@@ -200,3 +205,17 @@ def test_mnist_is_labelled_well_on_arrival(real, tmp_path):
         check=True,
     )
     assert accuracy(digits, pq.read_table(tmp_path / "out.parquet")["cluster"].to_numpy()) >= 0.93
+
+
+def test_an_interrupted_run_with_no_state_fails_and_replaces_nothing(tmp_path):
+    (tmp_path / "out.csv").write_text("earlier")
+    line = command("run", "-", *SMALL_FLAGS, "-o", "out.csv", "--overwrite")
+    with subprocess.Popen(line, stdin=subprocess.PIPE, cwd=tmp_path) as process:
+        process.stdin.write(csv_text(X).encode())
+        process.stdin.flush()
+        wait_until(lambda: list(tmp_path.glob(".out.csv.*")))
+        process.send_signal(signal.SIGINT)
+        assert process.wait(60) == 130
+    assert (tmp_path / "out.csv").read_text() == "earlier"
+    [partial] = tmp_path.glob("out.partial-*.csv")
+    assert len(read_csv(partial)) >= 150

@@ -7,8 +7,10 @@ import subprocess
 import pyarrow.parquet as pq
 import pytest
 
-from streamsc import streaming
+from streamsc import StreamSC, streaming
+from streamsc._cli import cli
 from streamsc._runner.state import locked
+from streamsc.errors import ConnectorError
 from tests.support import arrow, planted, streamsc
 
 TRICK = '<img src=x onerror="document.title=1">$\\frac'
@@ -83,6 +85,18 @@ def test_the_report_renders_in_a_browser(tmp_path, count):
     assert seen == ["streamsc report", [True] * 6, count, True, [True, True]]
 
 
-def test_a_report_replaces_only_a_report(tmp_path):
+@pytest.mark.parametrize(
+    ("output", "flags", "complaint"),
+    [
+        ("mine.html", [], "--overwrite"),
+        ("m.streamsc", ["--overwrite"], "both written and read"),
+        ("checkpoint.streamsc", ["--overwrite"], "both written and read"),
+        ("nowhere/r.html", [], "there is no folder"),
+    ],
+)
+def test_a_report_replaces_only_a_report(output, flags, complaint, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "mine.html").write_text("mine")
-    assert b"--overwrite" in streamsc("report", "s", "-o", "mine.html", cwd=tmp_path).stderr
+    StreamSC().save("m.streamsc")
+    with pytest.raises(ConnectorError, match=complaint):
+        cli.main(["report", "m.streamsc", "-o", output, *flags], standalone_mode=False)

@@ -24,7 +24,7 @@ def test_lsr_equals_ridge_regression(problem):
     X, B, dictionary, rows = problem
     expected = Ridge(alpha=1 / 3.0, fit_intercept=False).fit(B, X.T).coef_
     np.testing.assert_allclose(
-        LSR(3.0).factorise(dictionary, rows).encode(rows), expected, atol=1e-5
+        LSR(3.0)._factorise(dictionary, rows).encode(rows), expected, atol=1e-5
     )
 
 
@@ -37,13 +37,13 @@ def test_ssc_reaches_the_lassos_optimum(problem, alpha):
     def objective(A):
         return np.abs(A).sum() + lam / 2 * ((X - A @ B.T) ** 2).sum()
 
-    codes = SSC(alpha=alpha).factorise(dictionary, rows).encode(rows)
+    codes = SSC(alpha=alpha)._factorise(dictionary, rows).encode(rows)
     assert objective(codes) == pytest.approx(objective(lasso.fit(B, X.T).coef_), rel=1e-3)
 
 
 def test_alpha_one_is_where_a_code_first_vanishes(problem):
     _, _, dictionary, rows = problem
-    above, below = (SSC(alpha=a).factorise(dictionary, rows).encode(rows) for a in (1.3, 0.8))
+    above, below = (SSC(alpha=a)._factorise(dictionary, rows).encode(rows) for a in (1.3, 0.8))
     assert above.any(axis=1).all()
     assert not below.any(axis=1).all()
 
@@ -52,7 +52,7 @@ def test_alpha_one_is_where_a_code_first_vanishes(problem):
 def test_lrr_row_by_row_meets_the_batch_optimality_conditions(problem, coder):
     """The gradient of the loss must be a subgradient of the nuclear norm."""
     X, B, dictionary, rows = problem
-    A = coder.factorise(dictionary, rows).encode(rows).astype(float)
+    A = coder._factorise(dictionary, rows).encode(rows).astype(float)
     residuals = X - A @ B.T
     if coder.loss == "l21":
         residuals = unit(residuals) / 2
@@ -63,7 +63,7 @@ def test_lrr_row_by_row_meets_the_batch_optimality_conditions(problem, coder):
 
 def test_robust_lrr_codes_a_new_row_as_a_general_solver_does(problem, rng):
     X, B, dictionary, rows = problem
-    coding = LRR(0.3, "l21").factorise(dictionary, rows)
+    coding = LRR(0.3, "l21")._factorise(dictionary, rows)
     _, values, axes = np.linalg.svd(coding.encode(rows).astype(float), full_matrices=False)
     root = axes.T * np.sqrt(values)
     x = unit(X[:1] + 0.1 * rng.normal(size=X.shape[1]))
@@ -75,7 +75,7 @@ def test_robust_lrr_codes_a_new_row_as_a_general_solver_does(problem, rng):
 @pytest.mark.parametrize("coder", [LSR(1.0), SSC(alpha=50), LRR(2.0), LRR(0.5, "l21")])
 def test_a_code_does_not_depend_on_its_batch(problem, coder):
     _, _, dictionary, rows = problem
-    coding = coder.factorise(dictionary, rows)
+    coding = coder._factorise(dictionary, rows)
     alone = coding.encode(rows.take(slice(7, 8)))
     np.testing.assert_allclose(alone[0], coding.encode(rows)[7], atol=1e-5)
 

@@ -34,10 +34,12 @@ class Coding(Protocol):
 
 
 class Coder(Protocol):
-    def candidates(self, dictionary: Dictionary, *, fine: bool) -> Sequence["Coder"]:
+    """Users make coders but call nothing on them, so these methods are private to the package."""
+
+    def _candidates(self, dictionary: Dictionary, *, fine: bool) -> Sequence["Coder"]:
         """Coders of this kind with lambda settled, to choose from; `fine` asks for more."""
 
-    def factorise(self, dictionary: Dictionary, warmup: Embedded) -> Coding:
+    def _factorise(self, dictionary: Dictionary, warmup: Embedded) -> Coding:
         """Prepare one of the candidates to code any number of rows."""
 
 

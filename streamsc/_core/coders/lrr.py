@@ -63,7 +63,7 @@ class LRR:
         if self.loss not in ("frobenius", "l21"):
             raise ParameterError(f"loss must be 'frobenius' or 'l21', not {self.loss!r}")
 
-    def candidates(self, dictionary: Dictionary, *, fine: bool) -> list["LRR"]:
+    def _candidates(self, dictionary: Dictionary, *, fine: bool) -> list["LRR"]:
         if self.lam:
             return [self]
         energies = dictionary.singular_values**2
@@ -75,11 +75,11 @@ class LRR:
         residuals = [np.sqrt(np.minimum(energies, v).sum() / energies.sum()) for v in values]
         return [LRR(float(2 * r / v), "l21") for r, v in zip(residuals, values, strict=True)]
 
-    def factorise(self, dictionary: Dictionary, warmup: Embedded) -> LinearCoding | RobustCoding:
+    def _factorise(self, dictionary: Dictionary, warmup: Embedded) -> LinearCoding | RobustCoding:
         """With W = (A A^T)^(1/2), a = W B^T (B W B^T + I / lam)^-1 x for every row, old or new."""
         assert self.lam
         s = dictionary.singular_values
-        codes = self.solve(s, warmup)
+        codes = self._solve(s, warmup)
         energies, vectors = np.linalg.eigh(codes.T @ codes)
         weight = (vectors * np.sqrt(np.maximum(energies, 0))) @ vectors.T
         gains, axes = np.linalg.eigh(s[:, None] * weight * s)
@@ -89,7 +89,7 @@ class LRR:
             return RobustCoding(axes, gains, matrix, self.lam)
         return LinearCoding(((axes / (gains + 1 / self.lam)) @ matrix).astype(np.float32))
 
-    def solve(self, s: Array, warmup: Embedded) -> Array:
+    def _solve(self, s: Array, warmup: Embedded) -> Array:
         """The ALM for B = diag(s), where the factorisation of lam B^T B + nu I is a division.
 
         A = (lam B^T B + nu I)^-1 (lam B^T X + nu (C - Delta)); the paper prints the last term

@@ -24,10 +24,10 @@ class LSR:
     def __post_init__(self) -> None:
         check_positive("lam", self.lam)
 
-    def candidates(self, dictionary: Dictionary, *, fine: bool) -> list["LSR"]:
+    def _candidates(self, dictionary: Dictionary, *, fine: bool) -> list["LSR"]:
         return [self] if self.lam else [LSR(1 / ridge) for ridge in ridges(dictionary, fine=fine)]
 
-    def factorise(self, dictionary: Dictionary, warmup: Embedded) -> LinearCoding:
+    def _factorise(self, dictionary: Dictionary, warmup: Embedded) -> LinearCoding:
         """With B = U S V^T, (lam B^T B + I)^-1 lam B^T = V S (S^2 + 1 / lam)^-1 U^T."""
         assert self.lam
         s = dictionary.singular_values

@@ -83,10 +83,10 @@ class SSC:
         if self.lam and self.alpha:
             raise ParameterError("give SSC either lam or alpha, not both: alpha sets lam")
 
-    def candidates(self, dictionary: Dictionary, *, fine: bool) -> list["SSC"]:
+    def _candidates(self, dictionary: Dictionary, *, fine: bool) -> list["SSC"]:
         return [self] if self.lam or self.alpha else [SSC(alpha=alpha) for alpha in _ALPHAS]
 
-    def lam_for(self, dictionary: Dictionary, warmup: Embedded) -> float:
+    def _lam_for(self, dictionary: Dictionary, warmup: Embedded) -> float:
         """Lambda, by the alpha rule unless it was given."""
         if self.lam:
             return self.lam
@@ -95,9 +95,9 @@ class SSC:
         # A row at right angles to every atom has a zero code whatever lambda is.
         return self.alpha / float(reach[reach > 1e-6 * reach.max()].min())
 
-    def factorise(self, dictionary: Dictionary, warmup: Embedded) -> SparseCoding:
+    def _factorise(self, dictionary: Dictionary, warmup: Embedded) -> SparseCoding:
         """Try a few penalties on some warm-up rows, and keep the one that converges first."""
-        lam = self.lam_for(dictionary, warmup)
+        lam = self._lam_for(dictionary, warmup)
         z = warmup.coordinates[:: max(1, len(warmup.coordinates) // _TRIAL_ROWS)]
         s = dictionary.singular_values
         # Halfway, in ratio, between the curvature of the fit and the size of the threshold.

@@ -65,7 +65,7 @@ class Decoder:
                 raise
             return Batch(rejects=[Reject(where, str(error), preview(value))])
         keys = pa.array([f"{self._key(message)}:{row}" for row in range(len(table))])
-        return Batch(table, (), lambda row: f"{where}, row {row}", keys, selection)
+        return Batch(table, (), lambda row: f"{where}, row {row}", keys, _selection=selection)
 
     def _with_metadata(self, table: pa.Table, sources: list[Any]) -> pa.Table:
         read = {

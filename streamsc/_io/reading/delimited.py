@@ -151,7 +151,9 @@ class CsvParser:
     def _batch(
         self, table: pa.Table, rejects: list[Reject], line_of: Callable[[int], int]
     ) -> Batch:
-        return Batch(table, rejects, lambda row: self._where(line_of(row)), None, self._selection)
+        return Batch(
+            table, rejects, lambda row: self._where(line_of(row)), _selection=self._selection
+        )
 
     def _where(self, line: int) -> str:
         return f"{self._name}, line {line}"

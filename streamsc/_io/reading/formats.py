@@ -124,7 +124,7 @@ def _read_binary(
         selection = selection or checked_selection(batch, context)
         where = partial(_row_name, name, cursor["rows"])
         cursor["rows"] += len(batch)
-        yield Batch(batch, (), where, None, selection)
+        yield Batch(batch, (), where, _selection=selection)
 
 
 def checked_selection(table: pa.Table | pa.RecordBatch, context: Context) -> Selection:

@@ -45,13 +45,13 @@ class JsonParser:
         """The batch, and which of the records its rows are."""
         table = self._quickly(records)
         if table is not None:
-            return Batch(table, (), where, None, self._selection), list(range(len(records)))
+            return Batch(table, (), where, _selection=self._selection), list(range(len(records)))
         faults: dict[int, str] = {}
         objects = _each(dict(enumerate(records)), self._load, faults)
         table, kept = self._carefully(objects, faults) if objects else (None, [])
         rejects = [Reject(where(i), why, preview(records[i])) for i, why in sorted(faults.items())]
         selection = self._selection and self._selection.with_ids_apart()
-        return Batch(table, rejects, lambda row: where(kept[row]), None, selection), kept
+        return Batch(table, rejects, lambda row: where(kept[row]), _selection=selection), kept
 
     def _load(self, raw: bytes) -> dict[str, Any]:
         """The record, with each key spelled as it first was, and fractional ids as written."""

@@ -2,8 +2,10 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from statistics import median
+from typing import Any
 
 import numpy as np
 from river.cluster import KMeans
@@ -69,8 +71,13 @@ def predicting(X: np.ndarray) -> None:
     model.learn_many(X[:10_000])
     model.recluster()
     matrix = np.ones((X.shape[1], model.choices["n_atoms"]), dtype=np.float32)
+
+    def second_of_two(work: Callable[[], object]) -> Callable[[], float]:
+        """BLAS's threads spin for a while after a product, and would slow whatever came next."""
+        return lambda: [seconds(work), seconds(work)][1]
+
     times = paired(
-        lambda: seconds(lambda: model.predict_many(X)), lambda: seconds(lambda: X @ matrix), 15
+        second_of_two(lambda: model.predict_many(X)), second_of_two(lambda: X @ matrix), 15
     )
     report("predict_many, 70,000 rows", "the bare product", *times)
 
@@ -85,13 +92,13 @@ def one_at_a_time(X: np.ndarray) -> None:
         parts = map(as_dicts, common.batches(X[:30_000]))
         return sum(seconds(lambda rows=rows: run(rows)) for rows in parts)
 
-    times = loop(StreamSC(10, seed=0)), loop(KMeans(10, seed=0))
+    times = paired(lambda: loop(StreamSC(10, seed=0)), lambda: loop(KMeans(10, seed=0)), 3)
     report("predict_one and learn_one, 30,000 dicts", "river KMeans", *times)
 
 
 def sparse_coding(X: np.ndarray) -> None:
-    """The tuner picks alpha = 10 on these rows. A larger one gives codes with more atoms."""
-    for alpha in (10, 100, 1000):
+    """Each alpha that the tuner tries. A larger one gives codes with more atoms."""
+    for alpha in (10, 100, 1000, 10_000):
         sparse_codes(X, alpha)
 
 
@@ -106,25 +113,20 @@ def sparse_codes(X: np.ndarray, alpha: float) -> None:
     def objective(codes: np.ndarray) -> float:
         return np.abs(codes).sum() + lam / 2 * ((rows - codes @ atoms) ** 2).sum()
 
-    def peer(iterations: int) -> np.ndarray:
-        return sparse_encode(
-            rows.astype(float), atoms, algorithm="lasso_cd", alpha=1 / lam, max_iter=iterations
-        )
+    def peer(**options: Any) -> np.ndarray:
+        return sparse_encode(rows.astype(float), atoms, alpha=1 / lam, **options)
 
-    # The peer gets the fewest sweeps, in powers of two, that bring it within 0.1% of ours.
-    reached = objective(model.transform_many(rows))
-    sweeps = next(n for n in 2 ** np.arange(16) if objective(peer(int(n))) < 1.001 * reached)
-    best = min(reached, objective(peer(100 * int(sweeps))))
+    # The peer gets the quicker of its exact default, LARS, and of coordinate descent stopped at
+    # the fewest sweeps, in powers of two, that bring it within 0.1% of our objective.
+    reached, best, ways = objective(model.transform_many(rows)), objective(peer()), [{}]
+    descents = ({"algorithm": "lasso_cd", "max_iter": 2**n} for n in range(13))
+    ways += islice((way for way in descents if objective(peer(**way)) < 1.001 * reached), 1)
+    way = min(ways, key=lambda way: seconds(lambda: peer(**way)))
     times = paired(
-        lambda: seconds(lambda: model.transform_many(rows)),
-        lambda: seconds(lambda: peer(int(sweeps))),
-        7,
+        lambda: seconds(lambda: model.transform_many(rows)), lambda: seconds(lambda: peer(**way)), 5
     )
-    report(
-        f"SSC codes of 500 rows, alpha {alpha}, {reached / best - 1:.2%} above the optimum",
-        "sparse_encode",
-        *times,
-    )
+    work = f"SSC, 500 rows, alpha {alpha:,}, {reached / best - 1:+.2%} from LARS's objective"
+    report(work, f"sparse_encode ({way.get('algorithm', 'lasso_lars')})", *times)
 
 
 def whole_fit(X: np.ndarray) -> None:
@@ -141,8 +143,8 @@ def whole_fit(X: np.ndarray) -> None:
 
 
 PARTS = {
-    "short": stream(70_000, 5),
-    "long": stream(2_000_000, 2),
+    "short": stream(70_000, 11),
+    "long": stream(2_000_000, 3),
     "predict": predicting,
     "dicts": one_at_a_time,
     "ssc": sparse_coding,

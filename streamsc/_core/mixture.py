@@ -119,12 +119,13 @@ class Mixture:
 
     def assign(self, rows: Embedded) -> Fit:
         """The likeliest cluster of each row."""
-        m = len(rows.outside)
-        clusters, inside = np.empty(m, dtype=np.intp), np.empty(m)
-        for part in chunks(m, max(64, _CELLS_AT_ONCE // self.directions[0].size)):
-            residuals = self.residuals(rows.coordinates[part])
-            clusters[part] = (residuals * self.volumes).argmin(axis=1)
-            inside[part] = residuals[np.arange(len(residuals)), clusters[part]]
+        size = max(64, _CELLS_AT_ONCE // self.directions[0].size)
+        if len(rows.outside) > size:
+            fits = [self.assign(rows.take(part)) for part in chunks(len(rows.outside), size)]
+            return Fit(*map(np.concatenate, zip(*fits, strict=True)))
+        residuals = self.residuals(rows.coordinates)
+        clusters = (residuals * self.volumes).argmin(axis=1)
+        inside = residuals[np.arange(len(residuals)), clusters].astype(np.float64)
         return Fit(clusters, inside + rows.outside, inside * self.volumes[clusters])
 
     def scores(self, fit: Fit, outside: Array) -> Array:

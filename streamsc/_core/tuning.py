@@ -39,6 +39,9 @@ _FINE_POINTS = 700
 _MANY_ROWS = 20_000
 # With more clusters than this, the trials have too few points of each, and look for groups of them.
 _TRIAL_CLUSTERS = 128
+# Sparse codes that use fewer atoms than this fall into clumps, one to an atom. Their graph then
+# cuts cleanly whatever the data, so they are not judged.
+_FEWEST_USED = 4
 # Affine subspaces must explain the rows better by this share, and this many nats per row: a tie
 # goes to linear ones, which are the simpler model.
 _AFFINE_SHARE, _AFFINE_NATS = 0.03, 0.02
@@ -170,6 +173,8 @@ class _Tuner:
                 self.geometry, dictionary, coder, coder._factorise(dictionary, points)
             )
             codes = encoder.unit_codes(tried)
+            if coder != coders[-1] and _collapsed(codes):
+                return []
             search = partial(exact_neighbors, codes, signed=self.geometry.affine)
             options = partitions(
                 Problem(tried, codes, copies, encoder, search), recipes, count, rng
@@ -194,6 +199,10 @@ class _Tuner:
             self._once(lifted),
             best._replace(labels=of_points[self.owners]),
         )
+
+
+def _collapsed(codes: Array) -> bool:
+    return bool(np.median(np.count_nonzero(codes, axis=1)) < min(_FEWEST_USED, codes.shape[1]))
 
 
 def _prefer_affine(linear: Trial, affine: Trial, n_clusters: int | None) -> bool:

@@ -42,8 +42,6 @@ class Features:
         """The table's features that are not among these."""
         if table.names is None:
             return () if self.names else range(table.values.shape[1])
-        if table.names == self.names:
-            return ()
         places = self.places
         return [name for name in table.names if name not in places]
 

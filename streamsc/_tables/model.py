@@ -87,6 +87,8 @@ class Model:
         engine, features = self.engine, self.features
         if not table.values.shape[1] and not table.ragged and not features.names:
             raise DataError("the rows have no features")
+        if table.names == features.names:
+            return Rows(table.values, features.keys)
         hashing = bool(engine.predictor and engine.predictor.preparation.reduction)
         new, room = features.unknown(table), 0
         if engine.warming:

@@ -100,3 +100,10 @@ def test_a_few_of_many_rows_decide_the_geometry(affine, rng, monkeypatch):
     model = fitted(X, 2)
     assert model.choices["affine"] == affine
     assert accuracy(y, model.predict_many(X)) > 0.99
+
+
+def test_sparse_codes_that_collapse_onto_an_atom_or_two_are_not_chosen(real):
+    X, y = real("mnist_scatter")
+    model = fitted(X[:2000], 10, coder="ssc", affine=False)
+    assert np.median(np.count_nonzero(model.transform_many(X[:500]), axis=1)) >= 4
+    assert accuracy(y[:5000], model.predict_many(X[:5000])) > 0.9

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamsc._core.arrays import NO_CLUSTER, Array
 from streamsc._core.encoder import Encoder
+from streamsc._core.neighbors import insertion_order
 from streamsc._core.points import Points
 from streamsc._core.sample import Sample
 from streamsc._core.settings import Settings
@@ -63,5 +64,6 @@ def found(
         stock.positions[firsts],
     )
     points.copies[:] = copies
-    sample = Sample(points, settings.max_points, settings.half_life, np.zeros((2, 1)))
-    return Foundation(trial.encoder, sample, np.array(masses), trial.lifted)
+    order = insertion_order(points.codes)
+    sample = Sample(points.take(order), settings.max_points, settings.half_life, np.zeros((2, 1)))
+    return Foundation(trial.encoder, sample, np.array(masses)[:, order], trial.lifted)

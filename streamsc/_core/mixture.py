@@ -121,7 +121,9 @@ class Mixture:
         """The likeliest cluster of each row."""
         size = max(64, _CELLS_AT_ONCE // self.directions[0].size)
         if len(rows.outside) > size:
-            fits = [self.assign(rows.take(part)) for part in chunks(len(rows.outside), size)]
+            fits = spread(
+                self.assign, [rows.take(part) for part in chunks(len(rows.outside), size)]
+            )
             return Fit(*map(np.concatenate, zip(*fits, strict=True)))
         residuals = self.residuals(rows.coordinates)
         clusters = (residuals * self.volumes).argmin(axis=1)

@@ -21,6 +21,9 @@ _WIDE_SEARCH = 100
 _TRIAL_QUERIES, _NOTHING_OPPOSITE = 500, 0.01
 # Queries are grouped by the nearest of so many of them, so that each finds its path in the cache.
 _LANDMARKS = 128
+# Codes to be inserted are grouped too, beyond those that fit the cache, but only in runs of this
+# share of the ones before: longer runs cost recall.
+_CACHED_CODES, _RUN = 10_000, 0.25
 # The exact search first finds the best of every group of this many columns, in one vector pass.
 _GROUP = 16
 # Similarities held at a time by the exact search.
@@ -151,10 +154,21 @@ class Index:
         return np.hstack([labels, more_labels]), np.hstack([distances, more_distances])
 
 
+def insertion_order(codes: Array) -> Array:
+    """An order for shuffled codes in which they go into a large index a third faster."""
+    runs, start = [np.arange(min(len(codes), _CACHED_CODES))], _CACHED_CODES
+    while start < len(codes):
+        runs.append(start + _by_locality(codes[start : start + int(_RUN * start)]))
+        start += len(runs[-1])
+    return np.concatenate(runs)
+
+
 def _by_locality(points: Array) -> Array:
     landmarks = thinned(points, _LANDMARKS).T
     parts = chunks(len(points), _CELLS_AT_ONCE // _LANDMARKS)
-    return np.argsort(np.hstack([(points[part] @ landmarks).argmax(axis=1) for part in parts]))
+    return np.argsort(
+        np.hstack([(points[part] @ landmarks).argmax(axis=1) for part in parts]), kind="stable"
+    )
 
 
 def _largest(scores: Array, k: int) -> Array:

@@ -11,7 +11,7 @@ from itertools import repeat
 import numpy as np
 
 from streamsc._core.arrays import Array
-from streamsc._core.neighbors import Index
+from streamsc._core.neighbors import Index, insertion_order
 from streamsc._core.points import Points
 
 # The part of the room that is shared equally.
@@ -123,7 +123,8 @@ class Sample:
 
     def compact(self) -> None:
         """Forget the evicted points. The index starts again."""
-        self.points = self.points.take(self.points.alive)
+        alive = np.flatnonzero(self.points.alive)
+        self.points = self.points.take(alive[insertion_order(self.points.codes[alive])])
         self._slots = self._index = None
 
     def _strata(self, positions: Array) -> Array:

@@ -1,11 +1,13 @@
 """The paper's four Johnson-Lindenstrauss transforms R, each scaled so that E[R R^T] = I."""
 
+from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from streamsc._core.arrays import Array, chunks
+from streamsc._core.threads import spread
 
 # Rows (or, for Hadamard, columns) taken at a time, so that neither R nor a padded copy of the
 # data is ever held whole.
@@ -20,16 +22,22 @@ class Sketch(Protocol):
 
 def rademacher(rows: Array, n_atoms: int, rng: np.random.Generator) -> Array:
     """R has independent entries of +1 or -1."""
-    parts = chunks(len(rows), _ROWS_AT_ONCE)
-    total = sum(_signs((n_atoms, len(rows[part])), rng) @ rows[part] for part in parts)
-    return total / np.sqrt(n_atoms)
+    return _dense(rows, n_atoms, rng, _signs)
 
 
 def gaussian(rows: Array, n_atoms: int, rng: np.random.Generator) -> Array:
     """R has independent normal entries."""
+    return _dense(rows, n_atoms, rng, lambda shape, rng: rng.standard_normal(shape))
+
+
+def _dense(
+    rows: Array, n_atoms: int, rng: np.random.Generator, draw: Callable[..., Array]
+) -> Array:
+    def term(part: slice, generator: np.random.Generator) -> Array:
+        return draw((n_atoms, len(rows[part])), generator) @ rows[part]
+
     parts = chunks(len(rows), _ROWS_AT_ONCE)
-    total = sum(rng.standard_normal((n_atoms, len(rows[part]))) @ rows[part] for part in parts)
-    return total / np.sqrt(n_atoms)
+    return np.sum(spread(term, parts, [rng, *rng.spawn(len(parts) - 1)]), axis=0) / np.sqrt(n_atoms)
 
 
 def sparse_embedding(rows: Array, n_atoms: int, rng: np.random.Generator) -> Array:

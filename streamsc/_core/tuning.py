@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from streamsc._core.arrays import NO_CLUSTER, Array, magnitudes, squared_lengths, unit
+from streamsc._core.arrays import NO_CLUSTER, Array, chunks, magnitudes, squared_lengths, unit
 from streamsc._core.clustering import Problem, fit_mixture, partitions
 from streamsc._core.coders import Coder
 from streamsc._core.dictionary import Dictionary, sketch_dictionary
@@ -50,6 +50,7 @@ _COUNTED_SHARE = 0.15
 # Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
 _CAUTIONS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0)
 _REFILLS = 4
+_ROWS_AT_ONCE = 2048  # to a core, and within its cache
 
 
 class Trial(NamedTuple):
@@ -154,7 +155,11 @@ class _Tuner:
         return sketch_dictionary(rows, self.sketch, n_atoms, self.rng)
 
     def _embed(self, lifted: Array, dictionary: Dictionary) -> Embedded:
-        return embed(lifted, np.sqrt(squared_lengths(lifted)), dictionary)
+        def project(part: slice) -> Embedded:
+            return embed(lifted[part], np.sqrt(squared_lengths(lifted[part])), dictionary)
+
+        parts = spread(project, chunks(len(lifted), _ROWS_AT_ONCE))
+        return Embedded(*map(np.concatenate, zip(*parts, strict=True)))
 
     def _try(self, lifted: Array) -> Trial:
         settings, dictionary = self.settings, self._sketch(lifted)

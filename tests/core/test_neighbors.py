@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from streamsc._core.arrays import unit
-from streamsc._core.neighbors import Index, exact_neighbors
+from streamsc._core.neighbors import Index, exact_neighbors, insertion_order
 from tests.support import planted
 
 
@@ -53,3 +53,11 @@ def test_index_answers_when_nearly_all_is_evicted(rng):
     codes = unit(rng.normal(size=(500, 8))).astype(np.float32)
     found = Index(8).neighbors(codes, np.arange(500) % 100 == 0, 12, signed=True)
     assert recall(found, codes[::100], True) == 1
+
+
+@pytest.mark.parametrize("count", [0, 40, 41, 999])
+def test_the_insertion_order_moves_codes_only_within_short_runs(count, rng, monkeypatch):
+    monkeypatch.setattr("streamsc._core.neighbors._CACHED_CODES", 40)
+    order = insertion_order(rng.normal(size=(count, 8)))
+    assert sorted(order) == list(range(count))
+    assert (np.abs(order - np.arange(count)) <= np.arange(count) / 4).all()

@@ -14,16 +14,19 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-.venv/core: pyproject.toml
+.venv/made:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
 	  echo "streamsc needs Python 3.11 or later: make PYTHON=python3.11 ..."; exit 1; }
 	@command -v $(firstword $(CXX)) >/dev/null || { \
 	  echo "A C++ compiler is needed to build hnswlib, and none was found."; \
 	  echo "Debian or Ubuntu: apt install g++ python3-dev. macOS: xcode-select --install."; exit 1; }
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q -e .
 	@touch $@
 
-.venv/dev: .venv/core
-	$(BIN)/pip install -q -e ".[dev]"
+.venv/core: pyproject.toml | .venv/made
+	$(BIN)/pip install -q --no-compile -e .
 	@touch $@
+
+.venv/dev: pyproject.toml | .venv/made
+	$(BIN)/pip install -q --no-compile -e ".[dev]"
+	@touch $@ .venv/core

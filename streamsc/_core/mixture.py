@@ -117,16 +117,21 @@ class Mixture:
         along = (z @ self.directions.reshape(rank, -1)).reshape(len(z), count, depth)
         return np.maximum(squared_lengths(z)[:, None] - squared_lengths(along), 1e-12)
 
+    @property
+    def rows_at_once(self) -> int:
+        """As many rows as keep their products with all the directions small."""
+        return max(64, _CELLS_AT_ONCE // self.directions[0].size)
+
+    def likeliest(self, residuals: Array) -> Array:
+        return (residuals * self.volumes).argmin(axis=1)
+
     def assign(self, rows: Embedded) -> Fit:
-        """The likeliest cluster of each row."""
-        size = max(64, _CELLS_AT_ONCE // self.directions[0].size)
-        if len(rows.outside) > size:
-            fits = spread(
-                self.assign, [rows.take(part) for part in chunks(len(rows.outside), size)]
-            )
-            return Fit(*map(np.concatenate, zip(*fits, strict=True)))
+        """The likeliest cluster of each row, and how well it fits."""
+        if len(rows.outside) > self.rows_at_once:
+            parts = [rows.take(part) for part in chunks(len(rows.outside), self.rows_at_once)]
+            return Fit(*map(np.concatenate, zip(*spread(self.assign, parts), strict=True)))
         residuals = self.residuals(rows.coordinates)
-        clusters = (residuals * self.volumes).argmin(axis=1)
+        clusters = self.likeliest(residuals)
         inside = residuals[np.arange(len(residuals)), clusters].astype(np.float64)
         return Fit(clusters, inside + rows.outside, inside * self.volumes[clusters])
 

@@ -10,7 +10,6 @@ from streamsc._core.arrays import NO_CLUSTER, Array, chunks
 from streamsc._core.clustering import Clusters
 from streamsc._core.embedding import Embedded
 from streamsc._core.encoder import Encoder
-from streamsc._core.mixture import Fit
 from streamsc._core.preparation import Preparation, Rows
 from streamsc._core.threads import spread
 
@@ -60,7 +59,7 @@ class Predictor:
         scores = np.where(usable, mixture.scores(fit, embedded.outside), np.nan)
         strains = np.where(usable, mixture.strains(fit), np.nan)
         fits = strains <= self.clusters.limit
-        labels = self._labels(fit, fits if self.label_outliers else usable)
+        labels = self._labels(fit.clusters, fits if self.label_outliers else usable)
         positions = np.where(fits, fit.clusters, NO_CLUSTER)
         return Reading(embedded, positions, strains, Verdict(labels, scores))
 
@@ -83,11 +82,12 @@ class Predictor:
         return np.vstack(codes or [np.empty((0, encoder.dictionary.rotation.shape[1]), "f4")])
 
     def _nearest(self, rows: Array) -> Array:
-        embedded = self.encoder.embed(rows, self.clusters.mixture)
-        return self._labels(self.clusters.mixture.assign(embedded), embedded.lengths > 0)
+        mixture = self.clusters.mixture
+        coordinates, _, lengths = self.encoder.embed(rows, mixture)
+        return self._labels(mixture.likeliest(mixture.residuals(coordinates)), lengths > 0)
 
-    def _labels(self, fit: Fit, labelled: Array) -> Array:
-        return np.where(labelled, self.ids[fit.clusters], NO_CLUSTER)
+    def _labels(self, positions: Array, labelled: Array) -> Array:
+        return np.where(labelled, self.ids[positions], NO_CLUSTER)
 
     def _in_parts(self, task: Callable[[Array], _Result], rows: Rows) -> list[_Result]:
         """Run a task on the working rows, a part to a core. One row is not worth the bother."""
@@ -95,5 +95,5 @@ class Predictor:
         if values.shape[0] == 1:
             return [task(self.preparation.apply(rows))]
         size = int(np.clip(-(-values.shape[0] // 2), _FEWEST_ROWS, _MOST_ROWS))
-        parts = chunks(values.shape[0], size)
+        parts = chunks(values.shape[0], min(size, self.clusters.mixture.rows_at_once))
         return spread(lambda part: task(self.preparation.apply(Rows(values[part], keys))), parts)

@@ -24,9 +24,9 @@ lint: .venv/dev
 	@touch $@
 
 .venv/core: pyproject.toml | .venv/made
-	$(BIN)/pip install -q --no-compile -e .
+	$(BIN)/pip install -q -e .
 	@touch $@
 
 .venv/dev: pyproject.toml | .venv/made
-	$(BIN)/pip install -q --no-compile -e ".[dev]"
+	$(BIN)/pip install -q -e ".[dev]"
 	@touch $@ .venv/core

@@ -170,6 +170,7 @@ def _timeline(
     ax.margins(x=0)
     if not periods:
         ax.text(0.5, 0.5, "too few rows since the warm-up", ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
         return ax, periods
     kinds: dict[int, set[str]] = {}
     for event in model.events:

@@ -10,7 +10,7 @@ from streamsc._distributed.files import fit_files
 from streamsc._distributed.fitting import fit_partitions
 from streamsc._extras import require
 from streamsc._io.addresses import open_source
-from streamsc._io.columns import Columns
+from streamsc._io.columns import Columns, as_names
 from streamsc._stream import StreamSC
 from streamsc._tables.answers import as_column
 from streamsc._tables.model import Labeller
@@ -38,7 +38,7 @@ def fit(
         A `distributed.Client`. By default Dask's current scheduler is used.
     """
     _check(model)
-    exclude = [exclude] if isinstance(exclude, str) else list(exclude or ())
+    exclude = as_names(exclude or ())
     if isinstance(data, str | os.PathLike):
         fit_files(open_source(data), Columns(exclude=exclude), model, client, strict=True)
     elif _is_frame(data):

@@ -44,8 +44,7 @@ def merge(graph: Graph, labels: Array, n_clusters: int, link_power: float) -> Ar
     pieces = _Pieces(graph, labels, distortion=1.0)
     while (excess := pieces.count - n_clusters) > 0:
         first, second, gains, links = pieces.offers()
-        most = -(-excess // _ROUNDS)
-        for best in _cheapest(first, second, gains / links**link_power, most):
+        for best in _cheapest(first, second, gains / links**link_power, excess):
             pieces.join(first[best], second[best])
     return renumber(pieces.owner)[labels]
 
@@ -57,7 +56,7 @@ def merge_path(graph: Graph, labels: Array) -> list[Step]:
     while (excess := pieces.count - 1) > 0:
         first, second, gains, links = pieces.offers()
         prices = gains / links**LINK_POWER / _naming_cost(pieces.sizes[first], pieces.sizes[second])
-        for best in _cheapest(first, second, prices, -(-excess // _ROUNDS)):
+        for best in _cheapest(first, second, prices, excess):
             path.append(Step(renumber(pieces.owner), float(prices[best])))
             pieces.join(first[best], second[best])
     return [*path, Step(renumber(pieces.owner), np.inf)]
@@ -73,11 +72,11 @@ def splits_a_subspace(graph: Graph, labels: Array) -> bool:
     return bool((same & (links > _NO_LINK)).any())
 
 
-def _cheapest(first: Array, second: Array, prices: Array, most: int) -> list[int]:
-    """The places of up to `most` cheapest pairs, stopping at one that an earlier join reprices."""
+def _cheapest(first: Array, second: Array, prices: Array, excess: int) -> list[int]:
+    """This round's share of `excess` joins: the cheapest, up to one that another reprices."""
     places: list[int] = []
     joined: set[int] = set()
-    for place in np.argsort(prices, kind="stable")[:most]:
+    for place in np.argsort(prices, kind="stable")[: -(-excess // _ROUNDS)]:
         if first[place] in joined or second[place] in joined:
             break
         joined |= {first[place], second[place]}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamsc._core.arrays import Array, renumber
+from streamsc._core.arrays import Array, magnitudes, renumber
 from streamsc._core.clustering import Clusters, fit_mixture
 from streamsc._core.coders import Coding
 from streamsc._core.dictionary import sketch_dictionary
@@ -50,7 +50,7 @@ def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple
         rows, standardize=settings.standardize, reduce_dim=settings.reduce_dim, rng=rng
     )
     working = preparation.apply(rows)
-    if len(working) < 2 or not np.nan_to_num(working).any():
+    if len(working) < 2 or not magnitudes(working).any():
         raise DataError("method='paper' needs at least two rows, not all of them zero")
     geometry = Geometry.fit(working, affine=bool(settings.affine))
     lifted, lengths, _ = geometry.lift(working)

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from streamsc._core.arrays import Array, Matrix, dense, scramble, thinned, widen
+from streamsc._core.arrays import Array, Matrix, dense, magnitudes, scramble, thinned, widen
 
 # Rows wider than this are reduced even if nobody asked, to a width that still keeps angles to a
 # few percent.
@@ -82,9 +82,9 @@ class Preparation:
         examples = unreduced._scale(rows.values).copy()
         np.nan_to_num(examples if isinstance(examples, np.ndarray) else examples.data, copy=False)
         if isinstance(examples, np.ndarray):
-            examples /= np.maximum(np.abs(examples).max(axis=1, keepdims=True), 1e-30)
-        if isinstance(examples, np.ndarray) and len(examples) > _EXAMPLES:
-            examples = rng.standard_normal((_EXAMPLES, len(examples)), np.float32) @ examples
+            examples /= np.maximum(magnitudes(examples), 1e-30)[:, None]
+            if len(examples) > _EXAMPLES:
+                examples = rng.standard_normal((_EXAMPLES, len(examples)), np.float32) @ examples
         reduction = Reduction(int(width), int(rng.integers(2**62)), examples, rows.keys)
         return replace(unreduced, reduction=reduction)
 

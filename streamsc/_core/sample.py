@@ -10,7 +10,7 @@ from itertools import repeat
 
 import numpy as np
 
-from streamsc._core.arrays import Array
+from streamsc._core.arrays import Array, groups
 from streamsc._core.neighbors import Index, insertion_order
 from streamsc._core.points import Points
 
@@ -90,16 +90,11 @@ class Sample:
         """Evict at random from every reservoir that is over its quota."""
         alive = np.flatnonzero(self.points.alive)
         strata = self._strata(self.points.positions[alive])
-        sizes = np.bincount(strata, minlength=self.counts.shape[1])
-        excess = sizes - self._quotas()
+        excess = np.bincount(strata, minlength=self.counts.shape[1]) - self._quotas()
         if (excess > 0).any():
-            order, starts = (
-                np.argsort(strata.astype(np.int16), kind="stable"),
-                sizes.cumsum() - sizes,
-            )
-            over = np.flatnonzero(excess > 0)
-            places = [starts[k] + rng.choice(sizes[k], excess[k], replace=False) for k in over]
-            self._evict(alive[order[np.concatenate(places)]])
+            for members in groups(strata.astype(np.int16)):  # which sorts far quicker
+                if (count := excess[strata[members[0]]]) > 0:
+                    self._evict(alive[members[rng.choice(len(members), count, replace=False)]])
 
     def drop_ended(self) -> None:
         """Evict the clusters whose rows have stopped coming, unless all have."""

@@ -96,7 +96,9 @@ def tables(partition: Any) -> Iterator[Table]:
         yield from (found.rows for found, _ in partition.read() if found)
         return
     table = from_many(partition)
-    for part in chunks(table.values.shape[0], limits.rows_per_batch(4000, table.values.shape[1])):
+    for part in chunks(
+        table.values.shape[0], limits.rows_per_batch(Context.batch_rows, table.values.shape[1])
+    ):
         yield table._replace(values=table.values[part])
 
 

@@ -168,3 +168,8 @@ class _Finder:
 def _some(names: Sequence[str] | dict[str, Kind]) -> str:
     shown = [" ".join(name.split())[:60] or "(unnamed)" for name in names]
     return ", ".join(shown if len(shown) <= 12 else [*shown[:8], "...", *shown[-3:]]) or "none"
+
+
+def as_names(given: Sequence[str]) -> list[str]:
+    """A lone name is a list of one, not of its letters."""
+    return [given] if isinstance(given, str) else list(given)

@@ -10,7 +10,7 @@ from typing import Any
 from streamsc._core.coders.base import check_positive
 from streamsc._io.addresses import Address, open_sink, open_source
 from streamsc._io.base import Context, Sink, Source
-from streamsc._io.columns import Columns
+from streamsc._io.columns import Columns, as_names
 from streamsc._io.files import FileSource
 from streamsc._runner import state as state_folder
 from streamsc._runner.labelling import Labelling, SecondPass, columns_for, load_ready
@@ -82,7 +82,9 @@ def run(
     if two_pass and (follow or not isinstance(source, FileSource) or not source.rereadable()):
         raise ParameterError("--two-pass reads everything twice, so it needs files that have ended")
     folder = None if state is None else Path(state)
-    columns = Columns(_names(ids), _names(exclude), None if features is None else _names(features))
+    columns = Columns(
+        as_names(ids), as_names(exclude), None if features is None else as_names(features)
+    )
     first_sink = Discard() if two_pass else sink
     with state_folder.locked(folder):
         learner, progress = resume(folder, {} if model is None else model, columns, first_sink)
@@ -141,7 +143,7 @@ def predict(
     else:
         inner, progress = load_ready(Path(state), follow, stop)
         model, watched = StreamSC._around(inner), Path(state) if follow else None
-    columns = columns_for(model._model, progress, None if ids is None else _names(ids))
+    columns = columns_for(model._model, progress, None if ids is None else as_names(ids))
     context = Context(follow=follow, overwrite=overwrite, stop=stop, _columns=columns, _shared=True)
     cadence = (_LABELLING_COMMIT_ROWS, _LABELLING_COMMIT_SECONDS)
     log = Path(rejects) if rejects else None
@@ -159,7 +161,3 @@ def _connect(source: Source | Address, sink: Sink | Address) -> tuple[Source, Si
         source if isinstance(source, Source) else open_source(source),
         sink if isinstance(sink, Sink) else open_sink(sink),
     )
-
-
-def _names(names: Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(names)

@@ -124,7 +124,7 @@ def latency(X: np.ndarray, folder: Path) -> None:
         common.row(
             f"{title}, {total:,} rows",
             *(f"{t:.0f}" for t in times),
-            model._model.engine.learner.reclusters - 1,
+            model._model.history.reclusters - 1,
         )
 
 

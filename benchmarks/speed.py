@@ -16,7 +16,8 @@ from benchmarks import common
 from benchmarks.common import seconds
 from benchmarks.peers import as_dicts
 from streamsc import SSC, SketchSC, StreamSC
-from streamsc._core.arrays import unit
+from streamsc._arrays import unit
+from streamsc._coding.coders.ssc import lambda_for
 
 
 def endless(X: np.ndarray, total: int) -> Iterator[np.ndarray]:
@@ -38,7 +39,7 @@ def latencies(model: StreamSC | MiniBatchKMeans, stream: Iterable[np.ndarray]) -
     )
     times = [seconds(lambda batch=batch: (learn(batch), label(batch))) for batch in stream]
     if ours:
-        times[-1] += seconds(model._model.engine.settle)
+        times[-1] += seconds(model._model.phase.settle)
     return times
 
 
@@ -105,9 +106,8 @@ def sparse_coding(X: np.ndarray) -> None:
 def sparse_codes(X: np.ndarray, alpha: float) -> None:
     model = StreamSC(10, coder=SSC(alpha=alpha), affine=False, seed=0)
     model.learn_many(X[:2000])
-    encoder, rows = model._model.engine.predictor.encoder, unit(X[2000:2500])
-    assert isinstance(encoder.coder, SSC)
-    lam = encoder.coder._lam_for(encoder.dictionary, encoder.embed(X[:2000], None))
+    encoder, rows = model._model.predictor.encoder, unit(X[2000:2500])
+    lam = lambda_for(encoder.dictionary, alpha, encoder.embed(X[:2000]))
     atoms = (encoder.dictionary.basis @ encoder.dictionary.atoms).T
 
     def objective(codes: np.ndarray) -> float:

@@ -3,26 +3,30 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from streamsc import _old_modules
+
 if TYPE_CHECKING:
-    from streamsc._batch import SketchSC
-    from streamsc._core.coders import LRR, LSR, SSC
-    from streamsc._core.identity import Event
-    from streamsc._stream import StreamSC, Subspace
+    from streamsc._coding.coders import LRR, LSR, SSC
+    from streamsc._estimators.batch import SketchSC
+    from streamsc._estimators.stream import StreamSC, Subspace
+    from streamsc._labelling.identity import Event
 
 __version__ = "0.1.0"
 __all__ = ["LRR", "LSR", "SSC", "Event", "SketchSC", "StreamSC", "Subspace"]
 
 # Imported on first use, so that `streamsc --help` does not wait for the numerical stack.
 _HOMES = {
-    "LRR": "_core.coders",
-    "LSR": "_core.coders",
-    "SSC": "_core.coders",
-    "Event": "_core.identity",
-    "SketchSC": "_batch",
-    "StreamSC": "_stream",
-    "Subspace": "_stream",
+    "LRR": "_coding.coders",
+    "LSR": "_coding.coders",
+    "SSC": "_coding.coders",
+    "Event": "_labelling.identity",
+    "SketchSC": "_estimators.batch",
+    "StreamSC": "_estimators.stream",
+    "Subspace": "_estimators.stream",
 }
 _MODULES = ("distributed", "errors", "plots", "streaming")
+
+_old_modules.install()
 
 
 def __getattr__(name: str) -> Any:

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from streamsc._distributed.files import fit_files
-from streamsc._distributed.fitting import fit_partitions
+from streamsc._columns.answers import as_column
+from streamsc._columns.choice import Columns, as_names
+from streamsc._columns.table import from_many
+from streamsc._dask.files import fit_files
+from streamsc._dask.fitting import fit_partitions
+from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
-from streamsc._io.addresses import open_source
-from streamsc._io.columns import Columns, as_names
-from streamsc._stream import StreamSC
-from streamsc._tables.answers import as_column
-from streamsc._tables.model import Labeller
-from streamsc._tables.table import from_many
+from streamsc._online.model import Labeller
+from streamsc._sources.addresses import open_source
 from streamsc.errors import DataError, ParameterError, StateError
 
 __all__ = ["fit", "predict"]
@@ -54,7 +54,7 @@ def fit(
 def predict(model: StreamSC, data: Any) -> Any:
     """The cluster of each row of a Dask array or data frame, as a lazy array or series."""
     _check(model)
-    if model._model.engine.predictor is None:
+    if model._model.predictor is None:
         raise StateError("the model has no clusters yet; fit it first")
     dask: Any = require("dask", "dask")
     labeller = dask.delayed(model._model.labeller, traverse=False)

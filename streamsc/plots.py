@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.manifold import TSNE
 
-from streamsc._core.arrays import Array
-from streamsc._core.neighbors import exact_neighbors
-from streamsc._core.points import Points
-from streamsc._core.predictor import Predictor
+from streamsc._arrays import Array
+from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
 from streamsc._insight.exemplars import retained
-from streamsc._stream import StreamSC
+from streamsc._labelling.predictor import Predictor
+from streamsc._sample.neighbors import exact_neighbors
+from streamsc._sample.points import Points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -164,7 +164,7 @@ def _timeline(
     model: StreamSC, ax: "Axes | None", title: str, label: str
 ) -> tuple["Axes", list[Any]]:
     with model._model.lock:
-        periods = copy.deepcopy(model._model.engine.learner.history.periods)
+        periods = copy.deepcopy(model._model.history.periods)
     ax = _axes(ax, title)
     ax.set(xlabel="rows", ylabel=label)
     ax.margins(x=0)

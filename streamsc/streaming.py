@@ -1,9 +1,12 @@
 """The daemon's loop, for use from Python with any source and sink."""
 
-from streamsc._io.addresses import open_sink, open_source
-from streamsc._io.base import Batch, Context, Reject, Sink, Source
-from streamsc._runner.api import predict, run
-from streamsc._runner.status import Summary
+from streamsc._daemon.api import predict, run
+from streamsc._daemon.status import Summary
+from streamsc._formats.batch import Batch, Context, Reject
+from streamsc._sinks.addresses import open_sink
+from streamsc._sinks.base import Sink
+from streamsc._sources.addresses import open_source
+from streamsc._sources.base import Source
 
 __all__ = [
     "Batch",

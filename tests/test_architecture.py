@@ -6,15 +6,17 @@ import streamsc
 PACKAGE = Path(streamsc.__file__).parent
 # From the bottom up.
 LAYERS = [
-    {"errors"},
-    {"_core", "_extras"},
-    {"_storage"},
-    {"_tables"},
-    {"_insight"},
-    {"_stream", "_batch"},
-    {"_io", "plots"},
-    {"_runner"},
-    {"streaming", "_distributed"},
+    {"errors", "_limits", "_old_modules"},
+    {"_arrays", "_checks", "_disk", "_extras", "_threads"},
+    {"_coding", "_kafka"},
+    {"_sample"},
+    {"_clustering"},
+    {"_labelling", "_columns"},
+    {"_online"},
+    {"_saved", "_insight", "_formats"},
+    {"_estimators", "_sources", "_sinks"},
+    {"_daemon", "plots"},
+    {"streaming", "_dask", "_report"},
     {"distributed", "_cli"},
     {"__main__", "__init__"},
 ]
@@ -29,7 +31,13 @@ def test_imports_point_one_way():
 
 
 def test_the_numerical_stages_know_only_arrays():
-    for path in PACKAGE.glob("_core/**/*.py"):
-        assert not re.search(
-            r"^\s*(import|from) (river|pyarrow|pandas|pathlib)", path.read_text(), re.M
-        )
+    stages = ("_coding", "_sample", "_clustering", "_labelling", "_online")
+    paths = [path for stage in stages for path in (PACKAGE / stage).rglob("*.py")]
+    outside = re.compile(r"^\s*(import|from) (river|pyarrow|pandas|pathlib)", re.M)
+    assert paths
+    assert [path for path in paths if outside.search(path.read_text())] == []
+
+
+def test_nothing_is_narrowed_by_an_assert():
+    paths = PACKAGE.rglob("*.py")
+    assert [path for path in paths if re.search(r"^\s*assert ", path.read_text(), re.M)] == []

@@ -79,8 +79,8 @@ def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None
 
 
 def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[str, Any]) -> Any:
-    from streamsc._distributed.files import run_files
-    from streamsc._io.columns import Columns
+    from streamsc._columns.choice import Columns
+    from streamsc._dask.files import run_files
 
     if given["follow"] or given["metrics_port"] is not None:
         raise click.UsageError("--dask is for files that have ended: no --follow or --metrics-port")
@@ -129,9 +129,9 @@ def demo(state: str | None) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 def inspect(state: Path, as_json: bool) -> None:
     """Show the clusters, settings and positions in a state folder or saved model."""
+    from streamsc._daemon.state import read_checkpoint
     from streamsc._insight.text import as_text
-    from streamsc._runner.inspection import state_overview
-    from streamsc._runner.state import read_checkpoint
+    from streamsc._report.inspection import state_overview
 
     facts = state_overview(*read_checkpoint(state))
     click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
@@ -150,10 +150,10 @@ def inspect(state: Path, as_json: bool) -> None:
 @click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
 def report(state: Path, output: Path, overwrite: bool) -> None:
     """Write one self-contained HTML page about a state folder or saved model (extra report)."""
-    from streamsc._cli.report import is_report, page
-    from streamsc._runner.state import read_checkpoint
-    from streamsc._storage.atomic import write_atomically
-    from streamsc._stream import CHECKPOINT
+    from streamsc._daemon.state import read_checkpoint
+    from streamsc._disk import write_atomically
+    from streamsc._report.page import is_report, page
+    from streamsc._saved.archive import CHECKPOINT
 
     saved = read_checkpoint(state)
     if str(output) == "-":

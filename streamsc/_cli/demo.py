@@ -12,7 +12,7 @@ from sklearn.datasets import load_digits
 from sklearn.metrics.cluster import contingency_matrix
 
 from streamsc import streaming
-from streamsc._core.arrays import Array
+from streamsc._arrays import Array
 from streamsc.errors import StateError
 
 # The set has 1,797 rows, so a shorter warm-up leaves some to arrive as a stream.

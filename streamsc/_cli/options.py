@@ -1,5 +1,6 @@
 """The flags, in the groups that commands share."""
 
+import importlib
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -12,6 +13,19 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 
 COUNT = click.IntRange(min=1)
 POSITIVE = click.FloatRange(min=0, min_open=True)
+
+
+class _Registered(click.ParamType):  # type: ignore[type-arg]
+    """One of a registry's names. It is imported only if the flag is given, to keep --help quick."""
+
+    name = "name"
+
+    def __init__(self, module: str, registry: str) -> None:
+        self._module, self._registry = module, registry
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        names = getattr(importlib.import_module(f"streamsc.{self._module}"), self._registry)
+        return click.Choice(list(names)).convert(value, param, ctx)
 
 
 def _group(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -74,8 +88,8 @@ model = _group(
     ),
     option(
         "--coder",
-        type=click.Choice(["lsr", "ssc", "lrr"]),
-        help="How rows are coded. [default: lsr]",
+        type=_Registered("_coding.coders", "CODERS"),
+        help="How rows are coded: lsr, ssc or lrr. [default: lsr]",
     ),
     option(
         "--lambda",
@@ -141,8 +155,8 @@ connectors = _group(
     ),
     option(
         "--output-format",
-        type=click.Choice(["csv", "jsonl", "parquet", "arrow"]),
-        help="Overrides the extension.",
+        type=_Registered("_sinks.writers", "FORMATS"),
+        help="Overrides the extension: csv, jsonl, parquet or arrow.",
     ),
     option("--overwrite", is_flag=True, help="Replace an output that exists."),
     option("--follow", is_flag=True, help="Keep waiting for new rows and files."),
@@ -219,8 +233,8 @@ def take_model(given: dict[str, Any]) -> dict[str, Any]:
     """Remove the model's flags from `given`, and return those that were set as its arguments."""
     from dataclasses import fields
 
-    from streamsc._core.coders import CODERS
-    from streamsc._core.settings import Settings
+    from streamsc._coding.coders import CODERS
+    from streamsc._online.settings import Settings
 
     arguments = {
         f.name: value for f in fields(Settings) if (value := given.pop(f.name)) is not None

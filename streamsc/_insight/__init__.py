@@ -1,1 +1,1 @@
-"""What a model can tell people: facts, doubts, plots and pages."""
+"""What a model can tell people: facts and doubts."""

@@ -1,6 +1,6 @@
 """What looks doubtful about a model, in plain words, and what to try."""
 
-from streamsc._tables.model import Model
+from streamsc._online.model import Model
 
 # The clusters are plain if the next eigenvalue is this much larger, or if they cut this little.
 _CLEAR_GAP = 1.3
@@ -11,13 +11,13 @@ _FEW_ROWS_EACH = 15
 
 
 def doubts(model: Model, shares: list[float]) -> list[str]:
-    engine, learner = model.engine, model.engine.learner
-    if learner.predictor is None or learner.sample is None:
+    running, settings = model.running, model.settings
+    if running is None:
         return [
-            f"There are no clusters yet: {engine.waiting_rows:,} of the "
-            f"{learner.settings.warmup:,} warm-up rows have come."
+            f"There are no clusters yet: {model.unlabelled:,} of the "
+            f"{settings.warmup:,} warm-up rows have come."
         ]
-    clusters, count, found = learner.predictor.clusters, len(shares), []
+    clusters, count, found = running.predictor.clusters, len(shares), []
     values = clusters.eigenvalues
     gapless = 1 < count < len(values) and values[count] < _CLEAR_GAP * values[count - 1]
     if gapless and clusters.cut > _CLEAN_CUT:
@@ -36,19 +36,19 @@ def doubts(model: Model, shares: list[float]) -> list[str]:
             f"One cluster has {max(shares):.0%} of the rows. If you did not expect that, look for "
             "a column that dominates (try standardize) or for a flood of one kind of row."
         )
-    if count == 1 and learner.settings.n_clusters is None:
+    if count == 1 and settings.n_clusters is None:
         found.append("Only one cluster was found. If there are more that overlap, give n_clusters.")
-    if learner.sample.points.alive.sum() < _FEW_ROWS_EACH * count:
+    if running.sample.points.alive.sum() < _FEW_ROWS_EACH * count:
         found.append(
             f"There are under {_FEW_ROWS_EACH} distinct rows per cluster, which is little to go "
             "on. Feed more rows, raise max_points, or ask for fewer clusters."
         )
-    if engine.lopsided is not None:
+    if (lopsided := running.predictor.preparation.lopsided) is not None:
         found.append(
-            f"Feature {model.features.names[engine.lopsided]!r} spreads over 100 times more than "
+            f"Feature {model.features.names[lopsided]!r} spreads over 100 times more than "
             "most. If the columns are in different units, use standardize."
         )
-    if learner.drifted and not learner.settings.refresh_dictionary:
+    if running.detector.drifted and not settings.refresh_dictionary:
         found.append(
             "The stream has left the span of the dictionary, so new kinds of row are seen only "
             "in part. Start again with refresh_dictionary."

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc._core.arrays import Array, principal_axes
-from streamsc._core.points import Points
-from streamsc._core.predictor import Predictor
-from streamsc._tables.model import Model
+from streamsc._arrays import Array, principal_axes
+from streamsc._labelling.predictor import Predictor
+from streamsc._online.model import Model
+from streamsc._sample.points import Points
 from streamsc.errors import StateError
 
 _LISTED = 5
@@ -26,10 +26,9 @@ class Portrait(NamedTuple):
 def retained(model: Model) -> tuple[Predictor, Points]:
     """The present clusters, and a copy of the points that the model keeps."""
     with model.lock:
-        predictor, sample = model.engine.predictor, model.engine.learner.sample
-        if predictor is None or sample is None:
+        if (running := model.running) is None:
             raise StateError("the model is still warming up, and has no clusters to show yet")
-        return predictor, sample.points.take(sample.points.alive)
+        return running.predictor, running.sample.points.take(running.sample.points.alive)
 
 
 def portraits(model: Model) -> dict[int, Portrait]:

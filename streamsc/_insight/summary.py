@@ -4,18 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from streamsc._core.predictor import Predictor
 from streamsc._insight.doubts import doubts
-from streamsc._tables.model import Model
+from streamsc._labelling.predictor import Predictor
+from streamsc._online.model import Model
 
 
 def shares(model: Model) -> dict[int, float]:
     """Each cluster's share of the rows, by id."""
-    learner = model.engine.learner
     with model.lock:
-        if learner.predictor is None or learner.sample is None:
+        if (running := model.running) is None:
             return {}
-        ids, counts = learner.predictor.ids, learner.sample.counts[0, :-1].copy()
+        ids, counts = running.predictor.ids, running.sample.counts[0, :-1].copy()
     return dict(sorted(zip(ids.tolist(), (counts / (counts.sum() or 1)).tolist(), strict=True)))
 
 
@@ -38,34 +37,34 @@ def choices(predictor: Predictor | None) -> dict[str, Any]:
 def overview(model: Model) -> dict[str, Any]:
     """The model's side of `streamsc inspect --json`."""
     with model.lock:
-        learner, weights = model.engine.learner, shares(model)
-        predictor, clusters = learner.predictor, []
+        running, weights = model.running, shares(model)
+        predictor, clusters = running.predictor if running else None, []
         if predictor:
             outlines = dict(zip(predictor.ids.tolist(), predictor.clusters.outlines, strict=True))
             clusters = [
                 {
                     "id": cluster,
                     "share": share,
-                    "rows": round(share * model.engine.n_seen),
+                    "rows": round(share * model.n_seen),
                     "dimension": outlines[cluster].axes.shape[1],
                     "unexplained": outlines[cluster].fit,
                 }
                 for cluster, share in weights.items()
             ]
         return {
-            "rows": model.engine.n_seen,
+            "rows": model.n_seen,
             "features": len(model.features.names),
-            "warming_up": model.engine.warming,
-            "retained": int(learner.sample.points.alive.sum()) if learner.sample else 0,
-            "reclusters": learner.reclusters,
+            "warming_up": not running,
+            "retained": int(running.sample.points.alive.sum()) if running else 0,
+            "reclusters": model.history.reclusters,
             "clusters": clusters,
-            "settings": _plain(vars(learner.settings)),
+            "settings": _plain(vars(model.settings)),
             "choices": _plain(choices(predictor)),
             "drift": {
-                "drifted": learner.drifted,
-                "refreshes": learner.history.tally.get("refresh", 0),
+                "drifted": bool(running and running.detector.drifted),
+                "refreshes": model.history.tally.get("refresh", 0),
             },
-            "events": [vars(event) for event in learner.history.events],
+            "events": [vars(event) for event in model.history.events],
             "doubts": doubts(model, list(weights.values())),
         }
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from streamsc._core.identity import Event
+from streamsc._labelling.identity import Event
 
 CLUSTER_COLUMNS = ("cluster", "share", "rows", "dimension", "unexplained")
 _LATEST_EVENTS = 8

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc import SSC, StreamSC, _cli
-from streamsc._core.settings import Settings
+from streamsc._online.settings import Settings
 from tests.support import (
     SMALL_FLAGS,
     accuracy,

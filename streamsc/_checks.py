@@ -1,0 +1,28 @@
+"""Checks of arguments, which raise a `ParameterError` that names them."""
+
+import math
+from collections.abc import Iterable
+from numbers import Integral, Real
+
+from streamsc.errors import ParameterError
+
+
+def check_positive(name: str, value: object) -> None:
+    """Refuse anything but None or a positive finite number."""
+    number = isinstance(value, Real) and not isinstance(value, bool)
+    if value is not None and not (number and 0 < float(value) < math.inf):  # type: ignore[arg-type]
+        raise ParameterError(f"{name} must be a positive number or None, not {value!r}")
+
+
+def check_count(name: str, value: object, least: int, optional: bool) -> None:
+    if value is None and optional:
+        return
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        expected = f"a whole number of at least {least}" + (", or None" if optional else "")
+        raise ParameterError(f"{name} must be {expected}, not {value!r}")
+
+
+def check_choice(name: str, value: object, choices: Iterable[str], or_else: str = "") -> None:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ParameterError(f"{name} must be one of {listed}{or_else}, not {value!r}")

@@ -1,0 +1,1 @@
+"""Rows to codes: scaling, sketches, the dictionary and the coders."""

@@ -1,0 +1,83 @@
+"""What a coder is, and the values of lambda worth trying on a dictionary."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from streamsc._arrays import Array
+from streamsc._coding.dictionary import Dictionary
+from streamsc._coding.embedding import Embedded
+
+# The code evens out the directions whose squared singular value is above 1 / lambda and damps
+# the rest. These are the ranks at which to try that turn: from blobs, which need the first
+# direction alone, to faces, which need them all.
+_TURNING_RANKS = (1, 5, 14, 40, 100_000)
+_FINE_TURNING_RANKS = (1, 3, 4, 6, 8, 12, 20, 40, 100_000)
+# Values closer than this factor give nearly the same neighbours.
+_DISTINCT = 2.0
+# Between values this far apart, one halfway is tried too.
+_FAR = 100.0
+# Evening out directions weaker than this share of the first would only magnify rounding.
+_WEAKEST = 1e-9
+
+
+class Coding(Protocol):
+    """A coder's cached factorisation for one dictionary."""
+
+    def encode(self, rows: Embedded) -> Array:
+        """The codes, shape (rows, n_atoms), float32."""
+
+
+class Option(NamedTuple):
+    """A coder with its lambda settled, for one dictionary."""
+
+    coder: "Coder"
+    factorise: Callable[[Embedded], Coding]  # from the warm-up rows
+
+
+class Coder(Protocol):
+    """Users make coders but call nothing on them, so the method is private to the package."""
+
+    def _options(self, dictionary: Dictionary, *, fine: bool) -> list[Option]:
+        """The values of lambda to choose from; `fine` asks for more."""
+
+
+@dataclass(frozen=True)
+class LinearCoding:
+    """a = matrix^T z."""
+
+    matrix: Array  # (rank, n_atoms)
+
+    def encode(self, rows: Embedded) -> Array:
+        return rows.coordinates @ self.matrix
+
+
+def ridges(dictionary: Dictionary, *, fine: bool) -> list[float]:
+    """Distinct values of 1 / lambda along the dictionary's spectrum, falling."""
+    energies = dictionary.singular_values**2
+    ranks = np.minimum(_FINE_TURNING_RANKS if fine else _TURNING_RANKS, len(energies) - 1)
+    values: list[float] = []
+    for value in np.maximum(energies[ranks], _WEAKEST * energies[0]):
+        if values and value * _FAR < values[-1]:
+            values.append(math.sqrt(value * values[-1]))
+        if not values or value * _DISTINCT < values[-1]:
+            values.append(float(value))
+    return values
+
+
+@dataclass(frozen=True)
+class AtFullLength:
+    """The paper codes rows as they are, so its lambda depends on their scale."""
+
+    coding: Coding
+
+    def encode(self, rows: Embedded) -> Array:
+        return self.coding.encode(restored(rows))
+
+
+def restored(rows: Embedded) -> Embedded:
+    lengths = rows.lengths
+    return Embedded(rows.coordinates * lengths[:, None], rows.outside * lengths**2, lengths)

@@ -1,0 +1,43 @@
+"""Everything that the warm-up fixes: working rows in, coordinates and codes out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamsc._arrays import Array, squared_lengths, unit, widen
+from streamsc._coding.coders import Coder, Coding
+from streamsc._coding.dictionary import Dictionary
+from streamsc._coding.embedding import Embedded, embed
+from streamsc._coding.geometry import Geometry
+from streamsc._coding.imputation import fill_globally
+
+# From rows with zeros where they are marked as missing, to whole rows.
+Fill = Callable[[Array, Array, Dictionary], Array]
+
+
+@dataclass(frozen=True)
+class Encoder:
+    geometry: Geometry
+    dictionary: Dictionary
+    coder: Coder  # with its lambda settled
+    coding: Coding
+
+    @property
+    def width(self) -> int:
+        return len(self.dictionary.basis) - self.geometry.affine
+
+    def embed(self, rows: Array, fill: Fill = fill_globally) -> Embedded:
+        """Fill in what is missing, and project. Features newer than the dictionary lie outside."""
+        lifted, lengths, missing = self.geometry.lift(widen(rows, self.width))
+        if missing is not None:
+            gaps = np.flatnonzero(missing.any(axis=1) & (lengths > 0))
+            lifted[gaps] = fill(lifted[gaps], missing[gaps], self.dictionary)
+            lengths[gaps] = np.sqrt(squared_lengths(lifted[gaps]))
+        if rows.shape[1] > self.width:
+            newer = Geometry(self.geometry.scale).lift(rows[:, self.width :])
+            lengths = np.hypot(lengths, newer.lengths)
+        return embed(lifted, lengths, self.dictionary)
+
+    def unit_codes(self, rows: Embedded) -> Array:
+        return unit(self.coding.encode(rows))

@@ -1,0 +1,1 @@
+"""Any table or dict to checked arrays, and which of its columns are features."""

@@ -1,0 +1,175 @@
+"""Deciding which columns are features, and finding them again in every later file or message."""
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from streamsc import _limits as limits
+from streamsc._coding.preparation import WIDEST
+from streamsc.errors import DataError, ParameterError
+
+logger = logging.getLogger("streamsc")
+
+OUTPUT_COLUMNS = ("row", "cluster", "score")
+Kind = Literal["number", "counter", "list", "text", "date", "empty", "index"]
+# The names of columns, with what each was seen to hold.
+Survey = list[tuple[str, Kind]]
+_NUMERIC = ("number", "counter")
+
+
+class Selection(NamedTuple):
+    """The columns of one table to use, as that table spells them."""
+
+    features: list[str]
+    ids: list[str]
+    vector: bool  # the one feature column holds lists
+    names: list[str] | None  # the model's names for the features, or None to go by position
+
+    def with_ids_apart(self) -> "Selection":
+        """An id that is also a feature is needed as text too, so it gets a column of its own."""
+        features = set(self.features)
+        return self._replace(ids=[f"{name}\0" if name in features else name for name in self.ids])
+
+
+def simplify(name: str) -> str:
+    """Names that differ only in case, spaces or underscores are the same name."""
+    return re.sub(r"[\s_]+", " ", name).strip().casefold()
+
+
+@dataclass
+class Columns:
+    # As the user asked.
+    ids: list[str] = field(default_factory=list)
+    exclude: list[str] = field(default_factory=list)
+    wanted: list[str] | None = None
+    # As decided from the first rows.
+    features: list[str] = field(default_factory=list)
+    required: int = 0  # how many of those every table must have; the others came later
+    vector: bool = False
+    width: int = 0
+    others: list[str] = field(default_factory=list)  # seen, and left out
+    id_types: list[str] = field(default_factory=list)  # "int" or "text", for JSON
+    # When only labelling, no feature is added, and ids that the learner had need not be there.
+    frozen: bool = False
+    optional_ids: bool = False
+
+    def __post_init__(self) -> None:
+        self.ids = list({simplify(name): name for name in self.ids}.values())
+        if clash := [name for name in self.ids if name in OUTPUT_COLUMNS]:
+            raise ParameterError(f"--id {clash[0]} clashes with the output's own column; rename it")
+
+    def select(self, survey: Survey) -> Selection:
+        """The columns to use from a table like this one."""
+        if len(survey) > limits.FEATURES:
+            raise DataError(f"it has {len(survey):,} columns; the limit is {limits.FEATURES:,}")
+        finder = _Finder(survey)
+        if self.optional_ids:
+            self.ids, self.optional_ids = [n for n in self.ids if finder.find(n)], False
+        ids = [finder.need(name, "the id column") for name in self.ids]
+        barred = {*ids, *map(finder.find, self.exclude)}
+        offered: Survey = [(name, kind) for name, kind in survey if name not in barred]
+        if not self.features:
+            self._decide(offered, finder)
+        found = [finder.find(name) for name in self.features]
+        if self.vector and found[0] and finder.kinds[found[0]] == "list":
+            return Selection([found[0]], ids, True, None)
+        if (self.vector or not any(found)) and (positional := self._by_position(offered, ids)):
+            return positional
+        for name in self.features[: self.required]:
+            finder.need(name, "the feature")
+        known = set(found)
+        if len(known - {None}) < len(found) - found.count(None):
+            raise DataError(
+                "two features whose names differ only in case or spaces need two columns"
+            )
+        self._take_in([column for column in offered if column[0] not in known])
+        pairs = [(finder.find(name), name) for name in self.features]
+        present = {source: name for source, name in pairs if source is not None}
+        return Selection(list(present), ids, False, list(present.values()))
+
+    def _decide(self, offered: Survey, finder: "_Finder") -> None:
+        for name in self.exclude:
+            finder.need(name, "the excluded column")
+        if self.wanted:
+            chosen = list(dict.fromkeys(finder.need(name, "the feature") for name in self.wanted))
+        else:
+            chosen = [name for name, kind in offered if kind == "list"]
+            chosen = chosen or [name for name, kind in offered if kind in _NUMERIC]
+        lists = [name for name in chosen if finder.kinds[name] == "list"]
+        if not chosen:
+            raise DataError(f"no column holds numbers to cluster; it has {_some(finder.kinds)}")
+        if lists and len(chosen) > 1:
+            raise DataError(
+                f"a list column must be the only feature; pick from {_some(chosen)} with --features"
+            )
+        for name in chosen:
+            finder.need(name, "the feature")
+        self.features, self.required, self.vector = chosen, len(chosen), bool(lists)
+        self.width = 0 if lists else len(chosen)
+        taken = set(chosen)
+        left = [(name, kind) for name, kind in offered if name not in taken]
+        # A column that has been empty so far may yet turn out to hold numbers.
+        self.others = [name for name, kind in left if kind != "empty"]
+        logger.info("features (%s): %s", "a list" if lists else len(chosen), _some(chosen))
+        if left and not self.wanted:
+            logger.info("left out: %s", _some([f"{name} ({kind})" for name, kind in left]))
+        for name in chosen:
+            if finder.kinds[name] == "counter" and not self.wanted:
+                logger.warning("feature %r looks like a row number; use --id or --exclude", name)
+
+    def _by_position(self, offered: Survey, ids: list[str]) -> Selection | None:
+        """Where one side has no names, the right number of features is enough."""
+        lists = [name for name, kind in offered if kind == "list"]
+        numbers = [name for name, kind in offered if kind in _NUMERIC]
+        if len(lists) == 1:
+            return Selection(lists, ids, True, None)
+        unnamed = self.vector or any(all(map(str.isdigit, n)) for n in (numbers, self.features))
+        if unnamed and len(numbers) == self.width:
+            return Selection(numbers, ids, False, None)
+        if self.vector:
+            raise DataError(f"it has {len(numbers)} numeric columns, but rows have {self.width}")
+        return None
+
+    def _take_in(self, unknown: Survey) -> None:
+        """Offer the model the numeric columns that were not there at the start."""
+        if self.frozen or self.wanted or not unknown:
+            return
+        seen = set(map(simplify, self.others))
+        new = [name for name, kind in unknown if kind == "number" and simplify(name) not in seen]
+        self.features = self.features + new[: max(WIDEST - len(self.features), 0)]
+
+
+class _Finder:
+    """Looks a name up as it is spelled, or else as it simplifies."""
+
+    def __init__(self, survey: Survey) -> None:
+        self.kinds = dict(survey)
+        self._counts = Counter(name for name, _ in survey)
+        self._simple: dict[str, str] | None = None
+
+    def find(self, name: str) -> str | None:
+        if name in self.kinds:
+            return name
+        self._simple = self._simple or {simplify(column): column for column in self.kinds}
+        return self._simple.get(simplify(name))
+
+    def need(self, name: str, role: str) -> str:
+        found = self.find(name)
+        if found is None:
+            raise DataError(f"{role} {name!r} is not there; the columns are {_some(self.kinds)}")
+        if self._counts[found] > 1:
+            raise DataError(f"two columns are named {found!r}; give each its own name")
+        return found
+
+
+def _some(names: Sequence[str] | dict[str, Kind]) -> str:
+    shown = [" ".join(name.split())[:60] or "(unnamed)" for name in names]
+    return ", ".join(shown if len(shown) <= 12 else [*shown[:8], "...", *shown[-3:]]) or "none"
+
+
+def as_names(given: Sequence[str]) -> list[str]:
+    """A lone name is a list of one, not of its letters."""
+    return [given] if isinstance(given, str) else list(given)

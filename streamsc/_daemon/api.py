@@ -1,0 +1,166 @@
+"""`run` and `predict`: the command line's loops, for Python."""
+
+import os
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from streamsc._checks import check_positive
+from streamsc._columns.choice import Columns, as_names
+from streamsc._daemon import state as state_folder
+from streamsc._daemon.labelling import Labelling, SecondPass, columns_for, load_ready
+from streamsc._daemon.learning import Discard, FirstPass, Learning, resume
+from streamsc._daemon.loop import RunOptions
+from streamsc._daemon.status import Summary
+from streamsc._estimators.stream import StreamSC
+from streamsc._formats.batch import Context
+from streamsc._sinks.addresses import open_sink
+from streamsc._sinks.base import Sink
+from streamsc._sources.addresses import Address, open_source
+from streamsc._sources.base import Source
+from streamsc._sources.files import FileSource
+from streamsc.errors import ParameterError, StateError
+
+# How often a labeller's output is made durable, and its place told to its consumer group.
+_LABELLING_COMMIT_ROWS, _LABELLING_COMMIT_SECONDS = 1_000_000, 2.0
+
+
+def run(
+    source: Source | Address,
+    sink: Sink | Address = "-",
+    model: StreamSC | Mapping[str, Any] | None = None,
+    *,
+    state: Address | None = None,
+    follow: bool = False,
+    two_pass: bool = False,
+    ids: Sequence[str] = (),
+    exclude: Sequence[str] = (),
+    features: Sequence[str] | None = None,
+    rejects: Address | None = None,
+    overwrite: bool = False,
+    checkpoint_rows: int = 500_000,
+    checkpoint_seconds: float = 30.0,
+    metrics_port: int | None = None,
+    metrics_host: str = "127.0.0.1",
+    stop: threading.Event | None = None,
+    on_batch: Callable[[Summary], None] | None = None,
+) -> Summary:
+    """Learn from a source and write each row's label to a sink, as `streamsc run` does.
+
+    Parameters
+    ----------
+    source, sink
+        Objects, or addresses for `open_source` and `open_sink`.
+    model
+        A `StreamSC`, or a dict of its arguments. If `state` has a checkpoint, the model continues
+        from there, and what is given here must agree with it.
+    state
+        A folder for checkpoints. The same call then resumes after any crash.
+    follow
+        Wait for more rows at the end of the source, until `stop` is set.
+    two_pass
+        Learn all the files, then label them with the final model.
+    ids, exclude, features
+        Columns to pass to the output, to ignore, and to cluster (by default, the numeric ones).
+    rejects
+        A JSON Lines file for bad records, by default in `state`. With neither, one is an error.
+    overwrite
+        Replace an output that exists.
+    checkpoint_rows, checkpoint_seconds
+        A checkpoint is taken when either has passed, and at the end.
+    metrics_port, metrics_host
+        Where to serve /metrics and /health.
+    stop
+        Set it, from any thread or a signal handler, to finish the batch, checkpoint and return.
+    on_batch
+        Called with the summary so far after each batch, and a few times a second while idle.
+    """
+    check_positive("checkpoint_rows", checkpoint_rows)
+    check_positive("checkpoint_seconds", checkpoint_seconds)
+    if not isinstance(model, StreamSC | Mapping | None):
+        raise ParameterError(f"model must be a StreamSC or a dict, not {type(model).__name__}")
+    source, sink = _connect(source, sink)
+    if two_pass and (follow or not isinstance(source, FileSource) or not source.rereadable()):
+        raise ParameterError("--two-pass reads everything twice, so it needs files that have ended")
+    folder = None if state is None else Path(state)
+    columns = Columns(
+        as_names(ids), as_names(exclude), None if features is None else as_names(features)
+    )
+    first_sink = Discard() if two_pass else sink
+    with state_folder.locked(folder):
+        learner, progress = resume(folder, {} if model is None else model, columns, first_sink)
+        batch_rows = min(Context.batch_rows, int(checkpoint_rows))
+        context = Context(
+            follow=follow,
+            resumable=bool(folder),
+            overwrite=overwrite,
+            batch_rows=batch_rows,
+            stop=stop or threading.Event(),
+            _columns=progress.columns,
+        )
+        log = Path(rejects) if rejects else folder and folder / state_folder.REJECTS
+        cadence = (checkpoint_rows, checkpoint_seconds)
+        options = RunOptions(
+            source, first_sink, context, log, *cadence, metrics_host, metrics_port, on_batch
+        )
+        if not two_pass:
+            return Learning(options, learner, progress, folder).run()
+        again = replace(options, sink=sink, rejects=None, context=replace(context, resumable=False))
+        second = SecondPass(again, learner, None)
+        sink.open(None, again.context)  # so that a refusal comes before the work
+        summary = FirstPass(options, learner, progress, folder).run()
+        if summary.stopped:
+            return summary
+        last = second.run()
+        return replace(summary, rows=last.rows, stopped=last.stopped, seconds=last.seconds)
+
+
+def predict(
+    source: Source | Address,
+    sink: Sink | Address = "-",
+    *,
+    state: StreamSC | Address,
+    follow: bool = False,
+    ids: Sequence[str] | None = None,
+    rejects: Address | None = None,
+    overwrite: bool = False,
+    metrics_port: int | None = None,
+    metrics_host: str = "127.0.0.1",
+    stop: threading.Event | None = None,
+    on_batch: Callable[[Summary], None] | None = None,
+) -> Summary:
+    """Label a source without learning from it, as `streamsc predict` does.
+
+    `state` is a state folder, a saved model or a model, and is never changed. With `follow`, newer
+    checkpoints are picked up. `ids` defaults to those of the learner's that the source has. The
+    other arguments are those of `run`.
+    """
+    source, sink = _connect(source, sink)
+    stop = stop or threading.Event()
+    if isinstance(state, StreamSC):
+        model, progress, watched = state, None, None
+        if model._model.predictor is None:
+            raise StateError("the model is still warming up, and has no clusters yet")
+    else:
+        inner, progress = load_ready(Path(state), follow, stop)
+        model, watched = StreamSC._around(inner), Path(state) if follow else None
+    columns = columns_for(model._model, progress, None if ids is None else as_names(ids))
+    context = Context(follow=follow, overwrite=overwrite, stop=stop, _columns=columns, _shared=True)
+    cadence = (_LABELLING_COMMIT_ROWS, _LABELLING_COMMIT_SECONDS)
+    log = Path(rejects) if rejects else None
+    options = RunOptions(source, sink, context, log, *cadence, metrics_host, metrics_port, on_batch)
+    return Labelling(options, model, watched).run()
+
+
+def _connect(source: Source | Address, sink: Sink | Address) -> tuple[Source, Sink]:
+    if not isinstance(source, Source | str | os.PathLike):
+        raise ParameterError(
+            f"the source must be a Source or an address, not {type(source).__name__}; "
+            "open_source(a, b, ...) joins several"
+        )
+    return (
+        source if isinstance(source, Source) else open_source(source),
+        sink if isinstance(sink, Sink) else open_sink(sink),
+    )

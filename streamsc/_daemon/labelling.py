@@ -1,0 +1,100 @@
+"""Labelling a source with a model that does not learn from it."""
+
+import logging
+import threading
+import time
+from dataclasses import replace
+from pathlib import Path
+
+from streamsc._columns.choice import Columns
+from streamsc._columns.table import Table
+from streamsc._daemon.loop import Loop, RunOptions
+from streamsc._daemon.state import Progress, read_checkpoint
+from streamsc._estimators.stream import StreamSC
+from streamsc._formats.batch import Reject
+from streamsc._formats.json_values import ARRAY
+from streamsc._labelling.predictor import Verdict
+from streamsc._online.model import Model
+from streamsc._saved.archive import file_of
+from streamsc.errors import StateError
+
+logger = logging.getLogger("streamsc")
+
+_RELOAD_SECONDS = 1.0
+
+
+def columns_for(model: Model, progress: Progress | None, ids: list[str] | None) -> Columns:
+    """The learner's columns, or for a model from Python, those that its features imply."""
+    names = model.features.names
+    if progress and progress.columns.features:
+        learned = progress.columns
+    elif isinstance(names, range):
+        learned = Columns(features=[ARRAY], required=1, vector=True, width=len(names))
+    else:
+        required = 0 if model.features.ragged else len(names)
+        learned = Columns(features=list(map(str, names)), required=required, width=len(names))
+    given = learned.ids if ids is None else ids
+    return replace(learned, ids=given, id_types=[], frozen=True, optional_ids=ids is None)
+
+
+def load_ready(path: Path, follow: bool, stop: threading.Event) -> tuple[Model, Progress | None]:
+    """A model that can label. A follower waits for the learner to get that far."""
+    told = False
+    while True:
+        if not follow or _stamp(path) or not path.is_dir():
+            model, progress = read_checkpoint(path)
+            if model.predictor:
+                return model, progress
+        if not follow or stop.is_set():
+            raise StateError(f"the model in {path} is still warming up, and has no clusters yet")
+        if not told:
+            logger.info("waiting for the model in %s to finish its warm-up", path)
+            told = True
+        stop.wait(_RELOAD_SECONDS)
+
+
+class Labelling(Loop):
+    """With `watched`, it moves on to each newer checkpoint there."""
+
+    def __init__(self, options: RunOptions, model: StreamSC, watched: Path | None) -> None:
+        super().__init__(options, model, Progress(options.context._columns), 0)
+        self._watched, self._looked = watched, 0.0
+        self._stamp: tuple[int, int] | None = None
+
+    def label(self, rows: Table) -> Verdict:
+        model = self.summary.model._model
+        if rows.names is not None:
+            own = {str(name): name for name in model.features.names}
+            rows = rows._replace(names=[own.get(str(name), name) for name in rows.names])
+        return model.labeller.predict(rows)
+
+    def turn(self) -> None:
+        if self._watched is None or time.monotonic() - self._looked < _RELOAD_SECONDS:
+            return
+        self._looked, stamp = time.monotonic(), _stamp(self._watched)
+        if stamp == self._stamp:
+            return
+        self._stamp = stamp
+        try:
+            model, progress = read_checkpoint(self._watched)
+        except (StateError, OSError) as error:
+            logger.warning("keeping the present model: %s", error)
+            return
+        if model.predictor:
+            self.summary.model = StreamSC._around(model)
+            self.progress.columns.features = columns_for(model, progress, None).features
+            self.status.checkpoint_time = progress.time if progress else None
+            logger.debug("labelling with the checkpoint at row %d", model.n_seen)
+
+
+class SecondPass(Labelling):
+    def reject(self, rejects: list[Reject]) -> None:
+        """The first pass has recorded them."""
+
+
+def _stamp(path: Path) -> tuple[int, int] | None:
+    try:
+        status = file_of(path).stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_mtime_ns

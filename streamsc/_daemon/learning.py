@@ -1,0 +1,138 @@
+"""Learning from a source, and labelling its rows as they arrive."""
+
+import logging
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from streamsc._columns.choice import Columns
+from streamsc._columns.table import Table
+from streamsc._daemon import state
+from streamsc._daemon.loop import Loop, RunOptions
+from streamsc._daemon.pending import RetainedIds
+from streamsc._daemon.state import Progress
+from streamsc._estimators.stream import StreamSC
+from streamsc._insight.summary import choices
+from streamsc._labelling.predictor import Verdict
+from streamsc._saved.archive import CHECKPOINT
+from streamsc._sinks.base import Sink
+from streamsc.errors import StateError
+
+logger = logging.getLogger("streamsc")
+
+
+def resume(
+    folder: Path | None, wanted: StreamSC | Mapping[str, Any], columns: Columns, sink: Sink
+) -> tuple[StreamSC, Progress]:
+    """The model and progress to start from: the state's, if it has any and they agree."""
+    sink_path = str(sink.path) if sink.path else None
+    if folder is None or not (folder / CHECKPOINT).exists():
+        model = wanted if isinstance(wanted, StreamSC) else StreamSC(**wanted)
+        return model, Progress(columns, sink_path=sink_path)
+    inner, progress = state.read_checkpoint(folder)
+    progress = progress or Progress(columns)
+    given = vars(wanted._model.settings) if isinstance(wanted, StreamSC) else wanted
+    state.check_agreement(given, vars(inner.settings), folder)
+    state.check_agreement(
+        {k: v for k, v in _asked(columns).items() if v}, _asked(progress.columns), folder
+    )
+    if progress.sink_path != sink_path:
+        if not progress.clean and progress.sink_path:
+            raise StateError(
+                f"the last run on {folder} was cut short while writing {progress.sink_path}; "
+                "run it with that output until it ends or is stopped, and then change it"
+            )
+        progress = replace(progress, sink=None, sink_path=sink_path)
+    model = wanted if isinstance(wanted, StreamSC) else StreamSC._around(inner)
+    model._model = inner
+    logger.info("resuming after %s rows", f"{model.n_seen:,}")
+    return model, progress
+
+
+def _asked(columns: Columns) -> dict[str, Any]:
+    return {"id": columns.ids, "exclude": sorted(columns.exclude), "features": columns.wanted}
+
+
+class Learning(Loop):
+    def __init__(
+        self, options: RunOptions, model: StreamSC, progress: Progress, folder: Path | None
+    ) -> None:
+        super().__init__(options, model, progress, model.n_seen)
+        self._model, self._folder, self._lost_before = model._model, folder, progress.lost
+        self._retained = RetainedIds(progress.retained_ids)
+        self._announced = bool(self._model.running)
+        if not progress.pending:
+            self.pending.skip(self._model.unlabelled)
+
+    def label(self, rows: Table) -> Verdict:
+        return self._announce(self._model.learn(rows, label=True))
+
+    def finish(self) -> Verdict:
+        if not self._model.unlabelled:
+            return Verdict.unknown(0)
+        if self._folder:
+            logger.warning(
+                "the source ended during the warm-up, so the state's dictionary comes from %d rows",
+                self._model.unlabelled,
+            )
+        return self._announce(self._model.recluster(label=True))
+
+    def output(self, table: pa.Table, keys: pa.Array) -> None:
+        super().output(table, keys)
+        if self._folder:
+            self._retained.add(table, self._model)
+
+    def busy(self) -> bool:
+        running = self._model.running
+        return bool(running and running.background and running.background.running)
+
+    def save(self) -> None:
+        if self._folder:
+            self.progress.time, self.progress.lost = (
+                time.time(),
+                self._lost_before + self.source.lost,
+            )
+            self.progress.retained_ids = self._retained.saved(self._model)
+            state.remove_drafts(self._folder)
+            state.write_checkpoint(self._folder, self._model, self.progress)
+            self.status.checkpoint_time = self.progress.time
+
+    def _announce(self, verdict: Verdict) -> Verdict:
+        """Say what the warm-up decided, once."""
+        if not self._announced and (running := self._model.running):
+            self._announced = True
+            chosen = (f"{k}={v}" for k, v in choices(running.predictor).items() if v is not None)
+            logger.info("after the warm-up: %s", ", ".join(chosen))
+            if (lopsided := running.predictor.preparation.lopsided) is not None:
+                logger.warning(
+                    "feature %r spreads over 100 times more than most, and will drown them; "
+                    "if the columns are in different units, give --standardize",
+                    self._model.features.names[lopsided],
+                )
+        return verdict
+
+
+class FirstPass(Learning):
+    """Learns everything and ends with a recluster, so that a second pass can label."""
+
+    def finish(self) -> Verdict:
+        if not self._model.running:
+            verdict = super().finish()
+        elif self.progress.reclustered_at != self._model.n_seen and not self.summary.stopped:
+            verdict = self._model.recluster()
+        else:
+            return Verdict.unknown(0)
+        self.progress.reclustered_at = self._model.n_seen
+        return verdict
+
+
+class Discard(Sink):
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        pass
+
+    def commit(self) -> Any:
+        return None

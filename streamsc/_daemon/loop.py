@@ -1,0 +1,200 @@
+"""The loop that learning and labelling share: read, label, write, and now and then commit."""
+
+import contextlib
+import logging
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from streamsc._columns.table import Table
+from streamsc._daemon.metrics import serving
+from streamsc._daemon.pending import Pending
+from streamsc._daemon.rejects import RejectLog
+from streamsc._daemon.state import Progress
+from streamsc._daemon.status import Status, Summary
+from streamsc._estimators.stream import StreamSC
+from streamsc._formats.batch import Context, Reject
+from streamsc._formats.extraction import Extracted, extract
+from streamsc._labelling.predictor import Verdict
+from streamsc._saved.archive import CHECKPOINT
+from streamsc._sinks.base import Sink
+from streamsc._sources.base import Source
+from streamsc.errors import ConnectorError
+
+logger = logging.getLogger("streamsc")
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    """What a run was asked for, apart from the model."""
+
+    source: Source
+    sink: Sink
+    context: Context
+    rejects: Path | None
+    commit_rows: float = math.inf
+    commit_seconds: float = math.inf
+    metrics_host: str = "127.0.0.1"
+    metrics_port: int | None = None
+    on_batch: Callable[[Summary], object] | None = None
+
+
+class Arrival(NamedTuple):
+    """A batch, and the way to label it."""
+
+    found: Extracted
+    where: Callable[[int], str]
+    label: Callable[[], Verdict]
+
+
+def _check_paths(source: Source, sink: Sink, rejects: Path | None) -> None:
+    for path in filter(None, (sink.path, rejects)):
+        if path.name == CHECKPOINT or source.reads(path):
+            raise ConnectorError(f"{path} would be both written and read; put it elsewhere")
+    if rejects and sink.path and rejects.resolve() == sink.path.resolve():
+        raise ConnectorError(f"{rejects} cannot hold both the output and the rejects")
+
+
+class Loop(ABC):
+    def __init__(
+        self, options: RunOptions, model: StreamSC, progress: Progress, first_row: int
+    ) -> None:
+        self.options, self.source, self.sink, self.progress = (
+            options,
+            options.source,
+            options.sink,
+            progress,
+        )
+        _check_paths(options.source, options.sink, options.rejects)
+        self.rejects = RejectLog(options.rejects, None if progress.clean else progress.rejects)
+        self.pending = Pending(first_row, progress.pending)
+        self.summary = Summary(model=model, rejects=self.rejects.path)
+        self.status = Status(self.summary, self.source, self.sink)
+        self._committed = (0, 0, time.monotonic())  # rows, rejects and time at the last commit
+
+    @abstractmethod
+    def label(self, rows: Table) -> Verdict:
+        """The labels that these rows make known, oldest first."""
+
+    def arrivals(self) -> Generator[Arrival]:
+        for batch in self.source.read(self.progress.source, self.options.context):
+            found = extract(batch, self.progress.columns)
+            yield Arrival(found, batch.where, partial(self.label, found.rows))
+
+    def finish(self) -> Verdict:
+        """The labels still owed when the source has ended."""
+        return Verdict.unknown(0)
+
+    def output(self, table: pa.Table, keys: pa.Array) -> None:
+        self.sink.write(table, keys)
+
+    def save(self) -> None:  # noqa: B027
+        """Record `progress`."""
+
+    def busy(self) -> bool:
+        """Whether a commit now would have to wait for something."""
+        return False
+
+    def turn(self) -> None:  # noqa: B027
+        """Called before each batch, also while idle."""
+
+    def run(self) -> Summary:
+        options = self.options
+        metrics = serving(self.status, options.metrics_host, options.metrics_port)
+        with self._connected(), metrics, contextlib.closing(self.arrivals()) as arrivals:
+            # The first batch comes before anything is written, so that a mistake changes nothing.
+            first = list(islice(arrivals, 1))
+            self._commit(clean=False, moved=False)
+            for arrival in chain(first, arrivals):
+                self.turn()
+                self._take(arrival)
+                self.status.tick()
+                if options.on_batch:
+                    options.on_batch(self.summary)
+                if options.context.stop.is_set():
+                    self.summary.stopped = True
+                    break
+                if self._is_due():
+                    self._commit(clean=False)
+            # Rows in the warm-up can wait for the next run only if there will be one.
+            if not (self.summary.stopped and options.context.resumable):
+                self._write(self.finish(), always=True)
+            self._commit(clean=True)
+        self.status.tick()
+        return self.summary
+
+    @contextlib.contextmanager
+    def _connected(self) -> Iterator[None]:
+        complete = False
+        try:
+            self.sink.open(
+                self.progress.sink,
+                replace(self.options.context, _after_crash=not self.progress.clean),
+            )
+            yield
+            complete = True
+        finally:
+            self.rejects.close()
+            try:
+                self.sink.close(complete=complete)
+            finally:
+                self.source.close()
+
+    def _take(self, arrival: Arrival) -> None:
+        found, names = arrival.found, self.progress.columns.ids
+        self.reject(found.rejects)
+        if not found.n_rows:
+            return
+        if why := self.pending.misfit(names, found.ids):
+            self.reject([Reject(arrival.where(row), why) for row in range(found.n_rows)])
+            return
+        self.pending.push(names, found.ids, found.keys, found.n_rows)
+        self._write(arrival.label())
+        self.summary.rows += found.n_rows
+
+    def reject(self, rejects: list[Reject]) -> None:
+        self.rejects.add(rejects)
+        if rejects and not self.summary.rejected:
+            where, reason, _ = rejects[0]
+            logger.warning("%s: %s; bad records go to %s", where, reason, self.rejects.path)
+        self.summary.rejected += len(rejects)
+        self.progress.rejected += len(rejects)
+
+    def _write(self, verdict: Verdict, *, always: bool = False) -> None:
+        """`always` writes even no rows, so that an output with none still has its columns."""
+        unknown_for_now = self.options.context.resumable and not self.pending.knows_columns
+        if len(verdict.labels) or (always and not unknown_for_now):
+            self.output(*self.pending.pop(verdict))
+
+    def _is_due(self) -> bool:
+        rows, rejected, when = self._committed
+        fresh = self.summary.rows - rows + self.summary.rejected - rejected
+        lateness = max(
+            fresh / self.options.commit_rows,
+            (time.monotonic() - when) / self.options.commit_seconds,
+        )
+        # A daemon would rather be late than stall, but only by one more interval.
+        return fresh > 0 and lateness >= (2 if self.options.context.follow and self.busy() else 1)
+
+    def _commit(self, *, clean: bool, moved: bool = True) -> None:
+        """The checkpoint is the commit point. What comes before it is undone by a crash, and
+        what comes after it is done again."""
+        progress = self.progress
+        progress.rejects = self.rejects.commit()
+        progress.sink = self.sink.commit()
+        progress.source = self.source.position() if moved else progress.source
+        progress.pending, progress.clean = self.pending.saved(), clean
+        self.save()
+        self.sink.publish()
+        self.rejects.publish()
+        if moved:
+            self.source.committed()
+        self._committed = (self.summary.rows, self.summary.rejected, time.monotonic())

@@ -1,0 +1,121 @@
+"""The state folder: one checkpoint, written by one process at a time."""
+
+import contextlib
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from streamsc._columns.choice import Columns
+from streamsc._disk import write_atomically
+from streamsc._online.model import Model
+from streamsc._saved import archive
+from streamsc._saved.archive import CHECKPOINT
+from streamsc._saved.codecs import Record
+from streamsc.errors import StateError
+
+REJECTS = "rejects.jsonl"
+
+
+@dataclass
+class Progress:
+    """All that a checkpoint holds beside the model."""
+
+    columns: Columns
+    source: Any = None
+    sink: Any = None
+    sink_path: str | None = None
+    rejects: dict[str, Any] | None = None
+    pending: dict[str, Any] = field(default_factory=dict)  # ids of rows not yet labelled
+    retained_ids: Any = None
+    rejected: int = 0
+    lost: int = 0
+    clean: bool = True  # the run ended here, so nothing was written after it
+    reclustered_at: int = -1  # for the second pass of a two-pass run
+    time: float = 0.0
+
+
+# The format's name for each field; docs/saved-format.md explains them.
+_COLUMNS = Record(
+    Columns,
+    ids="ids",
+    exclude="exclude",
+    asked="wanted",
+    features="features",
+    required="required",
+    vector="vector",
+    width="width",
+    left_out="others",
+    id_types="id_types",
+)
+RUN = Record(
+    Progress,
+    columns=("columns", _COLUMNS),
+    source="source",
+    sink="sink",
+    output="sink_path",
+    rejects="rejects",
+    waiting_ids="pending",
+    retained_ids="retained_ids",
+    rejected="rejected",
+    lost="lost",
+    clean="clean",
+    reclustered="reclustered_at",
+    time="time",
+)
+
+
+def read_checkpoint(path: Path) -> tuple[Model, Progress | None]:
+    """From a state folder, or from a saved model, which has no progress."""
+    file = archive.file_of(path)
+    if not file.exists():
+        raise StateError(f"there is no checkpoint in {path}; `streamsc run --state` makes one")
+    model, run = archive.read(file)
+    with archive.reading(str(file)):
+        return model, RUN.load(run)
+
+
+def write_checkpoint(folder: Path, model: Model, progress: Progress) -> None:
+    write_atomically(folder / CHECKPOINT, archive.pack(model, RUN.dump(progress)))
+
+
+@contextlib.contextmanager
+def locked(folder: Path | None) -> Iterator[None]:
+    """Hold the folder, making it if need be. The lock dies with the process, however it ends."""
+    if folder is None:
+        yield
+        return
+    import fcntl  # POSIX only, and the rest of the library does without it
+
+    if folder.exists() and not folder.is_dir():
+        raise StateError(f"the state {folder} is a file; give a folder")
+    made = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            made = False
+            raise StateError(f"another process is already running on the state {folder}") from None
+        yield
+    finally:
+        if made and not any(folder.iterdir()):
+            folder.rmdir()
+        os.close(handle)
+
+
+def remove_drafts(folder: Path) -> None:
+    """Delete the half-written checkpoints of killed runs."""
+    for draft in folder.glob(f".{CHECKPOINT}.*.tmp"):
+        draft.unlink()
+
+
+def check_agreement(given: Mapping[str, Any], stored: Mapping[str, Any], folder: Path) -> None:
+    for name, value in given.items():
+        if value != stored[name]:
+            raise StateError(
+                f"the state {folder} was made with {name}={stored[name]!r}, not {value!r}; "
+                "leave the option out, or use a new state folder"
+            )

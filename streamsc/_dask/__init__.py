@@ -1,0 +1,1 @@
+"""The daemon's steps, spread over a Dask cluster."""

@@ -1,0 +1,113 @@
+"""`streamsc run --dask`: fit on files, then label them on the workers."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamsc._columns.choice import Columns
+from streamsc._columns.table import Table
+from streamsc._daemon import state as state_folder
+from streamsc._daemon.labelling import Labelling
+from streamsc._daemon.loop import Arrival, RunOptions
+from streamsc._daemon.status import Summary
+from streamsc._dask.cluster import connect
+from streamsc._dask.fitting import fit_partitions
+from streamsc._dask.partitions import FilePart, file_parts
+from streamsc._estimators.stream import StreamSC
+from streamsc._extras import require
+from streamsc._formats.batch import Context
+from streamsc._labelling.predictor import Verdict
+from streamsc._online.model import Labeller
+from streamsc._saved.archive import CHECKPOINT
+from streamsc._sinks.base import Sink
+from streamsc._sources.base import Source
+from streamsc._sources.files import FileSource
+from streamsc.errors import ParameterError, StateError
+
+# Partitions being labelled, or waiting to be written, for each worker thread.
+_AHEAD = 2
+
+
+def fit_files(
+    source: Source, columns: Columns, model: StreamSC, client: Any, *, strict: bool
+) -> list[FilePart]:
+    if not isinstance(source, FileSource) or not source.rereadable():
+        raise ParameterError("--dask reads everything more than once, so it needs files")
+    parts = file_parts(source.files(), source.text, columns, strict=strict)
+    names = range(columns.width) if columns.vector else columns.features
+    dask: Any = require("dask", "dask")
+    fit_partitions([dask.delayed(part, traverse=False) for part in parts], names, model, client)
+    return parts
+
+
+def run_files(
+    source: Source,
+    sink: Sink,
+    arguments: Mapping[str, Any],
+    address: str,
+    columns: Columns,
+    *,
+    state: Path | None,
+    rejects: Path | None,
+    overwrite: bool,
+    on_batch: Callable[[Summary], object],
+) -> Summary:
+    """The output is that of a two-pass run. A state gets the final model, and nothing to resume."""
+    model, log = StreamSC(**arguments), rejects or (state and state / state_folder.REJECTS)
+    context = Context(overwrite=overwrite, _columns=columns)
+    options = RunOptions(source, sink, context, log, on_batch=on_batch)
+    with state_folder.locked(state):
+        if state and (state / CHECKPOINT).exists():
+            raise StateError(f"{state} has a model already, and --dask starts from nothing")
+        loop = _OnWorkers(options, model, address)
+        summary = loop.run()
+        if state:
+            progress = replace(loop.progress, source=None, time=time.time())
+            state_folder.write_checkpoint(state, model._model, progress)
+    return summary
+
+
+class _OnWorkers(Labelling):
+    """The daemon's loop, with the reading and labelling done by the workers."""
+
+    def __init__(self, options: RunOptions, model: StreamSC, address: str) -> None:
+        super().__init__(options, model, None)
+        self._address = address
+
+    def arrivals(self) -> Generator[Arrival]:
+        model, strict = self.summary.model, not self.options.rejects
+        with connect(self._address) as client:
+            parts = fit_files(self.source, self.progress.columns, model, client, strict=strict)
+            yield from _in_order(client, parts, model._model.labeller)
+
+
+def _in_order(client: Any, parts: list[FilePart], labeller: Labeller) -> Iterator[Arrival]:
+    # A task rather than scattered data, so that it survives the loss of the worker that holds it.
+    shared = client.submit(lambda: labeller, pure=False)
+    window, running = _AHEAD * max(sum(client.nthreads().values()), 1), deque[Any]()
+    for part in parts:
+        running.append(client.submit(_label, part, shared, pure=False))
+        if len(running) >= window:
+            yield from running.popleft().result()
+    while running:
+        yield from running.popleft().result()
+
+
+def _label(part: FilePart, labeller: Labeller) -> list[Arrival]:
+    """Only the ids and the labels travel back."""
+    arrivals = []
+    for found in part.read():
+        verdict, bare = labeller.predict(found.rows), Table(np.empty((found.n_rows, 0)), None)
+        labels = partial(Verdict, *verdict)
+        arrivals.append(Arrival(found._replace(rows=bare), partial(_where, part.path), labels))
+    return arrivals
+
+
+def _where(path: Path, row: int) -> str:
+    return str(path)

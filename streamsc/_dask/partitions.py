@@ -1,0 +1,106 @@
+"""Dask collections and files as lists of partitions that a worker can read."""
+
+import copy
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from streamsc import _limits as limits
+from streamsc._arrays import chunks, dense
+from streamsc._coding.preparation import Rows
+from streamsc._columns.choice import Columns
+from streamsc._columns.features import Features
+from streamsc._columns.table import Table, from_many
+from streamsc._formats.batch import Batch, Context
+from streamsc._formats.detection import read_stream
+from streamsc._formats.extraction import Extracted, extract
+from streamsc._formats.options import TextOptions
+from streamsc._formats.streams import DAMAGE, Stream
+from streamsc.errors import DataError
+
+# Parquet row groups are gathered into partitions of at least this many rows.
+_LEAST_ROWS = 50_000
+
+
+@dataclass(frozen=True)
+class FilePart:
+    """A whole file, or some of the row groups of a Parquet file."""
+
+    path: Path
+    text: TextOptions
+    columns: Columns
+    strict: bool = False  # a bad record is an error, as there is nowhere to put it
+    start: int = 0
+    stop: int | None = None
+
+    def batches(self, columns: Columns) -> Iterator[Batch]:
+        cursor, context = {"rows": self.start}, Context(_columns=columns)
+        try:
+            with self.path.open("rb") as file:
+                stream = Stream(file.read, file)
+                for batch in read_stream(
+                    stream, str(self.path), cursor, self.text, context, finished=True
+                ):
+                    yield batch
+                    if cursor["rows"] == self.stop:
+                        return
+        except (DataError, *DAMAGE) as error:
+            raise DataError(f"{self.path}: {error}") from None
+
+    def read(self) -> Iterator[Extracted]:
+        columns = copy.deepcopy(self.columns)
+        for batch in self.batches(columns):
+            found = extract(batch, columns)
+            if found.rejects and self.strict:
+                raise DataError(f"{found.rejects[0].where}: {found.rejects[0].reason}")
+            yield found
+
+
+def file_parts(
+    paths: list[Path], text: TextOptions, columns: Columns, *, strict: bool
+) -> list[FilePart]:
+    """Split the files up, after settling `columns` on the first rows."""
+    batches = (b for path in paths for b in FilePart(path, text, columns).batches(columns))
+    first = next((batch for batch in batches if batch.table is not None and len(batch.table)), None)
+    if first is None:
+        raise DataError("there are no rows to cluster")
+    extract(first, columns)
+    columns.frozen = True
+    return [FilePart(path, text, columns, strict, *span) for path in paths for span in _spans(path)]
+
+
+def _spans(path: Path) -> list[tuple[int, int | None]]:
+    try:
+        metadata = pq.read_metadata(os.fspath(path))
+    except DAMAGE:
+        return [(0, None)]
+    spans: list[tuple[int, int | None]] = []
+    start = stop = 0
+    for number in range(metadata.num_row_groups - 1):
+        stop += metadata.row_group(number).num_rows
+        if stop - start >= _LEAST_ROWS:
+            spans.append((start, stop))
+            start = stop
+    return [*spans, (start, None)]
+
+
+def tables(partition: Any) -> Iterator[Table]:
+    """The rows of a part of a file, or of an array or frame, a batch at a time."""
+    if isinstance(partition, FilePart):
+        yield from (found.rows for found in partition.read() if found.n_rows)
+        return
+    table = from_many(partition)
+    for part in chunks(
+        table.values.shape[0], limits.rows_per_batch(Context.batch_rows, table.values.shape[1])
+    ):
+        yield table._replace(values=table.values[part])
+
+
+def aligned(partition: Any, features: Features) -> Iterator[Rows]:
+    for table in tables(partition):
+        rows = features.align(table, keep_unknown=False)
+        yield Rows(dense(rows.values), rows.keys)

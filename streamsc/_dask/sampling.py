@@ -1,0 +1,80 @@
+"""What a worker makes of its rows: a sample and a sketch, both of which merge in any order.
+
+Whatever is random about a row is a hash of its values. So neither depends on which partition a
+row is in, and the sketch, being a sum of whole numbers, does not even differ by rounding.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from streamsc._arrays import Array, scramble, unit
+from streamsc._coding.geometry import Geometry
+from streamsc._coding.preparation import Preparation, Rows
+
+# Unit rows are summed in steps of one part in this many.
+_STEPS = 2.0**20
+
+
+class Draw(NamedTuple):
+    """The distinct rows with the smallest hashes, which are a uniform sample of them."""
+
+    hashes: Array  # rising
+    rows: Array
+    copies: Array
+    numbers: Array  # (partition, place in it) of each one's first copy, as one whole number
+    sizes: dict[int, int]  # the rows in each partition
+
+
+def row_hashes(rows: Array, seed: int) -> Array:
+    words = np.ascontiguousarray(rows + 0.0, dtype=np.float64).view(np.uint32)
+    return scramble(words @ scramble(np.arange(words.shape[1], dtype=np.uint64) + np.uint64(seed)))
+
+
+def draw(batches: Iterable[Array], partition: int, size: int, seed: int) -> Draw | None:
+    held, seen = None, 0
+    for rows in batches:
+        hashes = row_hashes(rows, seed)
+        full = held is not None and len(held.hashes) == size
+        places = (
+            np.flatnonzero(hashes <= held.hashes[-1]) if held and full else np.arange(len(rows))
+        )
+        numbers = (partition << 40) + seen + places
+        arrivals = Draw(hashes[places], rows[places], np.ones(len(places)), numbers, {})
+        held, seen = merge(size, held, arrivals), seen + len(rows)
+    return held and held._replace(sizes={partition: seen})
+
+
+def merge(size: int, *draws: Draw | None) -> Draw | None:
+    """The draws must come in the order of their rows."""
+    parts = [part for part in draws if part is not None]
+    if not parts:
+        return None
+    hashes, rows, copies, numbers = (np.concatenate([p[i] for p in parts]) for i in range(4))
+    distinct, first, inverse = np.unique(hashes, return_index=True, return_inverse=True)
+    sizes = {partition: count for part in parts for partition, count in part.sizes.items()}
+    first, copies = first[:size], np.bincount(inverse, copies)[:size]
+    return Draw(distinct[:size], rows[first], copies, numbers[first], sizes)
+
+
+def stream_numbers(sample: Draw) -> Array:
+    """Each sampled row's number, counting through the partitions in order."""
+    starts = np.zeros(max(sample.sizes) + 2, dtype=np.int64)
+    starts[np.array(list(sample.sizes)) + 1] = list(sample.sizes.values())
+    return starts.cumsum()[sample.numbers >> 40] + (sample.numbers & ((1 << 40) - 1))
+
+
+def sketch(
+    batches: Iterable[Rows], preparation: Preparation, geometry: Geometry, n_atoms: int, seed: int
+) -> Array | int:
+    """The Rademacher sketch R^T X of these rows, up to a scale."""
+    total: Array | int = 0
+    for rows in batches:
+        steps = np.rint(unit(geometry.lift(preparation.apply(rows)).rows) * _STEPS)
+        words = scramble(
+            row_hashes(rows.values, seed)[:, None] + np.arange(-(-n_atoms // 64), dtype=np.uint64)
+        )
+        signs = np.unpackbits(words.view(np.uint8), axis=1)[:, :n_atoms] * 2.0 - 1
+        total = total + (signs.T @ steps).astype(np.int64)
+    return total

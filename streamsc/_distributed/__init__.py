@@ -1,1 +1,0 @@
-"""Fitting and labelling on a Dask cluster."""

@@ -1,0 +1,1 @@
+"""`StreamSC` and `SketchSC`: thin fronts for the model."""

@@ -1,0 +1,61 @@
+"""The paper's Algorithms 1 to 3 as published, with none of this library's additions."""
+
+import numpy as np
+
+from streamsc._arrays import Array, magnitudes, renumber
+from streamsc._clustering.partition import GraphRecipe
+from streamsc._clustering.spectral import laplacian_spectrum, spectral_labels
+from streamsc._coding.coders.base import AtFullLength, restored
+from streamsc._coding.dictionary import sketch_dictionary
+from streamsc._coding.embedding import embed
+from streamsc._coding.encoder import Encoder
+from streamsc._coding.geometry import Geometry
+from streamsc._coding.preparation import Preparation, Rows
+from streamsc._coding.sketches import SKETCHES
+from streamsc._labelling.clusters import Clusters, fit_mixture
+from streamsc._labelling.predictor import Predictor
+from streamsc._online.settings import Settings
+from streamsc._sample.neighbors import Index, exact_neighbors
+from streamsc._threads import one_blas_thread
+from streamsc.errors import DataError, ParameterError
+
+# The paper searches exactly on its small data sets and approximately on its large ones.
+_EXACT_POINTS = 20_000
+
+
+@one_blas_thread()
+def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple[Predictor, Array]:
+    """The labels of the rows, and a predictor for new ones, which the paper does not have."""
+    count, n_atoms, k = settings.n_clusters, settings.n_atoms, settings.n_neighbors
+    if not (count and n_atoms and k):
+        raise ParameterError("method='paper' tunes nothing: give n_clusters, n_atoms, n_neighbors")
+    preparation = Preparation.fit(
+        rows, standardize=settings.standardize, reduce_dim=settings.reduce_dim, rng=rng
+    )
+    working = preparation.apply(rows)
+    if len(working) < 2 or not magnitudes(working).any():
+        raise DataError("method='paper' needs at least two rows, not all of them zero")
+    geometry = Geometry.fit(working, affine=bool(settings.affine))
+    lifted, lengths, _ = geometry.lift(working)
+    sketch = SKETCHES[settings.sketch]
+    dictionary = sketch_dictionary(lifted, sketch, n_atoms, rng, sharpen=False)
+    coder, factorise = settings.base_coder._options(dictionary, fine=False)[0]
+    if coder != settings.base_coder:
+        raise ParameterError("method='paper' tunes nothing: give a coder such as LSR(lam=100)")
+    embedded = embed(lifted, lengths, dictionary)
+    coding = AtFullLength(factorise(restored(embedded)))
+    encoder = Encoder(geometry, dictionary, coder, coding)
+    codes = encoder.coding.encode(embedded)
+    # One scale for all leaves the neighbours as they are, and keeps float32 in range.
+    codes = codes / (np.abs(codes).max() or 1)
+    if len(codes) <= _EXACT_POINTS:
+        neighbors = exact_neighbors(codes.astype(np.float64), k, signed=True)
+    else:
+        neighbors = Index(n_atoms).neighbors(codes, np.ones(len(codes), bool), k, signed=True)
+    recipe = GraphRecipe(k, settings.graph_weights or "binary")
+    spectrum = laplacian_spectrum(recipe.build(neighbors, codes).edges, count, rng, normalise=False)
+    labels = spectral_labels(spectrum, min(count, len(codes)), normalise=False)
+    # With more components than clusters any grouping is optimal; the small ones share the last.
+    labels = renumber(np.minimum(labels, count - 1))
+    clusters = Clusters(fit_mixture(embedded, labels), np.inf, [], spectrum.values, 0.0, recipe)
+    return Predictor(preparation, encoder, clusters, np.arange(labels.max() + 1), False), labels

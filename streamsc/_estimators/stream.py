@@ -1,0 +1,257 @@
+"""The river estimator."""
+
+import os
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Self
+
+from river import base
+
+from streamsc._arrays import Array
+from streamsc._coding.coders import LRR, LSR, SSC
+from streamsc._columns.answers import as_column, as_frame, atom_names
+from streamsc._columns.table import from_dict, from_many
+from streamsc._disk import write_atomically
+from streamsc._insight.summary import choices, overview, shares
+from streamsc._insight.text import as_html
+from streamsc._labelling.identity import Event
+from streamsc._labelling.predictor import Predictor
+from streamsc._labelling.subspaces import in_user_features
+from streamsc._online.model import Model
+from streamsc._online.settings import Settings
+from streamsc._saved import archive
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    """A cluster, in the user's features and in the order of `StreamSC.feature_names`.
+
+    Attributes
+    ----------
+    basis
+        Orthonormal columns, shape (features, dimension). An affine subspace passes through the
+        centroid, and a linear one through the origin.
+    dimension
+        Where the cluster's spectrum falls off a cliff, or else what holds 95% of its energy.
+    centroid
+        The mean row.
+    weight
+        The cluster's share of the rows, faded by `half_life`. The weights sum to 1.
+    """
+
+    basis: Array
+    dimension: int
+    centroid: Array
+    weight: float
+
+
+class StreamSC(base.Clusterer):
+    """Cluster an endless stream of rows by the subspace that they lie in.
+
+    A dictionary is sketched from the first rows. Every row is coded against it, a bounded sample
+    of the codes is kept in a nearest-neighbour index, and now and then that sample is clustered
+    spectrally. New rows go to the subspace that fits them best. It helps where k-means does not:
+    on faces, motions, spectra and embeddings, whose clusters are flat rather than round.
+
+    Parameters
+    ----------
+    n_clusters
+        None finds the number from the data, and lets it change with the stream.
+    coder
+        "lsr", "ssc" or "lrr", with lambda chosen from the warm-up; or an `LSR`, `SSC` or `LRR`.
+    sketch
+        "rademacher", "gaussian", "sparse" or "hadamard".
+    n_atoms
+        The size of the dictionary. None takes 6 per cluster, from 128 to 256.
+    reduce_dim
+        Hash the features down to this many first, which also admits an open vocabulary. None
+        does so, to 1024, only for more than 4096 features.
+    n_neighbors
+        Edges per row in the graph. None takes 12, and tries others where clusters are small.
+    graph_weights
+        "local", "regression", "heat" or "binary". None chooses between the first two.
+    affine
+        Whether subspaces may miss the origin. None decides from the warm-up.
+    standardize
+        Divide each feature by its standard deviation in the warm-up.
+    warmup
+        Rows sketched before the dictionary is fixed.
+    max_points
+        Rows retained for reclustering: the bound on memory.
+    recluster_every
+        Rows between reclusters. None thins them out as the model settles.
+    half_life
+        Rows after which an old row counts half. None counts old and new alike.
+    refresh_dictionary
+        Sketch a new dictionary when the stream leaves the span of the old one.
+    label_outliers
+        Label -1 the rows that fit no cluster, rather than with the nearest.
+    seed
+        The same seed and rows give the same results, however the rows are batched.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> planes = rng.normal(size=(2, 2, 30))
+    >>> rows = np.vstack([rng.normal(size=(1500, 2)) @ plane for plane in planes])
+    >>> model = StreamSC(seed=0)
+    >>> model.learn_many(rng.permutation(rows))
+    >>> [subspace.dimension for subspace in model.subspaces.values()]
+    [2, 2]
+    >>> np.bincount(model.predict_many(rows)).tolist()
+    [1500, 1500]
+    """
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        coder: str | LSR | SSC | LRR = "lsr",
+        sketch: str = "rademacher",
+        n_atoms: int | None = None,
+        reduce_dim: int | None = None,
+        n_neighbors: int | None = None,
+        graph_weights: str | None = None,
+        affine: bool | None = None,
+        standardize: bool = False,
+        warmup: int = 2000,
+        max_points: int = 10_000,
+        recluster_every: int | None = None,
+        half_life: float | None = None,
+        refresh_dictionary: bool = False,
+        label_outliers: bool = False,
+        seed: int | None = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.coder = coder
+        self.sketch = sketch
+        self.n_atoms = n_atoms
+        self.reduce_dim = reduce_dim
+        self.n_neighbors = n_neighbors
+        self.graph_weights = graph_weights
+        self.affine = affine
+        self.standardize = standardize
+        self.warmup = warmup
+        self.max_points = max_points
+        self.recluster_every = recluster_every
+        self.half_life = half_life
+        self.refresh_dictionary = refresh_dictionary
+        self.label_outliers = label_outliers
+        self.seed = seed
+        self._model = Model.new(
+            Settings(**{f.name: getattr(self, f.name) for f in fields(Settings)})
+        )
+        self._geometry: tuple[Predictor, list[tuple[Array, Array]]] | None = None
+
+    def learn_one(self, x: Mapping[Any, Any]) -> None:
+        """Learn a row. An absent feature is zero; None and NaN mean not observed."""
+        self._model.learn(from_dict(x))
+
+    def learn_many(self, X: Any) -> None:
+        """Learn an Arrow batch or table, an array, a sparse matrix, or a pandas or Polars frame."""
+        self._model.learn(from_many(X))
+
+    def predict_one(self, x: Mapping[Any, Any]) -> int:
+        """The row's cluster id; -1 during the warm-up, or if it has no usable value."""
+        return int(self._model.labeller.label(from_dict(x))[0])
+
+    def predict_many(self, X: Any) -> Any:
+        """Each row's cluster id, in the same kind of container as X."""
+        return as_column(X, self._model.labeller.label(from_many(X)), "cluster")
+
+    def score_one(self, x: Mapping[Any, Any]) -> float:
+        """How many times farther the row is from its best subspace than a typical row is.
+
+        It is NaN during the warm-up, and for a row with no usable value.
+        """
+        return float(self._model.labeller.predict(from_dict(x)).scores[0])
+
+    def score_many(self, X: Any) -> Any:
+        """Each row's score, in the same kind of container as X."""
+        return as_column(X, self._model.labeller.predict(from_many(X)).scores, "score")
+
+    def transform_one(self, x: Mapping[Any, Any]) -> dict[str, float]:
+        """The code of the row scaled to length one. It is empty during the warm-up."""
+        code = self._model.labeller.transform(from_dict(x))[0]
+        return dict(zip(atom_names(len(code)), code.tolist(), strict=True))
+
+    def transform_many(self, X: Any) -> Any:
+        """Each row's code, in the same kind of container as X."""
+        return as_frame(X, self._model.labeller.transform(from_many(X)))
+
+    def recluster(self) -> None:
+        """Recluster now. During the warm-up, first fix the dictionary from what has arrived."""
+        self._model.recluster()
+
+    @property
+    def n_seen(self) -> int:
+        """Rows learned."""
+        return self._model.n_seen
+
+    @property
+    def feature_names(self) -> list[Hashable]:
+        """The features in the order that `subspaces` uses. Unnamed ones are 0, 1, 2, ..."""
+        return list(self._model.features.names)
+
+    @property
+    def subspaces(self) -> dict[int, Subspace]:
+        """Each cluster by its id, as of the last recluster."""
+        with self._model.lock:
+            predictor, weights = self._model.predictor, shares(self._model)
+        if predictor is None:
+            return {}
+        cached, width = self._geometry, len(self._model.features.names)
+        if cached is None or cached[0] is not predictor or len(cached[1][0][0]) != width:
+            outlines = predictor.clusters.outlines
+            shapes = in_user_features(outlines, predictor.encoder, predictor.preparation, width)
+            cached = self._geometry = (predictor, shapes)
+        by_id = dict(zip(predictor.ids.tolist(), cached[1], strict=True))
+        return {
+            cluster: Subspace(basis, basis.shape[1], centroid, weights[cluster])
+            for cluster, (centroid, basis) in sorted(by_id.items())
+        }
+
+    @property
+    def centers(self) -> dict[int, dict[Hashable, float]]:
+        """The centroids as dicts, as river's `Silhouette` takes them."""
+        names = self._model.features.names
+        return {
+            cluster: dict(zip(names, subspace.centroid.tolist(), strict=False))
+            for cluster, subspace in self.subspaces.items()
+        }
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The settings in force, as arguments of `StreamSC`. It is empty during the warm-up."""
+        return choices(self._model.predictor)
+
+    @property
+    def events(self) -> list[Event]:
+        """The latest 1000 births, deaths, splits, merges, drifts and refreshes, oldest first."""
+        return list(self._model.history.events)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole model to one file, replacing it atomically."""
+        write_atomically(Path(path), archive.pack(self._model))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Self:
+        """Continue from a saved model, or from the state folder of `streamsc run`."""
+        return cls._around(archive.read(archive.file_of(Path(path))).model)
+
+    @classmethod
+    def _around(cls, model: Model) -> Self:
+        estimator = cls(**vars(model.settings))
+        estimator._model = model
+        return estimator
+
+    def _repr_html_(self) -> str:
+        return as_html(overview(self._model))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_model": archive.pack(self._model), "_geometry": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _model=archive.unpack(state["_model"], "the pickle").model)

@@ -1,0 +1,1 @@
+"""Bytes to batches, with a module for each format."""

@@ -1,0 +1,30 @@
+"""Arrow files and streams."""
+
+from collections.abc import Iterator
+
+import pyarrow as pa
+
+from streamsc import _limits as limits
+from streamsc._formats.batch import Context
+from streamsc._formats.binary import BinaryFormat, after
+from streamsc._formats.streams import Stream
+
+
+def read_arrow(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+    """The IPC file format (Feather) or stream format."""
+    if (stream.head() or b"").startswith(b"ARROW1"):
+        file = pa.ipc.open_file(stream.random_access())
+        batches = (file.get_batch(number) for number in range(file.num_record_batches))
+    else:
+        batches = pa.ipc.open_stream(stream)
+    for batch in batches:
+        batch.validate(full=True)
+        yield from after(
+            [batch], skip, limits.rows_per_batch(context.batch_rows, batch.num_columns)
+        )
+        skip = max(skip - len(batch), 0)
+
+
+ARROW = BinaryFormat(
+    ("arrow", "arrows", "feather", "ipc"), (b"ARROW1", b"\xff\xff\xff\xff"), read_arrow
+)

@@ -1,0 +1,79 @@
+"""What a reader yields, and what it is told about the run."""
+
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from streamsc._columns.choice import Columns, Selection
+
+# How long a source waits for rows before it hands control back, in seconds.
+POLL_SECONDS = 0.2
+# How much of a bad record is kept.
+_PREVIEW_BYTES = 1 << 16
+
+
+class Reject(NamedTuple):
+    """A record that could not become a row."""
+
+    where: str
+    reason: str
+    record: str = ""
+
+
+def preview(record: bytes) -> str:
+    return record[:_PREVIEW_BYTES].decode(errors="backslashreplace").rstrip("\r\n")
+
+
+@dataclass
+class Batch:
+    """What a source yields. `Batch()` says only that nothing has arrived.
+
+    Attributes
+    ----------
+    table
+        The rows, with their feature and id columns and any others.
+    rejects
+        The records among them that could not be read.
+    where
+        Says where the row at a place in the table came from, should it turn out to be bad.
+    keys
+        Text that identifies each row even if it is read again in another order.
+    """
+
+    table: pa.Table | pa.RecordBatch | None = None
+    rejects: Sequence[Reject] = ()
+    where: Callable[[int], str] = "row {} of a batch".format
+    keys: pa.Array | None = None
+    # Set if the source has already chosen the columns.
+    _selection: Selection | None = field(default=None, kw_only=True, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """What the run asks of its source and sink.
+
+    Attributes
+    ----------
+    follow
+        Wait for more rows at the end, until `stop` is set.
+    resumable
+        Positions are saved, and a later run may be opened at one.
+    overwrite
+        An output that exists may be replaced.
+    batch_rows
+        About how many rows to yield at a time.
+    stop
+        Set when the run is to end.
+    """
+
+    follow: bool = False
+    resumable: bool = False
+    overwrite: bool = False
+    batch_rows: int = 4000
+    stop: threading.Event = field(default_factory=threading.Event)
+    _columns: Columns = field(default_factory=Columns)
+    _after_crash: bool = False  # output beyond the saved position is this state's own
+    _shared: bool = False  # other processes may be reading the same source, to share its rows

@@ -1,0 +1,23 @@
+"""What a binary format is."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import pyarrow as pa
+
+from streamsc._formats.batch import Context
+from streamsc._formats.streams import Stream
+
+
+class BinaryFormat(NamedTuple):
+    suffixes: tuple[str, ...]  # which a folder is searched for
+    magics: tuple[bytes, ...]  # what its files start with
+    read: Callable[[Stream, int, Context], Iterator[pa.RecordBatch]]  # from the given row on
+
+
+def after(batches: Iterable[pa.RecordBatch], skip: int, size: int) -> Iterator[pa.RecordBatch]:
+    """The rows after the first `skip`, at most `size` at a time."""
+    for batch in batches:
+        for start in range(skip, len(batch), size):
+            yield batch.slice(start, size)
+        skip = max(skip - len(batch), 0)

@@ -1,0 +1,159 @@
+"""Parsing CSV: by Arrow while all is well, and record by record where it is not."""
+
+import functools
+import math
+from collections.abc import Callable
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from streamsc._columns.choice import Columns
+from streamsc._formats.batch import Batch, Reject, preview
+from streamsc._formats.cells import MISSING, parse_number
+from streamsc._formats.dialect import Dialect, column_kind
+from streamsc._formats.records import Record, split_fields, split_records
+from streamsc._formats.streams import arrow_owned
+
+_NULLS = sorted({form for word in MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
+
+
+class CsvParser:
+    def __init__(self, dialect: Dialect, columns: Columns, name: str) -> None:
+        self._name, self._delimiter, self._decimal = name, dialect["delimiter"], dialect["decimal"]
+        self._dialect, self._columns, self._width = dialect, columns, len(dialect["names"])
+        self._select()
+
+    def _select(self) -> None:
+        names, kinds = self._dialect["names"], self._dialect["kinds"]
+        selection = self._columns.select(list(zip(names, kinds, strict=True)))
+        places = {column: place for place, column in enumerate(names)}
+        self._features = [places[column] for column in selection.features]
+        self._ids = [places[column] for column in selection.ids]
+        used = {*self._features, *self._ids}
+        self._empty = [j for j, kind in enumerate(kinds) if kind == "empty" and j not in used]
+        self._selection = selection.with_ids_apart()
+        self._names = self._selection.features + self._selection.ids
+
+    def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
+        used, records = len(block), None
+        if b'"' in block:
+            records, used = split_records(block, self._delimiter, line, last=last)
+
+        @functools.cache
+        def split() -> list[Record]:
+            return (
+                split_records(block, self._delimiter, line, last=True)[0]
+                if records is None
+                else records
+            )
+
+        table = self._quickly(block[:used]) if used else None
+        if table is not None and self._is_whole(table, block, records):
+            return used, self._batch(table, [], lambda row: split()[row].line)
+        return used, self._carefully(split())
+
+    def _is_whole(self, table: pa.Table, block: bytes, records: list[Record] | None) -> bool:
+        """Whether Arrow saw the records that the careful way would."""
+        if records is None and not table.column(0).null_count:
+            return b"\r" not in block or block.count(b"\r") == block.count(b"\r\n")
+        if records is None:
+            records = split_records(block, self._delimiter, 1, last=True)[0]
+        return len(records) == len(table) and all(r.width == self._width for r in records)
+
+    def _quickly(self, block: bytes) -> pa.Table | None:
+        if set(self._ids) & set(self._features) or (self._decimal is None and b"." in block):
+            return None
+        types = dict.fromkeys(self._features, pa.float64()) | dict.fromkeys(self._ids, pa.string())
+        types |= dict.fromkeys(self._empty, pa.null())
+        try:
+            table = pyarrow.csv.read_csv(
+                arrow_owned(block),
+                pyarrow.csv.ReadOptions(
+                    column_names=list(map(str, range(self._width))),
+                    block_size=max(len(block) // 2 + 1, 1 << 22),
+                ),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self._delimiter, newlines_in_values=b'"' in block
+                ),
+                pyarrow.csv.ConvertOptions(
+                    column_types={str(place): kind for place, kind in types.items()},
+                    include_columns=list(map(str, types)),
+                    null_values=_NULLS,
+                    decimal_point=self._decimal or ".",
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        return table.select(range(len(self._names))).rename_columns(self._names)
+
+    def _carefully(self, records: list[Record]) -> Batch:
+        """Give each bad record its reason, and keep the others."""
+        faults = {
+            record.line: self._shape_fault(record)
+            for record in records
+            if record.width != self._width
+        }
+        whole = [record for record in records if record.line not in faults]
+        rows = [
+            split_fields(r.data.decode(errors="surrogateescape"), self._delimiter) for r in whole
+        ]
+        cells = list(zip(*rows, strict=True)) or [()] * self._width
+        for place in self._empty:
+            kind = column_kind(self._dialect["names"][place], cells[place], self._decimal)
+            if kind != "empty":
+                self._dialect["kinds"][place] = kind
+                self._select()
+        columns = []
+        for name, place in zip(self._selection.features, self._features, strict=True):
+            column, bad = self._numbers(cells[place])
+            faults = {
+                whole[row].line: f"column {name!r}: {why}" for row, why in bad.items()
+            } | faults
+            columns.append(column)
+        for place in self._ids:
+            texts = [cell.encode(errors="replace").decode() for cell in cells[place]]
+            for record, text, cell in zip(whole, texts, cells[place], strict=True):
+                if text != cell:
+                    faults.setdefault(record.line, "its id is not UTF-8; give --encoding")
+            columns.append(pa.array(texts, pa.string()))
+        good = [record.line not in faults for record in whole]
+        table = pa.table(columns, names=self._names).filter(pa.array(good, pa.bool_()))
+        lines = [record.line for record in whole if record.line not in faults]
+        rejects = [
+            Reject(self._where(record.line), faults[record.line], preview(record.data))
+            for record in records
+            if record.line in faults
+        ]
+        return self._batch(table, rejects, lines.__getitem__)
+
+    def _numbers(self, cells: tuple[str, ...]) -> tuple[pa.Array, dict[int, str]]:
+        """A column's values, and what is wrong with those that are not numbers."""
+        if self._decimal == ".":
+            try:
+                return pc.cast(pa.array(cells, pa.string()), pa.float64()), {}
+            except (pa.ArrowInvalid, UnicodeError):
+                pass
+        values, bad = [], {}
+        for row, cell in enumerate(cells):
+            try:
+                values.append(parse_number(cell, self._decimal))
+            except ValueError as error:
+                values.append(math.nan)
+                bad[row] = str(error)
+        return pa.array(values, pa.float64()), bad
+
+    def _shape_fault(self, record: Record) -> str:
+        if not record.width:
+            return "a quote is opened and never closed"
+        return f"it has {record.width} fields, not {self._width}"
+
+    def _batch(
+        self, table: pa.Table, rejects: list[Reject], line_of: Callable[[int], int]
+    ) -> Batch:
+        return Batch(
+            table, rejects, lambda row: self._where(line_of(row)), _selection=self._selection
+        )
+
+    def _where(self, line: int) -> str:
+        return f"{self._name}, line {line}"

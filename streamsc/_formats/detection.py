@@ -1,0 +1,136 @@
+"""Reading one stream, whose format is told by its first bytes."""
+
+import re
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+
+from streamsc import _limits as limits
+from streamsc._columns.arrow import arrow_matrix
+from streamsc._columns.choice import Selection
+from streamsc._columns.survey import survey_table
+from streamsc._formats.arrow_ipc import ARROW
+from streamsc._formats.batch import Batch, Context
+from streamsc._formats.delimited import CsvParser
+from streamsc._formats.dialect import Dialect, sniff
+from streamsc._formats.json_records import JsonLinesParser
+from streamsc._formats.lines import Lines, Parser
+from streamsc._formats.numpy_files import NPY, NPZ
+from streamsc._formats.options import TextOptions
+from streamsc._formats.parquet import PARQUET
+from streamsc._formats.streams import Stream, as_utf8, decompressed
+from streamsc.errors import DataError
+
+_BINARY = (PARQUET, ARROW, NPY, NPZ)
+_BINARY_SUFFIXES = [suffix for format in _BINARY for suffix in format.suffixes]
+# What a folder is searched for.
+SUFFIXES = ["csv", "tsv", "jsonl", "ndjson", "json", *_BINARY_SUFFIXES]
+
+_BINARY_NAME = re.compile(rf"\.({'|'.join(_BINARY_SUFFIXES)})(\.\w+)?$", re.IGNORECASE)
+_JSON_NAME = re.compile(r"\.(jsonl|ndjson)(\.\w+)?$", re.IGNORECASE)
+_JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[-\d\[{nN])')
+_JSON_DOCUMENT = re.compile(rb"\s*(\[\s*[\[{]|[\[{][ \t\r]*\n)")
+# On a slow pipe, the layout is worked out once this many lines have come, or after this long.
+_ENOUGH_LINES = 50
+_PATIENCE_SECONDS = 1.0
+
+
+def read_stream(
+    stream: Stream,
+    name: str,
+    cursor: dict[str, Any],
+    options: TextOptions,
+    context: Context,
+    *,
+    finished: bool,
+) -> Iterator[Batch]:
+    """Batches from the cursor to the present end. Unless `finished`, the stream may yet grow."""
+    while stream.head() is None:
+        yield Batch()
+    raw, stream = stream, decompressed(stream)
+    head = stream.head() or b""
+    for format in _BINARY:
+        if head.startswith(format.magics):
+            yield from _read_binary(
+                format.read(stream, cursor.setdefault("rows", 0), context), name, cursor, context
+            )
+            return
+    if _BINARY_NAME.search(name):
+        raise EOFError("it does not start as a file of that kind does")
+    # A compressed stream that is cut short raises, so one that ends is whole.
+    lines = Lines(as_utf8(stream, options.encoding), cursor, finished=finished or stream is not raw)
+    if "dialect" not in cursor:
+        yield from _find_dialect(lines, name, cursor, options)
+    if "dialect" in cursor:
+        dialect, columns = cursor["dialect"], context._columns
+        parser: Parser = (
+            CsvParser(dialect, columns, name) if dialect else JsonLinesParser(columns, name)
+        )
+        yield from lines.batches(parser, name, context)
+
+
+def _find_dialect(
+    lines: Lines, name: str, cursor: dict[str, Any], options: TextOptions
+) -> Iterator[Batch]:
+    """Set the cursor's dialect (None for JSON), unless the stream ends before its first row."""
+    deadline = time.monotonic() + _PATIENCE_SECONDS
+    while True:
+        sample = lines.sample()
+        enough = lines.at_end or lines.well_stocked or sample.count(b"\n") >= _ENOUGH_LINES
+        if enough or time.monotonic() > deadline:
+            if _is_json(sample, name):
+                cursor["dialect"] = None
+                return
+            if found := sniff(sample, options):
+                cursor["dialect"] = _inheriting(found[0], cursor.pop("inherited", None))
+                lines.consume(found[1])
+                return
+            if lines.at_end:
+                return
+            if enough:
+                raise DataError(
+                    "there is no row among its first lines, or they are longer than the limit of "
+                    f"{limits.RECORD_BYTES >> 20} MiB"
+                )
+        yield Batch()
+
+
+def _inheriting(found: Dialect, earlier: Dialect | None) -> Dialect:
+    """A file with no header has that of the file that it replaced, if they are as wide."""
+    headless = earlier and found["names"] == list(map(str, range(len(earlier["names"]))))
+    return earlier if earlier and headless else found
+
+
+def _is_json(sample: bytes, name: str) -> bool:
+    if _JSON_DOCUMENT.match(sample):
+        raise DataError("it is one JSON document; write one record per line (JSON Lines)")
+    if _JSON_NAME.search(name):
+        return True
+    if b"\0" in sample.partition(b"\n")[0]:
+        raise DataError("it is not CSV, JSON Lines, Parquet, Arrow or NumPy")
+    return bool(_JSON_START.match(sample))
+
+
+def _read_binary(
+    batches: Iterator[pa.RecordBatch], name: str, cursor: dict[str, Any], context: Context
+) -> Iterator[Batch]:
+    selection = None
+    for batch in batches:
+        selection = selection or checked_selection(batch, context)
+        where = partial(_row_name, name, cursor["rows"])
+        cursor["rows"] += len(batch)
+        yield Batch(batch, (), where, _selection=selection)
+
+
+def checked_selection(table: pa.Table | pa.RecordBatch, context: Context) -> Selection:
+    """The columns to use, once it is sure that the features among them are numbers."""
+    selection = context._columns.select(survey_table(table))
+    arrow_matrix(table.select(selection.features).slice(0, 0))
+    return selection
+
+
+def _row_name(name: str, start: int, row: int) -> str:
+    return f"{name}, row {start + row}"

@@ -1,0 +1,191 @@
+"""Parsing JSON records, one to a line or a message: by Arrow while all is well."""
+
+import json
+import logging
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.json
+
+from streamsc import _limits as limits
+from streamsc._columns.choice import Columns, Kind, Selection, Survey, simplify
+from streamsc._formats.batch import Batch, Reject, preview
+from streamsc._formats.json_values import (
+    ARRAY,
+    Literal,
+    as_id,
+    as_number,
+    as_vector,
+    id_type_of,
+    kind_of,
+    load_record,
+    too_deep,
+)
+from streamsc._formats.streams import arrow_owned
+
+logger = logging.getLogger("streamsc")
+
+_ID_TYPES = {"int": pa.int64(), "text": pa.string()}
+_SAMPLE_VALUES = 200
+
+
+class JsonParser:
+    """`supplied` names the id columns that the source adds itself."""
+
+    def __init__(self, columns: Columns, supplied: tuple[str, ...] = ()) -> None:
+        self._columns, self._supplied = columns, supplied
+        self._selection: Selection | None = None
+        self._known: set[str] = set()
+        self._empty: set[str] = set()  # keys that have been null so far
+        self._spellings = {simplify(name): name for name in columns.features}
+
+    def parse(self, records: list[bytes], where: Callable[[int], str]) -> tuple[Batch, list[int]]:
+        """The batch, and which of the records its rows are."""
+        table = self._quickly(records)
+        if table is not None:
+            return Batch(table, (), where, _selection=self._selection), list(range(len(records)))
+        faults: dict[int, str] = {}
+        objects = _each(dict(enumerate(records)), self._load, faults)
+        table, kept = self._carefully(objects, faults) if objects else (None, [])
+        rejects = [Reject(where(i), why, preview(records[i])) for i, why in sorted(faults.items())]
+        selection = self._selection and self._selection.with_ids_apart()
+        return Batch(table, rejects, lambda row: where(kept[row]), _selection=selection), kept
+
+    def _load(self, raw: bytes) -> dict[str, Any]:
+        """The record, with each key spelled as it first was, and fractional ids as written."""
+        record = load_record(raw)
+        if fractions := [name for name in self._columns.ids if type(record.get(name)) is float]:
+            literal = json.loads(raw.decode("utf-8-sig"), parse_float=Literal)
+            record |= {name: literal[name] for name in fractions}
+        for key in [] if record.keys() <= self._known else list(record):
+            usual = self._spellings.get(simplify(key), key)
+            if len(self._spellings) < limits.FEATURES:
+                self._spellings.setdefault(simplify(key), key)
+            if usual not in record:
+                record[usual] = record.pop(key)
+        return record
+
+    def _fields(self, selection: Selection) -> list[tuple[str, pa.DataType]]:
+        kind = pa.list_(pa.float64()) if selection.vector else pa.float64()
+        ids = zip(selection.ids, self._columns.id_types, strict=True)
+        own = [(name, _ID_TYPES[id_type]) for name, id_type in ids if name not in self._supplied]
+        return [*((name, kind) for name in selection.features), *own]
+
+    def _quickly(self, records: list[bytes]) -> pa.Table | None:
+        """None if a record needs a closer look: it is bad, or has new, absent or null keys."""
+        if self._selection is None or not records or any(map(too_deep, records)):
+            return None
+        if self._selection != self._selection.with_ids_apart():
+            return None
+        if records[0].startswith(b"["):
+            records = [b'{"%s":%s}' % (ARRAY.encode(), record) for record in records]
+        block = b"\n".join(records)
+        if not all(record.startswith(b"{") and record.endswith(b"}") for record in records):
+            return None
+        try:
+            table = pyarrow.json.read_json(
+                arrow_owned(block),
+                pyarrow.json.ReadOptions(block_size=max(len(block) // 2 + 1, 1 << 22)),
+                pyarrow.json.ParseOptions(explicit_schema=pa.schema(self._fields(self._selection))),
+            )
+            table.validate(full=True)
+        except (pa.ArrowException, KeyError, UnicodeError):
+            return None
+        nulls = any(column.null_count for column in table.columns[: len(self._selection.features)])
+        filled = (field.name in self._empty and field.type != pa.null() for field in table.schema)
+        familiar = self._known.issuperset(table.schema.names) and not (self._empty and any(filled))
+        return table if len(table) == len(records) and familiar and not nulls else None
+
+    def _carefully(
+        self, objects: dict[int, dict[str, Any]], faults: dict[int, str]
+    ) -> tuple[pa.Table | None, list[int]]:
+        keys = {key for record in objects.values() for key in record}
+        filled = any(
+            record.get(key) is not None for key in self._empty for record in objects.values()
+        )
+        if self._selection is None or not keys <= self._known or filled:
+            self._select(list(objects.values()))
+        if self._selection is None:
+            faults.update(
+                dict.fromkeys(objects, "it holds no numbers; name quoted ones with --features")
+            )
+            return None, []
+        rows = _each(objects, partial(self._row, self._selection), faults)
+        fields = self._fields(self._selection)
+        cells = list(zip(*rows.values(), strict=True)) or [()] * len(fields)
+        columns = [pa.array(column, kind) for column, (_, kind) in zip(cells, fields, strict=True)]
+        ids = [name for name in self._selection.with_ids_apart().ids if name not in self._supplied]
+        return pa.table(columns, names=[*self._selection.features, *ids]), list(rows)
+
+    def _select(self, objects: list[dict[str, Any]]) -> None:
+        columns = self._columns
+        values: dict[str, list[Any]] = defaultdict(list)
+        for record in objects:
+            for key, value in record.items():
+                if len(values[key]) < _SAMPLE_VALUES and value is not None:
+                    values[key].append(value)
+        kinds = {name: kind_of(name, sample) for name, sample in values.items()}
+        numeric = {"number", "counter", "list"} & set(kinds.values())
+        if not (columns.features or columns.wanted or numeric):
+            return
+        if columns.frozen and self._selection is None and not columns.vector and ARRAY not in kinds:
+            for name in [name for name in columns.features if name not in kinds][:1]:
+                logger.warning(
+                    "feature %r is in none of the first records, and counts as zero", name
+                )
+        # Any one record may lack any key, so what has been decided counts as present.
+        decided: Kind = "list" if columns.vector else "number"
+        if not (self._selection is None and kinds.get(ARRAY) == "list"):
+            kinds |= dict.fromkeys(
+                self._selection.features if self._selection else columns.features, decided
+            )
+        expected = columns.ids if columns.id_types else ()
+        survey: Survey = list((dict.fromkeys([*self._supplied, *expected], "text") | kinds).items())  # type: ignore[arg-type]
+        self._selection = columns.select(survey)
+        if len(columns.id_types) != len(columns.ids):
+            columns.id_types = [id_type_of(values[name]) for name in self._selection.ids]
+        self._known = {*kinds, *self._selection.ids, *columns.others}
+        used = {*self._selection.features, *self._selection.ids}
+        self._empty = {name for name, kind in kinds.items() if kind == "empty"} - used
+
+    def _row(self, selection: Selection, record: dict[str, Any]) -> list[Any]:
+        """An absent feature is zero, and a null one is not observed."""
+        features = selection.features
+        if record.keys().isdisjoint(features):
+            raise ValueError("it has none of the features")
+        convert = as_vector if selection.vector else as_number
+        values = [record.get(name, 0.0) for name in features]
+        row = [
+            v if type(v) is float and convert is as_number else convert(v, n)
+            for v, n in zip(values, features, strict=True)
+        ]
+        ids = zip(selection.ids, self._columns.id_types, strict=True)
+        return row + [as_id(record.get(n), n, kind) for n, kind in ids if n not in self._supplied]
+
+
+class JsonLinesParser:
+    def __init__(self, columns: Columns, name: str) -> None:
+        self._parser, self._name = JsonParser(columns), name
+
+    def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
+        lines = {n: text for n, raw in enumerate(block.split(b"\n"), line) if (text := raw.strip())}
+        numbers = list(lines)
+        batch, _ = self._parser.parse(
+            list(lines.values()), lambda i: f"{self._name}, line {numbers[i]}"
+        )
+        return len(block), batch
+
+
+def _each(
+    items: dict[int, Any], convert: Callable[[Any], Any], faults: dict[int, str]
+) -> dict[int, Any]:
+    done = {}
+    for place, item in items.items():
+        try:
+            done[place] = convert(item)
+        except ValueError as error:
+            faults[place] = str(error)
+    return done

@@ -1,0 +1,60 @@
+"""Parquet files."""
+
+from collections.abc import Iterator
+from concurrent.futures import wait
+from typing import IO
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from streamsc import _limits as limits
+from streamsc._formats.batch import Context
+from streamsc._formats.binary import BinaryFormat, after
+from streamsc._formats.streams import Stream
+from streamsc._threads import in_background
+
+# Read each column through a small buffer rather than a whole row group at once.
+_PARQUET_BUFFER = 1 << 16
+
+
+def read_parquet(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+    source = _native(stream.random_access())
+    file = pq.ParquetFile(source, pre_buffer=False, buffer_size=_PARQUET_BUFFER)
+    metadata, schema = file.metadata, file.schema_arrow
+    pandas_index = (schema.pandas_metadata or {}).get("index_columns", [])
+    # An index that pandas saved is no feature, but may be asked for by name.
+    asked = [*context._columns.ids, *(context._columns.wanted or ()), *context._columns.exclude]
+    names = [name for name in schema.names if name not in pandas_index or name in asked]
+    for number in range(metadata.num_row_groups):
+        group = metadata.row_group(number)
+        if skip >= group.num_rows:
+            skip -= group.num_rows
+            continue
+        cells = sum(group.column(i).num_values for i in range(group.num_columns))
+        size = limits.rows_per_batch(context.batch_rows, cells // group.num_rows)
+        columns = None if len(names) == len(schema) else names
+        batches = file.iter_batches(size, [number], columns, use_threads=False)
+        yield from after(_one_ahead(batches), skip, size)
+        skip = 0
+
+
+def _native(file: IO[bytes]) -> pa.NativeFile | IO[bytes]:
+    """The same open file as Arrow's own, which it reads without waiting for the interpreter."""
+    try:
+        return pa.OSFile(f"/dev/fd/{file.fileno()}")
+    except OSError:
+        return file
+
+
+def _one_ahead(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
+    """Decode the next batch on another core while this one is used."""
+    coming = in_background(lambda: next(batches, None))
+    try:
+        while (batch := coming.result()) is not None:
+            coming = in_background(lambda: next(batches, None))
+            yield batch
+    finally:
+        wait([coming])
+
+
+PARQUET = BinaryFormat(("parquet", "pq"), (b"PAR1",), read_parquet)

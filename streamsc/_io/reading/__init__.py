@@ -1,1 +1,0 @@
-"""From bytes in any supported format to batches."""

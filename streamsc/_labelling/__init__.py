@@ -1,0 +1,1 @@
+"""What prediction needs, as one immutable object: subspaces, scores and ids."""

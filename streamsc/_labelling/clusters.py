@@ -1,0 +1,84 @@
+"""One recluster: from retained points to the clusters that prediction uses."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamsc._arrays import NO_CLUSTER, Array, groups, renumber
+from streamsc._clustering.candidates import CodedPoints, partitions
+from streamsc._clustering.judging import Candidate, choose
+from streamsc._clustering.partition import GraphRecipe
+from streamsc._coding.embedding import Embedded
+from streamsc._labelling.mixture import Mixture
+from streamsc._labelling.subspaces import Outline
+from streamsc._threads import spread
+
+# Tukey's far-out fence, on the logarithm of the strains, and the least that it may be.
+_FENCE = 3.0
+_LOWEST_LIMIT = 1.5
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """What a recluster found, in order of position."""
+
+    mixture: Mixture
+    limit: float  # the strain above which a row fits none of them
+    outlines: list[Outline]
+    eigenvalues: Array
+    cut: float
+    recipe: GraphRecipe
+
+
+def cluster(
+    coded: CodedPoints,
+    recipes: list[GraphRecipe],
+    n_clusters: int | None,
+    rng: np.random.Generator,
+    previous: Array | None,
+) -> tuple[Clusters, Array]:
+    """The best partition as clusters, and each point's position among them (-1 fits none)."""
+    found = partitions(coded, recipes, n_clusters, rng, previous)
+    best = choose([candidate for candidate, _ in found], coded.embedded.coordinates, n_clusters)
+    return _describe(coded, *found[best])
+
+
+def _describe(
+    coded: CodedPoints, candidate: Candidate, recipe: GraphRecipe
+) -> tuple[Clusters, Array]:
+    """Fit the subspaces, then fit them again without the points that they plainly do not hold."""
+    points, copies, labels = coded.embedded, coded.copies, _in_order(candidate.labels)
+    mixture = fit_mixture(points, labels)
+    fit = mixture.assign(points)
+    strains = mixture.strains(fit)
+    fits = (strains <= strain_limit(strains)) & (labels != NO_CLUSTER)
+    # A cluster that would lose all its points to others keeps the ones that the graph gave it.
+    refitted = np.where(fits, fit.clusters, NO_CLUSTER)
+    if len(np.unique(refitted[fits])) == labels.max() + 1:
+        labels = refitted
+        mixture = fit_mixture(points, labels)
+    members = np.flatnonzero(labels != NO_CLUSTER)
+    outlines = spread(
+        lambda which: Outline.of(points.take(which), copies[which], coded.encoder),
+        [members[which] for which in groups(labels[members])],
+    )
+    limit = strain_limit(mixture.strains(mixture.assign(points)))
+    return Clusters(mixture, limit, outlines, candidate.eigenvalues, candidate.cut, recipe), labels
+
+
+def _in_order(labels: Array) -> Array:
+    """Number the clusters by their first points, so that rounding cannot shuffle the ids."""
+    firsts = np.unique(labels[labels != NO_CLUSTER], return_index=True)[1]
+    return np.append(np.argsort(np.argsort(firsts)), NO_CLUSTER)[labels]
+
+
+def fit_mixture(points: Embedded, labels: Array) -> Mixture:
+    """The mixture of the labelled points."""
+    members = labels != NO_CLUSTER
+    return Mixture.fit(points.take(members), renumber(labels[members]))
+
+
+def strain_limit(strains: Array) -> float:
+    """The strain above which a row fits no cluster."""
+    lower, upper = np.quantile(np.log(strains), [0.25, 0.75])
+    return max(float(np.exp(upper + _FENCE * (upper - lower))), _LOWEST_LIMIT)

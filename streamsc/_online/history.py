@@ -1,0 +1,66 @@
+"""A bounded record of how the clusters fared along the stream."""
+
+import logging
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from streamsc._labelling.identity import Event
+from streamsc._labelling.predictor import Verdict
+
+logger = logging.getLogger("streamsc")
+
+_MOST_PERIODS = 200
+_MOST_EVENTS = 1000
+# The smallest clusters of a period with more than this count as no cluster.
+_MOST_IDS = 1000
+
+
+@dataclass
+class Period:
+    end: int  # rows learned by its end
+    sizes: dict[int, int] = field(default_factory=dict)  # rows labelled, by cluster id
+    log_scores: float = 0.0  # summed
+
+    def absorb(self, later: "Period") -> None:
+        self.end = later.end
+        self.log_scores += later.log_scores
+        for cluster, size in later.sizes.items():
+            self.sizes[cluster] = self.sizes.get(cluster, 0) + size
+        for cluster in sorted(self.sizes, key=self.sizes.__getitem__)[:-_MOST_IDS]:
+            size = self.sizes.pop(cluster)
+            self.sizes[-1] = self.sizes.get(-1, 0) + size
+
+
+@dataclass
+class History:
+    periods: list[Period] = field(default_factory=list)
+    period_rows: int = 500  # doubles whenever the periods get too many
+    events: list[Event] = field(default_factory=list)  # the latest
+    tally: dict[str, int] = field(default_factory=dict)  # of all events ever, by kind
+    reclusters: int = 0
+    next_id: int = 0
+
+    def record(self, verdict: Verdict, stride: int, end: int) -> None:
+        """Add labels that each stand for `stride` rows."""
+        usable = ~np.isnan(verdict.scores)
+        ids, sizes = np.unique(verdict.labels[usable], return_counts=True)
+        by_id = dict(zip(ids.tolist(), (stride * sizes).tolist(), strict=True))
+        self._append(Period(end, by_id, stride * float(np.log(verdict.scores[usable]).sum())))
+        if len(self.periods) > _MOST_PERIODS:
+            self.period_rows *= 2
+            periods, self.periods = self.periods, []
+            for period in periods:
+                self._append(period)
+
+    def note(self, event: Event, level: int = logging.INFO) -> None:
+        logger.log(level, "%s", event)
+        self.events = [*self.events[1 - _MOST_EVENTS :], event]
+        self.tally[event.kind] = self.tally.get(event.kind, 0) + 1
+
+    def _append(self, period: Period) -> None:
+        start = (period.end - 1) // self.period_rows * self.period_rows
+        if self.periods and self.periods[-1].end > start:
+            self.periods[-1].absorb(period)
+        else:
+            self.periods.append(period)

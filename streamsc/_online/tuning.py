@@ -1,0 +1,237 @@
+"""Choosing, without labels, everything that the warm-up fixes.
+
+Each geometry is sketched, each value of lambda is tried by clustering some of the rows, and the
+better geometry is the one whose clusters make the rows likelier.
+"""
+
+from dataclasses import replace
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import entr
+
+from streamsc._arrays import NO_CLUSTER, Array, chunks, magnitudes, squared_lengths, unit
+from streamsc._clustering.candidates import CodedPoints, partitions
+from streamsc._clustering.judging import Candidate, as_good, choose, much_cleaner
+from streamsc._clustering.partition import graph_recipes
+from streamsc._coding.coders import Option
+from streamsc._coding.dictionary import Dictionary, sketch_dictionary
+from streamsc._coding.embedding import Embedded, embed
+from streamsc._coding.encoder import Encoder
+from streamsc._coding.fingerprints import Distinct
+from streamsc._coding.geometry import Geometry
+from streamsc._coding.imputation import fill_globally
+from streamsc._coding.sketches import SKETCHES, Sketch
+from streamsc._labelling.clusters import fit_mixture
+from streamsc._labelling.imputation import fill_by_cluster
+from streamsc._online.settings import Settings
+from streamsc._sample.neighbors import exact_neighbors
+from streamsc._threads import one_blas_thread, spread
+
+# The dictionary must span every cluster's subspace, so it grows with their number.
+_ATOMS_PER_CLUSTER = 6
+_FEWEST_ATOMS, _MOST_ATOMS = 128, 256
+# Candidates are tried on so many points per cluster, within limits, and more of them on very few.
+_TRIAL_PER_CLUSTER = 100
+_FEWEST_TRIED, _TRIAL_POINTS = 1000, 2000
+_FINE_POINTS = 700
+# More rows than this are sketched only in the geometry that wins on a few.
+_MANY_ROWS = 20_000
+# With more clusters than this, the trials have too few points of each, and look for groups of them.
+_TRIAL_CLUSTERS = 128
+# Sparse codes that use fewer atoms than this fall into clumps, one to an atom. Their graph then
+# cuts cleanly whatever the data, so they are not judged.
+_FEWEST_USED = 4
+# Affine subspaces must explain the rows better by this share, and this many nats per row: a tie
+# goes to linear ones, which are the simpler model.
+_AFFINE_SHARE, _AFFINE_NATS = 0.03, 0.02
+# Where the clusters were counted, a few more of them explain this much better by themselves.
+_COUNTED_SHARE = 0.15
+# Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
+_CAUTIONS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0)
+_REFILLS = 4
+_ROWS_AT_ONCE = 2048  # to a core, and within its cache
+
+
+class Tuned(NamedTuple):
+    encoder: Encoder
+    embedded: Embedded  # of every row
+    impartial: Embedded  # the same, but with no entry filled in from a cluster
+    distinct: Distinct
+    lifted: Array  # the distinct rows, filled in
+    best: Candidate  # with a label for every row: -1 where it was not tried, or is a stray
+
+
+@one_blas_thread()
+def tune(rows: Array, settings: Settings, sketch: Sketch, rng: np.random.Generator) -> Tuned:
+    """The best trial for working rows that are not all zero."""
+    if settings.affine is None and len(rows) > _MANY_ROWS:
+        settings = replace(settings, affine=choose_affine(rows, settings, rng))
+    order = rng.permutation(len(rows))
+    choices = (False, True) if settings.affine is None else (bool(settings.affine),)
+
+    def run(affine: bool, generator: np.random.Generator) -> Tuned:
+        return _Tuner(rows, order, settings, sketch, generator, affine=affine).run()
+
+    trials = spread(run, choices, rng.spawn(len(choices)))
+    return (
+        trials[-1]
+        if len(trials) == 1 or _prefer_affine(trials[0], trials[1], settings.n_clusters)
+        else trials[0]
+    )
+
+
+def choose_affine(rows: Array, settings: Settings, rng: np.random.Generator) -> bool:
+    """The geometry that `tune` picks for some of the rows, which saves sketching all in both."""
+    some = rows[rng.permutation(np.flatnonzero(magnitudes(rows)))[:_TRIAL_POINTS]]
+    return tune(some, settings, SKETCHES[settings.sketch], rng).encoder.geometry.affine
+
+
+def unseen_outside(
+    lifted: Array, n_atoms: int, settings: Settings, rng: np.random.Generator
+) -> Array:
+    """What a dictionary of these rows leaves out of rows that it was not sketched from."""
+    rows = unit(lifted[rng.permutation(len(lifted))[: 2 * _TRIAL_POINTS]])
+    held = max(len(rows) // 5, 1)
+    sketch = SKETCHES[settings.sketch]
+    dictionary = sketch_dictionary(rows[min(held, len(rows) - 1) :], sketch, n_atoms, rng)
+    return embed(rows[:held], np.ones(held, np.float32), dictionary).outside
+
+
+def atom_count(settings: Settings, shape: tuple[int, ...]) -> int:
+    """The user's number of atoms, or else the rule's for rows of this shape."""
+    wanted = np.clip(_ATOMS_PER_CLUSTER * (settings.n_clusters or 0), _FEWEST_ATOMS, _MOST_ATOMS)
+    return int(settings.n_atoms or min(wanted, *shape))
+
+
+class _Tuner:
+    """Tunes within one geometry."""
+
+    def __init__(
+        self,
+        rows: Array,
+        order: Array,
+        settings: Settings,
+        sketch: Sketch,
+        rng: np.random.Generator,
+        *,
+        affine: bool,
+    ) -> None:
+        self.settings, self.sketch, self.rng = settings, sketch, rng
+        self.geometry = Geometry.fit(rows, affine=affine)
+        lifted = self.geometry.lift(rows)
+        self.lifted, self.missing, self.distinct = (
+            lifted.rows,
+            lifted.missing,
+            Distinct.among(lifted),
+        )
+        self.firsts, self.owners = self.distinct.firsts, self.distinct.owners
+        wanted = _TRIAL_PER_CLUSTER * settings.n_clusters if settings.n_clusters else _TRIAL_POINTS
+        self.tried = order[np.isin(order, self.firsts)][
+            : np.clip(wanted, _FEWEST_TRIED, _TRIAL_POINTS)
+        ]
+
+    def run(self) -> Tuned:
+        if self.missing is None:
+            return self._try(self.lifted)
+        filled = self.lifted
+        for caution in _CAUTIONS:
+            filled = fill_globally(self.lifted, self.missing, self._sketch(filled), caution)
+        first = self._try(filled)
+        dictionary, embedded, labels = first.encoder.dictionary, first.embedded, first.best.labels
+        for _ in range(_REFILLS):
+            mixture = fit_mixture(embedded, labels)
+            filled = fill_by_cluster(self.lifted, self.missing, dictionary, mixture)
+            embedded = self._embed(filled, dictionary)
+            labels = np.where(labels == NO_CLUSTER, labels, mixture.assign(embedded).clusters)
+        return self._try(filled)._replace(impartial=first.embedded)
+
+    def _once(self, lifted: Array) -> Array:
+        return lifted if len(self.firsts) == len(lifted) else lifted[self.firsts]
+
+    def _sketch(self, lifted: Array) -> Dictionary:
+        rows = unit(self._once(lifted))
+        n_atoms = atom_count(self.settings, rows.shape)
+        return sketch_dictionary(rows, self.sketch, n_atoms, self.rng)
+
+    def _embed(self, lifted: Array, dictionary: Dictionary) -> Embedded:
+        def project(part: slice) -> Embedded:
+            return embed(lifted[part], np.sqrt(squared_lengths(lifted[part])), dictionary)
+
+        parts = spread(project, chunks(len(lifted), _ROWS_AT_ONCE))
+        return Embedded(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _try(self, lifted: Array) -> Tuned:
+        settings, dictionary = self.settings, self._sketch(lifted)
+        embedded = self._embed(lifted, dictionary)
+        points, tried = embedded.take(self.firsts), embedded.take(self.tried)
+        copies = np.bincount(self.owners[self.owners >= 0])[self.owners[self.tried]]
+        fine = len(self.tried) <= _FINE_POINTS
+        count = settings.n_clusters and min(settings.n_clusters, _TRIAL_CLUSTERS)
+        recipes = graph_recipes(
+            len(self.tried), count, settings.n_neighbors, settings.graph_weights
+        )
+        recipes = recipes if fine else recipes[:1]
+
+        def attempt(option: Option, rng: np.random.Generator) -> list[tuple[Candidate, Encoder]]:
+            encoder = Encoder(self.geometry, dictionary, option.coder, option.factorise(points))
+            codes = encoder.unit_codes(tried)
+            if option is not coders[-1] and _collapsed(codes):
+                return []
+            search = partial(exact_neighbors, codes, signed=self.geometry.affine)
+            options = partitions(
+                CodedPoints(tried, codes, copies, encoder, search), recipes, count, rng
+            )
+            return [(candidate, encoder) for candidate, _ in options]
+
+        coders = settings.base_coder._options(dictionary, fine=fine)
+        found = list(chain(*spread(attempt, coders, self.rng.spawn(len(coders)))))
+        candidates = [candidate for candidate, _ in found]
+        winner = candidates[choose(candidates, tried.coordinates, count)]
+        # Of equals, the last evens out the most directions. That is the safest for a subspace
+        # which is rare, or yet to come, and so lies along the dictionary's weak ones.
+        best, encoder = next(pair for pair in reversed(found) if as_good(pair[0], winner))
+        # Copies of a point share its label. The last place serves the rows that have no point.
+        of_points = np.full(len(self.firsts) + 1, NO_CLUSTER)
+        of_points[self.owners[self.tried]] = best.labels
+        return Tuned(
+            encoder,
+            embedded,
+            embedded,
+            self.distinct,
+            self._once(lifted),
+            best._replace(labels=of_points[self.owners]),
+        )
+
+
+def _collapsed(codes: Array) -> bool:
+    return bool(np.median(np.count_nonzero(codes, axis=1)) < min(_FEWEST_USED, codes.shape[1]))
+
+
+def _prefer_affine(linear: Tuned, affine: Tuned, n_clusters: int | None) -> bool:
+    """Compare the two partitions as affine subspaces, which include the linear ones."""
+    both = np.flatnonzero((linear.best.labels != NO_CLUSTER) & (affine.best.labels != NO_CLUSTER))
+    if len(linear.lifted) < min(n_clusters or 2, len(affine.lifted)) or not len(both):
+        return bool(affine.best.labels.max() > linear.best.labels.max())
+    both = both[: 2 * _TRIAL_POINTS]
+    # Affine subspaces can miss linear ones, where the rows' lengths vary far more than that.
+    rows = linear.impartial.take(both)
+    plain, lifted = (_likelihood(rows, t.best.labels[both]) for t in (linear, affine))
+    if plain - lifted > 1 + 2 * np.log(affine.best.labels.max() + 1):
+        return False
+    rows = affine.impartial.take(both)
+    alone = _likelihood(rows, np.zeros_like(both))
+    plain, lifted = (_likelihood(rows, t.best.labels[both]) - alone for t in (linear, affine))
+    share = _AFFINE_SHARE if n_clusters else _COUNTED_SHARE
+    if much_cleaner(affine.best, linear.best) or affine.best.cut == 0:
+        share = 0.0
+    return lifted > plain + share * abs(plain) + _AFFINE_NATS
+
+
+def _likelihood(rows: Embedded, labels: Array) -> float:
+    """Mean log-likelihood, less the cost of naming each row's cluster."""
+    costs = fit_mixture(rows, labels).assign(rows).costs
+    naming = entr(np.bincount(labels) / len(labels)).sum()
+    return float(-rows.coordinates.shape[1] / 2 * np.log(costs).mean() - naming)

@@ -1,0 +1,1 @@
+"""A state folder as people see it: `inspect` and the HTML page."""

@@ -1,1 +1,0 @@
-"""The loops that join a source, a model and a sink."""

@@ -1,0 +1,1 @@
+"""The retained rows, and the index of their codes."""

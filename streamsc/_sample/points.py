@@ -1,0 +1,78 @@
+"""A growing table of retained points."""
+
+from dataclasses import dataclass, field, fields
+from typing import Self
+
+import numpy as np
+
+from streamsc._arrays import Array, widen
+from streamsc._coding.embedding import Embedded
+from streamsc._coding.encoder import Encoder
+
+
+@dataclass
+class Points:
+    """Columns of equal length. Appending never moves or alters the rows that a view holds."""
+
+    coordinates: Array
+    outside: Array
+    lengths: Array
+    codes: Array  # unit length
+    rows: Array  # the working rows; no columns unless the dictionary may be refreshed
+    fingerprints: Array
+    numbers: Array  # where in the stream each first came
+    copies: Array
+    positions: Array  # of the cluster; -1 for a point that fits none
+    alive: Array
+    _room: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
+
+    @classmethod
+    def of(
+        cls,
+        embedded: Embedded,
+        encoder: Encoder,
+        rows: Array | None,
+        fingerprints: Array,
+        numbers: Array,
+        positions: Array,
+    ) -> Self:
+        """One point for each row, with its code."""
+        count = len(numbers)
+        return cls(
+            *embedded,
+            codes=encoder.unit_codes(embedded),
+            rows=np.empty((count, 0), np.float32) if rows is None else rows,
+            fingerprints=fingerprints,
+            numbers=numbers,
+            copies=np.ones(count, dtype=np.int64),
+            positions=positions,
+            alive=np.ones(count, dtype=bool),
+        )
+
+    def __len__(self) -> int:
+        return len(self.alive)
+
+    @property
+    def embedded(self) -> Embedded:
+        return Embedded(self.coordinates, self.outside, self.lengths)
+
+    def take(self, which: Array) -> Self:
+        return type(self)(**{name: getattr(self, name)[which] for name in _COLUMNS})
+
+    def extend(self, other: "Points") -> None:
+        size, total = len(self), len(self) + len(other)
+        if other.rows.shape[1] > self.rows.shape[1] or other.rows.itemsize > self.rows.itemsize:
+            wider = widen(self.rows, max(other.rows.shape[1], self.rows.shape[1]))
+            self.rows = wider.astype(np.result_type(self.rows, other.rows))
+            self._room.pop("rows", None)
+        other.rows = widen(other.rows, self.rows.shape[1])
+        for name in _COLUMNS:
+            column, room = getattr(self, name), self._room.get(name)
+            if room is None or len(room) < total:
+                room = self._room[name] = np.empty((2 * total, *column.shape[1:]), column.dtype)
+                room[:size] = column
+            room[size:total] = getattr(other, name)
+            setattr(self, name, room[:total])
+
+
+_COLUMNS = [column.name for column in fields(Points) if column.init]

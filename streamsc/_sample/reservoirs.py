@@ -1,0 +1,152 @@
+"""The retained sample: one reservoir per cluster, and one for the rows that fit none.
+
+Part of the room is shared equally, so that a rare cluster survives beside a huge one and a burst
+cannot flush out the rest. The remainder goes by the rows each cluster has had, so that an early
+subspace, cut into many clusters for want of others, does not keep the room of them all.
+"""
+
+from dataclasses import dataclass, field
+from itertools import repeat
+
+import numpy as np
+
+from streamsc._arrays import Array, groups
+from streamsc._sample.neighbors import Index, insertion_order
+from streamsc._sample.points import Points
+
+# The part of the room that is shared equally.
+_EQUAL_SHARE = 0.25
+# Rows that fit no cluster may always have this share of the room: they are how a new cluster is
+# found. Their count is capped at a few times that, so that they keep coming in for ever.
+_NOVEL_SHARE = 0.05
+_NOVEL_MEMORY = 4.0
+# A second count fades this many times faster. A cluster has ended when its rate by that count is
+# this share of its usual one, which takes a little over one half-life of silence.
+_RECENT_PACE = 4.0
+_ENDED = 0.1
+# Evicted points are forgotten at a recluster once they are this share of the others: the index
+# is then about as quick to build again as to search with them in it.
+_OUTGROWN = 0.2
+# Between reclusters they are forgotten once they are as many as the others, and not few.
+_FEW_EVICTED = 1000
+
+
+@dataclass
+class Sample:
+    points: Points
+    capacity: int
+    half_life: float | None
+    # Rows behind each cluster, faded slowly (first line) and fast. The last column, which
+    # position -1 reaches, is for the rows that fit none.
+    counts: Array
+    _slots: dict[int, int] | None = field(default=None, init=False, repr=False)
+    _index: Index | None = field(default=None, init=False, repr=False)
+
+    @property
+    def index(self) -> Index:
+        self._index = self._index or Index(self.points.codes.shape[1])
+        return self._index
+
+    @property
+    def outgrown(self) -> bool:
+        """Whether the next recluster will build a new index."""
+        return len(self.points) > (1 + _OUTGROWN) * int(np.count_nonzero(self.points.alive))
+
+    def tend(self) -> None:
+        """Index the arrivals if the index will last, and bound the evicted. Not during a job."""
+        alive = int(np.count_nonzero(self.points.alive))
+        if len(self.points) - alive > max(alive, min(_FEW_EVICTED, self.capacity)):
+            self.compact()
+        elif self._index and not self.outgrown:
+            self._index.feed(self.points.codes)
+
+    def invite(self, positions: Array, stride: int, rng: np.random.Generator) -> Array:
+        """Count arrivals, each standing for `stride` rows, and mark those that win a place."""
+        if self.half_life:  # blank rows are not among them, so an outage fades nothing
+            elapsed = stride * len(positions)
+            self.counts *= 0.5 ** (np.array([[1], [_RECENT_PACE]]) * elapsed / self.half_life)
+        self.counts += stride * np.bincount(self._strata(positions), minlength=self.counts.shape[1])
+        quotas = self._quotas()
+        self.counts[:, -1] = np.minimum(self.counts[:, -1], _NOVEL_MEMORY * max(quotas[-1], 1))
+        return rng.random(len(positions)) * self.counts[0, positions] < stride * quotas[positions]
+
+    def add(self, arrivals: Points) -> None:
+        """Append new points. A point that is here already only gains a copy.
+
+        Points should come shuffled, here and at the start, because HNSW links sorted ones badly.
+        """
+        slots = self._slot_table()
+        prints, first, copies = np.unique(
+            arrivals.fingerprints, return_index=True, return_counts=True
+        )
+        known = np.fromiter(map(slots.get, prints.tolist(), repeat(-1)), np.intp, len(prints))
+        self.points.copies[known[known >= 0]] += copies[known >= 0]
+        arrivals.copies[first] = copies
+        fresh, start = arrivals.take(np.sort(first[known < 0])), len(self.points)
+        self.points.extend(fresh)
+        slots.update(zip(fresh.fingerprints.tolist(), range(start, len(self.points)), strict=True))
+
+    def trim(self, rng: np.random.Generator) -> None:
+        """Evict at random from every reservoir that is over its quota."""
+        alive = np.flatnonzero(self.points.alive)
+        strata = self._strata(self.points.positions[alive])
+        excess = np.bincount(strata, minlength=self.counts.shape[1]) - self._quotas()
+        if (excess > 0).any():
+            for members in groups(strata.astype(np.int16)):  # which sorts far quicker
+                if (count := excess[strata[members[0]]]) > 0:
+                    self._evict(alive[members[rng.choice(len(members), count, replace=False)]])
+
+    def drop_ended(self) -> None:
+        """Evict the clusters whose rows have stopped coming, unless all have."""
+        ended = self.counts[1] * _RECENT_PACE < _ENDED * self.counts[0]
+        leaving = self.points.alive & ended[self.points.positions]
+        if self.half_life and leaving.sum() < self.points.alive.sum():
+            self._evict(np.flatnonzero(leaving))
+
+    def masses(self) -> Array:
+        """The rows that each point stands for, by both counts; zero once evicted."""
+        copies = self.points.copies * self.points.alive
+        strata = self._strata(self.points.positions)
+        totals = np.bincount(strata, copies, self.counts.shape[1])
+        return (self.counts / np.maximum(totals, 1))[:, strata] * copies
+
+    def regroup(self, positions: Array, n_clusters: int, masses: Array) -> None:
+        """Move every point, with the rows that it stands for, to a new set of clusters."""
+        strata = positions % (n_clusters + 1)
+        self.counts = np.array([np.bincount(strata, line, n_clusters + 1) for line in masses])
+        self.points.positions[:] = positions
+
+    def compact(self) -> None:
+        """Forget the evicted points. The index starts again."""
+        alive = np.flatnonzero(self.points.alive)
+        self.points = self.points.take(alive[insertion_order(self.points.codes[alive])])
+        self._slots = self._index = None
+
+    def _strata(self, positions: Array) -> Array:
+        """The column of `counts` for each position."""
+        return np.arange(self.counts.shape[1])[positions]
+
+    def _quotas(self) -> Array:
+        wants = np.ceil(self.counts[0]).astype(np.int64)
+        novel = min(wants[-1], max(_NOVEL_SHARE * self.capacity, self.capacity - wants[:-1].sum()))
+        room, wants = self.capacity - int(novel), wants[:-1]
+        rising = np.sort(wants)
+        # If the clusters from here up share what the smaller ones leave, each gets this much.
+        shared = max(int(_EQUAL_SHARE * room), min(len(wants), room)) - np.cumsum(rising) + rising
+        equal = np.minimum(wants, (shared // np.arange(len(wants), 0, -1)).max())
+        rest = wants - equal
+        rate = min((room - equal.sum()) / max(rest.sum(), 1), 1.0)
+        return np.append(equal + (rate * rest).astype(np.int64), int(novel))
+
+    def _evict(self, slots: Array) -> None:
+        table = self._slot_table()
+        for fingerprint in self.points.fingerprints[slots].tolist():
+            table.pop(fingerprint, None)
+        self.points.alive[slots] = False
+
+    def _slot_table(self) -> dict[int, int]:
+        if self._slots is None:
+            alive = np.flatnonzero(self.points.alive)
+            prints = self.points.fingerprints[alive].tolist()
+            self._slots = dict(zip(prints, alive.tolist(), strict=True))
+        return self._slots

@@ -1,0 +1,1 @@
+"""The file format and its migrations. docs/saved-format.md has the schema."""

@@ -1,0 +1,40 @@
+"""What the names in the first release's pickles stand for now."""
+
+import functools
+from typing import Any
+
+import streamsc
+from streamsc._online.model import Labeller
+from streamsc._saved import schema, version1
+
+
+class _Part:
+    """Takes the fields of one of that release's private objects, for the migration to read."""
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.tree = {name: _tree(value) for name, value in state.items()}
+        self.tree[version1.CLASS] = type(self).__name__
+
+
+@functools.cache
+def find(name: str) -> Any:
+    if name == "_unpickle":
+        return _model
+    return getattr(streamsc, name) if name in streamsc.__all__ else type(name, (_Part,), {})
+
+
+def labeller(pickled: Any) -> Labeller:
+    return schema.FROZEN.load(version1.frozen(pickled.tree))
+
+
+def _model(saved: bytes) -> bytes:
+    """An estimator's state now holds its model as these same bytes."""
+    return saved
+
+
+def _tree(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_tree, value))
+    if isinstance(value, streamsc.LSR | streamsc.SSC | streamsc.LRR):
+        return vars(value) | {version1.CLASS: type(value).__name__}
+    return value.tree if isinstance(value, _Part) else value

@@ -1,0 +1,149 @@
+"""Migrates format version 1, whose names are those of the first release's classes."""
+
+import json
+from typing import Any
+
+from streamsc._saved.container import Opened
+
+Tree = dict[str, Any]
+
+# The key under which an object's class is noted.
+CLASS = "\0class"
+_CODERS = {"LSR": "lsr", "SSC": "ssc", "LRR": "lrr"}
+_FACTORS = {"LinearCoding": "linear", "RobustCoding": "robust", "SparseCoding": "sparse"}
+
+
+def migrate(opened: Opened) -> Tree:
+    """The tree that version 2 has for the same contents."""
+
+    def decode(node: Tree) -> Any:
+        if len(node) == 1:
+            [(tag, contents)] = node.items()
+            if tag in ("tuple", "range", "dict", "array", "csr"):
+                return opened.tagged(tag, contents)
+            if tag[0].isupper():
+                return contents | {CLASS: tag}
+        return node
+
+    old = json.loads(opened.header, object_hook=decode)
+    return {"model": _model(old["model"]), "run": _run(old.get("progress"))}
+
+
+def frozen(labeller: Tree) -> Tree:
+    """What a pickled `SketchSC` labels with."""
+    return {
+        "features": _features(labeller["features"]),
+        "labelling": _labelling(labeller["predictor"], None),
+    }
+
+
+def _renamed(old: Tree, *same: str, **new: str) -> Tree:
+    return {name: old[name] for name in same} | {name: old[was] for name, was in new.items()}
+
+
+def _model(old: Tree) -> Tree:
+    engine, learner = old["engine"], old["engine"]["learner"]
+    arguments = learner["settings"] | {"coder": _coder(learner["settings"]["coder"])}
+    history = _renamed(learner["history"], "periods", "period_rows", "events", event_counts="tally")
+    state = {
+        "settings": {"arguments": arguments, "seed": learner["seed"]},
+        "history": history | _renamed(learner, "reclusters", "next_id"),
+        "labelling": _labelling(learner["predictor"], engine["lopsided"]),
+    }
+    state |= _warming_up(engine, learner) if engine["warming"] else _running(engine, learner)
+    return {"features": _features(old["features"]), "warned": old["warned"], "state": state}
+
+
+def _features(old: Tree) -> Tree:
+    return _renamed(old, "names", optional="ragged")
+
+
+def _warming_up(engine: Tree, learner: Tree) -> Tree:
+    held = _renamed(engine, "keys", rows_seen="n_seen", rows="waiting", rows_held="waiting_rows")
+    return {"kind": "warming_up", "previewed": learner["now"]} | held
+
+
+def _running(engine: Tree, learner: Tree) -> Tree:
+    schedule = _renamed(learner["schedule"], "origin", "last", "due", changed="upset")
+    block = _renamed(learner, "stride", start="now") | _renamed(
+        engine, end="n_seen", rows="waiting"
+    )
+    return {
+        "kind": "running",
+        "retained": learner["sample"],
+        "change": _renamed(
+            learner, "drifted", span="span_watch", fit="fit_watch", reference="recent"
+        ),
+        "schedule": schedule | {"sketched": learner["sketched"]},
+        "block": block,
+        "pending": learner["job"] and _pending(learner["job"]),
+    }
+
+
+def _pending(job: Tree) -> Tree:
+    found = job["result"]
+    result = found and {
+        "clusters": _clusters(found[0]),
+        "slots": job["slots"],
+        "positions": found[1],
+    }
+    return {"due": job["due"], "result": result}
+
+
+def _coder(old: Tree | str) -> Tree | str:
+    return old if isinstance(old, str) else old | {"kind": _CODERS[old[CLASS]]}
+
+
+def _factors(old: Tree) -> Tree:
+    if old[CLASS] == "_AtFullLength":
+        return {"kind": "unscaled", "factors": _factors(old["coding"])}
+    return old | {"kind": _FACTORS[old[CLASS]]}
+
+
+def _labelling(old: Tree | None, dominant: int | None) -> Tree | None:
+    if old is None:
+        return None
+    encoder = old["encoder"]
+    dictionary = _renamed(encoder, "geometry", atoms="dictionary")
+    dictionary |= {"coder": _coder(encoder["coder"]), "factors": _factors(encoder["coding"])}
+    return _renamed(old, "ids", "label_outliers") | {
+        "columns": _renamed(old["preparation"], "scales", hashing="reduction")
+        | {"dominant": dominant},
+        "dictionary": dictionary,
+        "clusters": _clusters(old["clusters"]),
+    }
+
+
+def _clusters(old: Tree) -> Tree:
+    typical = {
+        "typical_misfits": "typical",
+        "typical_cost": "usual_cost",
+        "typical_outside": "usual_outside",
+    }
+    return _renamed(old, "eigenvalues", "cut", outlier_limit="limit") | {
+        "densities": _renamed(old["mixture"], "directions", "volumes", **typical),
+        "subspaces": [
+            _renamed(each, "axes", "mean", unexplained="fit") for each in old["outlines"]
+        ],
+        "graph": _renamed(old["recipe"], "weights", neighbors="n_neighbors"),
+    }
+
+
+def _run(old: Tree | None) -> Tree | None:
+    if old is None:
+        return None
+    columns = _renamed(
+        old["columns"],
+        "ids",
+        "exclude",
+        "features",
+        "required",
+        "vector",
+        "width",
+        "id_types",
+        asked="wanted",
+        left_out="others",
+    )
+    same = ("source", "sink", "rejects", "retained_ids", "rejected", "lost", "clean", "time")
+    renamed = {"output": "sink_path", "waiting_ids": "pending", "reclustered": "reclustered_at"}
+    return _renamed(old, *same, **renamed) | {"columns": columns}

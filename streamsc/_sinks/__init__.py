@@ -1,0 +1,1 @@
+"""Where labels go, and how they are made durable."""

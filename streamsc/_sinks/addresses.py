@@ -1,0 +1,31 @@
+"""From what the user typed to a sink."""
+
+import os
+from pathlib import Path
+
+from streamsc._kafka import KafkaConfig, is_kafka
+from streamsc._sinks.base import Sink
+from streamsc._sinks.files import FileSink, PipeSink
+from streamsc._sinks.kafka import KafkaSink
+from streamsc._sinks.writers import find_format
+
+
+def open_sink(
+    address: str | os.PathLike[str] = "-",
+    *,
+    format: str | None = None,
+    kafka_config: KafkaConfig = None,
+) -> Sink:
+    """A sink for a file, "-" or a Kafka URL.
+
+    `format` is "csv", "jsonl", "parquet" or "arrow". By default it is the file's extension.
+    """
+    name = os.fspath(address)
+    if is_kafka(name):
+        return KafkaSink(name, kafka_config)
+    path = Path(name).expanduser()
+    if name in ("-", "/dev/stdout"):
+        return PipeSink(find_format(format or "csv", name))
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        return PipeSink(find_format(format or path.suffix[1:] or "csv", name), path)
+    return FileSink(path, find_format(format or path.suffix[1:], name))

@@ -1,0 +1,64 @@
+"""A file that only grows, and is cut back to its last committed length on resuming."""
+
+import contextlib
+import os
+from pathlib import Path
+from typing import IO, Any
+
+from streamsc._disk import mark, sync_folder
+
+
+class GrowingFile:
+    """Nothing on disk changes until `file` is first used."""
+
+    def __init__(self, path: Path, position: dict[str, Any] | None) -> None:
+        self._path = path
+        self._position = position or {"size": 0, "mark": ""}
+        self._file: IO[bytes] | None = None
+
+    @classmethod
+    def at_end(cls, path: Path) -> "GrowingFile":
+        """Keeping whatever the file holds."""
+        if not path.is_file():
+            return cls(path, None)
+        with path.open("rb") as file:
+            return cls(path, _end(file))
+
+    @property
+    def size(self) -> int:
+        return self._position["size"]
+
+    def is_intact(self, *, may_be_longer: bool = True) -> bool:
+        """Whether the file still starts with what was committed."""
+        if not may_be_longer and self._path.is_file() and self._path.stat().st_size > self.size:
+            return False
+        if not self.size or not self._path.is_file():
+            return not self.size
+        with self._path.open("rb") as file:
+            return mark(file.fileno(), self.size) == self._position["mark"]
+
+    @property
+    def file(self) -> IO[bytes]:
+        if self._file is None:
+            self._file = self._path.open("a+b")
+            self._file.truncate(self.size)
+            sync_folder(self._path.parent)
+        return self._file
+
+    def commit(self) -> dict[str, Any]:
+        if self._file:
+            self._file.flush()
+            os.fsync(self._file.fileno())
+            self._position = _end(self._file)
+        return self._position
+
+    def close(self) -> None:
+        """What a failed write left in the buffer is dropped: it was never committed."""
+        if self._file:
+            with contextlib.suppress(OSError):
+                self._file.close()
+
+
+def _end(file: IO[bytes]) -> dict[str, Any]:
+    size = os.fstat(file.fileno()).st_size
+    return {"size": size, "mark": mark(file.fileno(), size)}

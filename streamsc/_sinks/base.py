@@ -1,0 +1,41 @@
+"""What a sink is."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from streamsc._formats.batch import Context
+
+
+class Sink(ABC):
+    """Takes labelled rows. A checkpoint calls `commit`, saves its result, then calls `publish`.
+
+    Attributes
+    ----------
+    path
+        The file or folder that it writes, if any.
+    trouble
+        Why it cannot be written just now, if so.
+    """
+
+    path: Path | None = None
+    trouble: str | None = None
+
+    def open(self, position: Any, context: Context) -> None:  # noqa: B027
+        """Get ready to continue from what `commit` returned, or to start if that is None."""
+
+    @abstractmethod
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        """Take rows, and the text that identifies each."""
+
+    @abstractmethod
+    def commit(self) -> Any:
+        """Make what was written durable, and return the position as plain data."""
+
+    def publish(self) -> None:  # noqa: B027
+        """Called once the position is saved: what was committed may be shown."""
+
+    def close(self, *, complete: bool) -> None:  # noqa: B027
+        """Called last. `complete` is false if the run failed."""

@@ -1,0 +1,237 @@
+"""Files and standard output as sinks."""
+
+import contextlib
+import logging
+import os
+import re
+import sys
+from pathlib import Path
+from typing import IO, Any
+
+import pyarrow as pa
+
+from streamsc._disk import sync_folder
+from streamsc._formats.batch import Context
+from streamsc._sinks.appending import GrowingFile
+from streamsc._sinks.base import Sink
+from streamsc._sinks.writers import Format, Writer
+from streamsc.errors import ConnectorError, StateError
+
+logger = logging.getLogger("streamsc")
+
+_PART = re.compile(r"\.?part-(\d+)\.\w+(\.tmp)?")
+
+
+class PipeSink(Sink):
+    """Standard output, or a device or named pipe: at least once."""
+
+    def __init__(self, format: Format, device: Path | None = None) -> None:
+        self._format, self._device = format, device
+        self._writer: Writer | None = None
+
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        if self._writer is None:
+            self._file = self._device.open("wb") if self._device else sys.stdout.buffer
+            self._writer = self._format(self._file, fresh=True)
+        self._writer.write(table)
+        self._file.flush()
+
+    def commit(self) -> Any:
+        return None
+
+    def close(self, *, complete: bool) -> None:
+        if self._writer and complete:
+            self._writer.close()
+            self._file.flush()
+
+
+class FileSink(Sink):
+    """Exactly once. What it is on disk depends on the run and the format."""
+
+    path: Path
+
+    def __init__(self, path: Path, format: Format) -> None:
+        self.path, self._format = Path(os.path.abspath(path)), format
+        self._inner: Sink = _WholeFile(self.path, format)  # until the run is known
+
+    def open(self, position: Any, context: Context) -> None:
+        if not self.path.parent.is_dir():
+            raise ConnectorError(f"cannot write {self.path}: there is no folder {self.path.parent}")
+        lasting = context.follow or context.resumable
+        kind = _WholeFile if not lasting else _Appended if self._format.appendable else _Parts
+        if self.path.is_dir() and not (kind is _Parts and _holds_only_parts(self.path, position)):
+            raise ConnectorError(
+                f"cannot write {self.path}: it is a folder that holds other things"
+            )
+        taken = any(self.path.iterdir()) if self.path.is_dir() else self.path.exists()
+        if position is None and taken and not context.overwrite:
+            raise ConnectorError(f"{self.path} exists; choose another output, or give --overwrite")
+        self._inner = kind(self.path, self._format)
+        self._inner.open(position, context)
+
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        self._inner.write(table, keys)
+
+    def commit(self) -> Any:
+        return self._inner.commit()
+
+    def publish(self) -> None:
+        self._inner.publish()
+
+    def close(self, *, complete: bool) -> None:
+        self._inner.close(complete=complete)
+
+
+class _Draft:
+    """A hidden file that is written and made durable before it gets its name."""
+
+    def __init__(self, path: Path, format: Format) -> None:
+        self.file: IO[bytes] = path.open("wb")
+        self.path, self.writer = path, format(self.file, fresh=True)
+
+    def finish(self) -> None:
+        self.writer.close()
+        self.file.flush()
+        os.fsync(self.file.fileno())
+        self.file.close()
+
+    def abandon(self) -> None:
+        for step in (self.writer.close, self.file.close, self.path.unlink):
+            with contextlib.suppress(OSError, ValueError):
+                step()
+
+
+class _WholeFile(Sink):
+    """One file, which appears when the run ends. One that was stopped early replaces nothing."""
+
+    def __init__(self, path: Path, format: Format) -> None:
+        self._path, self._format = path, format
+        self._draft: _Draft | None = None
+
+    def open(self, position: Any, context: Context) -> None:
+        self._stop = context.stop
+
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        hidden = self._path.with_name(f".{self._path.name}.{os.getpid()}.tmp")
+        self._draft = self._draft or _Draft(hidden, self._format)
+        self._draft.writer.write(table)
+
+    def commit(self) -> Any:
+        return None
+
+    def close(self, *, complete: bool) -> None:
+        if self._draft:
+            try:
+                if complete:
+                    self._draft.finish()
+                    self._draft.path.replace(self._destination())
+            finally:
+                self._draft.abandon()
+
+    def _destination(self) -> Path:
+        if not (self._stop.is_set() and self._path.exists()):
+            return self._path
+        beside = self._path.with_stem(f"{self._path.stem}.partial-{os.getpid()}")
+        logger.warning("%s is left as it was; the rows so far are in %s", self._path, beside)
+        return beside
+
+
+class _Appended(Sink):
+    """A text file that grows by whole lines."""
+
+    def __init__(self, path: Path, format: Format) -> None:
+        self._path, self._format = path, format
+        self._writer: Writer | None = None
+
+    def open(self, position: Any, context: Context) -> None:
+        self._growing = GrowingFile(self._path, position)
+        if not self._growing.is_intact(may_be_longer=position is None or context._after_crash):
+            if not context.overwrite:
+                raise StateError(
+                    f"{self._path} no longer holds just what this state wrote; restore it, or "
+                    "give --overwrite to carry on in an empty file"
+                )
+            self._growing = GrowingFile(self._path, None)
+
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        self._writer = self._writer or self._format(
+            self._growing.file, fresh=not self._growing.size
+        )
+        self._writer.write(table)
+        self._growing.file.flush()
+
+    def commit(self) -> Any:
+        return self._growing.commit()
+
+    def publish(self) -> None:
+        self._growing.file.flush()
+
+    def close(self, *, complete: bool) -> None:
+        self._growing.close()
+
+
+class _Parts(Sink):
+    """A folder that gains one finished file at each checkpoint."""
+
+    def __init__(self, path: Path, format: Format) -> None:
+        self._folder, self._format = path, format
+        self._draft: _Draft | None = None
+        self._tidied = False
+
+    def open(self, position: Any, context: Context) -> None:
+        self._count = position["parts"] if position else 0
+        if self._count and not self._folder.is_dir() and not context.overwrite:
+            raise StateError(f"{self._folder} is gone; restore it, or give --overwrite to carry on")
+        # Parts numbered from here on are an earlier run's, which it was told to overwrite.
+        self._clearing = position is None or position["clearing"]
+        ahead = [
+            p for p in self._parts() if not p.name.startswith(".") and _number(p) >= self._count
+        ]
+        if ahead and not self._clearing and not context.overwrite:
+            raise StateError(f"{ahead[0]} is not from this state; move it, or give --overwrite")
+
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        if len(table):
+            self._draft = self._draft or _Draft(self._hidden(self._count), self._format)
+            self._draft.writer.write(table)
+
+    def commit(self) -> Any:
+        if self._draft:
+            self._draft.finish()
+            sync_folder(self._folder)
+            self._draft, self._count = None, self._count + 1
+        return {"parts": self._count, "clearing": self._clearing}
+
+    def publish(self) -> None:
+        if self._tidied:
+            parts = [self._hidden(self._count - 1)]
+        else:
+            if self._folder.is_file():
+                self._folder.unlink()
+            self._folder.mkdir(exist_ok=True)
+            parts, self._tidied, self._clearing = self._parts(), True, False
+        for part in filter(Path.exists, parts):
+            if _number(part) >= self._count:
+                part.unlink()
+            elif part.name.startswith("."):
+                part.replace(part.with_name(part.name[1:].removesuffix(".tmp")))
+        sync_folder(self._folder)
+
+    def close(self, *, complete: bool) -> None:
+        if self._draft:
+            self._draft.abandon()
+
+    def _parts(self) -> list[Path]:
+        inside = self._folder.iterdir() if self._folder.is_dir() else []
+        return sorted(path for path in inside if _PART.fullmatch(path.name))
+
+    def _hidden(self, number: int) -> Path:
+        return self._folder / f".part-{number:08d}{self._format.suffix}.tmp"
+
+
+def _number(part: Path) -> int:
+    return int(_PART.sub(r"\1", part.name))
+
+
+def _holds_only_parts(folder: Path, position: Any) -> bool:
+    return position is not None or all(_PART.fullmatch(path.name) for path in folder.iterdir())

@@ -1,0 +1,86 @@
+"""From what the user typed to a source."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from streamsc._formats.batch import Batch, Context
+from streamsc._formats.options import TextOptions
+from streamsc._kafka import KafkaConfig, is_kafka
+from streamsc._sources.base import Source
+from streamsc._sources.files import FileSource, PipeSource
+from streamsc._sources.kafka import KafkaSource
+from streamsc.errors import ParameterError
+
+Address = str | os.PathLike[str]
+
+
+def open_source(
+    *addresses: Address,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    kafka_config: KafkaConfig = None,
+) -> Source:
+    """A source for files, folders, globs, "-" and `kafka://host:port/topic` URLs.
+
+    `encoding`, `delimiter`, `decimal` and `header` settle what a text file leaves ambiguous.
+    `kafka_config` is a dict of librdkafka settings, or the path of a properties file.
+    """
+    text, names = (
+        TextOptions(encoding, delimiter, decimal, header),
+        [os.fspath(a) for a in addresses],
+    )
+    if not names:
+        raise ParameterError("give at least one source")
+    parts: list[Source] = [
+        KafkaSource(n, kafka_config) for n in dict.fromkeys(names) if is_kafka(n)
+    ]
+    if paths := [name for name in names if name != "-" and not is_kafka(name)]:
+        parts.insert(0, FileSource(paths, text))
+    if "-" in names:
+        parts.append(PipeSource(text))
+    return parts[0] if len(parts) == 1 else _Several(parts)
+
+
+class _Several(Source):
+    """One after another, or when following, a batch from each in turn."""
+
+    def __init__(self, parts: list[Source]) -> None:
+        self._parts = parts
+        self._started: list[Source] = []
+
+    def read(self, position: Any, context: Context) -> Iterator[Batch]:
+        readers = {part: part.read(position, context) for part in self._parts}
+        self._start, self._started = position or {}, []
+        while readers:
+            for part in list(readers)[: None if context.follow else 1]:
+                if part not in self._started:
+                    self._started.append(part)
+                batch = next(readers[part], None)
+                self.lag = sum(each.lag or 0 for each in self._parts)
+                self.lost = sum(each.lost for each in self._parts)
+                self.trouble = next(filter(None, (each.trouble for each in self._parts)), None)
+                if batch is None:
+                    del readers[part]
+                else:
+                    yield batch
+
+    def position(self) -> Any:
+        moved = (item for part in self._started for item in (part.position() or {}).items())
+        return self._start | {
+            key: place for key, place in moved if place is not self._start.get(key)
+        }
+
+    def committed(self) -> None:
+        for part in self._started:
+            part.committed()
+
+    def close(self) -> None:
+        for part in self._parts:
+            part.close()
+
+    def reads(self, path: Path) -> bool:
+        return any(part.reads(path) for part in self._parts)

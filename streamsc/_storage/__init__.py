@@ -1,1 +1,0 @@
-"""Saving: one versioned, checksummed file with no pickle in it."""

@@ -1,1 +1,0 @@
-"""Between the caller's containers and the engine's arrays."""

@@ -1,0 +1,110 @@
+import os
+import signal
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+from streamsc import SketchSC, StreamSC, distributed
+from streamsc._dask import cluster, partitions
+from streamsc.errors import DataError, ParameterError, StateError
+from tests.support import accuracy, arrow, csv_text, names, planted, read_csv, streamsc, wait_until
+
+da = pytest.importorskip("dask.array")
+dd = pytest.importorskip("dask.dataframe")
+X, Y = planted(3000, noise=0.1)
+X[2000:2300], Y[2000:2300] = X[:300], Y[:300]
+
+
+def new_model():
+    return StreamSC(3, max_points=500, seed=0)
+
+
+@pytest.fixture(scope="module")
+def client():
+    with cluster.connect("local") as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def reference(client):
+    return distributed.fit(new_model(), da.from_array(X, (700, 5)))
+
+
+def test_an_array_is_fitted_and_labelled(reference):
+    labels = distributed.predict(reference, da.from_array(X, (400, 12))).compute()
+    assert accuracy(Y, labels) > 0.97
+    np.testing.assert_array_equal(labels, reference.predict_many(X))
+    assert reference.n_seen == 3000
+
+
+def test_how_rows_are_spread_changes_nothing(reference, tmp_path, monkeypatch):
+    monkeypatch.setattr(partitions, "_LEAST_ROWS", 300)
+    pq.write_table(arrow(X[Y == 0]), tmp_path / "a.parquet", row_group_size=200)
+    pq.write_table(arrow(X[Y == 2][::-1]).select(names(X)[::-1]), tmp_path / "b.parquet")
+    (tmp_path / "c.csv").write_text(csv_text(X[Y == 1]))
+    frame = dd.from_pandas(pd.DataFrame(X, columns=names(X)).assign(label=Y).sample(frac=1), 7)
+    for data, exclude in ((tmp_path, None), (frame, "label")):
+        model = distributed.fit(new_model(), data, exclude=exclude)
+        np.testing.assert_array_equal(model.score_many(X), reference.score_many(X))
+    labels = distributed.predict(model, frame).compute().sort_index()
+    np.testing.assert_array_equal(labels, reference.predict_many(X))
+
+
+def test_a_worker_may_be_killed_on_the_way(client, reference, tmp_path):
+    """The first worker to meet a partition in the second pass dies with what it holds."""
+
+    def read(block, block_id=None):
+        seen, death = tmp_path / f"seen {block_id}", tmp_path / "death"
+        if seen.exists() and block_id[0] == 3 and not death.exists():
+            death.write_text(str(os.getpid()))
+            os.kill(os.getpid(), signal.SIGKILL)
+        seen.touch()
+        return block
+
+    model = distributed.fit(new_model(), da.from_array(X, (500, 12)).map_blocks(read, meta=X[:0]))
+    assert int((tmp_path / "death").read_text()) != os.getpid()
+    np.testing.assert_array_equal(model.score_many(X), reference.score_many(X))
+    wait_until(client.nthreads)
+
+
+def test_a_fitted_model_goes_on_learning(client):
+    model = distributed.fit(new_model(), da.from_array(X, (1000, 12)))
+    model.learn_many(X)
+    model.recluster()
+    assert accuracy(Y, model.predict_many(X)) > 0.97
+    with pytest.raises(ParameterError, match="new model"):
+        distributed.fit(model, da.from_array(X))
+
+
+def test_the_command_line_labels_every_row_in_order(client, reference, tmp_path):
+    (tmp_path / "in1.csv").write_text(csv_text(X[:1000]) + "bad\n")
+    (tmp_path / "in2.csv").write_text(csv_text(X[1000:], 1000))
+    with pytest.raises(DataError, match="line 1002"):
+        distributed.fit(new_model(), tmp_path / "in*.csv")
+    flags = "--id id -k 3 --max-points 500 --seed 0 --state s -o out.csv --dask"
+    result = streamsc("run", "in*.csv", *flags.split(), client.scheduler.address, cwd=tmp_path)
+    assert b"3,000 rows" in result.stderr
+    assert b"1 rejected" in result.stderr
+    rows = read_csv(tmp_path / "out.csv")
+    assert [row["id"] for row in rows] == [f"r{i}" for i in range(3000)]
+    assert [int(row["cluster"]) for row in rows] == reference.predict_many(X).tolist()
+    assert StreamSC.load(tmp_path / "s").n_seen == 3000
+
+
+def test_mnist_stored_one_digit_to_a_file(client, real, tmp_path):
+    rows, digits = real("mnist_scatter")
+    for digit in range(10):
+        np.save(tmp_path / f"{digit}.npy", rows[digits == digit])
+    assert (
+        accuracy(digits, distributed.fit(StreamSC(10, seed=0), tmp_path).predict_many(rows))
+        >= 0.965
+    )
+
+
+def test_a_model_that_cannot_serve_is_refused():
+    with pytest.raises(ParameterError, match="must be a StreamSC"):
+        distributed.fit(SketchSC(3), da.from_array(X))
+    with pytest.raises(StateError, match="no clusters yet"):
+        distributed.predict(new_model(), da.from_array(X))

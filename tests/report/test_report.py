@@ -1,0 +1,102 @@
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pyarrow.parquet as pq
+import pytest
+
+from streamsc import StreamSC, streaming
+from streamsc._cli import cli
+from streamsc._daemon.state import locked
+from streamsc.errors import ConnectorError
+from tests.support import arrow, planted, streamsc
+
+TRICK = '<img src=x onerror="document.title=1">$\\frac'
+
+
+def make_state(folder, count):
+    X = planted(30 * count + 500, count=count, features=40)[0]
+    table = arrow(X, id=[f"{TRICK}{i}" for i in range(len(X))])
+    pq.write_table(
+        table.rename_columns([n if n == "id" else TRICK + n for n in table.schema.names]),
+        folder / "in.parquet",
+    )
+    model = {
+        "n_clusters": count,
+        "warmup": len(X) - 400,
+        "recluster_every": 100 * count,
+        "affine": False,
+        "seed": 0,
+    }
+    streaming.run(folder / "in.parquet", folder / "out.csv", model, state=folder / "s", ids=["id"])
+
+
+def test_inspect_works_beside_a_running_daemon(tmp_path):
+    make_state(tmp_path, 3)
+    with locked(tmp_path / "s"):
+        table = streamsc("inspect", tmp_path / "s", text=True).stdout
+        facts = json.loads(streamsc("inspect", tmp_path / "s", "--json").stdout)
+    assert "3 clusters from 590 rows of 40 features" in table
+    assert "in.parquet: row 590" in table
+    assert [cluster["dimension"] for cluster in facts["clusters"]] == [3, 3, 3]
+    assert sum(cluster["share"] for cluster in facts["clusters"]) == pytest.approx(1)
+    assert (facts["choices"]["affine"], facts["drift"]["drifted"]) == (False, False)
+
+
+@pytest.mark.parametrize("count", [3, 100])
+def test_the_report_renders_in_a_browser(tmp_path, count):
+    browser = (
+        shutil.which("chromium")
+        or shutil.which("chromium-browser")
+        or shutil.which("google-chrome")
+    )
+    if not browser:
+        pytest.skip("there is no Chromium on the PATH")
+    make_state(tmp_path, count)
+    streamsc("report", "s", "--output", "report.html", cwd=tmp_path, check=True)
+    page = (tmp_path / "report.html").read_text()
+    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
+    # The page forbids scripts, so a second page looks at it through a frame.
+    (tmp_path / "probe.html").write_text(
+        """<iframe src="report.html" width="1200" onload="const d = this.contentDocument;
+        document.body.textContent = JSON.stringify([d.title,
+          [...d.images].map(i => i.naturalWidth > 0),
+          d.querySelectorAll('#clusters tbody tr').length, d.documentElement.scrollWidth <= 1200,
+          [5, 6].map(i => d.querySelector('#clusters tbody tr')
+            .cells[i].innerText.includes('onerror'))])">"""
+    )
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
+    flags += " --no-sandbox" * (os.geteuid() == 0)
+    shown = subprocess.run(
+        [
+            browser,
+            *flags.split(),
+            f"--user-data-dir={tmp_path / 'profile'}",
+            (tmp_path / "probe.html").as_uri(),
+        ],
+        capture_output=True,
+        text=True,
+        timeout=90,
+    ).stdout
+    seen = json.loads(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1])
+    assert seen == ["streamsc report", [True] * 6, count, True, [True, True]]
+
+
+@pytest.mark.parametrize(
+    ("output", "flags", "complaint"),
+    [
+        ("mine.html", [], "--overwrite"),
+        ("m.streamsc", ["--overwrite"], "both written and read"),
+        ("checkpoint.streamsc", ["--overwrite"], "both written and read"),
+        ("nowhere/r.html", [], "there is no folder"),
+    ],
+)
+def test_a_report_replaces_only_a_report(output, flags, complaint, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "mine.html").write_text("mine")
+    StreamSC().save("m.streamsc")
+    with pytest.raises(ConnectorError, match=complaint):
+        cli.main(["report", "m.streamsc", "-o", output, *flags], standalone_mode=False)

@@ -1,0 +1,144 @@
+"""Files that earlier releases wrote must keep opening. They are never regenerated."""
+
+import hashlib
+import json
+import pickle
+import shutil
+import struct
+from pathlib import Path
+
+import numpy as np
+import pyarrow.dataset
+import pytest
+
+from streamsc import LSR, SSC, SketchSC, StreamSC, streaming
+from tests.fixtures import write
+from tests.support import accuracy, read_csv
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+each_version = pytest.mark.parametrize("folder", sorted(FIXTURES.glob("v*")), ids=lambda p: p.name)
+
+
+@pytest.mark.parametrize("name", ["lsr", "ssc", "lrr", "warming"])
+def test_a_saved_model_answers_as_it_did_and_goes_on_learning(name):
+    folder = FIXTURES / "v1"
+    X = np.loadtxt(folder / "rows.csv", delimiter=",", skiprows=1, usecols=range(1, 7))
+    expected = json.loads((folder / "expected.json").read_text())[name]
+    model = StreamSC.load(folder / f"{name}.streamsc")
+    assert model.n_seen == expected["rows"]
+    assert model.predict_many(X[:30]).tolist() == expected["labels"]
+    np.testing.assert_allclose(np.nan_to_num(model.score_many(X[:3])), expected["scores"], 0.05)
+    model.learn_many(X[model.n_seen :])
+    assert (model.n_seen, len(model.subspaces)) == (260, 3)
+
+
+def test_a_state_folder_resumes_where_it_stopped(tmp_path):
+    folder = FIXTURES / "v1"
+    shutil.copy(folder / "checkpoint.streamsc", tmp_path)
+    streaming.run(folder / "rows.csv", tmp_path / "more.csv", state=tmp_path)
+    rows = read_csv(tmp_path / "more.csv")
+    assert [(row["row"], row["id"]) for row in rows] == [(str(i), f"r{i}") for i in range(120, 260)]
+
+
+def check_answers(model, folder, name):
+    expected, found = json.loads((folder / "answers.json").read_text())[name], write.answers(model)
+    for key in {"scores", "codes"} & set(expected):
+        np.testing.assert_allclose(found.pop(key), expected.pop(key), rtol=0.02, atol=1e-5)
+    assert found.pop("weights", {}) == pytest.approx(expected.pop("weights", {}))
+    assert found == expected
+
+
+@each_version
+@pytest.mark.parametrize("name", write.MODELS)
+def test_every_kind_of_model_opens_whole(folder, name, tmp_path):
+    model = StreamSC.load(folder / "models" / f"{name}.streamsc")
+    check_answers(model, folder, name)
+    model.save(tmp_path / "again")
+    check_answers(model := StreamSC.load(tmp_path / "again"), folder, name)
+    before = model.predict_many(write.PROBES)
+    model.learn_many(write.X[model.n_seen :])
+    model.recluster()
+    assert model.n_seen == len(write.X)
+    assert accuracy(write.Y, model.predict_many(write.X)) > 0.9
+    assert (model.predict_many(write.PROBES) == before)[before >= 0].all()
+
+
+@each_version
+@pytest.mark.parametrize("name", ["stream", "fitted", "partial", "paper"])
+def test_a_pickled_estimator_opens_whole(folder, name):
+    model = pickle.loads((folder / "pickles" / f"{name}.pickle").read_bytes())
+    check_answers(model, folder, name)
+    check_answers(model := pickle.loads(pickle.dumps(model)), folder, name)
+    if name != "paper":
+        learn = model.learn_many if name == "stream" else model.partial_fit
+        before = write.answers(model)["labels"]
+        learn(write.X[100:])
+        assert write.answers(model)["labels"] == before
+
+
+@each_version
+def test_other_pickles_open(folder):
+    pipeline, unfitted, (events, subspaces, choices) = (
+        pickle.loads((folder / "pickles" / f"{name}.pickle").read_bytes())
+        for name in ("pipeline", "unfitted", "parts")
+    )
+    expected = json.loads((folder / "answers.json").read_text())
+    labels = [pipeline.predict_one(x) for x in write.dicts(write.PROBES)]
+    assert labels == expected["pipeline"]["labels"]
+    assert unfitted.get_params() == SketchSC(3, coder=SSC(alpha=50)).get_params()
+    assert list(map(str, events)) == expected["stream"]["events"]
+    assert ([s.dimension for s in subspaces.values()], choices["coder"]) == ([2, 2, 2], LSR(2.0))
+
+
+def restore(fixture, place):
+    """Copy a project here, and change the paths in its checkpoint as if it had been made here."""
+    shutil.copytree(fixture, place, dirs_exist_ok=True)
+    saved = (place / "state" / "checkpoint.streamsc").read_bytes()
+    magic, version, length = struct.unpack_from("<8sIQ", saved)
+    header = saved[20 : 20 + length].replace(b"/tmp/streamsc-fixture", bytes(place))
+    body = struct.pack("<8sIQ", magic, version, len(header)) + header + saved[20 + length : -32]
+    (place / "state" / "checkpoint.streamsc").write_bytes(body + hashlib.sha256(body).digest())
+
+
+def output_rows(path):
+    if path.suffix == ".csv":
+        return read_csv(path)
+    format = {".jsonl": "json", ".parquet": "parquet", ".arrow": "arrow"}[path.suffix]
+    return pyarrow.dataset.dataset(path, format=format).to_table().to_pylist()
+
+
+@each_version
+@pytest.mark.parametrize(
+    "name", [*(f"{s}-crashed" for s in write.SINKS), "csv-stopped", "csv-warming"]
+)
+def test_a_state_resumes_with_each_row_once(folder, name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    restore(folder / "states" / name, tmp_path)
+    write.write_inputs()
+    output = tmp_path / f"out.{name.partition('-')[0]}"
+    assert streaming.run("data", output, state="state").model.n_seen == 300
+    rows = output_rows(output)
+    assert [(int(row["row"]), row["id"]) for row in rows] == [(i, f"r{i}") for i in range(300)]
+    assert accuracy(write.Y[:300], [row["cluster"] for row in rows]) > 0.95
+    assert len((tmp_path / "state" / "rejects.jsonl").read_text().splitlines()) == 1
+
+
+@each_version
+def test_states_with_kafka_resume_with_each_row_once(folder, tmp_path, monkeypatch):
+    kafka = pytest.importorskip("confluent_kafka")
+    keeper = kafka.Producer({"test.mock.num.brokers": 1, "log_level": 0})
+    [broker] = keeper.list_topics(timeout=10).brokers.values()
+    for number, message in enumerate(write.messages(0, 300)):
+        keeper.produce("rows", message, partition=number % 2)
+    keeper.flush(30)
+    url = f"kafka://{broker.host}:{broker.port}"
+    restore(folder / "states" / "kafka-source", tmp_path / "a")
+    streaming.run(f"{url}/rows", tmp_path / "a" / "out.csv", state=tmp_path / "a" / "state")
+    assert sorted(int(row["id"][1:]) for row in read_csv(tmp_path / "a" / "out.csv")) == list(
+        range(300)
+    )
+    restore(folder / "states" / "kafka-sink", tmp_path / "b")
+    monkeypatch.chdir(tmp_path / "b")
+    write.write_inputs()
+    before = StreamSC.load("state").n_seen
+    assert streaming.run("data", f"{url}/labels", state="state").rows == 300 - before

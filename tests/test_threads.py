@@ -1,0 +1,97 @@
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from streamsc import StreamSC
+from streamsc._labelling import clusters
+from streamsc._online import recluster
+from streamsc._threads import spread
+from tests.support import SMALL, fitted, planted
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+def test_blas_is_as_the_user_set_it_while_a_recluster_runs_and_after(monkeypatch):
+    X, release = planted(900)[0], threading.Event()
+    with threadpool_limits(2):
+        model = StreamSC(**SMALL)
+        model.learn_many(X[:150])
+        monkeypatch.setattr(
+            recluster, "cluster", lambda *a: release.wait(30) and clusters.cluster(*a)
+        )
+        model.learn_many(X[150:800])
+        during = blas_threads()
+        with threadpool_limits(1):  # as scikit-learn's k-means does
+            release.set()
+            model.recluster()
+        assert (during, blas_threads()) == ({2}, {2})
+
+
+def test_blas_gets_its_threads_back_from_callers_on_many_threads():
+    X = planted(3000)[0]
+    model = fitted(X[:300], 3)
+    with threadpool_limits(2), ThreadPoolExecutor(4) as pool:
+        assert len({tuple(labels) for labels in pool.map(model.predict_many, [X] * 60)}) == 1
+        assert blas_threads() == {2}
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_tasks_keep_their_order_and_to_the_cores_allowed(cores):
+    def task(a, b):
+        return spread(lambda c: (c, threading.get_ident()), [a, b])
+
+    with threadpool_limits(cores):
+        results = [
+            pair for pairs in spread(task, range(0, 20, 2), range(1, 20, 2)) for pair in pairs
+        ]
+    assert [value for value, _ in results] == list(range(20))
+    assert len({thread for _, thread in results}) <= cores
+
+
+def test_the_number_of_cores_changes_nothing():
+    X, found = planted(4000, count=5, features=784, noise=0.2)[0], []
+    for cores in (1, 2):
+        with threadpool_limits(cores):
+            model = StreamSC(5, warmup=800, seed=0)
+            model.learn_many(X)
+            model.recluster()
+            found.append(model.score_many(X).tolist())
+    assert found[0] == found[1]
+
+
+def test_a_failing_task_fails_the_whole():
+    with threadpool_limits(2), pytest.raises(ZeroDivisionError):
+        spread(lambda divisor: 1 / divisor, [1, 2, 0, 3])
+
+
+PENDING = """
+import atexit, os, time
+from streamsc import StreamSC
+from streamsc._labelling import clusters
+from streamsc._online import recluster
+from tests.support import SMALL, planted
+model, X = StreamSC(**SMALL), planted(900)[0]
+model.learn_many(X[:150])
+recluster.cluster = lambda *a: time.sleep(0.3) or clusters.cluster(*a)
+model.learn_many(X[150:700])
+def finish():
+    model.learn_many(X[700:])
+    print(model._model.history.reclusters, flush=True)
+"""
+
+
+@pytest.mark.parametrize(
+    "ending", ["atexit.register(finish)", "os.wait() if os.fork() else (finish(), os._exit(0))"]
+)
+def test_a_running_recluster_survives_an_exit_and_a_fork(ending):
+    line = [sys.executable, "-W", "ignore", "-c", PENDING + ending]
+    root = Path(__file__).parents[1]
+    done = subprocess.run(line, capture_output=True, timeout=60, cwd=root)
+    assert (done.stdout, done.stderr) == (b"2\n", b"")

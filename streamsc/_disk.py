@@ -1,39 +1,83 @@
-"""Replacing a file so that a crash leaves either the old one or the new one."""
+"""Making files durable, and replacing one so that a crash leaves either the old or the new."""
 
+import contextlib
+import errno
 import hashlib
 import os
+import secrets
+import stat
+import sys
 from pathlib import Path
+from typing import IO
 
 _MARK_BYTES = 4096
+# What file systems answer when they cannot sync in the way that was asked.
+_UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 
 
 def write_atomically(path: Path, contents: bytes) -> None:
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    """A link is written through, and a file that is replaced keeps its mode and owner."""
+    target = Path(os.path.realpath(path))
+    draft = target.with_name(f".{target.name}.{secrets.token_hex(6)}.tmp")
     try:
-        with draft.open("wb") as file:
+        with draft.open("xb") as file:
+            _copy_access(target, draft)
             file.write(contents)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+            sync_file(file)
+        draft.replace(target)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         draft.unlink(missing_ok=True)
-    sync_folder(path.parent)
+    sync_folder(target.parent)
+
+
+def _copy_access(old: Path, new: Path) -> None:
+    try:
+        status = old.stat()
+    except FileNotFoundError:
+        return
+    with contextlib.suppress(OSError, AttributeError):  # it takes privilege, and Windows has none
+        os.chown(new, status.st_uid, status.st_gid)
+    with contextlib.suppress(PermissionError):  # some file systems have no modes
+        new.chmod(stat.S_IMODE(status.st_mode))
+
+
+def sync_file(file: IO[bytes]) -> None:
+    file.flush()
+    _sync(file.fileno())
 
 
 def sync_folder(folder: Path) -> None:
-    """Make the folder's entries durable. Windows has no way to, and no need."""
+    """Make the folder's entries durable, where there is a way to."""
     if os.name == "posix":
         handle = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(handle)
+            _sync(handle)
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
         finally:
             os.close(handle)
 
 
-def mark(handle: int, size: int) -> str:
-    """A hash of the start and the end of a file's first `size` bytes."""
-    length = min(size, _MARK_BYTES)
-    ends = os.pread(handle, length, 0) + os.pread(handle, length, size - length)
-    return hashlib.sha256(ends).hexdigest()[:32]
+def _sync(handle: int) -> None:
+    if sys.platform == "darwin":  # where fsync stops at the drive's own cache
+        import fcntl
+
+        try:
+            fcntl.fcntl(handle, fcntl.F_FULLFSYNC)
+            return
+        except OSError as error:
+            if error.errno not in _UNSUPPORTED:
+                raise
+    os.fsync(handle)
+
+
+def mark(file: IO[bytes], size: int) -> str:
+    """A hash of the start and the end of a file's first `size` bytes. It moves the position."""
+    digest, length = hashlib.sha256(), min(size, _MARK_BYTES)
+    for start in (0, size - length):
+        file.seek(start)
+        digest.update(file.read(length))
+    return digest.hexdigest()[:32]

@@ -1,9 +1,12 @@
 """Addresses, settings and the first contact with a cluster. No secret leaves this module."""
 
+import itertools
 import logging
 import os
 import re
-from collections.abc import Mapping
+import threading
+import time
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,10 @@ KafkaConfig = str | os.PathLike[str] | Mapping[str, Any] | None
 CONNECT_SECONDS = 10.0
 # How long an outage may last before a run that would otherwise end gives up.
 OUTAGE_SECONDS = 30.0
+PEEK_SECONDS = 4.0
+# How long one that has been told to stop waits for the cluster at each of its last steps.
+PARTING_SECONDS = 3.0
+_GLANCE_SECONDS = 1.0
 _URL = re.compile(r"kafka://([^/@\s]+)/([A-Za-z0-9._-]+)")
 _SECRET = re.compile(r"password|secret|pem|jaas|token|passphrase|oauthbearer|username|key$")
 
@@ -32,31 +39,38 @@ class Cluster:
             raise ParameterError(f"{url} is not of the form kafka://host:port/topic")
         self.servers, self.topic = match.groups()
         self.kafka: Any = require("confluent_kafka", "kafka")
-        self._settings = dict(config) if isinstance(config, Mapping) else _read(config)
-        self._secrets = [str(v) for key, v in self._settings.items() if _SECRET.search(key) and v]
+        self.settings = dict(config) if isinstance(config, Mapping) else _read(config)
+        self._secrets = [str(v) for key, v in self.settings.items() if _SECRET.search(key) and v]
         self.trouble: str | None = None
-        self._last_error = ""
+        self.id = self._last_error = self._fatal = ""
 
     def connect(self, kind: str, defaults: dict[str, Any], fixed: dict[str, Any]) -> Any:
         """A "Consumer" or "Producer". The user's settings override `defaults` but not `fixed`."""
-        quiet = logging.Logger("streamsc.librdkafka")
-        quiet.addHandler(_Relay(self))
-        own = {"bootstrap.servers": self.servers, "error_cb": self._on_error, "logger": quiet}
         try:
-            return getattr(self.kafka, kind)(defaults | self._settings | fixed | own)
+            return getattr(self.kafka, kind)(self._configured(defaults, fixed))
         except (self.kafka.KafkaException, ValueError, TypeError) as error:
             raise ParameterError(f"bad Kafka settings: {self.explain(error)}") from None
 
-    def partitions(self, client: Any, *, create: bool) -> list[int]:
+    def partitions(self, client: Any, *, create: bool, stop: threading.Event) -> list[int]:
         """The topic's partitions, or an error that says if the address or the name is wrong."""
-        try:
-            # Asking for a topic by name can create it, which a reader must not do.
-            topics = client.list_topics(self.topic if create else None, CONNECT_SECONDS).topics
-        except self.kafka.KafkaException as error:
-            client.poll(0)
-            why = self._last_error or self.explain(error)
-            raise ConnectorError(f"cannot reach Kafka at {self.servers}: {why}") from None
-        found = topics.get(self.topic)
+        deadline = time.monotonic() + CONNECT_SECONDS
+        for patience in itertools.count(1):  # short waits first, so that a stop is soon heeded
+            try:
+                return self._partitions(
+                    client, create, min(patience * _GLANCE_SECONDS, deadline - time.monotonic())
+                )
+            except self.kafka.KafkaException as error:
+                client.poll(0)
+                self.check()
+                why = self._last_error or self.explain(error)
+            if stop.is_set() or deadline - time.monotonic() < _GLANCE_SECONDS / 2:
+                break
+        raise ConnectorError(f"cannot reach Kafka at {self.servers}: {why}")
+
+    def _partitions(self, client: Any, create: bool, seconds: float) -> list[int]:
+        # Asking for a topic by name can create it, which a reader must not do.
+        metadata = client.list_topics(self.topic if create else None, seconds)
+        found, self.id = metadata.topics.get(self.topic), metadata.cluster_id or ""
         if found is None or (
             found.error and found.error.code() != self.kafka.KafkaError.LEADER_NOT_AVAILABLE
         ):
@@ -64,17 +78,68 @@ class Cluster:
             raise ConnectorError(f"Kafka at {self.servers} has no topic {self.topic!r}{why}")
         return sorted(found.partitions)
 
+    def topic_id(self) -> str:
+        """Empty on brokers that give topics no ids, or will not say."""
+        admin: Any = require("confluent_kafka.admin", "kafka")
+        client = admin.AdminClient(self._configured({}, {}))
+        topics = self.kafka.TopicCollection([self.topic])
+        try:
+            found = client.describe_topics(topics, request_timeout=_GLANCE_SECONDS)[self.topic]
+            known = found.result().topic_id
+        except self.kafka.KafkaException:
+            return ""
+        return (
+            str(known)
+            if known.get_most_significant_bits() or known.get_least_significant_bits()
+            else ""
+        )
+
+    def peek(self, client: Any, partition: int, offset: int) -> Any:
+        """The committed message at this offset, or None if there is none. For a `peeker`."""
+        client.assign([self.kafka.TopicPartition(self.topic, partition, offset)])
+        try:
+            deadline, errors = time.monotonic() + PEEK_SECONDS, self.kafka.KafkaError
+            while (left := deadline - time.monotonic()) > 0 and (
+                message := client.poll(left)
+            ) is not None:
+                if not (error := message.error()):
+                    return message if message.offset() == offset else None
+                if error.code() == errors._PARTITION_EOF and message.offset() > offset:
+                    return None
+                if error.code() == errors._AUTO_OFFSET_RESET:
+                    return None
+            raise self.kafka.KafkaException(errors(errors._TIMED_OUT))
+        finally:
+            client.unassign()
+
+    def peeker(self) -> Any:
+        fixed = {
+            "enable.auto.commit": False,
+            "enable.partition.eof": True,
+            "auto.offset.reset": "error",
+            "isolation.level": "read_committed",
+            "queued.min.messages": 1,
+            "fetch.wait.max.ms": 10,
+        }
+        return self.connect("Consumer", {"group.id": f"streamsc-{self.topic}"}, fixed)
+
+    def check(self) -> None:
+        """Raise if a client has failed for good."""
+        if self._fatal:
+            raise ConnectorError(f"Kafka failed for good on topic {self.topic}: {self._fatal}")
+
     def recovered(self) -> None:
         if self.trouble:
             logger.info("Kafka at %s is back", self.servers)
             self.trouble = None
 
-    def lost_touch(self) -> None:
+    def lost_touch(self, why: str | None = None) -> None:
+        unreachable = (
+            f"Kafka at {self.servers} cannot be reached: {self._last_error or 'no answer'}"
+        )
         if not self.trouble:
-            self.trouble = (
-                f"Kafka at {self.servers} cannot be reached: {self._last_error or 'no answer'}"
-            )
-            logger.warning("%s; still trying", self.trouble)
+            logger.warning("%s; still trying", why or unreachable)
+        self.trouble = why or unreachable
 
     def explain(self, error: object) -> str:
         """An error's text, with any secret in it blanked."""
@@ -84,7 +149,15 @@ class Cluster:
             text = text.replace(secret, "***")
         return text
 
+    def _configured(self, defaults: dict[str, Any], fixed: dict[str, Any]) -> dict[str, Any]:
+        quiet = logging.Logger("streamsc.librdkafka")
+        quiet.addHandler(_Relay(self))
+        own = {"bootstrap.servers": self.servers, "error_cb": self._on_error, "logger": quiet}
+        return defaults | self.settings | fixed | own
+
     def _on_error(self, error: Any) -> None:
+        if error.fatal() or error.code() == self.kafka.KafkaError._FATAL:
+            self._fatal = self.explain(error)
         if error.code() != self.kafka.KafkaError._ALL_BROKERS_DOWN:
             self._last_error = self.explain(error)
 
@@ -127,3 +200,13 @@ def is_kafka(name: str) -> bool:
             f"{scheme}:// is not supported; give a path, '-' or kafka://host:port/topic"
         )
     return bool(separator) and scheme == "kafka"
+
+
+def let_go(*closings: Callable[[], object]) -> None:
+    """Close clients, but do not wait out an outage for them."""
+    threads = [threading.Thread(target=close, daemon=True) for close in closings]
+    deadline = time.monotonic() + PARTING_SECONDS
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join(max(deadline - time.monotonic(), 0))

@@ -47,6 +47,7 @@ from streamsc.errors import ConnectorError
     metavar="S",
     help="Seconds between checkpoints.",
 )
+@click.option("--exactly-once", is_flag=True, help="Write to Kafka in transactions. Needs --state.")
 @click.option(
     "--dask",
     metavar="ADDRESS",

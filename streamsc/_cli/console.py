@@ -87,7 +87,7 @@ def summarise(summary: "Summary") -> None:
         + (f" (see {summary.rejects})" if summary.rejected else ""),
     ]
     if summary.lost:
-        parts.append(f"{summary.lost:,} lost to retention")
+        parts.append(f"{summary.lost:,} lost before they were read")
     listed = ", ".join(f"{cluster}: {share:.0%}" for cluster, share in sizes[:_LISTED_CLUSTERS])
     more = ", ..." if len(sizes) > _LISTED_CLUSTERS else ""
     parts.append(

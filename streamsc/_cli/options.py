@@ -260,4 +260,5 @@ def take_connectors(given: dict[str, Any]) -> tuple[Any, Any]:
     if output.startswith("kafka://") and output in sources:
         raise ParameterError("the output topic is also a source; choose another")
     source = open_source(*sources, **text, kafka_config=kafka)
-    return source, open_sink(output, format=given.pop("output_format"), kafka_config=kafka)
+    format, once = given.pop("output_format"), given.pop("exactly_once", False)
+    return source, open_sink(output, format=format, kafka_config=kafka, exactly_once=once)

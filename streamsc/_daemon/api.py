@@ -12,6 +12,7 @@ from streamsc._columns.choice import Columns, as_names
 from streamsc._daemon import state as state_folder
 from streamsc._daemon.labelling import Labelling, SecondPass, columns_for, load_ready
 from streamsc._daemon.learning import Discard, FirstPass, Learning, resume
+from streamsc._daemon.lock import locked
 from streamsc._daemon.loop import RunOptions
 from streamsc._daemon.status import Summary
 from streamsc._estimators.stream import StreamSC
@@ -89,7 +90,7 @@ def run(
         as_names(ids), as_names(exclude), None if features is None else as_names(features)
     )
     first_sink = Discard() if two_pass else sink
-    with state_folder.locked(folder):
+    with locked(folder):
         learner, progress = resume(folder, {} if model is None else model, columns, first_sink)
         batch_rows = min(Context.batch_rows, int(checkpoint_rows))
         context = Context(

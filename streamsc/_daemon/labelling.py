@@ -8,6 +8,7 @@ from pathlib import Path
 
 from streamsc._columns.choice import Columns
 from streamsc._columns.table import Table
+from streamsc._daemon import bookmark
 from streamsc._daemon.loop import Loop, RunOptions
 from streamsc._daemon.state import Progress, read_checkpoint
 from streamsc._estimators.stream import StreamSC
@@ -54,10 +55,17 @@ def load_ready(path: Path, follow: bool, stop: threading.Event) -> tuple[Model, 
 
 
 class Labelling(Loop):
-    """With `watched`, it moves on to each newer checkpoint there."""
+    """With `watched`, it moves on to each newer checkpoint there.
+
+    A follower that writes to a file goes on where it stopped.
+    """
 
     def __init__(self, options: RunOptions, model: StreamSC, watched: Path | None) -> None:
-        super().__init__(options, model, Progress(options.context._columns), 0)
+        context = options.context
+        self._output = options.sink.path if context.follow else None
+        saved = bookmark.read(self._output) if self._output and not context.overwrite else None
+        progress, rows = saved or (Progress(context._columns), 0)
+        super().__init__(options, model, replace(progress, columns=context._columns), rows)
         self._watched, self._looked = watched, 0.0
         self._stamp: tuple[int, int] | None = None
 
@@ -67,6 +75,11 @@ class Labelling(Loop):
             own = {str(name): name for name in model.features.names}
             rows = rows._replace(names=[own.get(str(name), name) for name in rows.names])
         return model.labeller.predict(rows)
+
+    def save(self) -> None:
+        if self._output:
+            self.progress.time = time.time()
+            bookmark.write(self._output, self.progress, self.pending.next_row)
 
     def turn(self) -> None:
         if self._watched is None or time.monotonic() - self._looked < _RELOAD_SECONDS:

@@ -29,7 +29,7 @@ def resume(
     folder: Path | None, wanted: StreamSC | Mapping[str, Any], columns: Columns, sink: Sink
 ) -> tuple[StreamSC, Progress]:
     """The model and progress to start from: the state's, if it has any and they agree."""
-    sink_path = str(sink.path) if sink.path else None
+    sink_path = sink._name
     if folder is None or not (folder / CHECKPOINT).exists():
         model = wanted if isinstance(wanted, StreamSC) else StreamSC(**wanted)
         return model, Progress(columns, sink_path=sink_path)
@@ -40,6 +40,8 @@ def resume(
     state.check_agreement(
         {k: v for k, v in _asked(columns).items() if v}, _asked(progress.columns), folder
     )
+    if progress.sink_path and sink._continues(progress.sink, progress.sink_path):
+        progress.sink_path = sink_path
     if progress.sink_path != sink_path:
         if not progress.clean and progress.sink_path:
             raise StateError(
@@ -94,7 +96,7 @@ class Learning(Loop):
         if self._folder:
             self.progress.time, self.progress.lost = (
                 time.time(),
-                self._lost_before + self.source.lost,
+                max(self._lost_before + self.source.lost, 0),
             )
             self.progress.retained_ids = self._retained.saved(self._model)
             state.remove_drafts(self._folder)

@@ -78,7 +78,7 @@ class Loop(ABC):
         self.pending = Pending(first_row, progress.pending)
         self.summary = Summary(model=model, rejects=self.rejects.path)
         self.status = Status(self.summary, self.source, self.sink)
-        self._committed = (0, 0, time.monotonic())  # rows, rejects and time at the last commit
+        self._committed = (0, 0, 0, time.monotonic())  # rows, rejects, losses and time
 
     @abstractmethod
     def label(self, rows: Table) -> Verdict:
@@ -109,7 +109,9 @@ class Loop(ABC):
     def run(self) -> Summary:
         options = self.options
         metrics = serving(self.status, options.metrics_host, options.metrics_port)
-        with self._connected(), metrics, contextlib.closing(self.arrivals()) as arrivals:
+        with metrics, self._connected(), contextlib.closing(self.arrivals()) as arrivals:
+            if options.context.resumable or options.context.follow:
+                self.progress.source = self.source._pin(self.progress.source, options.context)
             # The first batch comes before anything is written, so that a mistake changes nothing.
             first = list(islice(arrivals, 1))
             self._commit(clean=False, moved=False)
@@ -127,6 +129,8 @@ class Loop(ABC):
             # Rows in the warm-up can wait for the next run only if there will be one.
             if not (self.summary.stopped and options.context.resumable):
                 self._write(self.finish(), always=True)
+            if self.sink._transactional:  # its last transaction is open during this checkpoint
+                self._commit(clean=False)
             self._commit(clean=True)
         self.status.tick()
         return self.summary
@@ -137,7 +141,11 @@ class Loop(ABC):
         try:
             self.sink.open(
                 self.progress.sink,
-                replace(self.options.context, _after_crash=not self.progress.clean),
+                replace(
+                    self.options.context,
+                    _after_crash=not self.progress.clean,
+                    _resumed=self.progress.time > 0,
+                ),
             )
             yield
             complete = True
@@ -175,21 +183,25 @@ class Loop(ABC):
             self.output(*self.pending.pop(verdict))
 
     def _is_due(self) -> bool:
-        rows, rejected, when = self._committed
+        rows, rejected, lost, when = self._committed
         fresh = self.summary.rows - rows + self.summary.rejected - rejected
         lateness = max(
             fresh / self.options.commit_rows,
             (time.monotonic() - when) / self.options.commit_seconds,
         )
         # A daemon would rather be late than stall, but only by one more interval.
-        return fresh > 0 and lateness >= (2 if self.options.context.follow and self.busy() else 1)
+        return (fresh > 0 or self.sink._unsettled or self.source.lost != lost) and lateness >= (
+            2 if self.options.context.follow and self.busy() else 1
+        )
 
     def _commit(self, *, clean: bool, moved: bool = True) -> None:
         """The checkpoint is the commit point. What comes before it is undone by a crash, and
         what comes after it is done again."""
         progress = self.progress
-        progress.rejects = self.rejects.commit()
         progress.sink = self.sink.commit()
+        self.reject(refused := self.sink._refused())
+        self.summary.rows -= min(len(refused), self.summary.rows)
+        progress.rejects = self.rejects.commit()
         progress.source = self.source.position() if moved else progress.source
         progress.pending, progress.clean = self.pending.saved(), clean
         self.save()
@@ -197,4 +209,9 @@ class Loop(ABC):
         self.rejects.publish()
         if moved:
             self.source.committed()
-        self._committed = (self.summary.rows, self.summary.rejected, time.monotonic())
+        self._committed = (
+            self.summary.rows,
+            self.summary.rejected,
+            self.source.lost,
+            time.monotonic(),
+        )

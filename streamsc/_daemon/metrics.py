@@ -40,7 +40,7 @@ class _Collector:
         counters = {
             "rows": ("Rows accepted by this process.", summary.rows),
             "rejects": ("Records set aside by this process.", summary.rejected),
-            "lost": ("Records lost to retention before they were read.", summary.lost),
+            "lost": ("Records that were gone before they were read.", summary.lost),
             "reclusters": ("Reclusters in the model's life.", model.history.reclusters),
         }
         gauges = {

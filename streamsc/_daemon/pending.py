@@ -19,7 +19,7 @@ class Pending:
     """First in, first out. Only the warm-up ever waits longer than one batch."""
 
     def __init__(self, next_row: int, saved: dict[str, Any]) -> None:
-        self._next_row = next_row
+        self.next_row = next_row
         self._held: pa.Table | None = None
         if saved:
             self._held = _from_bytes(saved["table"])
@@ -32,12 +32,12 @@ class Pending:
     def push(
         self, names: list[str], ids: list[pa.Array], keys: pa.Array | None, count: int
     ) -> None:
-        rows = pa.array(np.arange(self._next_row, self._next_row + count))
+        rows = pa.array(np.arange(self.next_row, self.next_row + count))
         keys = rows.cast(pa.string()) if keys is None else keys
         table = pa.table([rows, *ids, keys], names=["row", *names, _KEY])
         if self._held is not None:
             table = pa.concat_tables([self._held, table.cast(self._held.schema)])
-        self._held, self._next_row = table, self._next_row + count
+        self._held, self.next_row = table, self.next_row + count
 
     def pop(self, verdict: Verdict) -> tuple[pa.Table, pa.Array]:
         """The oldest rows with their labels, and their keys."""

@@ -21,7 +21,7 @@ class RejectLog:
                 raise ConnectorError(
                     f"cannot write rejects to {path}: it is not a file in a folder"
                 )
-            ours = position is not None and position["path"] == str(self.path)
+            ours = position is not None and _is_same_log(position, self.path)
             self._growing = GrowingFile(self.path, position) if ours else None
             if self._growing is None or not self._growing.is_intact():
                 self._growing = GrowingFile.at_end(self.path)
@@ -47,3 +47,9 @@ class RejectLog:
     def close(self) -> None:
         if self._growing:
             self._growing.close()
+
+
+def _is_same_log(position: dict[str, Any], path: Path) -> bool:
+    """Whether it is the file that the position is in, even if its folder has moved."""
+    old = Path(position["path"])
+    return old == path or (old.name == path.name and (position["size"] > 0 or not old.exists()))

@@ -1,8 +1,6 @@
 """The state folder: one checkpoint, written by one process at a time."""
 
-import contextlib
-import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -78,32 +76,6 @@ def read_checkpoint(path: Path) -> tuple[Model, Progress | None]:
 
 def write_checkpoint(folder: Path, model: Model, progress: Progress) -> None:
     write_atomically(folder / CHECKPOINT, archive.pack(model, RUN.dump(progress)))
-
-
-@contextlib.contextmanager
-def locked(folder: Path | None) -> Iterator[None]:
-    """Hold the folder, making it if need be. The lock dies with the process, however it ends."""
-    if folder is None:
-        yield
-        return
-    import fcntl  # POSIX only, and the rest of the library does without it
-
-    if folder.exists() and not folder.is_dir():
-        raise StateError(f"the state {folder} is a file; give a folder")
-    made = not folder.exists()
-    folder.mkdir(parents=True, exist_ok=True)
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            made = False
-            raise StateError(f"another process is already running on the state {folder}") from None
-        yield
-    finally:
-        if made and not any(folder.iterdir()):
-            folder.rmdir()
-        os.close(handle)
 
 
 def remove_drafts(folder: Path) -> None:

@@ -50,4 +50,4 @@ class Status:
     def tick(self) -> None:
         self.ticked = time.monotonic()
         self.summary.seconds = self.ticked - self.started
-        self.summary.lost = self.source.lost
+        self.summary.lost = max(self.source.lost, 0)

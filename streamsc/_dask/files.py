@@ -14,6 +14,7 @@ from streamsc._columns.choice import Columns
 from streamsc._columns.table import Table
 from streamsc._daemon import state as state_folder
 from streamsc._daemon.labelling import Labelling
+from streamsc._daemon.lock import locked
 from streamsc._daemon.loop import Arrival, RunOptions
 from streamsc._daemon.status import Summary
 from streamsc._dask.cluster import connect
@@ -62,7 +63,7 @@ def run_files(
     model, log = StreamSC(**arguments), rejects or (state and state / state_folder.REJECTS)
     context = Context(overwrite=overwrite, _columns=columns)
     options = RunOptions(source, sink, context, log, on_batch=on_batch)
-    with state_folder.locked(state):
+    with locked(state):
         if state and (state / CHECKPOINT).exists():
             raise StateError(f"{state} has a model already, and --dask starts from nothing")
         loop = _OnWorkers(options, model, address)

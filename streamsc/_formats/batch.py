@@ -75,5 +75,6 @@ class Context:
     batch_rows: int = 4000
     stop: threading.Event = field(default_factory=threading.Event)
     _columns: Columns = field(default_factory=Columns)
+    _resumed: bool = False  # the state has been run on before
     _after_crash: bool = False  # output beyond the saved position is this state's own
     _shared: bool = False  # other processes may be reading the same source, to share its rows

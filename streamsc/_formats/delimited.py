@@ -83,6 +83,8 @@ class CsvParser:
                     decimal_point=self._decimal or ".",
                 ),
             )
+        except pa.ArrowCancelled:  # by a signal, which Arrow has passed on to its handler
+            return self._quickly(block)
         except pa.ArrowInvalid:
             return None
         return table.select(range(len(self._names))).rename_columns(self._names)

@@ -18,6 +18,7 @@ from typing import IO, Any
 import pyarrow as pa
 
 from streamsc._formats.batch import POLL_SECONDS
+from streamsc.errors import DataError
 
 # What reading a cut or corrupt file can raise.
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException)
@@ -52,6 +53,12 @@ class Stream(io.RawIOBase):
     ) -> None:
         self._read, self.file, self._held = read, file, b""
         self.slow = slow  # a pipe, whose bytes should not wait for a full block
+
+    @classmethod
+    def of_file(cls, file: IO[bytes], length: int) -> "Stream":
+        """The first `length` bytes of a file that may be growing."""
+        file.seek(0)
+        return cls(lambda count: file.read(max(min(count, length - file.tell()), 0)), file)
 
     def head(self, least: int = 8) -> bytes | None:
         """The first bytes, or None if a pipe has yet to give `least` of them."""
@@ -102,6 +109,15 @@ class Stopped(Exception):
     """The run was told to stop while a reader was waiting for a pipe."""
 
 
+def describe(error: BaseException) -> str:
+    """What went wrong in reading a file."""
+    if isinstance(error, DataError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return error.strerror
+    return f"it is damaged or cut short ({' '.join(str(error).split())[:200]})"
+
+
 def arrow_owned(block: bytes) -> pa.BufferReader:
     """A copy for Arrow's threads, which abort if they release Python's memory as it exits."""
     buffer = pa.allocate_buffer(len(block))
@@ -112,11 +128,15 @@ def arrow_owned(block: bytes) -> pa.BufferReader:
 def from_pipe(handle: int, stop: threading.Event) -> Stream:
     """Gathers what arrives within a moment, so that a slow pipe is still labelled promptly."""
 
+    def is_ready(wait: float) -> bool:
+        # Windows cannot wait on a pipe, so there the read itself blocks.
+        return os.name != "posix" or bool(select.select([handle], [], [], wait)[0])
+
     def read(size: int) -> bytes | None:
         data, deadline = bytearray(), time.monotonic() + POLL_SECONDS
         while len(data) < size:
             wait = deadline - time.monotonic()
-            if wait <= 0 or not select.select([handle], [], [], wait)[0]:
+            if wait <= 0 or not is_ready(wait):
                 if not data and stop.is_set():
                     raise Stopped
                 return bytes(data) or None

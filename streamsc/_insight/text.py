@@ -48,9 +48,7 @@ def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
     if run := facts.get("run"):
         ending = "ended cleanly" if run["clean"] else "running, or cut short"
         lines.append(("checkpoint", f"{run['time']} ({ending})"))
-        lines.append(
-            ("set aside", f"{run['rejected']:,} rejected, {run['lost']:,} lost to retention")
-        )
+        lines.append(("set aside", f"{run['rejected']:,} rejected, {run['lost']:,} lost"))
         for name, place in run["sources"].items():
             lines.append(("source", f"{name}: {', '.join(f'{k} {v}' for k, v in place.items())}"))
     events = facts["events"]

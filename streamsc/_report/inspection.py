@@ -6,6 +6,9 @@ from typing import Any
 from streamsc._daemon.state import Progress
 from streamsc._insight.summary import overview
 from streamsc._online.model import Model
+from streamsc._sources.ledger import Ledger
+
+_LISTED_FILES = 20
 
 
 def state_overview(model: Model, progress: Progress | None) -> dict[str, Any]:
@@ -27,12 +30,21 @@ def _positions(position: Any) -> dict[str, dict[str, Any]]:
     places: dict[str, dict[str, Any]] = {}
     for key, value in position.items():
         if key == "files":
-            places |= {name: _in_file(entry["cursor"]) for name, entry in value.items()}
+            places |= _in_files(Ledger(value))
         elif str(key).startswith("kafka "):
-            places |= {f"{key}, partition {p}": {"offset": offset} for p, offset in value.items()}
+            offsets = value["offsets"].items()
+            places |= {f"{key}, partition {p}": {"offset": offset} for p, offset in offsets}
         else:
             places[str(key)] = {"position": str(value)}
     return places
+
+
+def _in_files(ledger: Ledger) -> dict[str, dict[str, int]]:
+    """Of many files, those read last, and a count of the others."""
+    entries = [entry for entry in ledger.present.values() if not entry.ignored]
+    places = {entry.name: _in_file(entry.cursor) for entry in entries[-_LISTED_FILES:]}
+    others = len(entries) - len(places)
+    return ({"earlier files": {"count": others}} if others else {}) | places
 
 
 def _in_file(cursor: dict[str, Any]) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """Migrates format version 1, whose names are those of the first release's classes."""
 
 import json
+import os
 from typing import Any
 
 from streamsc._saved.container import Opened
@@ -144,6 +145,44 @@ def _run(old: Tree | None) -> Tree | None:
         asked="wanted",
         left_out="others",
     )
-    same = ("source", "sink", "rejects", "retained_ids", "rejected", "lost", "clean", "time")
+    same = ("sink", "rejects", "retained_ids", "rejected", "lost", "clean", "time")
     renamed = {"output": "sink_path", "waiting_ids": "pending", "reclustered": "reclustered_at"}
-    return _renamed(old, *same, **renamed) | {"columns": columns}
+    return _renamed(old, *same, **renamed) | {"columns": columns, "source": _source(old["source"])}
+
+
+def _source(old: Any) -> Any:
+    """Positions in files and topics. Those of users' own sources are theirs, and stay."""
+    if not isinstance(old, dict):
+        return old
+    new = dict(old)
+    for key, place in old.items():
+        if not isinstance(place, dict):
+            continue
+        if key == "files" and all(isinstance(e, dict) and "mark" in e for e in place.values()):
+            new[key] = _files(place)
+        elif str(key).startswith("kafka ") and all(isinstance(p, int) for p in place):
+            unknown: Tree = {
+                "servers": None,
+                "cluster_id": "",
+                "topic_id": "",
+                "ends": {},
+                "witnesses": {},
+            }
+            new[key] = {"topic": key.removeprefix("kafka "), "offsets": place} | unknown
+    return new
+
+
+def _files(old: Tree) -> Tree:
+    layouts: dict[str, int] = {}
+    folders: dict[str, list[Any]] = {}
+    for path, entry in old.items():
+        cursor = dict(entry["cursor"])
+        for key in {"dialect", "inherited"} & cursor.keys():
+            cursor[key] = layouts.setdefault(json.dumps(cursor[key]), len(layouts))
+        # A file that had given no row yet is known by nothing but its name and its time.
+        size = entry["size"] if "dialect" in cursor or cursor.get("rows") else 0
+        folder, name = os.path.split(path)
+        known = [size, "v1", entry["mark"], *(entry["stamp"] or [0, 0, 0])]
+        facts = [int(entry["done"] or not size), path if entry["rotated"] else "", 0.0, 0]
+        folders.setdefault(folder, []).append([name, *known, cursor, *facts])
+    return {"patterns": [], "layouts": list(layouts), "folders": folders}

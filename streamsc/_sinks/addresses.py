@@ -7,7 +7,9 @@ from streamsc._kafka import KafkaConfig, is_kafka
 from streamsc._sinks.base import Sink
 from streamsc._sinks.files import FileSink, PipeSink
 from streamsc._sinks.kafka import KafkaSink
+from streamsc._sinks.transactions import TransactionalSink
 from streamsc._sinks.writers import find_format
+from streamsc.errors import ParameterError
 
 
 def open_sink(
@@ -15,14 +17,20 @@ def open_sink(
     *,
     format: str | None = None,
     kafka_config: KafkaConfig = None,
+    exactly_once: bool = False,
 ) -> Sink:
     """A sink for a file, "-" or a Kafka URL.
 
     `format` is "csv", "jsonl", "parquet" or "arrow". By default it is the file's extension.
+    `exactly_once` writes to Kafka in transactions; it needs a run with a state.
     """
     name = os.fspath(address)
     if is_kafka(name):
-        return KafkaSink(name, kafka_config)
+        return (TransactionalSink if exactly_once else KafkaSink)(name, kafka_config)
+    if exactly_once:
+        raise ParameterError(
+            "--exactly-once is for a Kafka output; a file with --state is so already"
+        )
     path = Path(name).expanduser()
     if name in ("-", "/dev/stdout"):
         return PipeSink(find_format(format or "csv", name))

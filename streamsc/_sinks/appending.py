@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import IO, Any
 
-from streamsc._disk import mark, sync_folder
+from streamsc._disk import mark, sync_file, sync_folder
 
 
 class GrowingFile:
@@ -35,7 +35,7 @@ class GrowingFile:
         if not self.size or not self._path.is_file():
             return not self.size
         with self._path.open("rb") as file:
-            return mark(file.fileno(), self.size) == self._position["mark"]
+            return mark(file, self.size) == self._position["mark"]
 
     @property
     def file(self) -> IO[bytes]:
@@ -47,8 +47,7 @@ class GrowingFile:
 
     def commit(self) -> dict[str, Any]:
         if self._file:
-            self._file.flush()
-            os.fsync(self._file.fileno())
+            sync_file(self._file)
             self._position = _end(self._file)
         return self._position
 
@@ -61,4 +60,4 @@ class GrowingFile:
 
 def _end(file: IO[bytes]) -> dict[str, Any]:
     size = os.fstat(file.fileno()).st_size
-    return {"size": size, "mark": mark(file.fileno(), size)}
+    return {"size": size, "mark": mark(file, size)}

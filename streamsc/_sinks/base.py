@@ -6,7 +6,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import Context, Reject
 
 
 class Sink(ABC):
@@ -22,6 +22,9 @@ class Sink(ABC):
 
     path: Path | None = None
     trouble: str | None = None
+    _transactional: bool = False
+    # Set while the saved position holds labels that a later commit can leave out.
+    _unsettled: bool = False
 
     def open(self, position: Any, context: Context) -> None:  # noqa: B027
         """Get ready to continue from what `commit` returned, or to start if that is None."""
@@ -36,6 +39,19 @@ class Sink(ABC):
 
     def publish(self) -> None:  # noqa: B027
         """Called once the position is saved: what was committed may be shown."""
+
+    @property
+    def _name(self) -> str | None:
+        """What a state knows it by, if a run that was cut short must go on with this sink."""
+        return str(self.path) if self.path else None
+
+    def _continues(self, position: Any, path: str) -> bool:
+        """Whether it is the output that was at `path`, moved or copied here."""
+        return False
+
+    def _refused(self) -> list[Reject]:
+        """The rows that it could not take, since it was last asked."""
+        return []
 
     def close(self, *, complete: bool) -> None:  # noqa: B027
         """Called last. `complete` is false if the run failed."""

@@ -10,7 +10,8 @@ from typing import IO, Any
 
 import pyarrow as pa
 
-from streamsc._disk import sync_folder
+from streamsc._columns.choice import OUTPUT_COLUMNS
+from streamsc._disk import sync_file, sync_folder
 from streamsc._formats.batch import Context
 from streamsc._sinks.appending import GrowingFile
 from streamsc._sinks.base import Sink
@@ -19,6 +20,7 @@ from streamsc.errors import ConnectorError, StateError
 
 logger = logging.getLogger("streamsc")
 
+_GLANCE_BYTES = 1 << 16
 _PART = re.compile(r"\.?part-(\d+)\.\w+(\.tmp)?")
 
 
@@ -65,9 +67,20 @@ class FileSink(Sink):
             )
         taken = any(self.path.iterdir()) if self.path.is_dir() else self.path.exists()
         if position is None and taken and not context.overwrite:
+            if _holds_labels(self.path):
+                raise ConnectorError(f"{self.path} has labels; choose another output, or move it")
             raise ConnectorError(f"{self.path} exists; choose another output, or give --overwrite")
         self._inner = kind(self.path, self._format)
         self._inner.open(position, context)
+
+    def _continues(self, position: Any, path: str) -> bool:
+        same_name = os.path.basename(path) == self.path.name
+        if not isinstance(position, dict):
+            return False
+        if position.get("size"):
+            return GrowingFile(self.path, position).is_intact()
+        last = f"*part-{position.get('parts', 0) - 1:08d}.*"
+        return same_name and (not os.path.exists(path) or any(self.path.glob(last)))
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         self._inner.write(table, keys)
@@ -91,8 +104,7 @@ class _Draft:
 
     def finish(self) -> None:
         self.writer.close()
-        self.file.flush()
-        os.fsync(self.file.fileno())
+        sync_file(self.file)
         self.file.close()
 
     def abandon(self) -> None:
@@ -146,10 +158,15 @@ class _Appended(Sink):
     def open(self, position: Any, context: Context) -> None:
         self._growing = GrowingFile(self._path, position)
         if not self._growing.is_intact(may_be_longer=position is None or context._after_crash):
-            if not context.overwrite:
+            if not context.overwrite and self._path.exists():
                 raise StateError(
                     f"{self._path} no longer holds just what this state wrote; restore it, or "
-                    "give --overwrite to carry on in an empty file"
+                    "move it away"
+                )
+            if not context.overwrite:
+                raise StateError(
+                    f"{self._path} no longer holds what this state wrote, as it is gone; restore "
+                    "it, or give --overwrite to carry on in a new file"
                 )
             self._growing = GrowingFile(self._path, None)
 
@@ -188,7 +205,7 @@ class _Parts(Sink):
             p for p in self._parts() if not p.name.startswith(".") and _number(p) >= self._count
         ]
         if ahead and not self._clearing and not context.overwrite:
-            raise StateError(f"{ahead[0]} is not from this state; move it, or give --overwrite")
+            raise StateError(f"{ahead[0]} is not from this state; move it away")
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         if len(table):
@@ -235,3 +252,14 @@ def _number(part: Path) -> int:
 
 def _holds_only_parts(folder: Path, position: Any) -> bool:
     return position is not None or all(_PART.fullmatch(path.name) for path in folder.iterdir())
+
+
+def _holds_labels(path: Path) -> bool:
+    """Whether streamsc wrote it. Every format names the columns near one end or the other."""
+    if path.is_dir():
+        return True
+    with path.open("rb") as file:
+        ends = file.read(_GLANCE_BYTES)
+        file.seek(max(path.stat().st_size - _GLANCE_BYTES, 0))
+        ends += file.read()
+    return all(name.encode() in ends for name in OUTPUT_COLUMNS)

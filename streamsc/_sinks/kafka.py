@@ -1,12 +1,14 @@
 """A topic as a sink."""
 
+import contextlib
 import time
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pyarrow as pa
 
-from streamsc._formats.batch import POLL_SECONDS, Context
-from streamsc._kafka import OUTAGE_SECONDS, Cluster, KafkaConfig
+from streamsc._formats.batch import POLL_SECONDS, Context, Reject, preview
+from streamsc._kafka import OUTAGE_SECONDS, PARTING_SECONDS, Cluster, KafkaConfig, let_go
 from streamsc._sinks.base import Sink
 from streamsc._sinks.writers import json_objects
 from streamsc.errors import ConnectorError
@@ -14,60 +16,139 @@ from streamsc.errors import ConnectorError
 # A delivery that takes longer than this is reported as an outage.
 _SLOW_SECONDS = 5.0
 
+Message = tuple[Any, Any]  # a key and a value
+
 
 class KafkaSink(Sink):
     """At least once: one JSON message per row, whose key is the same if it is sent again."""
 
     def __init__(self, url: str, config: KafkaConfig) -> None:
         self._cluster = Cluster(url, config)
+        self._errors = self._cluster.kafka.KafkaError
         self._producer: Any = None
         self._failure: str | None = None
+        self._too_large: list[Message] = []  # for the broker, or in a batch with one that is
+        self._rejects: list[Reject] = []
+        self._stopped_at: float | None = None
 
     def open(self, position: Any, context: Context) -> None:
-        self._context = context
-        defaults = {"enable.idempotence": True, "linger.ms": 20, "message.timeout.ms": 0}
-        fixed = {"delivery.report.only.error": True, "on_delivery": self._on_delivery}
-        self._producer = self._cluster.connect("Producer", defaults, fixed)
-        self._cluster.partitions(self._producer, create=True)
+        self._connect(position, context, {"delivery.report.only.error": True})
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
-        for key, value in zip(keys.to_pylist(), json_objects(table).to_pylist(), strict=True):
-            try:
-                self._send(key, value)
-            except BufferError:
-                self.commit()
-                self._send(key, value)
-        self._producer.poll(0)
+        with self._explained():
+            self._send(messages_of(table, keys))
 
     def commit(self) -> Any:
         """Wait for every message. A daemon waits out an outage unless it is told to stop."""
+        with self._explained():
+            self._flush()
+            suspects, self._too_large = self._too_large, []
+            for message in suspects:
+                self._send([message])
+                self._flush()
+            for message in self._too_large:
+                self._reject(message)
+            self._too_large = []
+        return {"servers": self._cluster.servers}
+
+    def close(self, *, complete: bool) -> None:
+        clients, self._producer = [self._producer], None
+
+        def close() -> None:
+            with contextlib.suppress(self._cluster.kafka.KafkaException):
+                clients[0].purge()
+                clients.pop().flush(0)
+
+        if clients[0] is not None:
+            let_go(close)
+
+    def _refused(self) -> list[Reject]:
+        rejects, self._rejects = self._rejects, []
+        return rejects
+
+    def _connect(self, position: Any, context: Context, fixed: dict[str, Any]) -> None:
+        """A daemon that has written here before waits for the cluster."""
+        self._context, cluster = context, self._cluster
+        defaults = {"enable.idempotence": True, "linger.ms": 20, "message.timeout.ms": 0}
+        self._producer = cluster.connect(
+            "Producer", defaults, fixed | {"on_delivery": self._on_delivery}
+        )
+        familiar = position["servers"] == cluster.servers if position else context._resumed
+        while True:
+            try:
+                cluster.partitions(self._producer, create=True, stop=context.stop)
+                break
+            except ConnectorError as error:
+                cluster.check()
+                if not (familiar and context.follow) or context.stop.is_set():
+                    raise
+                self._report(str(error))
+                context.stop.wait(POLL_SECONDS)
+        self._recover()
+
+    def _send(self, messages: Iterable[Message], **options: Any) -> None:
+        for key, value in messages:
+            try:
+                try:
+                    self._producer.produce(self._cluster.topic, value, key, **options)
+                except BufferError:
+                    self._flush()
+                    self._producer.produce(self._cluster.topic, value, key, **options)
+            except self._cluster.kafka.KafkaException as error:
+                if error.args[0].code() != self._errors.MSG_SIZE_TOO_LARGE:
+                    raise
+                self._reject((key, value))
+        self._producer.poll(0)
+
+    def _flush(self) -> None:
         started = time.monotonic()
         while self._producer.flush(POLL_SECONDS):
-            waited = time.monotonic() - started
-            if waited > _SLOW_SECONDS:
-                self._cluster.lost_touch()
-                self.trouble = self._cluster.trouble
-            ending = self._context.stop.is_set() or not self._context.follow
-            if ending and waited > OUTAGE_SECONDS:
-                raise ConnectorError(f"{self.trouble}; {len(self._producer)} labels were not sent")
-        self._cluster.recovered()
-        self.trouble = None
+            self._keep_waiting(started)
+        self._cluster.check()
+        self._recover()
         if self._failure:
             raise ConnectorError(f"cannot write to {self._cluster.topic}: {self._failure}")
 
-    def close(self, *, complete: bool) -> None:
-        if self._producer is not None:
-            self._producer.purge()
-            self._producer.flush(0)
-            self._producer = None
+    def _keep_waiting(self, started: float) -> None:
+        """Raise if the wait that began then has been too long."""
+        self._cluster.check()
+        now = time.monotonic()
+        if self._context.stop.is_set():
+            self._stopped_at = self._stopped_at or now
+        parting = self._stopped_at and now - max(self._stopped_at, started) > PARTING_SECONDS
+        if parting or now - started > _SLOW_SECONDS:
+            self._report(None)
+        if parting or (not self._context.follow and now - started > OUTAGE_SECONDS):
+            later = "; the next run sends them" * self._context.resumable
+            raise ConnectorError(f"{self.trouble}; some labels were not sent{later}")
 
-    def _send(self, key: str, value: str) -> None:
+    def _report(self, why: str | None) -> None:
+        self._cluster.lost_touch(why)
+        self.trouble = self._cluster.trouble
+
+    def _recover(self) -> None:
+        self._cluster.recovered()
+        self.trouble = None
+
+    def _reject(self, message: Message) -> None:
+        key, value = (part if isinstance(part, bytes) else part.encode() for part in message)
+        why = f"its label, of {len(value):,} bytes, is too large for topic {self._cluster.topic}"
+        self._rejects.append(Reject(f"the row with key {key.decode()}", why, preview(value)))
+
+    def _on_delivery(self, error: Any, message: Any) -> None:
+        if error and error.code() == self._errors.MSG_SIZE_TOO_LARGE:
+            self._too_large.append((message.key(), message.value()))
+        elif error:
+            self._failure = self._failure or self._cluster.explain(error)
+
+    @contextlib.contextmanager
+    def _explained(self) -> Iterator[None]:
         try:
-            self._producer.produce(self._cluster.topic, value, key)
+            yield
         except self._cluster.kafka.KafkaException as error:
             why = self._cluster.explain(error)
             raise ConnectorError(f"cannot write to {self._cluster.topic}: {why}") from None
 
-    def _on_delivery(self, error: Any, message: Any) -> None:
-        if error:
-            self._failure = self._cluster.explain(error)
+
+def messages_of(table: pa.Table, keys: pa.Array) -> Iterator[Message]:
+    return zip(keys.to_pylist(), json_objects(table).to_pylist(), strict=True)

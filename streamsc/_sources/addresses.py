@@ -9,8 +9,9 @@ from streamsc._formats.batch import Batch, Context
 from streamsc._formats.options import TextOptions
 from streamsc._kafka import KafkaConfig, is_kafka
 from streamsc._sources.base import Source
-from streamsc._sources.files import FileSource, PipeSource
+from streamsc._sources.files import FileSource
 from streamsc._sources.kafka import KafkaSource
+from streamsc._sources.pipe import PipeSource
 from streamsc.errors import ParameterError
 
 Address = str | os.PathLike[str]
@@ -35,9 +36,8 @@ def open_source(
     )
     if not names:
         raise ParameterError("give at least one source")
-    parts: list[Source] = [
-        KafkaSource(n, kafka_config) for n in dict.fromkeys(names) if is_kafka(n)
-    ]
+    urls = [name for name in dict.fromkeys(names) if is_kafka(name)]
+    parts: list[Source] = [KafkaSource(url, kafka_config, urls) for url in urls]
     if paths := [name for name in names if name != "-" and not is_kafka(name)]:
         parts.insert(0, FileSource(paths, text))
     if "-" in names:
@@ -51,6 +51,11 @@ class _Several(Source):
     def __init__(self, parts: list[Source]) -> None:
         self._parts = parts
         self._started: list[Source] = []
+
+    def _pin(self, position: Any, context: Context) -> Any:
+        for part in self._parts:
+            position = part._pin(position, context)
+        return position
 
     def read(self, position: Any, context: Context) -> Iterator[Batch]:
         readers = {part: part.read(position, context) for part in self._parts}

@@ -36,6 +36,10 @@ class Source(ABC):
     def position(self) -> Any:
         """The place just after the last batch yielded, as dicts, lists, text and numbers."""
 
+    def _pin(self, position: Any, context: Context) -> Any:
+        """The position to save before any row is read, where "the start" could move with time."""
+        return position
+
     def committed(self) -> None:  # noqa: B027
         """Called once everything up to `position()` is safe."""
 

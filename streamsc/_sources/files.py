@@ -1,23 +1,24 @@
-"""Files, folders, globs and standard input as a source."""
+"""Files, folders and globs as a source."""
 
 import copy
 import logging
 import os
-import stat
-import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from streamsc._disk import mark
 from streamsc._formats.batch import POLL_SECONDS, Batch, Context, Reject
 from streamsc._formats.detection import read_stream
 from streamsc._formats.options import TextOptions
-from streamsc._formats.streams import DAMAGE, Stopped, Stream, from_pipe
-from streamsc._sources import tracking
+from streamsc._formats.streams import DAMAGE, Stream, describe
 from streamsc._sources.base import Source
-from streamsc._sources.listing import Listing
+from streamsc._sources.contents import Contents
+from streamsc._sources.ledger import Entry, Ledger, Stamp
+from streamsc._sources.listing import Found, Listing, original_of
+from streamsc._sources.pipe import PipeSource
+from streamsc._sources.tracking import Tracker
 from streamsc.errors import DataError
 
 logger = logging.getLogger("streamsc")
@@ -28,6 +29,15 @@ _SMALL_BYTES = 1 << 16
 # A followed file unchanged for this long is finished: its last line needs no line end, and if it
 # cannot be read it never will be.
 _FINISHED_SECONDS = 300.0
+# A follower gives a file that has gone this long to turn up, before it reports the loss.
+_MISSING_SECONDS = 10.0
+# It waits this many times as long as its last look took, so that many files do not keep it busy.
+_IDLE_FACTOR = 40
+_LONGEST_WAIT = 8.0
+
+
+class _Replaced(Exception):
+    """The file is no longer the one that was being read."""
 
 
 class FileSource(Source):
@@ -35,154 +45,208 @@ class FileSource(Source):
 
     def __init__(self, paths: list[str], text: TextOptions) -> None:
         self._listing, self.text = Listing(paths), text
-        self._entries: dict[str, tracking.Entry] = {}
-        self._tried: dict[str, list[int]] = {}  # the stamp at which each file was last read out
-        self._first_seen: dict[str, float] = {}
-        self._others: dict[str, Any] = {}
+        self._open(None)
+
+    def _pin(self, position: Any, context: Context) -> Any:
+        self._open(position)
+        if not self._is_familiar:
+            self._listing.check(follow=context.follow)
+            self._tracker.look(time.time())
+        return self.position()
 
     def read(self, position: Any, context: Context) -> Iterator[Batch]:
-        self._listing.check(follow=context.follow)
-        self._others = position or {}
-        self._entries, self._tried = copy.deepcopy(self._others.get("files", {})), {}
+        self._open(position)
+        if not (self._is_familiar and (context.follow or self._listing.scan())):
+            self._listing.check(follow=context.follow)
         while True:
-            listed = self._listing.files()
-            tracking.reconcile(self._entries, listed)
-            draining = [Path(name) for name, entry in self._entries.items() if entry["rotated"]]
-            new = tracking.new_entry()
-            # What was begun is finished first, so that a rotated file comes before its successor.
-            begun = [path for path in listed if self._entries.get(str(path), new)["size"]]
-            paths = list(dict.fromkeys([*draining, *begun, *listed]))
-            due = [
-                (path, size) for path in paths if (size := self._unread(path, context)) is not None
-            ]
-            self.lag = sum(size for _, size in due)
-            for path, size in due:
-                yield from self._read_file(path, context)
-                self.lag -= size
+            started = time.process_time()
+            due = self._due(context)
+            wait = min(_IDLE_FACTOR * (time.process_time() - started), _LONGEST_WAIT)
+            try:
+                for found in due:
+                    yield from self._read_file(found, context)
+                    self.lag = max((self.lag or 0) - self._unread_bytes(found), 0)
+            except _Replaced:
+                yield Batch()
+                continue
             if not context.follow:
                 return
-            self._tried = {name: s for name, s in self._tried.items() if name in self._entries}
-            yield Batch()
-            context.stop.wait(POLL_SECONDS)
+            self.lag = 0
+            for _ in range(1 + int(wait / POLL_SECONDS)):
+                yield Batch()
+                context.stop.wait(POLL_SECONDS)
 
     def position(self) -> Any:
-        return self._others | {"files": self._entries}
+        return self._others | {"files": self._ledger.saved()}
 
     def reads(self, path: Path) -> bool:
         return self._listing.covers(path)
 
     def files(self) -> list[Path]:
         self._listing.check(follow=False)
-        return self._listing.files()
+        return [Path(found.name) for found in self._listing.scan() if not found.archive]
 
     def rereadable(self) -> bool:
         """Whether none of the files is a pipe."""
-        return all(path.is_file() for path in self._listing.files())
+        return all(found.regular for found in self._listing.scan())
 
-    def _unread(self, path: Path, context: Context) -> int | None:
-        """Bytes not yet read, or None if the file needs no look now."""
-        try:
-            status = path.stat()
-        except FileNotFoundError:
-            return None
-        name, stamp = str(path), tracking.stamp(status)
-        entry = self._entries.get(name, tracking.new_entry())
-        if entry["done"] and entry["stamp"] == stamp:
-            return None
-        if not self._is_finished(entry, status, context):
-            if self._tried.get(name) == stamp:
-                return None
-            if not entry["size"] and status.st_size < _SMALL_BYTES:
-                now = time.monotonic()
-                if now - self._first_seen.setdefault(name, now) < _SETTLE_SECONDS:
-                    return None
-                del self._first_seen[name]
-        return max(status.st_size - int(entry["cursor"].get("offset", 0)), 0)
+    @property
+    def _is_familiar(self) -> bool:
+        return set(self._listing.patterns) <= set(self._ledger.patterns)
 
-    def _is_finished(self, entry: tracking.Entry, status: os.stat_result, context: Context) -> bool:
-        quiet = _SETTLE_SECONDS if entry["rotated"] else _FINISHED_SECONDS
-        return not context.follow or time.time() - status.st_mtime > quiet
+    def _open(self, position: Any) -> None:
+        self._others: dict[str, Any] = position or {}
+        self._ledger = Ledger(self._others.get("files", {}))
+        self._tracker = Tracker(self._listing, self._ledger)
+        self._tried: dict[str, Stamp] = {}  # at which each unfinished file was last read out
+        self._first_seen: dict[str, float] = {}
+        self._bytes: dict[str, int] = {}
+        self._present_at = time.monotonic()
 
-    def _read_file(self, path: Path, context: Context) -> Iterator[Batch]:
+    def _due(self, context: Context) -> list[Found]:
+        """The files that have something to read. One that must settle holds back those after it."""
+        now, due = time.time(), []
+        files = self._tracker.look(now)
+        self._tried = {f.name: f.stamp for f in files if self._tried.get(f.name) == f.stamp}
+        for found in files:
+            entry = self._ledger.present.get(found.name)
+            if entry and (entry.ignored or (entry.done and entry.stamp == found.stamp)):
+                continue
+            if not self._is_finished(found, context):
+                if found.name in self._tried:
+                    continue
+                if not entry and self._must_settle(found, now):
+                    break
+            due.append(found)
+        self._bytes = {f.name: f.stamp.length - self._offset(f) for f in due}
+        self.lag = sum(map(self._unread_bytes, due))
+        self._count_losses(now, context)
+        self._watch_for_absence()
+        return due
+
+    def _offset(self, found: Found) -> int:
+        entry = self._ledger.present.get(found.name)
+        return entry.cursor.get("offset", 0) if entry else 0
+
+    def _unread_bytes(self, found: Found) -> int:
+        return max(self._bytes[found.name], 0)
+
+    def _must_settle(self, found: Found, now: float) -> bool:
+        fresh = now - found.stamp.modified / 1e9 < _SETTLE_SECONDS
+        if fresh and found.stamp.length < _SMALL_BYTES:
+            return now - self._first_seen.setdefault(found.name, now) < _SETTLE_SECONDS
+        return False
+
+    def _is_finished(self, found: Found, context: Context) -> bool:
+        quiet = _SETTLE_SECONDS if found.archive else _FINISHED_SECONDS
+        return not context.follow or time.time() - found.stamp.modified / 1e9 > quiet
+
+    def _count_losses(self, now: float, context: Context) -> None:
+        for entry in self._ledger.absent:
+            overdue = not context.follow or now - entry.gone >= _MISSING_SECONDS
+            if overdue and not entry.lost and entry.unread_rows:
+                self._lose(entry)
+
+    def _lose(self, entry: Entry) -> None:
+        entry.lost = entry.unread_rows
+        self.lost += entry.lost
+        logger.warning(
+            "%s went before it was read to its end: about %d rows are lost", entry.name, entry.lost
+        )
+
+    def _watch_for_absence(self) -> None:
+        if (absent := self._listing.absent()) is None:
+            self._present_at, self.trouble = time.monotonic(), None
+        elif time.monotonic() - self._present_at > _MISSING_SECONDS and not self.trouble:
+            self.trouble = f"{absent} does not exist"
+            logger.warning("%s; waiting for it", self.trouble)
+
+    def _read_file(self, found: Found, context: Context) -> Iterator[Batch]:
+        if not found.regular:
+            yield from PipeSource(self.text, Path(found.name)).read(None, context)
+            return
+        self._first_seen.pop(found.name, None)
+        name, finished = _shown(found.name), self._is_finished(found, context)
         try:
-            status = path.stat()
+            with open(found.name, "rb") as file:
+                entry = self._enter(found, file)
+                try:
+                    yield from self._read_on(entry, file, name, context, finished)
+                except (DataError, *DAMAGE) as error:
+                    # A damaged file may be still being written, but an unusable one stays so.
+                    finished = finished or isinstance(error, DataError)
+                    problem = _problem(name, error, context)
+                    if finished and entry.cursor.get("refused") != problem:
+                        entry.cursor["refused"] = problem
+                        self._ledger.place(entry, found.name)
+                        yield Batch(rejects=[Reject(name, f"the file is skipped: {problem}")])
+                entry.done = finished
         except FileNotFoundError:
-            return
-        if not stat.S_ISREG(status.st_mode):
-            yield from PipeSource(self.text, path).read(None, context)
-            return
-        entry = self._entries.setdefault(str(path), tracking.new_entry())
-        finished = self._is_finished(entry, status, context)
-        try:
-            yield from self._read_on(path, entry, status, context, finished)
-        except FileNotFoundError:
-            return
-        except (DataError, *DAMAGE) as error:
-            problem, unusable = _problem(error), isinstance(error, DataError)
-            # Before any row is read, an unusable file is likelier a mistake in the command.
-            if not context.follow or (unusable and not context._columns.features):
-                raise DataError(f"{_shown(path)}: {problem}") from None
-            # Otherwise a damaged file is taken to be still being written.
-            finished = finished or unusable
-            if finished and entry["cursor"].get("refused") != problem:
-                entry["cursor"]["refused"] = problem
-                yield Batch(rejects=[Reject(_shown(path), f"the file is skipped: {problem}")])
-        entry["done"], self._tried[str(path)] = finished, tracking.stamp(status)
+            raise _Replaced from None
+        except OSError as error:
+            problem = _problem(name, error, context)
+            logger.warning("%s cannot be read, and is tried again if it changes: %s", name, problem)
+        self._tried[found.name] = found.stamp
+
+    def _enter(self, found: Found, file: IO[bytes]) -> Entry:
+        """The file's entry, made to vouch for all that the file held when it was listed."""
+        entry, contents = self._ledger.present.get(found.name), Contents(file, found.stamp.length)
+        now = Stamp.of(os.fstat(file.fileno()))
+        rewritten = now.length == found.stamp.length and now != found.stamp
+        if now.inode != found.stamp.inode or now.length < found.stamp.length or rewritten:
+            raise _Replaced
+        if entry is None:
+            layout = self._tracker.layouts.get(original_of(found.name))
+            return Entry(
+                found.name, contents.print(), found.stamp, {"inherited": layout} if layout else {}
+            )
+        if entry.print.size and not contents.begin_with(entry.print):
+            raise _Replaced
+        self.lost -= entry.lost  # it has come back
+        entry.print, entry.stamp, entry.done, entry.lost = contents.print(), found.stamp, False, 0
+        return entry
 
     def _read_on(
-        self,
-        path: Path,
-        entry: tracking.Entry,
-        status: os.stat_result,
-        context: Context,
-        finished: bool,
+        self, entry: Entry, file: IO[bytes], name: str, context: Context, finished: bool
     ) -> Iterator[Batch]:
-        """Read no further than the size in `status`, so that the entry's mark covers all of it."""
-        size = status.st_size
-        with path.open("rb") as file:
-            if os.fstat(file.fileno()).st_ino != status.st_ino or not tracking.continues(
-                entry, file.fileno()
-            ):
-                raise FileNotFoundError  # replaced just now; the next look sorts it out
-            entry["size"], entry["mark"] = size, mark(file.fileno(), size)
-            entry["stamp"], entry["done"] = tracking.stamp(status), False
-            stream = Stream(lambda count: file.read(max(min(count, size - file.tell()), 0)), file)
-            yield from read_stream(
-                stream, _shown(path), entry["cursor"], self.text, context, finished=finished
+        """Each batch counts only if the file is still the same once it has been read."""
+        cursor, length = copy.deepcopy(entry.cursor), entry.stamp.length
+        with open(os.dup(file.fileno()), "rb", buffering=0) as raw:
+            ends = _ends(raw, length)
+            batches = read_stream(
+                Stream.of_file(raw, length), name, cursor, self.text, context, finished=finished
             )
+            while True:
+                try:
+                    batch = next(batches, None)
+                finally:
+                    if _ends(raw, length) != ends:
+                        raise _Replaced
+                if batch is None:
+                    return
+                # Until it has a row, nothing tells a file from any other with that header.
+                if batch.table is not None or batch.rejects:
+                    entry.cursor = dict(cursor)
+                    self._ledger.place(entry, entry.name)
+                    self._tracker.note_layout(entry)
+                yield batch
 
 
-class PipeSource(Source):
-    """Standard input, or a named pipe. It cannot be read again, so it has no position."""
-
-    def __init__(self, text: TextOptions, path: Path | None = None) -> None:
-        self._text, self._path = text, path
-
-    def read(self, position: Any, context: Context) -> Iterator[Batch]:
-        self._position = position
-        name = str(self._path or "standard input")
-        handle = os.open(self._path, os.O_RDONLY) if self._path else os.dup(sys.stdin.fileno())
-        try:
-            stream = from_pipe(handle, context.stop)
-            yield from read_stream(stream, name, {}, self._text, context, finished=True)
-        except Stopped:
-            yield Batch()
-        except (DataError, *DAMAGE) as error:
-            raise DataError(f"{name}: {_problem(error)}") from None
-        finally:
-            os.close(handle)
-
-    def position(self) -> Any:
-        return self._position
+def _ends(file: IO[bytes], length: int) -> str:
+    place = file.tell()
+    try:
+        return mark(file, length)
+    finally:
+        file.seek(place)
 
 
-def _problem(error: BaseException) -> str:
-    if isinstance(error, DataError):
-        return str(error)
-    if isinstance(error, OSError) and error.strerror:
-        return error.strerror
-    return f"it is damaged or cut short ({' '.join(str(error).split())[:200]})"
+def _problem(name: str, error: BaseException, context: Context) -> str:
+    """What is wrong with a file that a follower can go on without."""
+    # Before any row is read, an unusable file is likelier a mistake in the command.
+    if not context.follow or (isinstance(error, DataError) and not context._columns.features):
+        raise DataError(f"{name}: {describe(error)}") from None
+    return describe(error)
 
 
-def _shown(path: Path) -> str:
-    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+def _shown(name: str) -> str:
+    return name.removeprefix(os.path.join(os.getcwd(), ""))

@@ -1,42 +1,82 @@
 """Which files a list of paths, folders and globs stands for."""
 
+import contextlib
+import functools
 import glob
 import os
 import re
+import stat
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatch
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from streamsc._formats.detection import SUFFIXES
+from streamsc._sources.ledger import Stamp
 from streamsc.errors import ConnectorError
 
-_DATA_FILE = re.compile(
-    rf"[^._].*\.({'|'.join(SUFFIXES)})(\.(gz|bz2|xz|zst|lz4))?",
-    re.IGNORECASE,
-)
+COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".lz4")
+
+_PACKING = f"(?:{'|'.join(map(re.escape, COMPRESSED))})?"
+_DATA_FILE = re.compile(rf"[^._].*\.({'|'.join(SUFFIXES)}){_PACKING}", re.IGNORECASE)
+# What rotating and compressing add to a log's name: .1, -20260131, .2026-01-31_13, .2.gz
+_ENDING = re.compile(rf"(?:[.-]\d[\d_-]*)?{_PACKING}$")
+
+
+class Found(NamedTuple):
+    name: str  # an absolute path
+    stamp: Stamp
+    archive: bool = False  # not listed itself, but a rotation of a file that is or was
+    regular: bool = True
+
+
+def original_of(name: str) -> str:
+    """The name that a file had before it was rotated or compressed."""
+    return _ENDING.sub("", name, count=1)
 
 
 class Listing:
     def __init__(self, patterns: Iterable[str | os.PathLike[str]]) -> None:
-        self._patterns = [os.path.expanduser(pattern) for pattern in patterns]
+        self.patterns = [os.path.expanduser(pattern) for pattern in patterns]
 
-    def files(self) -> list[Path]:
-        """In the order given, and within a folder or glob by name, with 2 before 10."""
-        found = (sorted(self._expand(pattern), key=_natural) for pattern in self._patterns)
-        paths = [Path(os.path.abspath(path)) for group in found for path in group]
+    def scan(self) -> list[Found]:
+        """In the order given, and within a folder or glob by name, with 2 before 10.
+
+        A log's archives come before it, oldest first.
+        """
+        files: dict[str, Found] = {}
+        links: list[str] = []
+        for pattern in self.patterns:
+            group = []
+            for name, archive in self._expand(os.path.abspath(pattern)):
+                with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+                    if stat.S_ISLNK((status := os.lstat(name)).st_mode):
+                        status = os.stat(name)
+                        links.append(name)
+                    group.append(
+                        Found(name, Stamp.of(status), archive, stat.S_ISREG(status.st_mode))
+                    )
+            for found in sorted(group, key=_in_order):
+                if found.name not in files or files[found.name].archive:
+                    files[found.name] = found
         # A link to a file that is listed anyway, such as `latest.csv`, is not a second file.
-        targets = {path.resolve() for path in paths if not path.is_symlink()}
-        return [p for p in dict.fromkeys(paths) if not (p.is_symlink() and p.resolve() in targets)]
+        linked = set(links)
+        targets = {found.stamp for name, found in files.items() if name not in linked}
+        return [f for name, f in files.items() if name not in linked or f.stamp not in targets]
+
+    def absent(self) -> str | None:
+        """A file or folder that was named, and is not there."""
+        roots = (_root(pattern) if _is_glob(pattern) else pattern for pattern in self.patterns)
+        return next((root for root in roots if not os.path.exists(root)), None)
 
     def check(self, *, follow: bool) -> None:
         """A followed folder or glob may be empty for now, but must be somewhere that exists."""
-        for pattern in self._patterns:
-            if any(self._expand(pattern)):
+        for pattern in self.patterns:
+            if any(not archive and os.path.exists(name) for name, archive in self._expand(pattern)):
                 continue
             if not _is_glob(pattern) and not os.path.exists(pattern):
                 raise ConnectorError(f"{pattern} does not exist")
-            root = os.path.dirname(re.split(r"[*?\[]", pattern)[0]) or "."
-            if not (follow and os.path.isdir(root)):
+            if not (follow and os.path.isdir(_root(pattern))):
                 raise ConnectorError(
                     f"there is no CSV, JSON Lines, Parquet, Arrow or NumPy file in {pattern}"
                 )
@@ -44,7 +84,7 @@ class Listing:
     def covers(self, path: Path) -> bool:
         """Whether it is, or once written would be or hold, one of the files."""
         target = path.resolve()
-        for pattern in self._patterns:
+        for pattern in self.patterns:
             place = Path(pattern).resolve()
             if place.is_relative_to(target) or (
                 path.exists() and place.exists() and place.samefile(path)
@@ -58,14 +98,30 @@ class Listing:
                 return True
         return False
 
-    def _expand(self, pattern: str) -> Iterator[str]:
+    def _expand(self, pattern: str) -> Iterator[tuple[str, bool]]:
+        """Each name, and whether it is there only as an archive."""
         for match in glob.iglob(pattern, recursive=True) if _is_glob(pattern) else [pattern]:
             if os.path.isdir(match):
-                for folder, inner, names in os.walk(match):
-                    inner[:] = [name for name in inner if name[0] not in "._"]
-                    yield from (os.path.join(folder, n) for n in names if _DATA_FILE.fullmatch(n))
-            elif os.path.exists(match):
-                yield match
+                yield from _walk(match)
+            else:
+                yield match, False
+        if not os.path.isdir(pattern) and not pattern.startswith("/dev/"):
+            stem = pattern if _is_glob(pattern) else glob.escape(pattern)
+            for name in glob.iglob(f"{stem}[.-]*", recursive=True):
+                if _matches(Path(original_of(name)), Path(stem)) and os.path.isfile(name):
+                    yield name, True
+
+
+def _walk(top: str) -> Iterator[tuple[str, bool]]:
+    for folder, inner, names in os.walk(top):
+        inner[:] = [name for name in inner if name[0] not in "._"]
+        for name in names:
+            if (listed := _DATA_FILE.fullmatch(name)) or _DATA_FILE.fullmatch(original_of(name)):
+                yield os.path.join(folder, name), not listed
+
+
+def _root(pattern: str) -> str:
+    return os.path.dirname(re.split(r"[*?\[]", pattern)[0]) or "."
 
 
 def _is_glob(pattern: str) -> bool:
@@ -78,7 +134,15 @@ def _matches(path: Path, pattern: Path) -> bool:
     return len(path.parts) >= len(pattern.parts) and all(map(fnmatch, path.parts, pattern.parts))
 
 
-def _natural(path: str) -> list[str | int]:
-    return [
-        int(part) if place % 2 else part for place, part in enumerate(re.split(r"([0-9]+)", path))
-    ]
+def _in_order(found: Found) -> tuple[Any, ...]:
+    if not found.archive:
+        return _natural(found.name), True
+    # Of archives that are as old, as after a copy, .2 is the older.
+    numbers = [-int(digits) for digits in re.findall(r"\.([0-9]+)", found.name)]
+    return _natural(original_of(found.name)), False, found.stamp.modified, numbers
+
+
+@functools.lru_cache(maxsize=1 << 16)
+def _natural(path: str) -> tuple[str | int, ...]:
+    parts = re.split(r"([0-9]+)", path)
+    return tuple(int(part) if place % 2 else part for place, part in enumerate(parts))

@@ -18,8 +18,8 @@ METADATA = {"kafka_key": pa.string(), "kafka_partition": pa.int32(), "kafka_offs
 
 
 class Decoder:
-    def __init__(self, topic: str, context: Context) -> None:
-        self._topic, self._context = topic, context
+    def __init__(self, topic: str, label: str, context: Context) -> None:
+        self._topic, self._label, self._context = topic, label, context
         self._wanted = tuple(name for name in METADATA if name in context._columns.ids)
         self._json = JsonParser(context._columns, self._wanted)
 
@@ -86,7 +86,7 @@ class Decoder:
         return f"topic {self._topic}, partition {message.partition()}, offset {message.offset()}"
 
     def _key(self, message: Any) -> str:
-        return f"{self._topic}:{message.partition()}:{message.offset()}"
+        return f"{self._label}:{message.partition()}:{message.offset()}"
 
 
 def _kind(value: bytes | None) -> str:

@@ -1,106 +1,164 @@
-"""Knowing a file again by its contents, through renaming, rotation and truncation."""
+"""Matching the files that are there now to the contents that the ledger knows."""
 
+import contextlib
 import logging
 import os
-import re
-from pathlib import Path
-from typing import Any, TypedDict
+from collections.abc import Iterator
+from typing import Any
 
-from streamsc._disk import mark
+from streamsc._sources.contents import contents_of
+from streamsc._sources.ledger import Entry, Ledger, Stamp
+from streamsc._sources.listing import COMPRESSED, Found, Listing, original_of
 
 logger = logging.getLogger("streamsc")
 
-
-class Entry(TypedDict):
-    """How far one file has been read."""
-
-    cursor: dict[str, Any]
-    size: int  # when it was last opened
-    mark: str  # a hash of the start and the end of those bytes
-    stamp: list[int]  # inode, size and modification time then
-    done: bool  # read to the end of that size, with no unfinished line left over
-    rotated: bool  # no longer among the source's files, and only being drained
+_UNREADABLE = (FileNotFoundError, NotADirectoryError, IsADirectoryError)
 
 
-def new_entry() -> Entry:
-    return Entry(cursor={}, size=0, mark="", stamp=[], done=False, rotated=False)
+class Tracker:
+    def __init__(self, listing: Listing, ledger: Ledger) -> None:
+        self._listing, self.ledger = listing, ledger
+        self._unknown: dict[str, Stamp] = {}  # files that were looked up in vain, as they were then
+        self.layouts: dict[str, Any] = {}  # the last layout of each log, by its original name
+        for entry in ledger.entries():
+            self.note_layout(entry)
 
-
-def stamp(status: os.stat_result) -> list[int]:
-    return [status.st_ino, status.st_size, status.st_mtime_ns]
-
-
-def continues(entry: Entry, handle: int) -> bool:
-    """Whether the open file starts with the bytes that the entry was read from."""
-    return not entry["size"] or mark(handle, entry["size"]) == entry["mark"]
-
-
-def reconcile(entries: dict[str, Entry], listed: list[Path]) -> None:
-    """Move each entry whose file has gone to where its contents now are, or forget it."""
-    moved = {name: entry for name, entry in entries.items() if not _holds(Path(name), entry)}
-    for name in moved:
-        del entries[name]
-    for name, entry in moved.items():
-        path = Path(name)
-        unread = {name for name, other in entries.items() if not other["size"]}
-        beside = [*_siblings(path, entry), *listed]
-        places = (p for p in beside if str(p) not in entries or str(p) in unread)
-        found = next((p for p in places if entry["size"] and _holds(p, entry)), None)
-        if found:
-            logger.info("%s was rotated to %s", path, found)
-            entry["rotated"] = found not in listed
-            entry["done"] = False
-            entries[str(found)] = entry
-            for missed in _rotated_since(path, found):
-                if missed not in listed and str(missed) not in entries:
-                    entries[str(missed)] = _successor(entry, rotated=True)
-        elif path.exists():
-            logger.warning("%s was truncated or replaced, and is read from its start", path)
-        elif not entry["done"]:
-            logger.warning("%s was removed before it was read to its end", path)
-        if path in listed and str(path) not in entries:
-            entries[str(path)] = _successor(entry, rotated=False)
-
-
-def _successor(entry: Entry, *, rotated: bool) -> Entry:
-    """A writer that carries on in a new file may not write its header again."""
-    successor = new_entry()
-    successor["rotated"] = rotated
-    successor["cursor"]["inherited"] = entry["cursor"].get("dialect") or entry["cursor"].get(
-        "inherited"
-    )
-    return successor
-
-
-def _rotated_since(path: Path, last: Path) -> list[Path]:
-    """Numbered or dated rotations of the file that are newer than `last`, oldest first."""
-    pattern = re.compile(re.escape(path.name) + r"[.-]\d[\d-]*")
-    try:
-        times = {
-            p: p.stat().st_mtime_ns for p in path.parent.iterdir() if pattern.fullmatch(p.name)
-        }
-        return sorted(
-            (p for p in times if times[p] > last.stat().st_mtime_ns), key=times.__getitem__
+    def look(self, now: float) -> list[Found]:
+        """The files to read from, in order. The ledger has those it knows by their names."""
+        ledger, files = self.ledger, {found.name: found for found in self._listing.scan()}
+        moved = [entry for entry in ledger.present.values() if not _stays(entry, files)]
+        for entry in moved:
+            ledger.displace(entry, now)
+        if moved:
+            self._unknown = {}
+        known_until = (
+            {os.path.basename(e.name): e.stamp.modified for e in ledger.entries()}
+            if self._has_new_patterns
+            else {}
         )
-    except OSError:
-        return []
+        for found in files.values():
+            self._look_up(found)
+        folders: dict[str, list[os.DirEntry[str]]] = {}
+        for entry in moved:
+            for found in _strays(entry, files, folders):
+                if entry.gone and self._look_up(found):
+                    break
+        self._unknown = {name: stamp for name, stamp in self._unknown.items() if name in files}
+        _report(moved, files)
+        if self._has_new_patterns:
+            self._ignore_old_archives(files, known_until)
+        ledger.expire(now)
+        for name in ledger.present.keys() - files.keys():
+            with contextlib.suppress(*_UNREADABLE):
+                files[name] = Found(name, Stamp.of(os.stat(name)))
+        # What was begun is finished first, so that a rotated file comes before its successor.
+        begun = [files[name] for name in _begun_order(files, ledger)]
+        return begun + [
+            f
+            for f in files.values()
+            if f.name not in ledger.present and not self._is_copy(f, files)
+        ]
 
+    def note_layout(self, entry: Entry) -> None:
+        """A writer that carries on in a new file may not write its header again."""
+        if layout := entry.cursor.get("dialect") or entry.cursor.get("inherited"):
+            self.layouts[original_of(entry.origin or entry.name)] = layout
 
-def _holds(path: Path, entry: Entry) -> bool:
-    try:
-        if stamp(path.stat()) == entry["stamp"]:
-            return True
-        with path.open("rb") as file:
-            return continues(entry, file.fileno())
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+    @property
+    def _has_new_patterns(self) -> bool:
+        return not set(self._listing.patterns) <= set(self.ledger.patterns)
+
+    def _look_up(self, found: Found) -> bool:
+        """Give the file the entry of the contents that it holds, if they are known."""
+        name, ledger = found.name, self.ledger
+        if name in ledger.present or not ledger.absent or not found.regular:
+            return False
+        if self._unknown.get(name) == found.stamp:
+            return False
+        try:
+            with contents_of(name) as contents:
+                entry = ledger.find(contents, name)
+        except _UNREADABLE:
+            return False
+        if entry is None:
+            self._unknown[name] = found.stamp
+            return False
+        logger.debug("%s holds what was %s", name, entry.name)
+        ledger.place(entry, name)
+        return True
+
+    def _ignore_old_archives(self, files: dict[str, Found], known_until: dict[str, int]) -> None:
+        """A log's rotations are read from now on, but not those that it had before."""
+        for found in files.values():
+            until = known_until.get(os.path.basename(original_of(found.name)))
+            old = until is None or found.stamp.modified <= until
+            if found.archive and old and found.name not in self.ledger.present:
+                with contextlib.suppress(OSError), contents_of(found.name) as contents:
+                    entry = Entry(found.name, contents.print(), found.stamp, {"ignored": 1}, True)
+                    self.ledger.place(entry, found.name)
+        self.ledger.patterns = list(dict.fromkeys([*self.ledger.patterns, *self._listing.patterns]))
+
+    def _is_copy(self, found: Found, files: dict[str, Found]) -> bool:
+        """Whether it is being copied or compressed from a file that is still there."""
+        name, original = found.name, original_of(found.name)
+        sources = {original, os.path.splitext(name)[0], *(name + end for end in COMPRESSED)}
+        for source in sources - {name} if name != original or self.ledger.present else ():
+            if source in files and (source in self.ledger.present or len(source) < len(name)):
+                with (
+                    contextlib.suppress(OSError),
+                    contents_of(name) as copy,
+                    contents_of(source) as whole,
+                ):
+                    if whole.begin_with(copy.print()):
+                        return True
         return False
 
 
-def _siblings(path: Path, entry: Entry) -> list[Path]:
-    """Files beside it with the same inode or a name like its own."""
+def _stays(entry: Entry, files: dict[str, Found]) -> bool:
+    """Whether the entry's contents are still at its name, and that is still read."""
     try:
-        beside = [item for item in os.scandir(path.parent) if item.is_file()]
-    except OSError:
-        return []
-    inode = entry["stamp"][:1]
-    return sorted(Path(f) for f in beside if [f.inode()] == inode or f.name.startswith(path.name))
+        if entry.name in files:
+            stamp = files[entry.name].stamp
+        elif entry.origin and os.path.dirname(entry.name) == os.path.dirname(entry.origin):
+            stamp = Stamp.of(os.stat(entry.name))
+        else:
+            return False
+        if stamp == entry.stamp:
+            return True
+        with contents_of(entry.name) as contents:
+            return bool(entry.print.size) and contents.begin_with(entry.print)
+    except _UNREADABLE:
+        return False
+
+
+def _strays(
+    entry: Entry, files: dict[str, Found], folders: dict[str, list[os.DirEntry[str]]]
+) -> Iterator[Found]:
+    """Unlisted files beside one that has gone, with its inode or a name like its own."""
+    folder, name = os.path.split(entry.name)
+    if folder not in folders:
+        try:
+            folders[folder] = [item for item in os.scandir(folder) if item.path not in files]
+        except OSError:
+            folders[folder] = []
+    for item in folders[folder]:
+        alike = item.name != name and item.name.startswith(name.partition(".")[0])
+        if item.name != name and (alike or item.inode() == entry.stamp.inode) and item.is_file():
+            with contextlib.suppress(*_UNREADABLE):
+                yield Found(item.path, Stamp.of(item.stat()))
+
+
+def _begun_order(files: dict[str, Found], ledger: Ledger) -> list[str]:
+    known = [name for name in files if name in ledger.present]
+    return sorted(known, key=lambda name: not ledger.present[name].origin)
+
+
+def _report(moved: list[Entry], files: dict[str, Found]) -> None:
+    replaced = [
+        entry.name for entry in moved if entry.gone and entry.name in files and entry.print.size
+    ]
+    for name in replaced[:10]:
+        logger.warning("%s was truncated or replaced, and is read from its start", name)
+    if found := [entry for entry in moved if not entry.gone]:
+        others = f", and {len(found) - 1:,} more files have moved" * (len(found) > 1)
+        logger.info("%s is now %s%s", found[0].origin or found[0].name, found[0].name, others)

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc import StreamSC, streaming
-from streamsc._daemon.state import locked
+from streamsc._daemon.lock import locked
 from streamsc.errors import StateError
 from tests.support import (
     SMALL,

@@ -9,7 +9,7 @@ import pytest
 
 from streamsc import StreamSC, streaming
 from streamsc._cli import cli
-from streamsc._daemon.state import locked
+from streamsc._daemon.lock import locked
 from streamsc.errors import ConnectorError
 from tests.support import arrow, planted, streamsc
 

@@ -12,7 +12,7 @@ import pytest
 from streamsc._columns.choice import Columns
 from streamsc._formats.batch import Context
 from streamsc._formats.extraction import extract
-from streamsc._sources import files
+from streamsc._sources import files, ledger
 from streamsc.errors import ConnectorError, DataError
 from streamsc.streaming import open_source
 from tests.formats.conftest import Read
@@ -146,13 +146,16 @@ def test_a_file_that_will_never_be_read_is_rejected_once(follow, tmp_path):
     assert [os.path.basename(reject.where) for reject in follower.rejects] == ["2.parquet", "3.csv"]
 
 
-def test_deleted_files_are_forgotten(follow, tmp_path):
+def test_deleted_files_are_forgotten_in_the_end(follow, tmp_path, monkeypatch):
     (tmp_path / "1.csv").write_text(csv_text(X))
     follower = follow(tmp_path)
     follower.look()
     (tmp_path / "1.csv").unlink()
     follower.look()
-    assert follower.source.position() == {"files": {}}
+    assert len(follower.source.position()["files"]["folders"]) == 1
+    monkeypatch.setattr(ledger, "_MEMORY_SECONDS", -1)
+    follower.look()
+    assert follower.source.position()["files"]["folders"] == {}
 
 
 @pytest.mark.parametrize("pattern", ["", "*.csv", "**/p*.csv"])

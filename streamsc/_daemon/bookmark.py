@@ -1,0 +1,26 @@
+"""Where a follower that only labels had got to. With no state of its own, it keeps that beside
+its output."""
+
+from pathlib import Path
+
+from streamsc._daemon.state import RUN, Progress
+from streamsc._disk import write_atomically
+from streamsc._saved import archive, container
+
+
+def beside(output: Path) -> Path:
+    return output.with_name(f".{output.name}.position")
+
+
+def read(output: Path) -> tuple[Progress, int] | None:
+    """The progress and the number of the next row, if the output is one to go on with."""
+    path = beside(output)
+    if not (path.exists() and output.exists()):
+        return None
+    with archive.reading(str(path)):
+        tree = container.unseal(path.read_bytes(), str(path)).tree()
+        return RUN.load(tree["run"]), tree["rows"]
+
+
+def write(output: Path, progress: Progress, rows: int) -> None:
+    write_atomically(beside(output), container.seal({"run": RUN.dump(progress), "rows": rows}))

@@ -1,0 +1,72 @@
+"""One process at a time on a state folder."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from streamsc.errors import StateError
+
+_NAME = ".lock"
+_held: set[int] = set()
+
+
+@contextlib.contextmanager
+def locked(folder: Path | None) -> Iterator[None]:
+    """Hold the folder, making it if need be. The lock dies with the process, however it ends."""
+    if folder is None:
+        yield
+        return
+    if folder.exists() and not folder.is_dir():
+        raise StateError(f"the state {folder} is a file; give a folder")
+    made, owner = not folder.exists(), os.getpid()
+    folder.mkdir(parents=True, exist_ok=True)
+    handle = _acquire(folder)
+    try:
+        yield
+    finally:
+        if os.getpid() == owner:
+            (folder / _NAME).unlink(missing_ok=True)
+            _release(handle)
+            if made:
+                with contextlib.suppress(OSError):  # unless it holds something now
+                    folder.rmdir()
+
+
+def _acquire(folder: Path) -> int:
+    """The lock is on a file that is open for writing, since NFS takes no other."""
+    try:
+        import fcntl
+    except ImportError:
+        raise StateError("a state folder needs file locks, which this system lacks") from None
+    while True:
+        _held.add(handle := os.open(folder / _NAME, os.O_RDWR | os.O_CREAT, 0o666))
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if os.path.samestat(os.fstat(handle), os.stat(folder / _NAME)):
+                return handle
+        except FileNotFoundError:
+            pass  # its last holder removed it just now
+        except OSError as error:
+            _release(handle)
+            if isinstance(error, BlockingIOError):
+                raise StateError(
+                    f"another process is already running on the state {folder}"
+                ) from None
+            raise StateError(f"cannot lock the state {folder}: {error.strerror}") from None
+        _release(handle)
+
+
+def _release(handle: int) -> None:
+    _held.remove(handle)
+    os.close(handle)
+
+
+def _release_all() -> None:
+    """A forked child would otherwise hold the lock after its parent had died."""
+    for handle in list(_held):
+        _release(handle)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_release_all)

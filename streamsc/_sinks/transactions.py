@@ -1,0 +1,128 @@
+"""A topic as a sink, exactly once.
+
+A commit sends its labels in a transaction and leaves that open. The checkpoint then holds the
+labels and the offset of one of them, and only after it is the transaction committed. A run that
+finds labels in its checkpoint looks at that offset: if the message is not there, it sends them all
+again.
+"""
+
+import json
+import time
+import uuid
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamsc._formats.batch import Context
+from streamsc._kafka import KafkaConfig, let_go
+from streamsc._sinks.kafka import KafkaSink, Message, messages_of
+from streamsc.errors import ConnectorError, ParameterError
+
+# Each step of a transaction is tried for this long at a time, so that a stop is heeded.
+_STEP_SECONDS = 1.0
+
+
+class TransactionalSink(KafkaSink):
+    _transactional = True
+
+    def __init__(self, url: str, config: KafkaConfig) -> None:
+        super().__init__(url, config)
+        self._unsent: list[Message] = []
+        self._witness: list[int] = []  # the partition and offset of a label in the transaction
+        self._is_open = False
+
+    @property
+    def _name(self) -> str:
+        return f"topic {self._cluster.topic} with --exactly-once"
+
+    def open(self, position: Any, context: Context) -> None:
+        if not context.resumable:
+            raise ParameterError(
+                "--exactly-once needs `run` with --state, and without --two-pass or --dask"
+            )
+        saved = position or {}
+        # The same id fences the run before, and ends any transaction that it left open.
+        own = self._cluster.settings.get("transactional.id", f"streamsc-{uuid.uuid4()}")
+        self._id = saved.get("transaction", own)
+        self._connect(position, context, {"transactional.id": self._id})
+        with self._explained():
+            self._persist(lambda: self._producer.init_transactions(_STEP_SECONDS))
+            if "labels" in saved and not self._was_committed(*saved["witness"]):
+                self._unsent = json.loads(zlib.decompress(saved["labels"]))
+
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        self._unsent += messages_of(table, keys)
+
+    def commit(self) -> Any:
+        position: dict[str, Any] = {"servers": self._cluster.servers, "transaction": self._id}
+        messages, self._unsent, self._witness = self._unsent, [], []
+        with self._explained():
+            while messages and not self._try(messages):
+                messages = self._without_the_largest(messages)
+        if self._witness:
+            refused = {reject.where.rpartition(" ")[2] for reject in self._rejects}
+            sent = json.dumps([message for message in messages if message[0] not in refused])
+            packed = np.frombuffer(zlib.compress(sent.encode(), 1), np.uint8)
+            position |= {"labels": packed, "witness": self._witness}
+        self._unsettled = bool(self._witness)
+        return position
+
+    def publish(self) -> None:
+        if self._is_open:
+            with self._explained():
+                self._persist(lambda: self._producer.commit_transaction(_STEP_SECONDS))
+            self._is_open = False
+
+    def _try(self, messages: list[Message]) -> bool:
+        """Send them in a new transaction, which is given up if the broker finds one too large."""
+        self._producer.begin_transaction()
+        self._is_open = True
+        try:
+            self._send(messages)
+            self._flush()
+        except (ConnectorError, self._cluster.kafka.KafkaException):
+            self._producer.flush(_STEP_SECONDS)
+            if not self._too_large:
+                raise
+        if not self._too_large:
+            return True
+        self._persist(lambda: self._producer.abort_transaction(_STEP_SECONDS))
+        self._is_open, self._failure, self._witness, self._too_large = False, None, [], []
+        return False
+
+    def _without_the_largest(self, messages: list[Message]) -> list[Message]:
+        largest = max(messages, key=lambda message: len(message[1]))
+        if not any(reject.where.endswith(f" {largest[0]}") for reject in self._rejects):
+            self._reject(largest)
+        return [message for message in messages if message is not largest]
+
+    def _was_committed(self, partition: int, offset: int) -> bool:
+        peeker, started = self._cluster.peeker(), time.monotonic()
+        try:
+            while True:
+                try:
+                    return self._cluster.peek(peeker, partition, offset) is not None
+                except self._cluster.kafka.KafkaException:
+                    self._keep_waiting(started)
+        finally:
+            let_go(peeker.close)
+
+    def _persist(self, step: Callable[[], object]) -> None:
+        started = time.monotonic()
+        while True:
+            try:
+                step()
+                self._recover()
+                return
+            except self._cluster.kafka.KafkaException as error:
+                if not error.args[0].retriable():
+                    raise
+            self._keep_waiting(started)
+
+    def _on_delivery(self, error: Any, message: Any) -> None:
+        super()._on_delivery(error, message)
+        if not error:
+            self._witness = [message.partition(), message.offset()]

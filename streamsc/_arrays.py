@@ -12,6 +12,8 @@ Matrix: TypeAlias = Array | sparse.csr_array
 NO_CLUSTER = -1
 # From this length, a call to BLAS for each row beats NumPy's own loop.
 _LONG_ROW = 100
+# BLAS takes a sum of this many products in one piece.
+_SHORT_SUM = 256
 
 
 def squared_lengths(rows: Array) -> Array:
@@ -102,3 +104,11 @@ def scramble(keys: Array) -> Array:
     keys = (keys ^ (keys >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     keys = (keys ^ (keys >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return keys ^ (keys >> np.uint64(31))
+
+
+def inner(left: Array, right: Array) -> Array:
+    """left @ right, rounded alike on any number of BLAS's threads, which split long sums apart."""
+    total = left[:, :_SHORT_SUM] @ right[:_SHORT_SUM]
+    for part in chunks(len(right), _SHORT_SUM)[1:]:
+        total += left[:, part] @ right[part]
+    return total

@@ -7,11 +7,11 @@ from numbers import Integral, Real
 from streamsc.errors import ParameterError
 
 
-def check_positive(name: str, value: object) -> None:
+def check_positive(name: str, value: object, or_else: str = "") -> None:
     """Refuse anything but None or a positive finite number."""
     number = isinstance(value, Real) and not isinstance(value, bool)
     if value is not None and not (number and 0 < float(value) < math.inf):  # type: ignore[arg-type]
-        raise ParameterError(f"{name} must be a positive number or None, not {value!r}")
+        raise ParameterError(f"{name} must be a positive number{or_else} or None, not {value!r}")
 
 
 def check_count(name: str, value: object, least: int, optional: bool) -> None:

@@ -51,7 +51,7 @@ def fit(
     return model
 
 
-def predict(model: StreamSC, data: Any) -> Any:
+def predict(model: StreamSC, data: Any, level: int | None = None) -> Any:
     """The cluster of each row of a Dask array or data frame, as a lazy array or series."""
     _check(model)
     if model._model.predictor is None:
@@ -61,9 +61,11 @@ def predict(model: StreamSC, data: Any) -> Any:
     if _is_frame(data):
         known = [name for name in data.columns if name in model._model.features.places]
         return data[known or list(data.columns)].map_partitions(
-            _labels, labeller, meta=("cluster", np.int64)
+            _labels, labeller, level, meta=("cluster", np.int64)
         )
-    return _whole_rows(data).map_blocks(_labels, labeller, drop_axis=1, meta=np.empty(0, np.int64))
+    return _whole_rows(data).map_blocks(
+        _labels, labeller, level, drop_axis=1, meta=np.empty(0, np.int64)
+    )
 
 
 def _check(model: object) -> None:
@@ -71,8 +73,8 @@ def _check(model: object) -> None:
         raise ParameterError(f"model must be a StreamSC, not {type(model).__name__}")
 
 
-def _labels(rows: Any, labeller: Labeller) -> Any:
-    return as_column(rows, labeller.label(from_many(rows)), "cluster")
+def _labels(rows: Any, labeller: Labeller, level: int | None) -> Any:
+    return as_column(rows, labeller.label(from_many(rows), level), "cluster")
 
 
 def _is_frame(data: Any) -> bool:

@@ -26,6 +26,7 @@ from streamsc.errors import ConnectorError
     metavar="COL,...",
     help="Cluster these columns. [default: the numeric ones, or the one list column]",
 )
+@click.option("--weight", metavar="COL", help="Count each row as this many.")
 @click.option(
     "--two-pass", is_flag=True, help="Learn the files first, then label with the final model."
 )
@@ -74,6 +75,7 @@ def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None
             summary = _run_on_dask(source, sink, model, dask, given | supervision)
         else:
             summary = streaming.run(source, sink, model, **given, **supervision)
+    console.voice_doubts(summary)
     console.summarise(summary)
     if summary.stopped and not given["follow"] and (given["two_pass"] or not given["state"]):
         raise click.Abort
@@ -81,16 +83,18 @@ def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None
 
 def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[str, Any]) -> Any:
     from streamsc._columns.choice import Columns
+    from streamsc._daemon.loop import details_named
     from streamsc._dask.files import run_files
 
     if given["follow"] or given["metrics_port"] is not None:
         raise click.UsageError("--dask is for files that have ended: no --follow or --metrics-port")
-    columns = Columns(given["ids"], given["exclude"], given["features"])
+    columns = Columns(given["ids"], given["exclude"], given["features"], weight=given["weight"])
     paths: dict[str, Any] = {
         name: given[name] and Path(given[name]) for name in ("state", "rejects")
     }
     others = {name: given[name] for name in ("overwrite", "on_batch")}
-    return run_files(source, sink, model, address, columns, **paths, **others)
+    details = details_named(levels=given["levels"], probability=given["probability"])
+    return run_files(source, sink, model, address, columns, details=details, **paths, **others)
 
 
 @click.command()

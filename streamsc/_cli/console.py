@@ -76,6 +76,11 @@ def supervised(*, graceful: bool = True) -> Iterator[dict[str, Any]]:
         yield {"stop": stop, "on_batch": on_batch}
 
 
+def voice_doubts(summary: "Summary") -> None:
+    for doubt in summary.model.doubts if summary.model.levels else ():
+        logger.info("doubt: %s", doubt)
+
+
 def summarise(summary: "Summary") -> None:
     from streamsc._insight.summary import shares
 

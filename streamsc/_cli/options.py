@@ -28,6 +28,14 @@ class _Registered(click.ParamType):  # type: ignore[type-arg]
         return click.Choice(list(names)).convert(value, param, ctx)
 
 
+class _HalfLife(click.ParamType):  # type: ignore[type-arg]
+    name = "rows"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        word = str(value).lower()
+        return word if word in ("auto", "none") else POSITIVE.convert(value, param, ctx)
+
+
 def _group(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
     def apply(command: Command) -> Command:
         for decorate in reversed(options):
@@ -60,11 +68,14 @@ model = _group(
     option("--seed", type=click.IntRange(min=0), metavar="N", help="Makes the labels repeatable."),
     _switch("standardize", "Divide each column by its spread in the warm-up. [default: no]"),
     option(
-        "--half-life", type=POSITIVE, metavar="ROWS", help="Let old rows fade. [default: never]"
+        "--half-life",
+        type=_HalfLife(),
+        metavar="ROWS",
+        help="Let old rows fade; 'none' never does. [default: auto, as fast as the stream changes]",
     ),
     _switch(
         "refresh-dictionary",
-        "Sketch a new dictionary when the stream leaves the old one. [default: no]",
+        "Sketch a new dictionary when the stream leaves the old one. [default: for labels, but not for codes]",
     ),
     _switch("label-outliers", "Label -1 the rows that fit no cluster. [default: no]"),
     _switch("affine", "Whether subspaces may miss the origin. [default: from the warm-up]"),
@@ -72,7 +83,7 @@ model = _group(
         "--warmup",
         type=COUNT,
         metavar="ROWS",
-        help="Rows sketched before the dictionary is fixed. [default: 2000]",
+        help="Rows sketched before any label. [default: 2000, with provisional labels]",
     ),
     option(
         "--max-points",
@@ -168,6 +179,8 @@ connectors = _group(
         metavar="COL",
         help="Copy this column to the output. Kafka has kafka_key, kafka_partition, kafka_offset.",
     ),
+    option("--levels", is_flag=True, help="Add the ids at six nested levels, coarse to fine."),
+    option("--probability", is_flag=True, help="Add the chance that each label is right."),
     option(
         "--rejects",
         type=click.Path(dir_okay=False),
@@ -239,6 +252,8 @@ def take_model(given: dict[str, Any]) -> dict[str, Any]:
     arguments = {
         f.name: value for f in fields(Settings) if (value := given.pop(f.name)) is not None
     }
+    if arguments.get("half_life") == "none":
+        arguments["half_life"] = None
     tuning = {name: value for name in ("lam", "alpha", "loss") if (value := given.pop(name))}
     if tuning:
         coder = CODERS[arguments.get("coder", "lsr")]

@@ -1,11 +1,13 @@
 """From neighbours to a weighted graph."""
 
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
-from streamsc._arrays import Array, chunks
+from streamsc._arrays import Array, chunks, membership, renumber
 from streamsc._sample.neighbors import Neighbors
 
 # Under local weights the farthest neighbour counts exp(-3), a twentieth of the nearest.
@@ -14,14 +16,47 @@ _FALL_OFF = 3.0
 _RIDGE = 0.02
 _SWEEPS = 4
 _POINTS_AT_ONCE = 1024
+_POLISHES = 3
+# A repeated point counts as at most this share of all the points, or as this many if that is more.
+_HEAVIEST_SHARE, _HEAVIEST = 0.1, 50
 # Squared distances between unit codes below this are float32 rounding.
 _RESOLUTION = 1e-6
 
 
-class Graph(NamedTuple):
+@dataclass(frozen=True)
+class Graph:
     edges: sparse.csr_array  # symmetric
     codes: Array
+    masses: Array  # how many ordinary points each counts as
     reach: float  # the usual squared distance to a point's farthest neighbour
+
+    @cached_property
+    def weighted_codes(self) -> Array:
+        return self.codes * np.sqrt(self.masses, dtype=self.codes.dtype)[:, None]
+
+    @cached_property
+    def degrees(self) -> Array:
+        return self.edges.sum(axis=1)
+
+    def polish(self, labels: Array) -> Array:
+        """Move points to the cluster that holds most of their edges, beyond its chance share."""
+        labels, degrees = renumber(labels), self.degrees
+        for turn in range(_POLISHES):
+            pulls = self.edges @ membership(labels)
+            points = np.repeat(np.arange(len(labels)), np.diff(pulls.indptr))
+            shares = np.bincount(labels, degrees) / degrees.sum()
+            scores = pulls.data - degrees[points] * shares[pulls.indices]
+            best = scores == np.maximum.reduceat(scores, pulls.indptr[:-1])[points]
+            # A third sit each turn out, or two neighbours could change places for ever.
+            best &= points % _POLISHES != turn
+            moved = labels.copy()
+            moved[points[best]] = pulls.indices[best]
+            emptied = np.bincount(moved, minlength=len(shares)) == 0
+            moved = np.where(emptied[labels], labels, moved)
+            if np.array_equal(moved, labels):
+                break
+            labels = renumber(moved)
+        return labels
 
     def flows(self, labels: Array) -> Array:
         """The share of all edge weight that runs between each pair of clusters."""
@@ -79,8 +114,13 @@ def _convex_fit(points: Array, around: Array) -> Array:
     return w
 
 
-def build_graph(neighbors: Neighbors, codes: Array, weights: Weights) -> Graph:
-    """The symmetric graph with an edge wherever either end names the other."""
+def build_graph(
+    neighbors: Neighbors, codes: Array, weights: Weights, copies: Array | None = None
+) -> Graph:
+    """The symmetric graph with an edge wherever either end names the other.
+
+    The copies of a point that is repeated more than most are its own neighbours: a loop.
+    """
     m, k = neighbors.indices.shape
     values = weights(neighbors, codes).astype(np.float64).ravel()
     edges = (values, neighbors.indices.flatten(), np.arange(m + 1) * k)
@@ -89,7 +129,13 @@ def build_graph(neighbors: Neighbors, codes: Array, weights: Weights) -> Graph:
     # that both ends want counts twice.
     symmetric = weights in (binary, heat)
     both = directed.maximum(directed.T) if symmetric else directed + directed.T
-    return Graph(both, codes, max(float(np.median(neighbors.distances[:, -1])), _RESOLUTION))
+    masses = np.ones(m) if copies is None else copies / np.quantile(copies, 0.25)
+    masses = np.clip(masses, 1, max(_HEAVIEST_SHARE * m, _HEAVIEST))
+    if masses.max() > 1:
+        both = (both + sparse.diags_array((masses - 1) * both.sum() / m)).tocsr()
+    return Graph(
+        both, codes, masses, max(float(np.median(neighbors.distances[:, -1])), _RESOLUTION)
+    )
 
 
 WEIGHTS: dict[str, Weights] = {

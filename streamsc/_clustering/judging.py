@@ -1,11 +1,13 @@
-"""Choosing among candidate partitions without labels.
+"""Choosing among partitions without labels.
 
-A likelihood is the right judge where rows lie almost exactly on subspaces. On images and
-embeddings it prefers wrong partitions to the true one, and the graph judges far better.
+A good partition says much about where a point's neighbours are, and cuts few of its edges. So the
+judge takes the mutual information between the clusters at the two ends of an edge, discounts what
+comes from equal sizes alone, and rewards a clean cut. Rows that lie almost exactly on subspaces, as
+motions do, are judged instead by how briefly the subspaces code them. On images and embeddings
+that measure prefers wrong partitions to the true one.
 """
 
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,81 +15,67 @@ from scipy.special import entr
 
 from streamsc._arrays import Array, groups
 from streamsc._clustering.graph import Graph
-from streamsc._clustering.merging import splits_a_subspace
+from streamsc._clustering.tree import Step
 
+# The share of the sizes' entropy that does not count, or a large cluster would always be halved.
+_BALANCE = 0.4
+# A cut of no edges at all is worth this many nats, and one of this share of them half as much.
+_CLEAN, _SLIGHT = 0.3, 0.005
+# Between levels of detail the discount is steeper, and each hundredth of the edges that is cut
+# costs so many hundredths of the merit.
+_DETAIL, _LEAK = 0.8, 14.0
 # The distortion at which subspaces are judged, as a share of the rows' spread. Rows count as
 # exact when the weaker half of the directions together hold less than this.
 _DISTORTION = 3e-4
-# A partition is out of the running if it cuts this many times more than the cleanest one. Cuts
-# below the floor are all equally clean.
-_DIRTIER = 3.0
-_CUT_FLOOR = 2e-3
-# Where all cuts are slight, information differs only by balance; so each halving of the cut is
-# worth this times log 2 nats.
-_SLIGHT, _CUT_WEIGHT = 0.01, 0.15
-# A graph has as many clear parts as eigenvalues this many times below the last one computed.
-_CLEAR = 10.0
-# Partitions that agree on this share of the points are the same one.
-_SAME = 0.998
 
 
 class Candidate(NamedTuple):
     labels: Array
     merit: float = 0.0  # higher is better
     cut: float = 0.0  # the share of a cluster's edge weight that leaves it, averaged over clusters
-    eigenvalues: Array = np.zeros(1)
-    flawed: Callable[[], bool] = bool  # whether it splits a subspace; dear, so asked only at need
 
     @classmethod
-    def measure(cls, labels: Array, graph: Graph, eigenvalues: Array, *, counted: bool) -> Self:
-        """The merit is the mutual information between the clusters at the two ends of an edge.
-
-        That grows with the number of clusters, so where they were `counted` it is the modularity.
-        """
-        between = graph.flows(labels)
-        volumes = between.sum(axis=1)
-        information = 2 * entr(volumes).sum() - entr(between).sum()
-        cut = 1 - (between.diagonal() / volumes).mean()
-        information -= _CUT_WEIGHT * np.log(min(cut, _SLIGHT) + _CUT_FLOOR)
-        merit = between.trace() - volumes @ volumes if counted else information
-        flawed = partial(splits_a_subspace, graph, labels)
-        return cls(labels, float(merit), float(cut), eigenvalues, flawed)
+    def measure(cls, labels: Array, graphs: Sequence[Graph]) -> Self:
+        """The mean over the graphs, since each flatters its own cuts."""
+        return cls(
+            labels, *np.mean([_measure(graph.flows(labels)) for graph in graphs], 0).tolist()
+        )
 
 
-def choose(candidates: Sequence[Candidate], coordinates: Array, n_clusters: int | None) -> int:
-    """The position of the best candidate."""
-    ranked = np.argsort([-candidate.merit for candidate in candidates], kind="stable")
-    if n_clusters is None or len(ranked) == 1:
-        return int(ranked[0])
-    counts = np.array([candidates[i].labels.max() for i in ranked])
-    ranked = ranked[counts == counts.max()]
-    if distortion := _exact_distortion(coordinates):
-        lengths = [_coding_length(coordinates, candidates[i].labels, distortion) for i in ranked]
-        return int(ranked[np.argmin(lengths)])
-    # Information alone would rather halve a large cluster than keep a small one apart.
-    cleanest = min((candidates[i] for i in ranked), key=lambda candidate: candidate.cut)
-    ranked = ranked[[not much_cleaner(cleanest, candidates[i]) for i in ranked]]
-    return int(next((i for i in ranked if not candidates[i].flawed()), ranked[0]))
+def _measure(between: Array) -> tuple[float, float]:
+    volumes = between.sum(axis=1)
+    information = 2 * entr(volumes).sum() - entr(between).sum()
+    cut = max(1 - (between.diagonal() / volumes).mean(), 0)
+    return information - _BALANCE * entr(volumes).sum() + _CLEAN * _SLIGHT / (cut + _SLIGHT), cut
 
 
-def as_good(one: Candidate, winner: Candidate) -> bool:
-    """Whether `one` is the winning partition again, or as clean wherever that is not arbitrary."""
-    table = np.zeros((one.labels.max() + 2, winner.labels.max() + 2))
-    np.add.at(table, (one.labels, winner.labels), 1)
-    if min(table.max(axis=0).sum(), table.max(axis=1).sum()) >= _SAME * len(one.labels):
-        return one.cut <= winner.cut + _CUT_FLOOR / 20
-    parts, others = (
-        int(np.sum(c.eigenvalues * _CLEAR <= c.eigenvalues[-1])) for c in (winner, one)
-    )
-    return (
-        1 < parts == others <= winner.labels.max() == one.labels.max()
-        and one.flawed()
-        and winner.flawed()
-    )
+def merits(candidates: Sequence[Candidate], coordinates: Array) -> Array:
+    """How good each partition of these rows is, in nats. One with fewer clusters is out."""
+    counts = np.array([candidate.labels.max() for candidate in candidates])
+    values = np.array([candidate.merit for candidate in candidates])
+    if len(candidates) > 1 and (distortion := _exact_distortion(coordinates)):
+        values = -np.array([_total_length(coordinates, c.labels, distortion) for c in candidates])
+    return np.where(counts == counts.max(), values, -np.inf)
 
 
-def much_cleaner(one: Candidate, other: Candidate) -> bool:
-    return _DIRTIER * (one.cut + _CUT_FLOOR) < other.cut + _CUT_FLOOR
+def detail_merit(step: Step) -> float:
+    """The judge's terms for partitions that differ in number, with what they explain of the codes."""
+    useful = max(step.information, 1e-9) * max(step.explained, 1e-9)
+    return float(np.log(useful) - _DETAIL * step.entropy - _LEAK * step.leak)
+
+
+def split_merit(step: Step) -> float:
+    """For fewer clusters than were asked for, which takes plainer evidence than a count does."""
+    return step.information - _LEAK * 0.6 * step.leak
+
+
+def coding_length(rows: Array, distortion: float) -> float:
+    """Nats for each of m rows Z: logdet(I + Z^T Z / (m distortion)) / 2."""
+    z = rows.astype(np.float64)
+    gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
+    gram /= len(z) * distortion
+    gram.flat[:: len(gram) + 1] += 1
+    return float(np.log(np.linalg.cholesky(gram).diagonal()).sum())
 
 
 def _exact_distortion(coordinates: Array) -> float | None:
@@ -98,15 +86,10 @@ def _exact_distortion(coordinates: Array) -> float | None:
     return distortion if weaker < distortion else None
 
 
-def _coding_length(coordinates: Array, labels: Array, distortion: float) -> float:
-    """The lossy coding length of Ma, Derksen, Hong and Wright (2007), in nats.
-
-    The sum over clusters of (m + n) logdet(I + Z^T Z / (m distortion)) / 2 - m log(m / all).
-    """
-    total = 0.0
+def _total_length(coordinates: Array, labels: Array, distortion: float) -> float:
+    """The lossy coding length of Ma, Derksen, Hong and Wright (2007), in nats per row."""
+    total, (m, n) = 0.0, coordinates.shape
     for rows in groups(labels):  # strays, labelled -1, pay as one more cluster
-        z = coordinates[rows].astype(np.float64)
-        gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
-        volume = np.linalg.slogdet(np.eye(len(gram)) + gram / (len(z) * distortion))[1]
-        total += sum(z.shape) * volume / 2 - len(z) * np.log(len(z) / len(labels))
-    return total
+        total += (len(rows) + n) * coding_length(coordinates[rows], distortion)
+        total -= len(rows) * np.log(len(rows) / m)
+    return total / m

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from streamsc._arrays import Array, chunks, renumber, squared_lengths, unit
+from streamsc._arrays import Array, chunks, inner, squared_lengths, unit
+from streamsc._clustering.kmeans import lloyd
 from streamsc._threads import spread
 
 # Up to this many points, a dense solve is the faster one.
@@ -27,9 +28,6 @@ _TOLERANCE = 0.05
 _COLUMNS_AT_ONCE = 16
 # Rows followed while pivoting: they fit the cache, and seldom need to be chosen again.
 _SHORTLIST = 400
-# k-means stops when no more than this share of the points moves, or after so many rounds.
-_STILL = 1e-3
-_LLOYD_ROUNDS = 20
 
 
 class Spectrum(NamedTuple):
@@ -84,7 +82,7 @@ def _smallest(
     edge = top / 16
     for _ in range(_MAX_ROUNDS):
         vectors = _filter(laplacian, vectors, edge, top)
-        values, vectors, residuals = _ritz(laplacian, vectors - null @ (null.T @ vectors))
+        values, vectors, residuals = _ritz(laplacian, vectors - null @ inner(null.T, vectors))
         edge = float(np.clip(values[-1], 1e-6 * top, top / 2))
         if residuals[:count].max() < _TOLERANCE * edge:
             break
@@ -118,7 +116,7 @@ def _ritz(laplacian: sparse.csr_array, vectors: Array) -> tuple[Array, Array, Ar
     whitening = axes / np.sqrt(np.maximum(energies, 1e-13 * energies[-1]))
     vectors = (exact @ whitening).astype(np.float32)
     images = laplacian @ vectors
-    values, rotation = np.linalg.eigh(vectors.T @ images)
+    values, rotation = np.linalg.eigh(inner(vectors.T, images))
     vectors = vectors @ rotation
     return values, vectors, np.linalg.norm(images @ rotation - vectors * values, axis=0)
 
@@ -129,18 +127,7 @@ def spectral_labels(spectrum: Spectrum, n_clusters: int, *, normalise: bool = Tr
         return spectrum.components
     vectors = np.ascontiguousarray(spectrum.vectors[:, :n_clusters])
     points = unit(vectors) if normalise else vectors
-    centres = points[_pivots(vectors)]
-    labels, starts = np.full(len(points), -1), np.arange(len(points) + 1, dtype=np.int32)
-    for _ in range(_LLOYD_ROUNDS):
-        scores = points @ centres.T
-        scores -= squared_lengths(centres) / 2
-        previous, labels = labels, renumber(scores.argmax(axis=1))
-        if np.mean(labels != previous) <= _STILL:
-            break
-        sizes = np.bincount(labels).astype(np.float32)
-        shares = (1 / sizes[labels], labels.astype(np.int32), starts)
-        centres = sparse.csc_array(shares, shape=(len(sizes), len(points))) @ points
-    return labels
+    return lloyd(points, points[_pivots(vectors)])[0]
 
 
 def _pivots(vectors: Array) -> list[int]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc._arrays import Array, squared_lengths
+from streamsc._arrays import Array, inner, squared_lengths
 from streamsc._coding.dictionary import Dictionary
 
 
@@ -21,7 +21,7 @@ class Embedded(NamedTuple):
 
 def embed(rows: Array, lengths: Array, dictionary: Dictionary) -> Embedded:
     """Project lifted rows. Any length beyond that of `rows` counts as outside the span."""
-    coordinates = rows @ dictionary.basis
+    coordinates = inner(rows, dictionary.basis)
     coordinates /= np.where(lengths > 0, lengths, 1)[:, None]
     outside = np.maximum((lengths > 0) - squared_lengths(coordinates), 0)
     return Embedded(coordinates, outside, lengths)

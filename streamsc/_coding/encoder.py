@@ -39,5 +39,11 @@ class Encoder:
             lengths = np.hypot(lengths, newer.lengths)
         return embed(lifted, lengths, self.dictionary)
 
+    def restore(self, rows: Embedded) -> Array:
+        """Working rows, as far as the dictionary spans them."""
+        lifted = (rows.coordinates * rows.lengths[:, None]) @ self.dictionary.basis.T
+        working = lifted[:, : self.width] * np.float64(self.geometry.scale)
+        return working if self.geometry.centre is None else working + self.geometry.centre
+
     def unit_codes(self, rows: Embedded) -> Array:
         return unit(self.coding.encode(rows))

@@ -1,6 +1,7 @@
 """Results in the same kind of container as the question."""
 
 import sys
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,15 +23,15 @@ def as_column(X: Any, values: Array, name: str) -> Any:
     return values
 
 
-def as_frame(X: Any, values: Array) -> Any:
-    """A row of codes per row of X, in columns named `atom_0`, `atom_1`, ..."""
-    names = atom_names(values.shape[1])
+def as_frame(X: Any, values: Array, columns: Sequence[Hashable]) -> Any:
+    """A row of values per row of X."""
+    names = list(map(str, columns))
     match library(X):
         case "pyarrow":
             kind = pa.RecordBatch if isinstance(X, pa.RecordBatch) else pa.Table
             return kind.from_arrays(list(np.ascontiguousarray(values.T)), names=names)
         case "pandas":
-            return sys.modules["pandas"].DataFrame(values, index=X.index, columns=names)
+            return sys.modules["pandas"].DataFrame(values, index=X.index, columns=columns)
         case "polars":
             return sys.modules["polars"].DataFrame(dict(zip(names, values.T, strict=True)))
     return values

@@ -30,8 +30,13 @@ class Selection(NamedTuple):
 
     def with_ids_apart(self) -> "Selection":
         """An id that is also a feature is needed as text too, so it gets a column of its own."""
-        features = set(self.features)
-        return self._replace(ids=[f"{name}\0" if name in features else name for name in self.ids])
+        taken, ids = set(self.features), []
+        for name in self.ids:
+            while name in taken:
+                name += "\0"
+            taken.add(name)
+            ids.append(name)
+        return self._replace(ids=ids)
 
 
 def simplify(name: str) -> str:
@@ -45,6 +50,7 @@ class Columns:
     ids: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
     wanted: list[str] | None = None
+    weight: str | None = field(default=None, kw_only=True)
     # As decided from the first rows.
     features: list[str] = field(default_factory=list)
     required: int = 0  # how many of those every table must have; the others came later
@@ -61,6 +67,11 @@ class Columns:
         if clash := [name for name in self.ids if name in OUTPUT_COLUMNS]:
             raise ParameterError(f"--id {clash[0]} clashes with the output's own column; rename it")
 
+    @property
+    def carried(self) -> list[str]:
+        """The columns that are read beside the features: the ids, and then the weight."""
+        return [*self.ids, *filter(None, [self.weight])]
+
     def select(self, survey: Survey) -> Selection:
         """The columns to use from a table like this one."""
         if len(survey) > limits.FEATURES:
@@ -69,6 +80,7 @@ class Columns:
         if self.optional_ids:
             self.ids, self.optional_ids = [n for n in self.ids if finder.find(n)], False
         ids = [finder.need(name, "the id column") for name in self.ids]
+        ids += [finder.need(self.weight, "the weight column")] if self.weight else []
         barred = {*ids, *map(finder.find, self.exclude)}
         offered: Survey = [(name, kind) for name, kind in survey if name not in barred]
         if not self.features:

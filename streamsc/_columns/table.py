@@ -23,6 +23,10 @@ class Table(NamedTuple):
     names: list[Hashable] | None
     ragged: bool = False  # a feature that is absent is zero, not a mistake
 
+    @property
+    def n_rows(self) -> int:
+        return self.values.shape[0]
+
 
 def library(X: object) -> str:
     """The package that a container comes from, found without importing any."""
@@ -153,3 +157,19 @@ def _finite(table: Table) -> Table:
     name = table.names[column] if table.names else column
     where = f" in row {row} of the batch" if values.shape[0] > 1 else ""
     raise DataError(f"feature {name!r} is infinite{where}; use NaN for a value that is not known")
+
+
+def as_weights(given: Any, count: int) -> Array | None:
+    """One finite weight of zero or more for each row."""
+    if given is None:
+        return None
+    try:
+        weights = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise DataError(f"weights must be numbers, not {given!r:.60}") from None
+    weights = np.full(count, weights) if weights.ndim == 0 else weights
+    if weights.shape != (count,):
+        raise DataError(f"there are {count} rows, but the weights have shape {weights.shape}")
+    if len(bad := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))):
+        raise DataError(f"a weight must be finite and not negative, not {weights[bad[0]]}")
+    return weights

@@ -13,7 +13,8 @@ from streamsc._daemon import state as state_folder
 from streamsc._daemon.labelling import Labelling, SecondPass, columns_for, load_ready
 from streamsc._daemon.learning import Discard, FirstPass, Learning, resume
 from streamsc._daemon.lock import locked
-from streamsc._daemon.loop import RunOptions
+from streamsc._daemon.loop import RunOptions, details_named
+from streamsc._daemon.state import Progress
 from streamsc._daemon.status import Summary
 from streamsc._estimators.stream import StreamSC
 from streamsc._formats.batch import Context
@@ -39,6 +40,9 @@ def run(
     ids: Sequence[str] = (),
     exclude: Sequence[str] = (),
     features: Sequence[str] | None = None,
+    weight: str | None = None,
+    levels: bool = False,
+    probability: bool = False,
     rejects: Address | None = None,
     overwrite: bool = False,
     checkpoint_rows: int = 500_000,
@@ -65,6 +69,10 @@ def run(
         Learn all the files, then label them with the final model.
     ids, exclude, features
         Columns to pass to the output, to ignore, and to cluster (by default, the numeric ones).
+    weight
+        A column of row weights.
+    levels, probability
+        Add the columns `level_0` to `level_5`, and `probability`, to the output.
     rejects
         A JSON Lines file for bad records, by default in `state`. With neither, one is an error.
     overwrite
@@ -87,11 +95,16 @@ def run(
         raise ParameterError("--two-pass reads everything twice, so it needs files that have ended")
     folder = None if state is None else Path(state)
     columns = Columns(
-        as_names(ids), as_names(exclude), None if features is None else as_names(features)
+        as_names(ids),
+        as_names(exclude),
+        None if features is None else as_names(features),
+        weight=weight,
     )
+    details = details_named(levels=levels, probability=probability)
     first_sink = Discard() if two_pass else sink
     with locked(folder):
-        learner, progress = resume(folder, {} if model is None else model, columns, first_sink)
+        wanted, fresh = {} if model is None else model, Progress(columns, details=details)
+        learner, progress = resume(folder, wanted, fresh, first_sink, two_pass=two_pass)
         batch_rows = min(Context.batch_rows, int(checkpoint_rows))
         context = Context(
             follow=follow,
@@ -104,7 +117,15 @@ def run(
         log = Path(rejects) if rejects else folder and folder / state_folder.REJECTS
         cadence = (checkpoint_rows, checkpoint_seconds)
         options = RunOptions(
-            source, first_sink, context, log, *cadence, metrics_host, metrics_port, on_batch
+            source,
+            first_sink,
+            context,
+            log,
+            *cadence,
+            metrics_host,
+            metrics_port,
+            on_batch,
+            details,
         )
         if not two_pass:
             return Learning(options, learner, progress, folder).run()
@@ -125,6 +146,8 @@ def predict(
     state: StreamSC | Address,
     follow: bool = False,
     ids: Sequence[str] | None = None,
+    levels: bool = False,
+    probability: bool = False,
     rejects: Address | None = None,
     overwrite: bool = False,
     metrics_port: int | None = None,
@@ -151,7 +174,10 @@ def predict(
     context = Context(follow=follow, overwrite=overwrite, stop=stop, _columns=columns, _shared=True)
     cadence = (_LABELLING_COMMIT_ROWS, _LABELLING_COMMIT_SECONDS)
     log = Path(rejects) if rejects else None
-    options = RunOptions(source, sink, context, log, *cadence, metrics_host, metrics_port, on_batch)
+    details = details_named(levels=levels, probability=probability)
+    options = RunOptions(
+        source, sink, context, log, *cadence, metrics_host, metrics_port, on_batch, details
+    )
     return Labelling(options, model, watched).run()
 
 

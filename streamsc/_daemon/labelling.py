@@ -7,12 +7,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from streamsc._columns.choice import Columns
-from streamsc._columns.table import Table
 from streamsc._daemon import bookmark
 from streamsc._daemon.loop import Loop, RunOptions
-from streamsc._daemon.state import Progress, read_checkpoint
+from streamsc._daemon.state import Progress, agreed_details, read_checkpoint
 from streamsc._estimators.stream import StreamSC
 from streamsc._formats.batch import Reject
+from streamsc._formats.extraction import Extracted
 from streamsc._formats.json_values import ARRAY
 from streamsc._labelling.predictor import Verdict
 from streamsc._online.model import Model
@@ -35,7 +35,9 @@ def columns_for(model: Model, progress: Progress | None, ids: list[str] | None) 
         required = 0 if model.features.ragged else len(names)
         learned = Columns(features=list(map(str, names)), required=required, width=len(names))
     given = learned.ids if ids is None else ids
-    return replace(learned, ids=given, id_types=[], frozen=True, optional_ids=ids is None)
+    return replace(
+        learned, ids=given, id_types=[], weight=None, frozen=True, optional_ids=ids is None
+    )
 
 
 def load_ready(path: Path, follow: bool, stop: threading.Event) -> tuple[Model, Progress | None]:
@@ -65,16 +67,20 @@ class Labelling(Loop):
         self._output = options.sink.path if context.follow else None
         saved = bookmark.read(self._output) if self._output and not context.overwrite else None
         progress, rows = saved or (Progress(context._columns), 0)
-        super().__init__(options, model, replace(progress, columns=context._columns), rows)
+        details = agreed_details(progress, list(options.details))
+        progress = replace(
+            progress, columns=context._columns, details=details, sink_path=options.sink._name
+        )
+        super().__init__(options, model, progress, rows)
         self._watched, self._looked = watched, 0.0
         self._stamp: tuple[int, int] | None = None
 
-    def label(self, rows: Table) -> Verdict:
-        model = self.summary.model._model
+    def label(self, found: Extracted) -> Verdict:
+        model, rows = self.summary.model._model, found.rows
         if rows.names is not None:
             own = {str(name): name for name in model.features.names}
             rows = rows._replace(names=[own.get(str(name), name) for name in rows.names])
-        return model.labeller.predict(rows)
+        return model.labeller.predict(rows, self.ask)
 
     def save(self) -> None:
         if self._output:

@@ -10,14 +10,16 @@ from typing import Any
 import pyarrow as pa
 
 from streamsc._columns.choice import Columns
-from streamsc._columns.table import Table
 from streamsc._daemon import state
 from streamsc._daemon.loop import Loop, RunOptions
 from streamsc._daemon.pending import RetainedIds
 from streamsc._daemon.state import Progress
 from streamsc._estimators.stream import StreamSC
+from streamsc._formats.extraction import Extracted
 from streamsc._insight.summary import choices
 from streamsc._labelling.predictor import Verdict
+from streamsc._online.model import Model
+from streamsc._saved import archive
 from streamsc._saved.archive import CHECKPOINT
 from streamsc._sinks.base import Sink
 from streamsc.errors import StateError
@@ -26,37 +28,49 @@ logger = logging.getLogger("streamsc")
 
 
 def resume(
-    folder: Path | None, wanted: StreamSC | Mapping[str, Any], columns: Columns, sink: Sink
+    folder: Path | None,
+    wanted: StreamSC | Mapping[str, Any],
+    fresh: Progress,
+    sink: Sink,
+    *,
+    two_pass: bool,
 ) -> tuple[StreamSC, Progress]:
     """The model and progress to start from: the state's, if it has any and they agree."""
-    sink_path = sink._name
     if folder is None or not (folder / CHECKPOINT).exists():
         model = wanted if isinstance(wanted, StreamSC) else StreamSC(**wanted)
-        return model, Progress(columns, sink_path=sink_path)
-    inner, progress = state.read_checkpoint(folder)
-    progress = progress or Progress(columns)
+        if two_pass and model._model.settings.adaptive and not model.n_seen:
+            # The final model labels the first rows too, so it must not forget them.
+            model._become(Model.new(replace(model._model.settings, half_life=None)))
+        return model, replace(fresh, sink_path=sink._name)
+    inner, progress = state.read_checkpoint(folder, resuming=True)
+    progress = progress or fresh
     given = vars(wanted._model.settings) if isinstance(wanted, StreamSC) else wanted
     state.check_agreement(given, vars(inner.settings), folder)
-    state.check_agreement(
-        {k: v for k, v in _asked(columns).items() if v}, _asked(progress.columns), folder
-    )
+    asked = {name: value for name, value in _asked(fresh.columns).items() if value}
+    state.check_agreement(asked, _asked(progress.columns), folder)
     if progress.sink_path and sink._continues(progress.sink, progress.sink_path):
-        progress.sink_path = sink_path
-    if progress.sink_path != sink_path:
+        progress.sink_path = sink._name
+    if progress.sink_path != sink._name:
         if not progress.clean and progress.sink_path:
             raise StateError(
                 f"the last run on {folder} was cut short while writing {progress.sink_path}; "
                 "run it with that output until it ends or is stopped, and then change it"
             )
-        progress = replace(progress, sink=None, sink_path=sink_path)
+        progress = replace(progress, sink=None, sink_path=sink._name)
+    progress.details = state.agreed_details(progress, fresh.details)
     model = wanted if isinstance(wanted, StreamSC) else StreamSC._around(inner)
-    model._model = inner
+    model._become(inner)
     logger.info("resuming after %s rows", f"{model.n_seen:,}")
     return model, progress
 
 
 def _asked(columns: Columns) -> dict[str, Any]:
-    return {"id": columns.ids, "exclude": sorted(columns.exclude), "features": columns.wanted}
+    return {
+        "id": columns.ids,
+        "exclude": sorted(columns.exclude),
+        "features": columns.wanted,
+        "weight": columns.weight,
+    }
 
 
 class Learning(Loop):
@@ -65,23 +79,32 @@ class Learning(Loop):
     ) -> None:
         super().__init__(options, model, progress, model.n_seen)
         self._model, self._folder, self._lost_before = model._model, folder, progress.lost
+        self._resume: Model | None = None
         self._retained = RetainedIds(progress.retained_ids)
         self._announced = bool(self._model.running)
         if not progress.pending:
             self.pending.skip(self._model.unlabelled)
 
-    def label(self, rows: Table) -> Verdict:
-        return self._announce(self._model.learn(rows, label=True))
+    def label(self, found: Extracted) -> Verdict:
+        prompt = self.options.context.follow
+        return self._announce(self._model.learn(found.rows, found.weights, self.ask, prompt=prompt))
 
     def finish(self) -> Verdict:
-        if not self._model.unlabelled:
-            return Verdict.unknown(0)
-        if self._folder:
-            logger.warning(
-                "the source ended during the warm-up, so the state's dictionary comes from %d rows",
-                self._model.unlabelled,
-            )
-        return self._announce(self._model.recluster(label=True))
+        """End the warm-up. Or else recluster, but keep the model as it was for a later run to go
+        on from, so that labels do not depend on where runs ended."""
+        model = self._model
+        if not model.running:
+            if self._folder and 0 < model.n_seen < model.settings.warmup:
+                logger.warning(
+                    "the source ended during the warm-up, so the state's dictionary comes from %d rows",
+                    model.n_seen,
+                )
+            return self._announce(model.recluster(self.ask))
+        if not self.summary.stopped and model.n_seen > model.running.schedule.last:
+            if self._folder:
+                self._resume = archive.unpack(archive.pack(model), "the model").model
+            model.recluster()
+        return Verdict.unknown(0)
 
     def output(self, table: pa.Table, keys: pa.Array) -> None:
         super().output(table, keys)
@@ -89,8 +112,8 @@ class Learning(Loop):
             self._retained.add(table, self._model)
 
     def busy(self) -> bool:
-        running = self._model.running
-        return bool(running and running.background and running.background.running)
+        phase = self._model.clustered
+        return bool(phase and phase.background and phase.background.running)
 
     def save(self) -> None:
         if self._folder:
@@ -98,16 +121,16 @@ class Learning(Loop):
                 time.time(),
                 max(self._lost_before + self.source.lost, 0),
             )
-            self.progress.retained_ids = self._retained.saved(self._model)
+            self.progress.retained_ids = self._retained.saved(self._resume or self._model)
             state.remove_drafts(self._folder)
-            state.write_checkpoint(self._folder, self._model, self.progress)
+            state.write_checkpoint(self._folder, self._model, self.progress, self._resume)
             self.status.checkpoint_time = self.progress.time
 
     def _announce(self, verdict: Verdict) -> Verdict:
         """Say what the warm-up decided, once."""
         if not self._announced and (running := self._model.running):
             self._announced = True
-            chosen = (f"{k}={v}" for k, v in choices(running.predictor).items() if v is not None)
+            chosen = (f"{k}={v}" for k, v in choices(self._model).items() if v is not None)
             logger.info("after the warm-up: %s", ", ".join(chosen))
             if (lopsided := running.predictor.preparation.lopsided) is not None:
                 logger.warning(

@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from streamsc._columns.table import Table
 from streamsc._daemon.metrics import serving
 from streamsc._daemon.pending import Pending
 from streamsc._daemon.rejects import RejectLog
@@ -23,11 +22,11 @@ from streamsc._daemon.status import Status, Summary
 from streamsc._estimators.stream import StreamSC
 from streamsc._formats.batch import Context, Reject
 from streamsc._formats.extraction import Extracted, extract
-from streamsc._labelling.predictor import Verdict
+from streamsc._labelling.predictor import LEVELS, PROBABILITY, Predictor, Verdict
 from streamsc._saved.archive import CHECKPOINT
 from streamsc._sinks.base import Sink
 from streamsc._sources.base import Source
-from streamsc.errors import ConnectorError
+from streamsc.errors import ConnectorError, ParameterError
 
 logger = logging.getLogger("streamsc")
 
@@ -45,6 +44,11 @@ class RunOptions:
     metrics_host: str = "127.0.0.1"
     metrics_port: int | None = None
     on_batch: Callable[[Summary], object] | None = None
+    details: Sequence[str] = ()  # the further columns that were asked for
+
+
+def details_named(*, levels: bool, probability: bool) -> list[str]:
+    return [*LEVELS * levels, *[PROBABILITY] * probability]
 
 
 class Arrival(NamedTuple):
@@ -73,21 +77,26 @@ class Loop(ABC):
             options.sink,
             progress,
         )
+        if clash := set(progress.details) & set(progress.columns.ids):
+            raise ParameterError(
+                f"--id {clash.pop()} clashes with the output's own column; rename it"
+            )
         _check_paths(options.source, options.sink, options.rejects)
         self.rejects = RejectLog(options.rejects, None if progress.clean else progress.rejects)
         self.pending = Pending(first_row, progress.pending)
+        self.ask = partial(Predictor.explain, names=progress.details)
         self.summary = Summary(model=model, rejects=self.rejects.path)
         self.status = Status(self.summary, self.source, self.sink)
         self._committed = (0, 0, 0, time.monotonic())  # rows, rejects, losses and time
 
     @abstractmethod
-    def label(self, rows: Table) -> Verdict:
+    def label(self, found: Extracted) -> Verdict:
         """The labels that these rows make known, oldest first."""
 
     def arrivals(self) -> Generator[Arrival]:
         for batch in self.source.read(self.progress.source, self.options.context):
             found = extract(batch, self.progress.columns)
-            yield Arrival(found, batch.where, partial(self.label, found.rows))
+            yield Arrival(found, batch.where, partial(self.label, found))
 
     def finish(self) -> Verdict:
         """The labels still owed when the source has ended."""
@@ -180,7 +189,7 @@ class Loop(ABC):
         """`always` writes even no rows, so that an output with none still has its columns."""
         unknown_for_now = self.options.context.resumable and not self.pending.knows_columns
         if len(verdict.labels) or (always and not unknown_for_now):
-            self.output(*self.pending.pop(verdict))
+            self.output(*self.pending.pop(verdict, self.progress.details))
 
     def _is_due(self) -> bool:
         rows, rejected, lost, when = self._committed

@@ -1,12 +1,12 @@
 """The ids that a run holds on to: those that wait for labels, and those of retained rows."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from streamsc._arrays import Array
-from streamsc._columns.choice import OUTPUT_COLUMNS
 from streamsc._labelling.predictor import Verdict
 from streamsc._online.model import Model
 
@@ -39,7 +39,7 @@ class Pending:
             table = pa.concat_tables([self._held, table.cast(self._held.schema)])
         self._held, self.next_row = table, self.next_row + count
 
-    def pop(self, verdict: Verdict) -> tuple[pa.Table, pa.Array]:
+    def pop(self, verdict: Verdict, details: Sequence[str]) -> tuple[pa.Table, pa.Array]:
         """The oldest rows with their labels, and their keys."""
         skipped = min(self._foreign, len(verdict.labels))
         labels, scores = verdict.labels[skipped:], verdict.scores[skipped:]
@@ -54,7 +54,12 @@ class Pending:
                 else held.schema.empty_table()
             )
         table = held.slice(0, len(labels)).append_column("cluster", pa.array(labels, pa.int64()))
-        table = table.append_column("score", pa.array(scores.astype(np.float32), from_pandas=True))
+        for name, values in {
+            "score": scores,
+            **{n: verdict.detail(n)[skipped:] for n in details},
+        }.items():
+            values = values.astype(np.float32) if values.dtype.kind == "f" else values
+            table = table.append_column(name, pa.array(values, from_pandas=True))
         return table.drop_columns(_KEY), table.column(_KEY).combine_chunks()
 
     @property
@@ -86,8 +91,8 @@ class RetainedIds:
         self._rows = sum(map(len, self._tables))
 
     def add(self, output: pa.Table, model: Model) -> None:
-        if output.num_columns > len(OUTPUT_COLUMNS):
-            self._tables.append(output.drop_columns(["cluster", "score"]))
+        if (end := output.schema.get_field_index("cluster")) > 1:
+            self._tables.append(output.select(range(end)))
             self._rows += len(output)
             if self._rows > _SLACK * model.settings.max_points:
                 self._prune(model)
@@ -105,7 +110,9 @@ class RetainedIds:
         if self._tables and running:
             table, points = pa.concat_tables(self._tables), running.sample.points
             numbers = table["row"].to_numpy()
-            kept = np.isin(numbers, points.numbers[points.alive]) | (numbers >= running.block.start)
+            kept = np.isin(numbers, points.numbers[points.alive]) | (
+                numbers >= running.detector.oldest(running.block.start)
+            )
             self._tables, self._rows = [table.filter(kept).combine_chunks()], int(kept.sum())
 
 

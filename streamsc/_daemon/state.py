@@ -27,6 +27,7 @@ class Progress:
     rejects: dict[str, Any] | None = None
     pending: dict[str, Any] = field(default_factory=dict)  # ids of rows not yet labelled
     retained_ids: Any = None
+    details: list[str] = field(default_factory=list)  # the output's further columns
     rejected: int = 0
     lost: int = 0
     clean: bool = True  # the run ended here, so nothing was written after it
@@ -40,6 +41,7 @@ _COLUMNS = Record(
     ids="ids",
     exclude="exclude",
     asked="wanted",
+    weight="weight",
     features="features",
     required="required",
     vector="vector",
@@ -56,6 +58,7 @@ RUN = Record(
     rejects="rejects",
     waiting_ids="pending",
     retained_ids="retained_ids",
+    details="details",
     rejected="rejected",
     lost="lost",
     clean="clean",
@@ -64,18 +67,20 @@ RUN = Record(
 )
 
 
-def read_checkpoint(path: Path) -> tuple[Model, Progress | None]:
+def read_checkpoint(path: Path, *, resuming: bool = False) -> tuple[Model, Progress | None]:
     """From a state folder, or from a saved model, which has no progress."""
     file = archive.file_of(path)
     if not file.exists():
         raise StateError(f"there is no checkpoint in {path}; `streamsc run --state` makes one")
-    model, run = archive.read(file)
+    model, run, resume = archive.read(file)
     with archive.reading(str(file)):
-        return model, RUN.load(run)
+        return (resuming and resume) or model, RUN.load(run)
 
 
-def write_checkpoint(folder: Path, model: Model, progress: Progress) -> None:
-    write_atomically(folder / CHECKPOINT, archive.pack(model, RUN.dump(progress)))
+def write_checkpoint(
+    folder: Path, model: Model, progress: Progress, resume: Model | None = None
+) -> None:
+    write_atomically(folder / CHECKPOINT, archive.pack(model, RUN.dump(progress), resume))
 
 
 def remove_drafts(folder: Path) -> None:
@@ -86,8 +91,20 @@ def remove_drafts(folder: Path) -> None:
 
 def check_agreement(given: Mapping[str, Any], stored: Mapping[str, Any], folder: Path) -> None:
     for name, value in given.items():
-        if value != stored[name]:
+        if value != stored[name] and not (isinstance(value, str) and value == "auto"):
             raise StateError(
                 f"the state {folder} was made with {name}={stored[name]!r}, not {value!r}; "
                 "leave the option out, or use a new state folder"
             )
+
+
+def agreed_details(progress: Progress, asked: list[str]) -> list[str]:
+    """An output that is being continued keeps its columns."""
+    if not (progress.sink_path and progress.sink):
+        return asked
+    if asked and asked != progress.details:
+        raise StateError(
+            f"{progress.sink_path} was begun with other columns than --levels and --probability "
+            "now ask for; give the flags as they were, or choose another output"
+        )
+    return progress.details

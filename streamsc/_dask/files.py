@@ -24,7 +24,6 @@ from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
 from streamsc._formats.batch import Context
 from streamsc._labelling.predictor import Verdict
-from streamsc._online.model import Labeller
 from streamsc._saved.archive import CHECKPOINT
 from streamsc._sinks.base import Sink
 from streamsc._sources.base import Source
@@ -57,19 +56,20 @@ def run_files(
     state: Path | None,
     rejects: Path | None,
     overwrite: bool,
+    details: list[str],
     on_batch: Callable[[Summary], object],
 ) -> Summary:
     """The output is that of a two-pass run. A state gets the final model, and nothing to resume."""
     model, log = StreamSC(**arguments), rejects or (state and state / state_folder.REJECTS)
     context = Context(overwrite=overwrite, _columns=columns)
-    options = RunOptions(source, sink, context, log, on_batch=on_batch)
+    options = RunOptions(source, sink, context, log, on_batch=on_batch, details=details)
     with locked(state):
         if state and (state / CHECKPOINT).exists():
             raise StateError(f"{state} has a model already, and --dask starts from nothing")
         loop = _OnWorkers(options, model, address)
         summary = loop.run()
         if state:
-            progress = replace(loop.progress, source=None, time=time.time())
+            progress = replace(loop.progress, source=None, sink_path=None, time=time.time())
             state_folder.write_checkpoint(state, model._model, progress)
     return summary
 
@@ -85,10 +85,14 @@ class _OnWorkers(Labelling):
         model, strict = self.summary.model, not self.options.rejects
         with connect(self._address) as client:
             parts = fit_files(self.source, self.progress.columns, model, client, strict=strict)
-            yield from _in_order(client, parts, model._model.labeller)
+            yield from _in_order(
+                client, parts, partial(model._model.labeller.predict, ask=self.ask)
+            )
 
 
-def _in_order(client: Any, parts: list[FilePart], labeller: Labeller) -> Iterator[Arrival]:
+def _in_order(
+    client: Any, parts: list[FilePart], labeller: Callable[[Table], Verdict]
+) -> Iterator[Arrival]:
     # A task rather than scattered data, so that it survives the loss of the worker that holds it.
     shared = client.submit(lambda: labeller, pure=False)
     window, running = _AHEAD * max(sum(client.nthreads().values()), 1), deque[Any]()
@@ -100,13 +104,15 @@ def _in_order(client: Any, parts: list[FilePart], labeller: Labeller) -> Iterato
         yield from running.popleft().result()
 
 
-def _label(part: FilePart, labeller: Labeller) -> list[Arrival]:
+def _label(part: FilePart, labeller: Callable[[Table], Verdict]) -> list[Arrival]:
     """Only the ids and the labels travel back."""
     arrivals = []
     for found in part.read():
-        verdict, bare = labeller.predict(found.rows), Table(np.empty((found.n_rows, 0)), None)
+        verdict, bare = labeller(found.rows), Table(np.empty((found.n_rows, 0)), None)
         labels = partial(Verdict, *verdict)
-        arrivals.append(Arrival(found._replace(rows=bare), partial(_where, part.path), labels))
+        arrivals.append(
+            Arrival(found._replace(rows=bare, weights=None), partial(_where, part.path), labels)
+        )
     return arrivals
 
 

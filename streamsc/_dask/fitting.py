@@ -10,6 +10,7 @@ import numpy as np
 from streamsc._arrays import Array, magnitudes
 from streamsc._coding.geometry import Geometry
 from streamsc._coding.preparation import Preparation, Rows
+from streamsc._coding.sketches import Sketch
 from streamsc._columns.features import Features
 from streamsc._dask import sampling
 from streamsc._dask.partitions import aligned
@@ -17,6 +18,7 @@ from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
 from streamsc._online.fitting import WeightedRows, fit, prepare
 from streamsc._online.history import History
+from streamsc._online.recluster import attempt
 from streamsc._online.running import Running
 from streamsc._online.tuning import atom_count, choose_affine
 from streamsc._threads import one_blas_thread
@@ -53,7 +55,8 @@ def fit_partitions(
     preparation, working = prepare(Rows(sample.rows, features.keys), setup)
     affine = settings.affine
     if affine is None:
-        affine = choose_affine(working, settings, np.random.default_rng(seed))
+        with one_blas_thread():
+            affine = choose_affine(working, settings, np.random.default_rng(seed))
     geometry = Geometry.fit(working, affine=affine)
     n_atoms = atom_count(settings, (len(working), working.shape[1] + affine))
     recipe = dask.delayed((features, preparation, geometry), traverse=False)
@@ -61,20 +64,22 @@ def fit_partitions(
         _total, [dask.delayed(_sketch)(part, recipe, n_atoms, seed) for part in partitions]
     )
     total = sum(sample.sizes.values())
-    drawn = WeightedRows.drawn(working, sampling.stream_numbers(sample), sample.copies, total)
+    numbers = sampling.stream_numbers(sample)
+    drawn = WeightedRows.drawn(working, numbers, sample.copies, sample.weights, total)
     decided = replace(setup, settings=replace(settings, affine=affine))
     with one_blas_thread():
-        fitted = fit(drawn, decided, total, lambda rows, count, rng: atoms[:count].astype(float))
+        summed: Sketch = lambda rows, n_atoms, rng: atoms[:n_atoms].astype(float)  # noqa: E731
+        fitted = attempt(partial(fit, drawn, preparation, decided, total, sketch=summed))
         if fitted is None:
             raise DataError("the rows could not be clustered; the log says why")
         model._model.features = features
-        model._model.phase = Running.start(setup, History(), preparation, fitted, total)
+        model._model.phase = Running.start(setup, History(), fitted, total)
 
 
 def _draw(
     partition: Any, features: Features, number: int, size: int, seed: int
 ) -> sampling.Draw | None:
-    return sampling.draw((rows.values for rows in aligned(partition, features)), number, size, seed)
+    return sampling.draw(aligned(partition, features), number, size, seed)
 
 
 def _sketch(

@@ -1,5 +1,6 @@
 """Dask collections and files as lists of partitions that a worker can read."""
 
+import numpy as np
 import copy
 import os
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from typing import Any
 import pyarrow.parquet as pq
 
 from streamsc import _limits as limits
-from streamsc._arrays import chunks, dense
+from streamsc._arrays import Array, chunks, dense
 from streamsc._coding.preparation import Rows
 from streamsc._columns.choice import Columns
 from streamsc._columns.features import Features
@@ -88,19 +89,22 @@ def _spans(path: Path) -> list[tuple[int, int | None]]:
     return [*spans, (start, None)]
 
 
-def tables(partition: Any) -> Iterator[Table]:
-    """The rows of a part of a file, or of an array or frame, a batch at a time."""
+def tables(partition: Any) -> Iterator[tuple[Table, Array | None]]:
+    """The rows and any weights of a part of a file, or of an array or frame, a batch at a time."""
     if isinstance(partition, FilePart):
-        yield from (found.rows for found in partition.read() if found.n_rows)
+        yield from ((found.rows, found.weights) for found in partition.read() if found.n_rows)
         return
     table = from_many(partition)
     for part in chunks(
         table.values.shape[0], limits.rows_per_batch(Context.batch_rows, table.values.shape[1])
     ):
-        yield table._replace(values=table.values[part])
+        yield table._replace(values=table.values[part]), None
 
 
-def aligned(partition: Any, features: Features) -> Iterator[Rows]:
-    for table in tables(partition):
+def aligned(partition: Any, features: Features) -> Iterator[tuple[Rows, Array]]:
+    for table, weights in tables(partition):
         rows = features.align(table, keep_unknown=False)
-        yield Rows(dense(rows.values), rows.keys)
+        yield (
+            Rows(dense(rows.values), rows.keys),
+            np.ones(table.n_rows) if weights is None else weights,
+        )

@@ -12,6 +12,7 @@ import numpy as np
 from streamsc._arrays import Array, scramble, unit
 from streamsc._coding.geometry import Geometry
 from streamsc._coding.preparation import Preparation, Rows
+from streamsc._columns.distinct import row_hashes
 
 # Unit rows are summed in steps of one part in this many.
 _STEPS = 2.0**20
@@ -23,25 +24,25 @@ class Draw(NamedTuple):
     hashes: Array  # rising
     rows: Array
     copies: Array
+    weights: Array
     numbers: Array  # (partition, place in it) of each one's first copy, as one whole number
     sizes: dict[int, int]  # the rows in each partition
 
 
-def row_hashes(rows: Array, seed: int) -> Array:
-    words = np.ascontiguousarray(rows + 0.0, dtype=np.float64).view(np.uint32)
-    return scramble(words @ scramble(np.arange(words.shape[1], dtype=np.uint64) + np.uint64(seed)))
-
-
-def draw(batches: Iterable[Array], partition: int, size: int, seed: int) -> Draw | None:
+def draw(
+    batches: Iterable[tuple[Rows, Array]], partition: int, size: int, seed: int
+) -> Draw | None:
     held, seen = None, 0
-    for rows in batches:
+    for (rows, _), weights in batches:
         hashes = row_hashes(rows, seed)
         full = held is not None and len(held.hashes) == size
         places = (
             np.flatnonzero(hashes <= held.hashes[-1]) if held and full else np.arange(len(rows))
         )
         numbers = (partition << 40) + seen + places
-        arrivals = Draw(hashes[places], rows[places], np.ones(len(places)), numbers, {})
+        arrivals = Draw(
+            hashes[places], rows[places], np.ones(len(places)), weights[places], numbers, {}
+        )
         held, seen = merge(size, held, arrivals), seen + len(rows)
     return held and held._replace(sizes={partition: seen})
 
@@ -51,11 +52,20 @@ def merge(size: int, *draws: Draw | None) -> Draw | None:
     parts = [part for part in draws if part is not None]
     if not parts:
         return None
-    hashes, rows, copies, numbers = (np.concatenate([p[i] for p in parts]) for i in range(4))
+    hashes, rows, copies, weights, numbers = (
+        np.concatenate([p[i] for p in parts]) for i in range(5)
+    )
     distinct, first, inverse = np.unique(hashes, return_index=True, return_inverse=True)
     sizes = {partition: count for part in parts for partition, count in part.sizes.items()}
     first, copies = first[:size], np.bincount(inverse, copies)[:size]
-    return Draw(distinct[:size], rows[first], copies, numbers[first], sizes)
+    return Draw(
+        distinct[:size],
+        rows[first],
+        copies,
+        np.bincount(inverse, weights)[:size],
+        numbers[first],
+        sizes,
+    )
 
 
 def stream_numbers(sample: Draw) -> Array:
@@ -66,12 +76,17 @@ def stream_numbers(sample: Draw) -> Array:
 
 
 def sketch(
-    batches: Iterable[Rows], preparation: Preparation, geometry: Geometry, n_atoms: int, seed: int
+    batches: Iterable[tuple[Rows, Array]],
+    preparation: Preparation,
+    geometry: Geometry,
+    n_atoms: int,
+    seed: int,
 ) -> Array | int:
     """The Rademacher sketch R^T X of these rows, up to a scale."""
     total: Array | int = 0
-    for rows in batches:
+    for rows, weights in batches:
         steps = np.rint(unit(geometry.lift(preparation.apply(rows)).rows) * _STEPS)
+        steps[weights == 0] = 0
         words = scramble(
             row_hashes(rows.values, seed)[:, None] + np.arange(-(-n_atoms // 64), dtype=np.uint64)
         )

@@ -1,5 +1,6 @@
 """The scikit-learn estimator."""
 
+from functools import partial
 from numbers import Integral
 from typing import Any, Self
 
@@ -15,16 +16,18 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from streamsc._arrays import Array
 from streamsc._coding.coders import LRR, LSR, SSC
+from streamsc._columns.distinct import distinct_rows
 from streamsc._columns.features import Features
-from streamsc._columns.table import Table, from_many
+from streamsc._columns.table import Table, as_weights, from_many
 from streamsc._estimators.paper import fit_paper
-from streamsc._insight.summary import choices
+from streamsc._insight.quality import quality
+from streamsc._insight.summary import decisions
+from streamsc._labelling.predictor import PROBABILITY, Predictor
+from streamsc._labelling.subspaces import in_user_features
 from streamsc._online.model import Labeller, Model
 from streamsc._online.settings import Settings
-from streamsc._online.warmup import WarmingUp
 from streamsc._saved import archive, pickles
-from streamsc._threads import one_blas_thread
-from streamsc.errors import ParameterError
+from streamsc.errors import DataError, ParameterError
 
 
 class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
@@ -46,6 +49,10 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     ----------
     labels_
         The clusters of the rows last fitted; -1 for a row with no usable value.
+    probabilities_
+        For each of those rows, the chance of its likeliest cluster.
+    n_clusters_, cluster_centers_
+        The number of clusters, and their mean rows in the order of their labels.
     choices_
         The settings in force, as `StreamSC.choices`.
 
@@ -89,27 +96,22 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.method = method
         self.random_state = random_state
 
-    def fit(self, X: Any, y: object = None) -> Self:
-        """Cluster all the rows of X."""
+    def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
+        """Cluster all the rows of X. Their order does not matter."""
         settings = self._settings()
         table = self._table(X, reset=True)
-        count = table.values.shape[0]
+        weights = as_weights(sample_weight, table.n_rows)
+        if weights is not None and not weights.any():
+            raise DataError("sample_weight must have at least one non-zero weight")
         if self.method == "paper":
-            features = Features(range(table.values.shape[1]))
-            rows, rng = (
-                features.align(table, keep_unknown=False),
-                np.random.default_rng(settings.seed),
-            )
-            predictor, self.labels_ = fit_paper(rows, settings, rng)
-            self._labeller, self.choices_ = Labeller(predictor, features), choices(predictor)
-            self.__dict__.pop("_model", None)
-            return self
-        whole = {"warmup": count, "max_points": max(count, self.max_points)}
+            return self._fit_paper(table, settings, weights)
+        distinct, weights = distinct_rows(table, weights)
+        whole = {"warmup": distinct.n_rows, "max_points": max(distinct.n_rows, self.max_points)}
         self._model = Model.new(Settings(**vars(settings) | whole))
-        self._model.learn(table)
-        return self._publish(table)
+        self._model.learn(distinct, weights)
+        return self._publish(self._model.labeller, table)
 
-    def partial_fit(self, X: Any, y: object = None) -> Self:
+    def partial_fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
         """Learn one batch of a stream, and set `labels_` for it.
 
         Until `warmup` rows have come, the clusters are provisional and are refitted as the rows
@@ -120,18 +122,36 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         first = not hasattr(self, "_model")
         model = Model.new(self._settings()) if first else self._model
         table = self._table(X, reset=first)
+        weights = as_weights(sample_weight, table.n_rows)
         self._model = model
-        model.learn(table)
-        phase = model.phase
-        if isinstance(phase, WarmingUp) and phase.held and phase.n_seen >= 2 * phase.previewed_at:
-            with one_blas_thread():
-                phase.preview()
-        return self._publish(table)
+        model.learn(table, weights)
+        model.preview()
+        return self._publish(model.labeller, table)
 
     def predict(self, X: Any) -> Array:
         """The cluster whose subspace fits each row best."""
         check_is_fitted(self)
         return self._labeller.label(self._table(X, reset=False))
+
+    def predict_proba(self, X: Any) -> Array:
+        """Each row's chance of each cluster, in the order of their labels."""
+        check_is_fitted(self)
+        return self._labeller.probabilities(self._table(X, reset=False))
+
+    def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
+        """How well the labels of X keep its neighbours together, in nats. Higher is better.
+
+        It is the measure by which the model itself chooses, on the graph of the codes of X. So it
+        can compare settings, the number of clusters among them.
+        """
+        check_is_fitted(self)
+        table = self._table(X, reset=False)
+        weights = as_weights(sample_weight, table.n_rows)
+        predictor, rows = (
+            self._labeller.predictor,
+            self._labeller.features.align(table, keep_unknown=False),
+        )
+        return quality(predictor, rows, weights) if predictor else -np.inf
 
     def transform(self, X: Any) -> Array:
         """The codes, shape (rows, n_atoms). The tuned method scales rows to length one first."""
@@ -140,14 +160,39 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return self._labeller.transform(table).astype(table.values.dtype, copy=False)
 
     @property
+    def n_clusters_(self) -> int:
+        check_is_fitted(self)
+        return len(self._labeller.ids)
+
+    @property
+    def cluster_centers_(self) -> Array:
+        check_is_fitted(self)
+        predictor, width = self._labeller.predictor, self.n_features_in_
+        if predictor is None or not predictor.clusters.outlines:
+            return np.empty((0, width))
+        outlines = [predictor.clusters.outlines[place] for place in np.argsort(predictor.ids)]
+        shapes = in_user_features(outlines, predictor.encoder, predictor.preparation, width)
+        return np.array([centre for centre, _ in shapes])
+
+    @property
     def _n_features_out(self) -> int:
         predictor = self._labeller.predictor
         return predictor.encoder.dictionary.rotation.shape[1] if predictor else 0
 
-    def _publish(self, table: Table) -> Self:
-        self._labeller = self._model.labeller
-        self.labels_ = self._labeller.label(table)
-        self.choices_ = choices(self._labeller.predictor)
+    def _fit_paper(self, table: Table, settings: Settings, weights: Array | None) -> Self:
+        if weights is not None and np.ptp(weights):
+            raise ParameterError("method='paper' has no row weights")
+        features = Features(range(table.values.shape[1]))
+        rows, rng = features.align(table, keep_unknown=False), np.random.default_rng(settings.seed)
+        predictor, labels = fit_paper(rows, settings, rng)
+        self.__dict__.pop("_model", None)
+        return self._publish(Labeller(predictor, features), table, labels)
+
+    def _publish(self, labeller: Labeller, table: Table, labels: Array | None = None) -> Self:
+        self._labeller, self.choices_ = labeller, decisions(labeller.predictor)
+        verdict = labeller.predict(table, partial(Predictor.explain, names=[PROBABILITY]))
+        self.labels_ = verdict.labels if labels is None else labels
+        self.probabilities_ = np.nan_to_num(verdict.detail(PROBABILITY))
         return self
 
     def _settings(self) -> Settings:

@@ -13,6 +13,7 @@ from streamsc._coding.geometry import Geometry
 from streamsc._coding.preparation import Preparation, Rows
 from streamsc._coding.sketches import SKETCHES
 from streamsc._labelling.clusters import Clusters, fit_mixture
+from streamsc._labelling.levels import Levels
 from streamsc._labelling.predictor import Predictor
 from streamsc._online.settings import Settings
 from streamsc._sample.neighbors import Index, exact_neighbors
@@ -57,5 +58,14 @@ def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple
     labels = spectral_labels(spectrum, min(count, len(codes)), normalise=False)
     # With more components than clusters any grouping is optimal; the small ones share the last.
     labels = renumber(np.minimum(labels, count - 1))
-    clusters = Clusters(fit_mixture(embedded, labels), np.inf, [], spectrum.values, 0.0, recipe)
+    outlines = [Outline.of(embedded.take(r), np.ones(len(r)), encoder) for r in groups(labels)]
+    clusters = Clusters(
+        fit_mixture(embedded, labels),
+        np.inf,
+        outlines,
+        Levels.single(labels.max() + 1),
+        spectrum.values,
+        0.0,
+        recipe,
+    )
     return Predictor(preparation, encoder, clusters, np.arange(labels.max() + 1), False), labels

@@ -1,25 +1,27 @@
 """The river estimator."""
 
+import math
 import os
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 from river import base
 
 from streamsc._arrays import Array
 from streamsc._coding.coders import LRR, LSR, SSC
 from streamsc._columns.answers import as_column, as_frame, atom_names
-from streamsc._columns.table import from_dict, from_many
+from streamsc._columns.table import as_weights, from_dict, from_many
 from streamsc._disk import write_atomically
+from streamsc._insight.doubts import doubts
 from streamsc._insight.summary import choices, overview, shares
 from streamsc._insight.text import as_html
 from streamsc._labelling.identity import Event
 from streamsc._labelling.predictor import Predictor
 from streamsc._labelling.subspaces import in_user_features
 from streamsc._online.model import Model
-from streamsc._online.settings import Settings
+from streamsc._online.settings import USUAL_WARMUP, Settings
 from streamsc._saved import archive
 
 
@@ -116,11 +118,11 @@ class StreamSC(base.Clusterer):
         graph_weights: str | None = None,
         affine: bool | None = None,
         standardize: bool = False,
-        warmup: int = 2000,
+        warmup: int = USUAL_WARMUP,
         max_points: int = 10_000,
         recluster_every: int | None = None,
-        half_life: float | None = None,
-        refresh_dictionary: bool = False,
+        half_life: float | Literal["auto"] | None = "auto",
+        refresh_dictionary: bool | Literal["auto"] = "auto",
         label_outliers: bool = False,
         seed: int | None = None,
     ) -> None:
@@ -145,21 +147,36 @@ class StreamSC(base.Clusterer):
         )
         self._geometry: tuple[Predictor, list[tuple[Array, Array]]] | None = None
 
-    def learn_one(self, x: Mapping[Any, Any]) -> None:
-        """Learn a row. An absent feature is zero; None and NaN mean not observed."""
-        self._model.learn(from_dict(x))
+    def learn_one(self, x: Mapping[Any, Any], w: float = 1.0) -> None:
+        """Learn a row, as if `w` times. An absent feature is zero; None and NaN mean not observed."""
+        self._model.learn(from_dict(x), None if type(w) is float and w == 1 else as_weights(w, 1))
 
-    def learn_many(self, X: Any) -> None:
+    def learn_many(self, X: Any, w: Any = None) -> None:
         """Learn an Arrow batch or table, an array, a sparse matrix, or a pandas or Polars frame."""
-        self._model.learn(from_many(X))
+        table = from_many(X)
+        self._model.learn(table, as_weights(w, table.n_rows))
 
-    def predict_one(self, x: Mapping[Any, Any]) -> int:
-        """The row's cluster id; -1 during the warm-up, or if it has no usable value."""
-        return int(self._model.labeller.label(from_dict(x))[0])
+    def predict_one(self, x: Mapping[Any, Any], level: int | None = None) -> int:
+        """The row's cluster id, or its id at one of the `levels`.
 
-    def predict_many(self, X: Any) -> Any:
+        It is -1 before there are any clusters, and for a row with no usable value.
+        """
+        return int(self._model.labeller.label(from_dict(x), level)[0])
+
+    def predict_many(self, X: Any, level: int | None = None) -> Any:
         """Each row's cluster id, in the same kind of container as X."""
-        return as_column(X, self._model.labeller.label(from_many(X)), "cluster")
+        return as_column(X, self._model.labeller.label(from_many(X), level), "cluster")
+
+    def predict_proba_one(self, x: Mapping[Any, Any]) -> dict[int, float]:
+        """The chance of each cluster, by id. It is empty where the row has no cluster at all."""
+        labeller = self._model.labeller
+        chances = zip(labeller.ids, labeller.probabilities(from_dict(x))[0].tolist(), strict=True)
+        return {cluster: chance for cluster, chance in chances if not math.isnan(chance)}
+
+    def predict_proba_many(self, X: Any) -> Any:
+        """A column for each cluster, in the order of the ids. NaN for a row with no usable value."""
+        labeller = self._model.labeller
+        return as_frame(X, labeller.probabilities(from_many(X)), labeller.ids)
 
     def score_one(self, x: Mapping[Any, Any]) -> float:
         """How many times farther the row is from its best subspace than a typical row is.
@@ -174,12 +191,13 @@ class StreamSC(base.Clusterer):
 
     def transform_one(self, x: Mapping[Any, Any]) -> dict[str, float]:
         """The code of the row scaled to length one. It is empty during the warm-up."""
-        code = self._model.labeller.transform(from_dict(x))[0]
+        code = self._model.transformer.transform(from_dict(x))[0]
         return dict(zip(atom_names(len(code)), code.tolist(), strict=True))
 
     def transform_many(self, X: Any) -> Any:
         """Each row's code, in the same kind of container as X."""
-        return as_frame(X, self._model.labeller.transform(from_many(X)))
+        codes = self._model.transformer.transform(from_many(X))
+        return as_frame(X, codes, atom_names(codes.shape[1]))
 
     def recluster(self) -> None:
         """Recluster now. During the warm-up, first fix the dictionary from what has arrived."""
@@ -194,6 +212,17 @@ class StreamSC(base.Clusterer):
     def feature_names(self) -> list[Hashable]:
         """The features in the order that `subspaces` uses. Unnamed ones are 0, 1, 2, ..."""
         return list(self._model.features.names)
+
+    @property
+    def levels(self) -> list[int]:
+        """The number of clusters at each nested level, from coarse to fine."""
+        predictor = self._model.predictor
+        return predictor.clusters.levels.counts if predictor else []
+
+    @property
+    def doubts(self) -> list[str]:
+        """Sentences on why the result may be poor, and what to try."""
+        return doubts(self._model)
 
     @property
     def subspaces(self) -> dict[int, Subspace]:
@@ -225,7 +254,7 @@ class StreamSC(base.Clusterer):
     @property
     def choices(self) -> dict[str, Any]:
         """The settings in force, as arguments of `StreamSC`. It is empty during the warm-up."""
-        return choices(self._model.predictor)
+        return choices(self._model)
 
     @property
     def events(self) -> list[Event]:
@@ -246,6 +275,9 @@ class StreamSC(base.Clusterer):
         estimator = cls(**vars(model.settings))
         estimator._model = model
         return estimator
+
+    def _become(self, model: Model) -> None:
+        vars(self).update(vars(model.settings), _model=model)
 
     def _repr_html_(self) -> str:
         return as_html(overview(self._model))

@@ -62,7 +62,9 @@ class CsvParser:
         return len(records) == len(table) and all(r.width == self._width for r in records)
 
     def _quickly(self, block: bytes) -> pa.Table | None:
-        if set(self._ids) & set(self._features) or (self._decimal is None and b"." in block):
+        if len({*self._ids, *self._features}) < len(self._names) or (
+            self._decimal is None and b"." in block
+        ):
             return None
         types = dict.fromkeys(self._features, pa.float64()) | dict.fromkeys(self._ids, pa.string())
         types |= dict.fromkeys(self._empty, pa.null())

@@ -14,6 +14,7 @@ from streamsc._columns.choice import Columns, Selection
 from streamsc._columns.survey import survey_table
 from streamsc._columns.table import Table
 from streamsc._formats.batch import Batch, Reject, preview
+from streamsc._formats.cells import parse_number
 
 
 class Extracted(NamedTuple):
@@ -21,6 +22,7 @@ class Extracted(NamedTuple):
     ids: list[pa.Array]
     keys: pa.Array | None
     rejects: list[Reject]
+    weights: Array | None = None
 
     @property
     def n_rows(self) -> int:
@@ -44,15 +46,38 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
             name = f"entry {place}" if selection.vector else repr(selection.features[place])
             faults[row] = f"{name} is infinite"
     ids, keys = [_whole(table.column(name)) for name in selection.ids], batch.keys
+    weights = _weights(ids.pop(), faults) if columns.weight else None
     rejects = [
         Reject(batch.where(row), why, _record(table, row)) for row, why in sorted(faults.items())
     ]
     if faults:
         good = np.delete(np.arange(len(values)), list(faults))
         values, ids = values[good], [column.take(good) for column in ids]
+        weights = None if weights is None else weights[good]
         keys = None if keys is None else keys.take(good)
     names = None if selection.names is None else list(selection.names)
-    return Extracted(Table(values, names, ragged=True), ids, keys, [*batch.rejects, *rejects])  # type: ignore[arg-type]
+    return Extracted(
+        Table(values, names, ragged=True), ids, keys, [*batch.rejects, *rejects], weights
+    )  # type: ignore[arg-type]
+
+
+def _weights(column: pa.Array, faults: dict[int, str]) -> Array:
+    try:
+        weights = column.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowException:
+        weights = np.array([_weight(cell) for cell in column.to_pylist()])
+    for row in np.flatnonzero(~((weights >= 0) & (weights < np.inf))).tolist():
+        faults.setdefault(
+            row, f"its weight is {column[row].as_py()!r:.60}, not a number of 0 or more"
+        )
+    return weights
+
+
+def _weight(cell: object) -> float:
+    try:
+        return parse_number(str(cell), None)
+    except ValueError:
+        return np.nan
 
 
 def _vectors(

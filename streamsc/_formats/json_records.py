@@ -57,7 +57,7 @@ class JsonParser:
     def _load(self, raw: bytes) -> dict[str, Any]:
         """The record, with each key spelled as it first was, and fractional ids as written."""
         record = load_record(raw)
-        if fractions := [name for name in self._columns.ids if type(record.get(name)) is float]:
+        if fractions := [name for name in self._columns.carried if type(record.get(name)) is float]:
             literal = json.loads(raw.decode("utf-8-sig"), parse_float=Literal)
             record |= {name: literal[name] for name in fractions}
         for key in [] if record.keys() <= self._known else list(record):
@@ -142,11 +142,13 @@ class JsonParser:
             kinds |= dict.fromkeys(
                 self._selection.features if self._selection else columns.features, decided
             )
-        expected = columns.ids if columns.id_types else ()
+        expected = columns.carried if columns.id_types else ()
         survey: Survey = list((dict.fromkeys([*self._supplied, *expected], "text") | kinds).items())  # type: ignore[arg-type]
         self._selection = columns.select(survey)
-        if len(columns.id_types) != len(columns.ids):
+        if len(columns.id_types) != len(columns.carried):
             columns.id_types = [id_type_of(values[name]) for name in self._selection.ids]
+            if columns.weight:
+                columns.id_types[-1] = "text"
         self._known = {*kinds, *self._selection.ids, *columns.others}
         used = {*self._selection.features, *self._selection.ids}
         self._empty = {name for name, kind in kinds.items() if kind == "empty"} - used

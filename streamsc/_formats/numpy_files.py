@@ -47,7 +47,7 @@ def read_npz(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordB
             raise DataError(
                 f"it holds the arrays {', '.join(names)}; pick a matrix with --features"
             )
-        named = {*context._columns.ids, *context._columns.exclude}
+        named = {*context._columns.carried, *context._columns.exclude}
         arrays = {name: reader(name) for name in [*matrices, *named.intersection(names)]}
         if len({array.shape[0] for array in arrays.values()}) > 1:
             raise DataError(f"the arrays {', '.join(arrays)} differ in length")

@@ -23,7 +23,7 @@ def read_parquet(stream: Stream, skip: int, context: Context) -> Iterator[pa.Rec
     metadata, schema = file.metadata, file.schema_arrow
     pandas_index = (schema.pandas_metadata or {}).get("index_columns", [])
     # An index that pandas saved is no feature, but may be asked for by name.
-    asked = [*context._columns.ids, *(context._columns.wanted or ()), *context._columns.exclude]
+    asked = [*context._columns.carried, *(context._columns.wanted or ()), *context._columns.exclude]
     names = [name for name in schema.names if name not in pandas_index or name in asked]
     for number in range(metadata.num_row_groups):
         group = metadata.row_group(number)

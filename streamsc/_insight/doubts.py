@@ -10,13 +10,14 @@ _GIANT = 0.8
 _FEW_ROWS_EACH = 15
 
 
-def doubts(model: Model, shares: list[float]) -> list[str]:
-    running, settings = model.running, model.settings
+def doubts(model: Model) -> list[str]:
+    running, settings = model.clustered, model.settings
     if running is None:
         return [
             f"There are no clusters yet: {model.unlabelled:,} of the "
             f"{settings.warmup:,} warm-up rows have come."
         ]
+    shares = running.sample.shares()
     clusters, count, found = running.predictor.clusters, len(shares), []
     values = clusters.eigenvalues
     gapless = 1 < count < len(values) and values[count] < _CLEAR_GAP * values[count - 1]
@@ -48,7 +49,7 @@ def doubts(model: Model, shares: list[float]) -> list[str]:
             f"Feature {model.features.names[lopsided]!r} spreads over 100 times more than "
             "most. If the columns are in different units, use standardize."
         )
-    if running.detector.drifted and not settings.refresh_dictionary:
+    if model.running and model.running.detector.drifted and not settings.refresh_dictionary:
         found.append(
             "The stream has left the span of the dictionary, so new kinds of row are seen only "
             "in part. Start again with refresh_dictionary."

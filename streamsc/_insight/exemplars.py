@@ -26,9 +26,9 @@ class Portrait(NamedTuple):
 def retained(model: Model) -> tuple[Predictor, Points]:
     """The present clusters, and a copy of the points that the model keeps."""
     with model.lock:
-        if (running := model.running) is None:
+        if (phase := model.clustered) is None:
             raise StateError("the model is still warming up, and has no clusters to show yet")
-        return running.predictor, running.sample.points.take(running.sample.points.alive)
+        return phase.predictor, phase.sample.points.take(phase.sample.points.alive)
 
 
 def portraits(model: Model) -> dict[int, Portrait]:

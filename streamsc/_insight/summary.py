@@ -12,13 +12,25 @@ from streamsc._online.model import Model
 def shares(model: Model) -> dict[int, float]:
     """Each cluster's share of the rows, by id."""
     with model.lock:
-        if (running := model.running) is None:
+        if (phase := model.clustered) is None:
             return {}
-        ids, counts = running.predictor.ids, running.sample.counts[0, :-1].copy()
-    return dict(sorted(zip(ids.tolist(), (counts / (counts.sum() or 1)).tolist(), strict=True)))
+        return dict(
+            sorted(zip(phase.predictor.ids.tolist(), phase.sample.shares().tolist(), strict=True))
+        )
 
 
-def choices(predictor: Predictor | None) -> dict[str, Any]:
+def choices(model: Model) -> dict[str, Any]:
+    """What was decided from the data, with the memory unless it was told never to forget."""
+    decided, settings = decisions(model.predictor), model.settings
+    if decided and settings.half_life is not None:
+        since = model.history.remembered_from
+        # The median age of the rows that it remembers.
+        own = max((model.n_seen - since) // 2, 1) if since else None
+        decided["half_life"] = settings.fading or own
+    return decided
+
+
+def decisions(predictor: Predictor | None) -> dict[str, Any]:
     """The settings that None leaves to the data, as they were decided."""
     if predictor is None:
         return {}
@@ -37,8 +49,8 @@ def choices(predictor: Predictor | None) -> dict[str, Any]:
 def overview(model: Model) -> dict[str, Any]:
     """The model's side of `streamsc inspect --json`."""
     with model.lock:
-        running, weights = model.running, shares(model)
-        predictor, clusters = running.predictor if running else None, []
+        running, phase, weights = model.running, model.clustered, shares(model)
+        predictor, clusters = phase.predictor if phase else None, []
         if predictor:
             outlines = dict(zip(predictor.ids.tolist(), predictor.clusters.outlines, strict=True))
             clusters = [
@@ -55,17 +67,18 @@ def overview(model: Model) -> dict[str, Any]:
             "rows": model.n_seen,
             "features": len(model.features.names),
             "warming_up": not running,
-            "retained": int(running.sample.points.alive.sum()) if running else 0,
+            "retained": int(phase.sample.points.alive.sum()) if phase else 0,
             "reclusters": model.history.reclusters,
             "clusters": clusters,
+            "levels": predictor.clusters.levels.counts if predictor else [],
             "settings": _plain(vars(model.settings)),
-            "choices": _plain(choices(predictor)),
+            "choices": _plain(choices(model)),
             "drift": {
                 "drifted": bool(running and running.detector.drifted),
                 "refreshes": model.history.tally.get("refresh", 0),
             },
             "events": [vars(event) for event in model.history.events],
-            "doubts": doubts(model, list(weights.values())),
+            "doubts": doubts(model),
         }
 
 

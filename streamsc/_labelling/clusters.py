@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array, groups, renumber
-from streamsc._clustering.candidates import CodedPoints, partitions
-from streamsc._clustering.judging import Candidate, choose
+from streamsc._clustering.candidates import CodedPoints, propose
+from streamsc._clustering.judging import merits
 from streamsc._clustering.partition import GraphRecipe
 from streamsc._coding.embedding import Embedded
+from streamsc._labelling.levels import Levels
 from streamsc._labelling.mixture import Mixture
 from streamsc._labelling.subspaces import Outline
 from streamsc._threads import spread
@@ -25,9 +26,11 @@ class Clusters:
     mixture: Mixture
     limit: float  # the strain above which a row fits none of them
     outlines: list[Outline]
+    levels: Levels
     eigenvalues: Array
     cut: float
     recipe: GraphRecipe
+    sharpness: float = 1.0  # of the probabilities
 
 
 def cluster(
@@ -35,19 +38,44 @@ def cluster(
     recipes: list[GraphRecipe],
     n_clusters: int | None,
     rng: np.random.Generator,
-    previous: Array | None,
+    previous: tuple[Clusters, Array] | None,
+    *,
+    up_to: bool,
 ) -> tuple[Clusters, Array]:
-    """The best partition as clusters, and each point's position among them (-1 fits none)."""
-    found = partitions(coded, recipes, n_clusters, rng, previous)
-    best = choose([candidate for candidate, _ in found], coded.embedded.coordinates, n_clusters)
-    return _describe(coded, *found[best])
+    """The best partition as clusters, and each point's position among them (-1 fits none).
+
+    `previous` has the clusters before, and the points' positions among them. With `up_to`, there
+    may be fewer than `n_clusters`.
+    """
+    found = propose(coded, recipes, n_clusters, rng, previous and previous[1])
+    best = found[merits([each.candidate for each in found], coded.embedded.coordinates).argmax()]
+    labels = _in_order(
+        best.without_needless_splits() if up_to and n_clusters else best.candidate.labels
+    )
+    levels, eigenvalues = Levels.single(labels.max() + 1), np.zeros(1)
+    if cut := best.cut:
+        signed, eigenvalues = coded.encoder.geometry.affine, cut.eigenvalues
+        levels = Levels.grow(
+            cut.graph,
+            labels[labels != NO_CLUSTER],
+            cut.pieces,
+            previous[0].levels.counts if previous else [],
+            signed=signed,
+        )
+    points, copies = coded.embedded, coded.copies
+    mixture, labels = _fit_twice(points, labels)
+    members = np.flatnonzero(labels != NO_CLUSTER)
+    outlines = spread(
+        lambda which: Outline.of(points.take(which), copies[which], coded.encoder),
+        [members[which] for which in groups(labels[members])],
+    )
+    limit = strain_limit(mixture.strains(mixture.assign(points)))
+    described = (mixture, limit, outlines, levels, eigenvalues, best.candidate.cut, best.recipe)
+    return Clusters(*described), labels
 
 
-def _describe(
-    coded: CodedPoints, candidate: Candidate, recipe: GraphRecipe
-) -> tuple[Clusters, Array]:
+def _fit_twice(points: Embedded, labels: Array) -> tuple[Mixture, Array]:
     """Fit the subspaces, then fit them again without the points that they plainly do not hold."""
-    points, copies, labels = coded.embedded, coded.copies, _in_order(candidate.labels)
     mixture = fit_mixture(points, labels)
     fit = mixture.assign(points)
     strains = mixture.strains(fit)
@@ -55,15 +83,8 @@ def _describe(
     # A cluster that would lose all its points to others keeps the ones that the graph gave it.
     refitted = np.where(fits, fit.clusters, NO_CLUSTER)
     if len(np.unique(refitted[fits])) == labels.max() + 1:
-        labels = refitted
-        mixture = fit_mixture(points, labels)
-    members = np.flatnonzero(labels != NO_CLUSTER)
-    outlines = spread(
-        lambda which: Outline.of(points.take(which), copies[which], coded.encoder),
-        [members[which] for which in groups(labels[members])],
-    )
-    limit = strain_limit(mixture.strains(mixture.assign(points)))
-    return Clusters(mixture, limit, outlines, candidate.eigenvalues, candidate.cut, recipe), labels
+        return fit_mixture(points, refitted), refitted
+    return mixture, labels
 
 
 def _in_order(labels: Array) -> Array:

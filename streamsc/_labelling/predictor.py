@@ -1,7 +1,7 @@
 """What prediction needs: one immutable object, replaced whole at each recluster."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -13,16 +13,21 @@ from streamsc._coding.encoder import Encoder
 from streamsc._coding.preparation import Preparation, Rows
 from streamsc._labelling.clusters import Clusters
 from streamsc._labelling.imputation import fill_by_cluster
+from streamsc._labelling.levels import MOST_LEVELS
 from streamsc._threads import spread
 
 # Rows taken at a time: enough to be worth a thread, and few enough to stay in the cache.
 _FEWEST_ROWS, _MOST_ROWS = 250, 1024
+# The names of the details.
+LEVELS = tuple(f"level_{level}" for level in range(MOST_LEVELS))
+PROBABILITY = "probability"
 _Result = TypeVar("_Result")
 
 
 class Verdict(NamedTuple):
     labels: Array  # cluster ids, -1 for none
     scores: Array  # NaN for a row with no usable value, or before the first clustering
+    details: Mapping[str, Array] = {}  # further columns, if any were asked for
 
     @classmethod
     def unknown(cls, count: int) -> "Verdict":
@@ -30,9 +35,16 @@ class Verdict(NamedTuple):
 
     @classmethod
     def join(cls, parts: list["Verdict"]) -> "Verdict":
+        parts = [part for part in parts if len(part.labels)] or [cls.unknown(0)]
         if len(parts) == 1:
             return parts[0]
-        return cls(*map(np.concatenate, zip(cls.unknown(0), *parts, strict=True)))
+        labels, scores = (np.concatenate([part[column] for part in parts]) for column in (0, 1))
+        names = dict.fromkeys(name for part in parts for name in part.details)
+        return cls(labels, scores, {n: np.concatenate([p.detail(n) for p in parts]) for n in names})
+
+    def detail(self, name: str) -> Array:
+        """A further column. Rows that came before any clusters have none of their own."""
+        return self.details.get(name, self.scores if name == PROBABILITY else self.labels)
 
 
 class Reading(NamedTuple):
@@ -43,6 +55,15 @@ class Reading(NamedTuple):
     strains: Array
     verdict: Verdict
 
+    def take(self, which: Array) -> "Reading":
+        verdict = Verdict(self.verdict.labels[which], self.verdict.scores[which])
+        return Reading(
+            self.embedded.take(which), self.positions[which], self.strains[which], verdict
+        )
+
+
+Ask = Callable[["Predictor", Rows], Verdict]
+
 
 @dataclass(frozen=True)
 class Predictor:
@@ -51,6 +72,26 @@ class Predictor:
     clusters: Clusters
     ids: Array  # the cluster id at each position
     label_outliers: bool
+    level_ids: list[Array] = field(default_factory=list)  # the same at each level, if it has more
+
+    @property
+    def ids_by_level(self) -> list[Array]:
+        return self.level_ids or [self.ids]
+
+    def place(self, embedded: Embedded) -> tuple[Array, Array]:
+        """Each row's position, or -1 if it fits no cluster, and its strain."""
+        fit = self.clusters.mixture.assign(embedded)
+        strains = np.where(embedded.lengths > 0, self.clusters.mixture.strains(fit), np.nan)
+        return np.where(strains <= self.clusters.limit, fit.clusters, NO_CLUSTER), strains
+
+    def positions_by_level(self, embedded: Embedded) -> Array:
+        """Shape (levels, rows)."""
+        levels, clusters = self.clusters.levels, self.clusters.mixture.assign(embedded).clusters
+        finer = levels.usual < len(levels.parents) - 1
+        codes = self.encoder.unit_codes(embedded) if finer else None
+        return levels.parents[
+            :, levels.leaves(clusters, codes, signed=self.encoder.geometry.affine)
+        ]
 
     def embed(self, rows: Array) -> Embedded:
         return self.encoder.embed(rows, partial(fill_by_cluster, mixture=self.clusters.mixture))
@@ -70,6 +111,36 @@ class Predictor:
 
     def predict(self, rows: Rows) -> Verdict:
         return Verdict.join(self._in_parts(lambda part: self.read(part).verdict, rows))
+
+    def explain(self, rows: Rows, names: Sequence[str]) -> Verdict:
+        """`predict`, with the details of these names: `LEVELS` and `PROBABILITY`."""
+        verdict, details = self.predict(rows), {}
+        if LEVELS[0] in names:
+            ids = self.label_levels(rows)
+            details |= {name: ids[min(level, len(ids) - 1)] for level, name in enumerate(LEVELS)}
+        if PROBABILITY in names:
+            details[PROBABILITY] = self.probabilities(rows).max(axis=1)
+        return verdict._replace(details=details)
+
+    def label_levels(self, rows: Rows) -> Array:
+        """The ids at every level, shape (levels, rows)."""
+
+        def label(part: Array) -> Array:
+            embedded, _, _, verdict = self.read(part)
+            positions = zip(self.ids_by_level, self.positions_by_level(embedded), strict=True)
+            return np.where(verdict.labels >= 0, [ids[at] for ids, at in positions], NO_CLUSTER)
+
+        return np.hstack(self._in_parts(label, rows))
+
+    def probabilities(self, rows: Rows) -> Array:
+        """A column for each cluster, in the order of the ids. NaN for a row with no usable value."""
+
+        def weigh(part: Array) -> Array:
+            coordinates, _, lengths = self.embed(part)
+            shares = self.clusters.mixture.probabilities(coordinates, self.clusters.sharpness)
+            return np.where(lengths[:, None] > 0, shares[:, np.argsort(self.ids)], np.nan)
+
+        return np.vstack(self._in_parts(weigh, rows))
 
     def label(self, rows: Rows) -> Array:
         """The labels of `predict`, without the work that only the scores need."""

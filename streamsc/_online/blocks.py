@@ -6,14 +6,31 @@ batching, and learning one row at a time still goes through matrix products.
 
 from dataclasses import dataclass, field
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from streamsc._arrays import Array, scramble, stack
 
-# Large enough to hide the cost of a call into NumPy, small enough to notice a change soon.
-_BLOCK = 1000
-_LONGEST_BLOCK = 4000  # once only some of the rows are looked at
+_PICKS_AT_ONCE = 1 << 14
+
+
+class Arrivals(NamedTuple):
+    """Working rows that were looked at."""
+
+    rows: Array
+    numbers: Array  # where in the stream each came
+    weights: Array
+
+    def take(self, which: Array | slice) -> "Arrivals":
+        return Arrivals(self.rows[which], self.numbers[which], self.weights[which])
+
+    @classmethod
+    def join(cls, parts: list["Arrivals"]) -> "Arrivals":
+        if len(parts) == 1:
+            return parts[0]
+        rows, numbers, weights = zip(*parts, strict=True)
+        return cls(stack(list(rows)), np.concatenate(numbers), np.concatenate(weights))
 
 
 @dataclass
@@ -22,29 +39,34 @@ class Block:
 
     start: int
     end: int
+    limit: int  # the row at which it is full
     stride: int = 1
     parts: list[Array] = field(default_factory=list)  # working rows
-
-    @property
-    def limit(self) -> int:
-        """The row at which it is full."""
-        return self.start + min(_BLOCK * self.stride, _LONGEST_BLOCK)
+    weights: list[Array] = field(default_factory=list)
 
     def advance(self, count: int) -> Array | slice:
         """Take in so many more rows, and say which of them to look at."""
         self.end += count
-        return self._picks()[-count:] if self.stride > 1 else slice(None)
+        return _picks(self.end - count, self.end, self.stride) if self.stride > 1 else slice(None)
 
-    def rows(self) -> tuple[Array, Array]:
-        """The rows that were looked at, and where in the stream each came."""
-        return stack(self.parts), self.start + np.flatnonzero(self._picks())
+    def arrivals(self) -> Arrivals:
+        numbers = self.start + np.flatnonzero(_picks(self.start, self.end, self.stride))
+        return Arrivals(stack(self.parts), numbers, np.concatenate(self.weights))
 
-    def _picks(self) -> Array:
-        count = self.end - self.start
-        return _picks(self.start, max(count, _LONGEST_BLOCK), self.stride)[:count]
+    def settle(self) -> None:
+        if self.parts:
+            self.parts, self.weights = [stack(self.parts)], [np.concatenate(self.weights)]
 
 
-@lru_cache(maxsize=64)
-def _picks(start: int, count: int, stride: int) -> Array:
-    """Marks one in `stride` of the rows from `start`. A hash picks them, not a period."""
-    return scramble(np.arange(start, start + count)) % np.uint64(stride) == 0
+def _picks(start: int, end: int, stride: int) -> Array:
+    """Marks one in `stride` of these rows. A hash picks them, not a period."""
+    pages = range(start // _PICKS_AT_ONCE, (end - 1) // _PICKS_AT_ONCE + 1)
+    marks = [_page(number, stride) for number in pages]
+    joined = marks[0] if len(marks) == 1 else np.concatenate([np.empty(0, bool), *marks])
+    return joined[start % _PICKS_AT_ONCE :][: end - start]
+
+
+@lru_cache(maxsize=16)
+def _page(number: int, stride: int) -> Array:
+    numbers = number * _PICKS_AT_ONCE + np.arange(_PICKS_AT_ONCE)
+    return scramble(numbers) % np.uint64(stride) == 0

@@ -10,17 +10,19 @@ from typing import Self
 import numpy as np
 
 from streamsc._arrays import Array
-from streamsc._labelling.predictor import Predictor
+from streamsc._labelling.predictor import Predictor, Reading
+from streamsc._online.blocks import Arrivals
+from streamsc._online.schedule import Schedule
 from streamsc._online.settings import Settings
 from streamsc._sample.points import Points
 
 # A share of rows above a limit is normal up to this multiple of the usual share, plus the slack.
-_TOLERANCE = 1.5
-_SLACK = 0.02
-# The alarm needs this many rows beyond what is normal: enough to make a cluster of.
-_EVIDENCE = 100.0
-# No more is kept, so that the alarm can end once the rows are normal again.
-_MOST_EVIDENCE = 200.0
+_TOLERANCE, _SLACK = 1.5, 0.02
+# The alarm needs this many rows beyond what is normal: enough to make a cluster of. No more than
+# twice that is kept, so that the alarm can end once the rows are normal again.
+_EVIDENCE = 40.0
+# The latest rows that are kept whole.
+_RECENT_ROWS = 400
 
 
 @dataclass
@@ -39,69 +41,82 @@ class Cusum:
 
     @property
     def alarmed(self) -> bool:
-        return bool((self.excess > _EVIDENCE).any())
+        return bool(self.excess.max() > _EVIDENCE)
 
     @property
     def suspects(self) -> bool:
-        """Whether there is evidence enough to act on, for a caller who is refitting anyway."""
-        return bool((self.excess > _EVIDENCE / 4).any())
+        """Whether there is evidence enough to look closely, or to act on if refitting anyway."""
+        return bool(self.excess.max() > _EVIDENCE / 4)
 
-    def update(self, values: Array) -> None:
-        above = (values[:, None] > self.limits).sum(axis=0)
-        self.excess = np.clip(self.excess + above - self.allowed * len(values), 0, _MOST_EVIDENCE)
-
-
-def _span_test(unseen: Array, *others: Array) -> Cusum:
-    """Cusum the energy outside the dictionary, given that of rows it was not sketched from.
-
-    One limit catches a few rows far outside, the other many rows a little outside. `others` are
-    more energies that count as normal.
-    """
-    middle, high = np.quantile(unseen, [0.5, 0.9])
-    limits = [min(max(level, 1e-4), 0.98) for level in (8 * middle, 1.1 * high)]
-    watch = Cusum.calibrate(limits, unseen, *others)
-    # The limits come from few rows, so allow for two standard errors in the share above them.
-    watch.allowed += 2 * np.sqrt(watch.allowed / len(unseen))
-    return watch
+    def update(self, values: Array, stride: int) -> None:
+        """A row that stands for several counts for more, but is not enough for an alarm."""
+        surplus = (values[:, None] > self.limits).sum(axis=0) - self.allowed * len(values)
+        most = 2 * _EVIDENCE if stride == 1 else _EVIDENCE / 2
+        self.excess = np.clip(self.excess + np.sqrt(stride) * surplus, 0, most)
 
 
 @dataclass
 class ChangeDetector:
     span: Cusum  # of the energy outside the dictionary
     fit: Cusum  # of the rows that fit no cluster
-    reference: Array  # the last block that a recluster saw: what then counts as normal
+    recent: list[Arrivals]  # the last blocks
     drifted: bool = False  # the dictionary no longer spans the arrivals
+    looked_at: int = 0  # when the memory was last reviewed
 
     @classmethod
     def calibrate(
-        cls, predictor: Predictor, points: Points, unseen: Array, reference: Array
+        cls, predictor: Predictor, points: Points, unseen: Array, recent: list[Arrivals]
     ) -> Self:
         """For a new dictionary. `unseen` is what it leaves out of rows that are new to it."""
-        recent = predictor.encoder.embed(reference).outside if len(reference) else np.empty(0)
-        span = _span_test(unseen, points.outside, recent)
-        return cls(span, _fit_test(predictor, points, reference), reference)
+        detector = cls(_span_test(unseen, points.outside), Cusum.calibrate([np.inf]), recent)
+        detector.recalibrate(predictor, points)
+        return detector
 
     def recalibrate(self, predictor: Predictor, points: Points) -> None:
-        """For new clusters."""
-        self.fit = _fit_test(predictor, points, self.reference)
+        """For new clusters. The share of their own latest points that they leave out is normal."""
+        slots = np.flatnonzero(points.alive)
+        latest = slots[np.argsort(points.seen[slots], kind="stable")[-_RECENT_ROWS:]]
+        strains = predictor.place(points.embedded.take(latest))[1]
+        self.fit = Cusum.calibrate([predictor.clusters.limit], strains)
 
     @property
     def suspects(self) -> bool:
         return self.fit.suspects or (self.span.suspects and not self.drifted)
 
-    def update(self, outside: Array, strains: Array, settings: Settings) -> bool:
+    def is_due_a_look(self, now: int, schedule: Schedule) -> bool:
+        """Whether to review the memory: often after a change, and seldom on a steady stream."""
+        return 10 * (now - self.looked_at) >= now - schedule.origin
+
+    def oldest(self, otherwise: int) -> int:
+        """The number of the first row that it holds."""
+        return int(self.recent[0].numbers[0]) if self.recent else otherwise
+
+    def latest(self) -> Arrivals:
+        return Arrivals.join(self.recent).take(slice(-_RECENT_ROWS, None))
+
+    def update(self, arrivals: Arrivals, reading: Reading, stride: int, settings: Settings) -> bool:
         """Whether these rows are the ones with which the stream left the dictionary."""
-        self.span.update(outside)
-        self.fit.update(strains)
+        self.recent = [*self.recent, arrivals]
+        while sum(len(part.numbers) for part in self.recent[1:]) >= _RECENT_ROWS:
+            self.recent = self.recent[1:]
+        self.span.update(reading.embedded.outside, stride)
+        self.fit.update(reading.strains, stride)
         if self.span.alarmed and not self.drifted:
             self.drifted = True
             return True
-        self.drifted &= self.span.suspects or settings.refresh_dictionary
+        self.drifted &= self.span.suspects or bool(settings.refresh_dictionary)
         return False
 
 
-def _fit_test(predictor: Predictor, points: Points, reference: Array) -> Cusum:
-    mixture = predictor.clusters.mixture
-    rows = predictor.embed(reference) if len(reference) else points.embedded
-    strains = np.where(rows.lengths > 0, mixture.strains(mixture.assign(rows)), np.nan)
-    return Cusum.calibrate([predictor.clusters.limit], strains)
+def _span_test(unseen: Array, *others: Array) -> Cusum:
+    """Watch the energy outside the dictionary, given that of rows it was not sketched from.
+
+    One limit catches a few rows far outside, the other many rows a little outside. `others` are
+    more energies that count as normal.
+    """
+    middle, high = np.quantile(unseen, [0.5, 0.9])
+    limits = [min(max(level, 1e-4), 0.98) for level in (8 * middle, 1.1 * high)]
+    test = Cusum.calibrate(limits, unseen, *others)
+    # The limits come from few rows, so allow for two standard errors in the share above them.
+    test.allowed += 2 * np.sqrt(test.allowed / len(unseen))
+    return test

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from streamsc._arrays import Array
 from streamsc._labelling.identity import Event
 from streamsc._labelling.predictor import Verdict
 
@@ -12,6 +13,7 @@ logger = logging.getLogger("streamsc")
 
 _MOST_PERIODS = 200
 _MOST_EVENTS = 1000
+_MOST_RETIRED = 200
 # The smallest clusters of a period with more than this count as no cluster.
 _MOST_IDS = 1000
 
@@ -32,6 +34,14 @@ class Period:
             self.sizes[-1] = self.sizes.get(-1, 0) + size
 
 
+@dataclass(frozen=True)
+class Retired:
+    """A cluster that has gone, and a few of its working rows to know it by if it returns."""
+
+    id: int
+    rows: Array
+
+
 @dataclass
 class History:
     periods: list[Period] = field(default_factory=list)
@@ -40,6 +50,18 @@ class History:
     tally: dict[str, int] = field(default_factory=dict)  # of all events ever, by kind
     reclusters: int = 0
     next_id: int = 0
+    retired: list[Retired] = field(default_factory=list)  # the latest
+    remembered_from: int = 0  # the rows before this are forgotten
+    forgot_at: int = 0
+
+    def is_forgetting(self, now: int) -> bool:
+        """Whether rows were forgotten lately: within as many rows as were kept then."""
+        return now - self.forgot_at < self.forgot_at - self.remembered_from and self.forgot_at > 0
+
+    def retire(self, leaving: list[Retired], back: set[int]) -> None:
+        """Keep what retired clusters are known by, but not for ids that are `back`."""
+        staying = [each for each in self.retired if each.id not in back]
+        self.retired = [*staying, *leaving][-_MOST_RETIRED:]
 
     def record(self, verdict: Verdict, stride: int, end: int) -> None:
         """Add labels that each stand for `stride` rows."""

@@ -1,4 +1,4 @@
-"""A recluster of the retained sample, run on its own thread."""
+"""Clustering the retained sample again, now or on a thread of its own."""
 
 import logging
 import time
@@ -6,7 +6,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Generic, Self, TypeVar
 
 import numpy as np
 
@@ -22,8 +22,9 @@ from streamsc._threads import in_background
 
 logger = logging.getLogger("streamsc")
 
-# Up to this many points, exact search is quicker than querying the index.
-_EXACT_POINTS = 2500
+_Result = TypeVar("_Result")
+# Up to this many points, exact search is quicker than building an index.
+_EXACT_POINTS = 6000
 
 
 @dataclass(frozen=True)
@@ -31,50 +32,65 @@ class Reclustered:
     clusters: Clusters
     slots: Array  # of the points that were clustered
     labels: Array  # each one's position among the clusters; -1 fits none
+    since: int = 0  # points last seen before this row were left out, to be forgotten
     seconds: float = 0.0
+
+    @property
+    def n_clusters(self) -> int:
+        return len(self.clusters.outlines)
 
 
 def recluster_task(
-    sample: Sample, encoder: Encoder, previous: Array | None, setup: Setup, now: int
-) -> Callable[[], Reclustered]:
-    """The task works on a copy of the points, and has the index to itself until it ends.
+    sample: Sample,
+    encoder: Encoder,
+    setup: Setup,
+    now: int,
+    *,
+    before: Clusters | None = None,
+    up_to: bool = False,
+) -> Callable[[int], Reclustered]:
+    """A function that clusters the points seen since a row.
 
-    `previous` gives every slot's position in the present clustering.
+    It works on the points as they are now, and has the index to itself until it ends. `before` has
+    the clusters that their positions refer to. With `up_to`, `n_clusters` is only a limit.
     """
-    points, settings, signed = sample.points, setup.settings, encoder.geometry.affine
-    alive = points.alive.copy()
-    slots, codes = np.flatnonzero(alive), points.codes[alive]
-    search = partial(sample.index.neighbors, points.codes, alive, signed=signed)
-    if len(slots) <= _EXACT_POINTS:
-        search = partial(exact_neighbors, codes, signed=signed)
-    coded = CodedPoints(points.embedded.take(slots), codes, points.copies[slots], encoder, search)
-    count = settings.n_clusters
-    recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
-    previous = None if previous is None else previous[slots]
+    points, settings, signed = sample.points.snapshot(), setup.settings, encoder.geometry.affine
+    index = sample.index
 
-    def work() -> Reclustered:
-        started = time.perf_counter()
-        clusters, labels = cluster(coded, recipes, count, setup.rng(now, "recluster"), previous)
-        return Reclustered(clusters, slots, labels, time.perf_counter() - started)
+    def work(since: int) -> Reclustered:
+        started, chosen = time.perf_counter(), points.alive & (points.seen >= since)
+        slots, codes = np.flatnonzero(chosen), points.codes[chosen]
+        search = partial(exact_neighbors, codes, signed=signed)
+        if len(slots) > _EXACT_POINTS:
+            search = partial(index.neighbors, points.codes, chosen, signed=signed)
+        coded = CodedPoints(
+            points.embedded.take(slots), codes, points.weights[slots], encoder, search
+        )
+        count = settings.n_clusters
+        recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
+        previous = (before, points.positions[slots]) if before else None
+        rng = setup.rng(now, "recluster")
+        clusters, labels = cluster(coded, recipes, count, rng, previous, up_to=up_to)
+        return Reclustered(clusters, slots, labels, since, time.perf_counter() - started)
 
     return work
 
 
 @dataclass
-class BackgroundRecluster:
+class Background(Generic[_Result]):
     due: int  # the row at which the result takes effect, however soon it is ready
-    future: "Future[Reclustered | None]"
+    future: "Future[_Result | None]"
 
     @classmethod
-    def start(
-        cls, sample: Sample, encoder: Encoder, previous: Array, setup: Setup, now: int, due: int
-    ) -> Self:
-        task = recluster_task(sample, encoder, previous, setup, now)
-        return cls(due, in_background(partial(_outlive, task)))
+    def start(cls, task: Callable[[], _Result | None], now: int, due: int) -> Self:
+        """A task that is due at once is done at once."""
+        if due <= now:
+            return cls.finished(due, attempt(task))
+        return cls(due, in_background(partial(attempt, task)))
 
     @classmethod
-    def finished(cls, due: int, result: Reclustered | None) -> Self:
-        future: Future[Reclustered | None] = Future()
+    def finished(cls, due: int, result: _Result | None) -> Self:
+        future: Future[_Result | None] = Future()
         future.set_result(result)
         return cls(due, future)
 
@@ -83,17 +99,14 @@ class BackgroundRecluster:
         return not self.future.done()
 
     @property
-    def result(self) -> Reclustered | None:
-        return self.wait()
-
-    def wait(self) -> Reclustered | None:
-        """The result, or None if it failed."""
+    def result(self) -> _Result | None:
+        """None if it failed. It waits if need be."""
         return self.future.result()
 
 
-def _outlive(task: Callable[[], Reclustered]) -> Reclustered | None:
+def attempt(task: Callable[[], _Result | None]) -> _Result | None:
     try:
         return task()
     except Exception as error:  # whatever it is, a daemon must outlive it
-        logger.warning("reclustering failed, so the previous clusters stay: %r", error)
+        logger.warning("clustering failed, so nothing changes: %r", error)
         return None

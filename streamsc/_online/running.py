@@ -1,24 +1,30 @@
 """A model after its warm-up: it takes blocks of rows, and keeps its clusters current."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from streamsc._arrays import NO_CLUSTER, Array
-from streamsc._coding.encoder import Encoder
+from streamsc._arrays import Array
+from streamsc._coding.embedding import Embedded
 from streamsc._coding.fingerprints import fingerprints
-from streamsc._coding.preparation import Preparation, Rows
-from streamsc._labelling.identity import Event, agreement, match_ids
-from streamsc._labelling.predictor import Predictor, Verdict
-from streamsc._online.blocks import Block
+from streamsc._coding.preparation import Rows
+from streamsc._labelling.identity import Event, agreement
+from streamsc._labelling.predictor import Ask, Predictor, Verdict
+from streamsc._online.blocks import Arrivals, Block
 from streamsc._online.drift import ChangeDetector
-from streamsc._online.fitting import Fitted, WeightedRows, fit
+from streamsc._online.fitting import Fitted, WeightedRows, fit, storable
+from streamsc._online.following import followed
 from streamsc._online.history import History
-from streamsc._online.recluster import BackgroundRecluster, Reclustered
-from streamsc._online.schedule import Action, Schedule, next_action
+from streamsc._online.memory import Past, horizon, remembering
+from streamsc._online.naming import adopt
+from streamsc._online.recluster import Background, Reclustered, recluster_task
+from streamsc._online.schedule import Action, Schedule
 from streamsc._online.settings import Setup
+from streamsc._online.tuning import Effort
 from streamsc._sample.points import Points
 from streamsc._sample.reservoirs import Sample
 
@@ -34,7 +40,9 @@ class Running:
     detector: ChangeDetector
     schedule: Schedule
     block: Block
-    background: BackgroundRecluster | None = None  # while one is under way
+    background: Background[Reclustered | Fitted] | None = None  # while one is under way
+    # What `transform` goes on using, once a dictionary that refreshes by itself has done so.
+    first: Predictor | None = None
     recluster_seconds: float = field(default=0.0, init=False)
 
     @classmethod
@@ -42,22 +50,20 @@ class Running:
         cls,
         setup: Setup,
         history: History,
-        preparation: Preparation,
         fitted: Fitted,
         now: int,
-        before: Predictor | None = None,
+        before: tuple[Predictor, Points] | None = None,
     ) -> Self:
         """Go on from a fit of the first rows. Its clusters take their ids from `before`."""
-        encoder, sample = fitted.encoder, fitted.sample
-        predictor = _adopt(
-            setup, history, now, before, preparation, encoder, sample, fitted.result, fitted.masses
+        labelling, sample = (fitted.preparation, fitted.encoder), fitted.sample
+        predictor = adopt(
+            setup, history, now, before, labelling, sample, fitted.result, fitted.masses
         )
-        detector = ChangeDetector.calibrate(
-            predictor, sample.points, fitted.unseen, np.empty((0, 0))
-        )
-        schedule = Schedule(changed_at=now, sketched_at=now)
-        schedule.plan(setup.settings, now)
-        return cls(setup, history, predictor, sample, detector, schedule, Block(now, now))
+        detector = ChangeDetector.calibrate(predictor, sample.points, fitted.unseen, [])
+        schedule = Schedule(changed_at=fitted.now, tuned_at=fitted.now)
+        schedule.plan(setup.settings, fitted.now, changed=history.is_forgetting(now))
+        block = Block(now, now, now + schedule.block(now, alert=False))
+        return cls(setup, history, predictor, sample, detector, schedule, block)
 
     @property
     def n_seen(self) -> int:
@@ -69,175 +75,238 @@ class Running:
         due = self.background.due if self.background else self.schedule.due
         return min(self.block.limit, due) - self.block.end
 
-    def learn(self, rows: Rows, *, label: bool) -> tuple[Self, Verdict]:
+    def learn(
+        self, rows: Rows, weights: Array, ask: Ask | None, *, prompt: bool
+    ) -> tuple[Self, Verdict]:
         """The rows are labelled by the clusters in force when they arrive."""
-        count = rows.values.shape[0]
-        full = count >= self.room
-        # The last rows of a whole block are labelled as it is taken.
-        shared = full and self.block.stride == 1
-        verdict = self.predictor.predict(rows) if label and not shared else Verdict.unknown(0)
-        looked_at = Rows(rows.values[self.block.advance(count)], rows.keys)
-        self.block.parts.append(np.array(self.predictor.preparation.apply(looked_at), order="C"))
-        labels, scores = self._end_block() if full else verdict
-        return self, Verdict(labels[-count:], scores[-count:]) if shared else verdict
-
-    def recluster(self, *, label: bool) -> tuple[Self, Verdict]:
-        """Recluster with every row so far, and wait for it."""
-        if self.block.parts:
+        full, verdict = len(weights) >= self.room, ask(self.predictor, rows) if ask else _NOTHING
+        picks = self.block.advance(len(weights))
+        working = self.predictor.preparation.apply(Rows(rows.values[picks], rows.keys))
+        self.block.parts.append(np.array(working, order="C"))
+        self.block.weights.append(np.array(weights[picks]))
+        if full:
             self._end_block()
+            self._act()
+        return self, verdict
+
+    def catch_up(self, rows: Rows, weights: Array) -> None:
+        """Take the rows that came while the first fit was under way."""
+        numbers = np.arange(self.n_seen - len(weights), self.n_seen)
+        working = np.array(self.predictor.preparation.apply(rows), order="C")
+        self._take(Arrivals(working, numbers, weights), 1)
+
+    def recluster(self, ask: Ask | None) -> tuple[Self, Verdict]:
+        """Recluster with every row so far, and wait for it."""
+        self._end_block()
         self._collect()
-        if self.setup.settings.refresh_dictionary and self.detector.span.suspects:
-            self._refresh()
-        else:
-            self._launch(delay=0)
-            self._collect()
-        return self, Verdict.unknown(0)
+        stale = self.setup.settings.refresh_dictionary and self.detector.span.suspects
+        self._launch(self._horizon(), 0, refresh=bool(stale))
+        self._collect()
+        if stale:
+            self.schedule.plan(self.setup.settings, self.n_seen, changed=True)
+        self._open_block()
+        return self, _NOTHING
 
     def settle(self) -> None:
         """Finish background work, so that the model can be saved."""
         if self.background:
-            self.background.wait()
-        self.block.parts = [self.block.rows()[0]] if self.block.parts else []
+            self.background.future.result()
+        self.block.settle()
 
-    def _end_block(self) -> Verdict:
+    # Taking rows
+
+    def _end_block(self) -> None:
         block, now = self.block, self.n_seen
-        (rows, numbers), self.block = block.rows(), Block(now, now, block.stride)
-        embedded, positions, strains, verdict = self.predictor.read(rows)
-        usable = np.flatnonzero(embedded.lengths > 0)
-        rng = self.setup.rng(block.start, "sample")
-        chosen = rng.permutation(usable[self.sample.invite(positions[usable], block.stride, rng)])
+        self.block = Block(now, now, now + 1, block.stride)
+        if block.parts:
+            self._take(block.arrivals(), block.stride)
+
+    def _take(self, arrivals: Arrivals, stride: int) -> None:
+        reading, settings = self.predictor.read(arrivals.rows), self.setup.settings
+        self.history.record(reading.verdict, stride, self.n_seen)
+        usable = np.flatnonzero((reading.embedded.lengths > 0) & (arrivals.weights > 0))
+        if len(usable) < len(arrivals.numbers):
+            arrivals, reading = arrivals.take(usable), reading.take(usable)
+        if not len(usable):
+            return
+        rng = self.setup.rng(int(arrivals.numbers[0]), "sample")
+        chosen = rng.permutation(np.flatnonzero(self.sample.invite(reading.positions, stride, rng)))
         if len(chosen):
-            encoder, winners = self.predictor.encoder, rows[chosen]
-            kept = winners if self.setup.settings.refresh_dictionary else None
-            known = fingerprints(winners, encoder.geometry), numbers[chosen], positions[chosen]
-            self.sample.add(Points.of(embedded.take(chosen), encoder, kept, *known))
+            self._retain(
+                arrivals.take(chosen), reading.embedded.take(chosen), reading.positions[chosen]
+            )
             self.sample.trim(rng)
         if not self.background:
             self.sample.tend()
-            self.detector.reference = rows
-        self.history.record(verdict, block.stride, now)
-        if self.detector.update(embedded.outside[usable], strains[usable], self.setup.settings):
+        if self.detector.update(arrivals, reading, stride, settings):
             self._report_drift()
-        self._act()
-        remembered = self.sample.counts[0].sum()
-        calm = self.schedule.stride(self.setup.settings, now, remembered)
-        self.block.stride = 1 if self.detector.suspects else calm
-        return verdict
+
+    def _retain(self, arrivals: Arrivals, embedded: Embedded, positions: Array) -> None:
+        encoder, (rows, numbers, weights) = self.predictor.encoder, arrivals
+        kept = storable(rows, encoder) if self.setup.settings.refresh_dictionary else None
+        prints = fingerprints(rows, encoder.geometry)
+        self.sample.add(Points.of(embedded, encoder, kept, prints, numbers, weights, positions))
+
+    def _retain_recent(self) -> None:
+        """After a change, the latest rows matter more than their chance of a place gave them."""
+        points, recent = self.sample.points, self.detector.latest()
+        absent = np.flatnonzero(~np.isin(recent.numbers, points.seen[points.alive]))
+        absent = (
+            absent[
+                ~np.isin(
+                    fingerprints(recent.rows[absent], self.predictor.encoder.geometry),
+                    points.fingerprints[points.alive],
+                )
+            ]
+            if len(absent)
+            else absent
+        )
+        if len(absent):
+            arrivals = recent.take(self.setup.rng(self.n_seen, "recent").permutation(absent))
+            embedded = self.predictor.embed(arrivals.rows)
+            self._retain(arrivals, embedded, self.predictor.place(embedded)[0])
+
+    # Deciding
 
     def _act(self) -> None:
-        settings, now = self.setup.settings, self.n_seen
-        stale = self.detector.drifted and settings.refresh_dictionary
-        action = next_action(self.schedule, now, stale=stale, misfit=self.detector.fit.alarmed)
-        urgent = action in (Action.REFRESH, Action.REACT)
-        if self.background and (urgent or now >= self.background.due):
+        settings, now, detector = self.setup.settings, self.n_seen, self.detector
+        if self.background and now >= self.background.due:
             self._collect()
-        if action is Action.REFRESH:
-            self._refresh()
-        elif not self.background and (urgent or now >= self.schedule.due):
-            delay = self.schedule.delay(settings, now, urgent=urgent)
-            self._launch(delay)
+        points = int(np.count_nonzero(self.sample.points.alive))
+        alarms = {
+            "stale": detector.drifted and bool(settings.refresh_dictionary),
+            "misfit": detector.fit.alarmed,
+        }
+        may_move = self.schedule.next_action(now, points, **alarms, moved=True)
+        looks = may_move is not Action.CONTINUE and detector.is_due_a_look(now, self.schedule)
+        since = self._horizon() if looks or any(alarms.values()) else 0
+        action = self.schedule.next_action(
+            now, points, **alarms, moved=bool(since) and not settings.recluster_every
+        )
+        urgent = action in (Action.REACT, Action.REFRESH)
+        if self.background and urgent and self.schedule.last > self.schedule.changed_at:
+            self._collect()  # a leisurely one gives way
+        if not self.background and action is not Action.CONTINUE:
+            delay = self.schedule.delay(settings, now, points, urgent=urgent)
+            self._launch(since, delay, refresh=action is Action.REFRESH)
             self.schedule.plan(settings, now, changed=urgent)
             if not delay:
                 self._collect()
+        elif settings.adaptive and (since or self.history.is_forgetting(now)):
+            self.predictor = followed(self.predictor, self.sample.points)
+        self._open_block()
 
-    def _launch(self, delay: int) -> None:
-        self.sample.drop_ended()
-        if self.sample.outgrown:
-            self.sample.compact()
-        previous, now = self.sample.points.positions.copy(), self.n_seen
-        self.background = BackgroundRecluster.start(
-            self.sample, self.predictor.encoder, previous, self.setup, now, now + delay
-        )
+    def _open_block(self) -> None:
+        settings, now, alert = self.setup.settings, self.n_seen, self.detector.suspects
+        stride = 1 if alert else self.schedule.stride(settings, now, self.sample.counts[0].sum())
+        self.block = Block(now, now, now + self.schedule.block(now, alert=alert), stride)
+
+    def _horizon(self) -> int:
+        if not self.setup.settings.adaptive or not self.detector.recent:
+            return 0
+        points, recent = self.sample.points, self.detector.latest()
+        self.detector.looked_at = self.n_seen
+        older = np.flatnonzero(points.alive & (points.seen < recent.numbers[0]))
+        embedded = self.predictor.embed(recent.rows)
+        coordinates = np.vstack([points.coordinates[older], embedded.coordinates])
+        seen = np.concatenate([points.seen[older], recent.numbers])
+        return horizon(coordinates, seen, signed=self.predictor.encoder.geometry.affine)
+
+    # Reclustering
+
+    def _launch(self, since: int, delay: int, *, refresh: bool) -> None:
+        sample, now, settings = self.sample, self.n_seen, self.setup.settings
+        sample.drop_ended()
+        if since or refresh or self.detector.fit.suspects:
+            self._retain_recent()
+        if sample.outgrown:
+            sample.compact()
+        alive = sample.points.alive
+        count = settings.n_clusters or len(self.predictor.ids)
+        past = Past(since, sample.points.seen[alive], sample.points.positions[alive], count)
+        clusters, up_to = self.predictor.clusters, bool(since)
+        task: Callable[[int], Reclustered | Fitted]
+        if refresh:
+            retained = WeightedRows.retained(sample)
+            preparation, rows = self.predictor.preparation.take_in(retained.rows)
+            tunes = self.schedule.retunes(now) or not settings.adaptive
+            effort = Effort(like=None if tunes else self.predictor.encoder)
+            self.schedule.tuned_at = now if tunes else self.schedule.tuned_at
+            given = (retained._replace(rows=rows), preparation, self.setup, now)
+            task = partial(fit, *given, effort=effort, before=clusters, up_to=up_to)
+        else:
+            encoder = self.predictor.encoder
+            task = recluster_task(sample, encoder, self.setup, now, before=clusters, up_to=up_to)
+        self.background = Background.start(partial(remembering, past, task), now, now + delay)
 
     def _collect(self) -> None:
-        """Put the background recluster into effect, waiting for it if need be."""
-        if not self.background:
-            return
-        result, now, before = self.background.wait(), self.n_seen, self.predictor
-        self.background = None
-        if result:
-            old = self.sample.points.positions[result.slots]
-            self.predictor = _adopt(
-                self.setup,
-                self.history,
-                now,
-                before,
-                before.preparation,
-                before.encoder,
-                self.sample,
-                result,
-                self.sample.masses(),
-            )
-            self.detector.recalibrate(self.predictor, self.sample.points)
-            self.recluster_seconds = result.seconds
-            kept = agreement(before.ids, old, self.predictor.ids, result.labels)
-            self.schedule.review(self.setup.settings, kept)
-        self.schedule.due = max(self.schedule.due, now + 1)
+        """Put the background's result into effect, waiting for it if need be."""
+        if self.background:
+            result, self.background = self.background.result, None
+            if isinstance(result, Fitted):
+                self._adopt_dictionary(result)
+            elif result:
+                self._adopt_clusters(result)
+            self.schedule.due = max(self.schedule.due, self.n_seen + 1)
 
-    def _refresh(self) -> None:
-        """Sketch a new dictionary from the retained rows, and start again from it."""
-        self.sample.drop_ended()
-        alive, now, before = self.sample.points.alive, self.n_seen, self.predictor
-        points, masses = self.sample.points.take(alive), self.sample.masses()[:, alive]
-        preparation, rows = before.preparation.take_in(points.rows)
-        reference = self.detector.reference if preparation is before.preparation else rows[:0]
-        retained = WeightedRows(rows, points.numbers, points.copies, masses, points.positions)
-        self.schedule.sketched_at = now
-        if fitted := fit(retained, self.setup, now):
-            self.sample = fitted.sample
-            self.predictor = _adopt(
-                self.setup,
-                self.history,
-                now,
-                before,
-                preparation,
-                fitted.encoder,
-                self.sample,
-                fitted.result,
-                fitted.masses,
-            )
-            self.detector = ChangeDetector.calibrate(
-                self.predictor, self.sample.points, fitted.unseen, reference
-            )
-            self.history.note(Event("refresh", now))
-        self.schedule.plan(self.setup.settings, now, changed=True)
+    def _adopt_clusters(self, result: Reclustered) -> None:
+        before, sample = self.predictor, self.sample
+        old, labelling = sample.points.positions[result.slots], (before.preparation, before.encoder)
+        self.predictor = adopt(
+            self.setup,
+            self.history,
+            self.n_seen,
+            (before, sample.points),
+            labelling,
+            sample,
+            result,
+            sample.masses(),
+        )
+        self.detector.recalibrate(self.predictor, sample.points)
+        self.recluster_seconds = result.seconds
+        kept = agreement(before.ids, old, self.predictor.ids, result.labels)
+        self.schedule.review(self.setup.settings, kept)
+
+    def _adopt_dictionary(self, fitted: Fitted) -> None:
+        before, points, now = self.predictor, self.sample.points, self.n_seen
+        if self.setup.settings.refresh_dictionary == "auto" and not self.first:
+            self.first = before
+        labelling, self.sample = (fitted.preparation, fitted.encoder), fitted.sample
+        self.predictor = adopt(
+            self.setup,
+            self.history,
+            now,
+            (before, points),
+            labelling,
+            self.sample,
+            fitted.result,
+            fitted.masses,
+        )
+        self.history.note(Event("refresh", now))
+        self.recluster_seconds = fitted.result.seconds
+        rescaled = fitted.preparation.scales is not None and len(fitted.preparation.scales) > len(
+            before.preparation.scales if before.preparation.scales is not None else ()
+        )
+        recent = [] if rescaled else self.detector.recent
+        late = points.take(points.alive & (points.numbers >= fitted.now) & (not rescaled))
+        if len(late):
+            embedded = self.predictor.embed(late.rows)
+            positions = self.predictor.place(embedded)[0]
+            self.sample.invite(positions, 1, self.setup.rng(now, "late"))
+            self._retain(Arrivals(late.rows, late.numbers, late.weights), embedded, positions)
+        self.detector = ChangeDetector.calibrate(
+            self.predictor, self.sample.points, fitted.unseen, recent
+        )
 
     def _report_drift(self) -> None:
-        event, follows = Event("drift", self.n_seen), self.setup.settings.refresh_dictionary
-        self.history.note(event, logging.INFO if follows else logging.DEBUG)
-        if not follows:
+        event, refresh = Event("drift", self.n_seen), self.setup.settings.refresh_dictionary
+        self.history.note(
+            event, logging.INFO if refresh and (self.first or refresh != "auto") else logging.DEBUG
+        )
+        if not refresh:
             logger.warning("%s; refresh_dictionary (--refresh-dictionary) would follow them", event)
+        elif refresh == "auto" and not self.first:
+            logger.warning("%s; labels will come from a new one, and codes from the first", event)
 
 
-def _adopt(
-    setup: Setup,
-    history: History,
-    now: int,
-    before: Predictor | None,
-    preparation: Preparation,
-    encoder: Encoder,
-    sample: Sample,
-    result: Reclustered,
-    masses: Array,
-) -> Predictor:
-    """Give new clusters their ids, and move the sample's points to them."""
-    settings, clusters, points = setup.settings, result.clusters, sample.points
-    fit = clusters.mixture.assign(points.embedded)
-    positions = np.where(clusters.mixture.strains(fit) <= clusters.limit, fit.clusters, NO_CLUSTER)
-    positions[result.slots] = result.labels
-    ids, events = match_ids(
-        before.ids if before else np.empty(0, dtype=np.int64),
-        points.positions[result.slots],
-        result.labels,
-        len(clusters.outlines),
-        history.next_id,
-        now,
-        reuse=settings.n_clusters is not None and settings.half_life is None,
-    )
-    history.next_id = max(history.next_id, int(ids.max()) + 1)
-    history.reclusters += 1
-    for event in events:
-        history.note(event, logging.INFO if before else logging.DEBUG)
-    sample.regroup(positions, len(ids), masses)
-    sample.trim(setup.rng(now, "trim"))
-    return Predictor(preparation, encoder, clusters, ids, bool(settings.label_outliers))
+_NOTHING = Verdict.unknown(0)

@@ -11,53 +11,82 @@ from streamsc._online.settings import Settings
 
 # Each wait is this many times the rows since the last change, so that most of the sample is new.
 # It is longer after a recluster that left this share of the points where they were.
-_PATIENCE, _SETTLED_PATIENCE = 3, 9
-_SETTLED = 0.9
-_SHORTEST_WAIT = 200
+_PATIENCE, _SETTLED_PATIENCE, _SETTLED = 3, 9, 0.9
 # Even a settled model is reclustered after this many times `max_points` rows.
 _LONGEST_WAIT = 100
-# After a change, the schedule starts again as if this many rows had been seen.
-_HEAD_START = 1000
+# The shortest block and the shortest wait. After a change, the waits start again from here.
+STEP = 50
+# While the stream moves, the wait is this share of the points, which bounds the cost of a row.
+_MOVING_WAIT = 0.1
+# An old model spares itself: it waits this share of its age, up to so many rows.
+_AGE_SHARE, _LONGEST_REST = 0.01, 1000
 # A recluster runs in the background, and takes effect this share of its wait later. Users who set
 # `recluster_every` or `half_life` want fresh clusters, and get them sooner.
-_DELAY, _SHORT_DELAY = 0.5, 0.125
-_LONGEST_DELAY = 400_000
-# After a change the labels are poor until it does.
-_URGENT_DELAY = 500
+_DELAY, _SHORT_DELAY, _LONGEST_DELAY = 0.5, 0.125, 400_000
+# Where labels are poor until it does, it gets one row for so many points, in whole steps.
+_POINTS_PER_ROW = 25
 # A long stream is thinned, but to no less than this many rows for each that wins a place, and no
 # further than this, so that a change still shows soon.
-_LOOKED_AT_PER_PLACE = 2
-_LONGEST_STRIDE = 16
-# An alarm is not acted on until this many rows after the last one.
-_REST = 2000
+_LOOKED_AT_PER_PLACE, _LONGEST_STRIDE = 2, 16
+# A block is this share of the rows since the last change, and looks at no more than so many.
+_BLOCK_SHARE, _BLOCK = 0.05, 500
+# The geometry and lambda are chosen again when the stream has grown by this factor.
+_RETUNE = 3
+
+
+class Action(Enum):
+    CONTINUE = auto()
+    RECLUSTER = auto()  # as the schedule has it
+    REACT = auto()  # recluster at once
+    REFRESH = auto()  # sketch a new dictionary
 
 
 @dataclass
 class Schedule:
     changed_at: int = 0  # when the stream was last seen to change
-    sketched_at: int = 0  # when a dictionary was last attempted
+    tuned_at: int = 0
     origin: int = 0  # from when the waits grow
     last: int = 0  # when the last recluster started
     due: int = 0
 
+    def next_action(
+        self,
+        now: int,
+        points: int,
+        *,
+        stale: bool,
+        misfit: bool,
+        moved: bool,
+        drifting: bool = False,
+    ) -> Action:
+        """What to do if the dictionary is `stale`, many rows `misfit`, or old ones are obsolete."""
+        rest = max(STEP, _MOVING_WAIT * points)
+        rested = now - self.changed_at >= max(rest, min(_AGE_SHARE * now, _LONGEST_REST))
+        if rested and stale:
+            return Action.REFRESH
+        if (rested and misfit) or (moved and now - self.last >= max(rest, _AGE_SHARE * now)):
+            return Action.REACT
+        return Action.RECLUSTER if now >= self.due else Action.CONTINUE
+
+    def delay(self, settings: Settings, now: int, points: int, *, urgent: bool) -> int:
+        """Rows that may pass before a recluster that starts now takes effect."""
+        every, half_life = settings.recluster_every, settings.fading
+        interval = min(every or now - self.last, half_life or math.inf)
+        share = _SHORT_DELAY if every or half_life else _DELAY
+        longest = prompt_delay(points) if urgent else _LONGEST_DELAY
+        return int(min(share * interval, longest))
+
     def plan(self, settings: Settings, now: int, *, changed: bool = False) -> None:
         """Note a recluster starting now, and set the next."""
         if changed:
-            self.changed_at, self.origin = now, max(now - _HEAD_START, 0)
+            self.changed_at, self.origin = now, now - rows_worth(now)
         self.last = now
         self._set(settings, _PATIENCE)
 
     def review(self, settings: Settings, agreement: float) -> None:
         """Put the next recluster off if this one changed little, unless a change caused it."""
-        calm = self.last > self.changed_at
-        self._set(settings, _SETTLED_PATIENCE if calm and agreement >= _SETTLED else _PATIENCE)
-
-    def delay(self, settings: Settings, now: int, *, urgent: bool) -> int:
-        """Rows that may pass before a recluster that starts now takes effect."""
-        every, half_life = settings.recluster_every, settings.half_life
-        interval = min(every or now - self.last, half_life or math.inf)
-        share = _SHORT_DELAY if every or half_life else _DELAY
-        return int(min(share * interval, _URGENT_DELAY if urgent else _LONGEST_DELAY))
+        calm = self.last > self.changed_at and agreement >= _SETTLED
+        self._set(settings, _SETTLED_PATIENCE if calm else _PATIENCE)
 
     def stride(self, settings: Settings, now: int, remembered: float) -> int:
         """Look at one row in this many, where the sample stands for `remembered` rows."""
@@ -65,23 +94,26 @@ class Schedule:
         spare = int(rows // (_LOOKED_AT_PER_PLACE * settings.max_points))
         return min(max(spare, 1), _LONGEST_STRIDE)
 
+    def block(self, now: int, *, alert: bool) -> int:
+        """The length of a block that starts now."""
+        calm = 0 if alert else _BLOCK_SHARE * (now - self.origin)
+        wanted = max(calm, min(_AGE_SHARE * now, _LONGEST_REST) / 4)
+        return min(max(int(wanted) // STEP, 1) * STEP, _BLOCK)
+
+    def retunes(self, now: int) -> bool:
+        return now >= min(_RETUNE * self.tuned_at, self.tuned_at + max(2000, now // 10))
+
     def _set(self, settings: Settings, patience: int) -> None:
-        every, half_life, last = settings.recluster_every, settings.half_life, self.last
+        every, half_life, last = settings.recluster_every, settings.fading, self.last
         wait = min(patience * (last - self.origin), _LONGEST_WAIT * settings.max_points)
-        wait = max(min(wait, int(half_life / 2)) if half_life else wait, _SHORTEST_WAIT)
+        wait = max(min(wait, int(half_life / 2)) if half_life else wait, 4 * STEP)
         self.due = (last // every + 1) * every if every else last + wait
 
 
-class Action(Enum):
-    CONTINUE = auto()  # keep to the schedule
-    REACT = auto()  # recluster at once
-    REFRESH = auto()  # sketch a new dictionary
+def prompt_delay(points: int) -> int:
+    return min(points // _POINTS_PER_ROW // STEP, 10) * STEP
 
 
-def next_action(schedule: Schedule, now: int, *, stale: bool, misfit: bool) -> Action:
-    """What the alarms call for: that the dictionary is `stale`, or that many rows `misfit`."""
-    if stale and now - schedule.sketched_at >= _REST:
-        return Action.REFRESH
-    if misfit and now - schedule.changed_at >= _REST:
-        return Action.REACT
-    return Action.CONTINUE
+def rows_worth(now: int) -> int:
+    """How many rows a model counts as having seen just after a change."""
+    return int(min(max(2 * STEP, _AGE_SHARE * now), _LONGEST_REST, now))

@@ -2,7 +2,7 @@
 
 import secrets
 from dataclasses import dataclass
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
@@ -23,6 +23,17 @@ _COUNTS = {
     "recluster_every": (1, True),
     "seed": (0, True),
 }
+_UNDECIDED = (("affine", None), ("refresh_dictionary", "auto"))
+
+
+class _LeftOut(int):
+    """A default that reads as its number, and can still be told from that number stated."""
+
+    def __reduce__(self) -> str:
+        return "USUAL_WARMUP"
+
+
+USUAL_WARMUP: int = _LeftOut(2000)
 
 
 @dataclass(frozen=True)
@@ -41,15 +52,16 @@ class Settings:
     warmup: int
     max_points: int
     recluster_every: int | None
-    half_life: float | None
-    refresh_dictionary: bool
+    half_life: float | Literal["auto"] | None
+    refresh_dictionary: bool | Literal["auto"]
     label_outliers: bool
     seed: int | None
 
     def __post_init__(self) -> None:
         for name, (least, optional) in _COUNTS.items():
             check_count(name, getattr(self, name), least, optional)
-        check_positive("half_life", self.half_life)
+        if not self.adaptive:
+            check_positive("half_life", self.half_life, ', "auto"')
         if not isinstance(self.coder, tuple(map(type, CODERS.values()))):
             check_choice("coder", self.coder, CODERS, ", or an LSR, SSC or LRR object")
         check_choice("sketch", self.sketch, SKETCHES)
@@ -57,13 +69,28 @@ class Settings:
             check_choice("graph_weights", self.graph_weights, WEIGHTS, ", or None")
         for name in ("affine", "standardize", "refresh_dictionary", "label_outliers"):
             value = getattr(self, name)
-            if not isinstance(value, bool | np.bool_) and (name, value) != ("affine", None):
+            if not isinstance(value, bool | np.bool_) and (name, value) not in _UNDECIDED:
                 raise ParameterError(f"{name} must be True or False, not {value!r}")
         if self.n_clusters and self.max_points < 2 * self.n_clusters:
             raise ParameterError(
                 f"max_points={self.max_points} is too few for n_clusters={self.n_clusters}: "
                 "keep at least two rows per cluster, and hundreds if you can"
             )
+
+    @property
+    def labels_early(self) -> bool:
+        """Whether a provisional model labels during the warm-up."""
+        return self.warmup is USUAL_WARMUP
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the memory chooses itself."""
+        return isinstance(self.half_life, str) and self.half_life == "auto"
+
+    @property
+    def fading(self) -> float | None:
+        """The half-life, if one was stated."""
+        return None if isinstance(self.half_life, str) else self.half_life
 
     @property
     def base_coder(self) -> Coder:

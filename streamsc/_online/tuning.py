@@ -1,20 +1,19 @@
-"""Choosing, without labels, everything that the warm-up fixes.
+"""Choosing, without labels, the geometry and the lambda.
 
-Each geometry is sketched, each value of lambda is tried by clustering some of the rows, and the
-better geometry is the one whose clusters make the rows likelier.
+Each geometry is sketched, and each value of lambda is tried by clustering some of the rows. The
+judge of partitions then picks among them all.
 """
 
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import entr
 
 from streamsc._arrays import NO_CLUSTER, Array, chunks, magnitudes, squared_lengths, unit
-from streamsc._clustering.candidates import CodedPoints, partitions
-from streamsc._clustering.judging import Candidate, as_good, choose, much_cleaner
+from streamsc._clustering.candidates import CodedPoints, propose
+from streamsc._clustering.judging import Candidate, merits
 from streamsc._clustering.partition import graph_recipes
 from streamsc._coding.coders import Option
 from streamsc._coding.dictionary import Dictionary, sketch_dictionary
@@ -28,7 +27,7 @@ from streamsc._labelling.clusters import fit_mixture
 from streamsc._labelling.imputation import fill_by_cluster
 from streamsc._online.settings import Settings
 from streamsc._sample.neighbors import exact_neighbors
-from streamsc._threads import one_blas_thread, spread
+from streamsc._threads import spread
 
 # The dictionary must span every cluster's subspace, so it grows with their number.
 _ATOMS_PER_CLUSTER = 6
@@ -36,7 +35,7 @@ _FEWEST_ATOMS, _MOST_ATOMS = 128, 256
 # Candidates are tried on so many points per cluster, within limits, and more of them on very few.
 _TRIAL_PER_CLUSTER = 100
 _FEWEST_TRIED, _TRIAL_POINTS = 1000, 2000
-_FINE_POINTS = 700
+_FINE_POINTS, _BRIEF_POINTS = 700, 400
 # More rows than this are sketched only in the geometry that wins on a few.
 _MANY_ROWS = 20_000
 # With more clusters than this, the trials have too few points of each, and look for groups of them.
@@ -44,15 +43,21 @@ _TRIAL_CLUSTERS = 128
 # Sparse codes that use fewer atoms than this fall into clumps, one to an atom. Their graph then
 # cuts cleanly whatever the data, so they are not judged.
 _FEWEST_USED = 4
-# Affine subspaces must explain the rows better by this share, and this many nats per row: a tie
-# goes to linear ones, which are the simpler model.
-_AFFINE_SHARE, _AFFINE_NATS = 0.03, 0.02
-# Where the clusters were counted, a few more of them explain this much better by themselves.
-_COUNTED_SHARE = 0.15
+# With no number of clusters given, lambdas are compared on cuts into this many.
+_UNTOLD_CLUSTERS = 16
+# Trials within this many nats of the best are as good.
+_TIE = 0.01
 # Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
 _CAUTIONS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0)
 _REFILLS = 4
 _ROWS_AT_ONCE = 2048  # to a core, and within its cache
+
+
+class Effort(NamedTuple):
+    """How hard to try."""
+
+    brief: bool = False  # few lambdas, on few rows
+    like: Encoder | None = None  # no trials at all, but the choices that were made for this
 
 
 class Tuned(NamedTuple):
@@ -60,33 +65,41 @@ class Tuned(NamedTuple):
     embedded: Embedded  # of every row
     impartial: Embedded  # the same, but with no entry filled in from a cluster
     distinct: Distinct
+    tried: Array  # the rows that were clustered
     lifted: Array  # the distinct rows, filled in
     best: Candidate  # with a label for every row: -1 where it was not tried, or is a stray
 
 
-@one_blas_thread()
-def tune(rows: Array, settings: Settings, sketch: Sketch, rng: np.random.Generator) -> Tuned:
+def tune(
+    rows: Array, settings: Settings, sketch: Sketch, rng: np.random.Generator, effort: Effort
+) -> Tuned:
     """The best trial for working rows that are not all zero."""
+    if effort.like:
+        settings = replace(settings, affine=effort.like.geometry.affine)
     if settings.affine is None and len(rows) > _MANY_ROWS:
         settings = replace(settings, affine=choose_affine(rows, settings, rng))
     order = rng.permutation(len(rows))
     choices = (False, True) if settings.affine is None else (bool(settings.affine),)
 
     def run(affine: bool, generator: np.random.Generator) -> Tuned:
-        return _Tuner(rows, order, settings, sketch, generator, affine=affine).run()
+        return _Tuner(rows, order, settings, sketch, generator, effort, affine=affine).run()
 
     trials = spread(run, choices, rng.spawn(len(choices)))
-    return (
-        trials[-1]
-        if len(trials) == 1 or _prefer_affine(trials[0], trials[1], settings.n_clusters)
-        else trials[0]
-    )
+    if len(trials) == 1:
+        return trials[0]
+    # Affine subspaces include the linear ones, so both are judged in their coordinates.
+    found, tried = [trial.best for trial in trials], trials[1].tried
+    candidates = [best._replace(labels=best.labels[tried]) for best in found]
+    values = merits(candidates, trials[1].impartial.coordinates[tried])
+    if settings.n_clusters is None:
+        values = np.array([best.merit for best in found])
+    return trials[1] if values[1] > values[0] + _TIE else trials[0]
 
 
 def choose_affine(rows: Array, settings: Settings, rng: np.random.Generator) -> bool:
     """The geometry that `tune` picks for some of the rows, which saves sketching all in both."""
     some = rows[rng.permutation(np.flatnonzero(magnitudes(rows)))[:_TRIAL_POINTS]]
-    return tune(some, settings, SKETCHES[settings.sketch], rng).encoder.geometry.affine
+    return tune(some, settings, SKETCHES[settings.sketch], rng, Effort()).encoder.geometry.affine
 
 
 def unseen_outside(
@@ -116,10 +129,11 @@ class _Tuner:
         settings: Settings,
         sketch: Sketch,
         rng: np.random.Generator,
+        effort: Effort,
         *,
         affine: bool,
     ) -> None:
-        self.settings, self.sketch, self.rng = settings, sketch, rng
+        self.settings, self.sketch, self.rng, self.effort = settings, sketch, rng, effort
         self.geometry = Geometry.fit(rows, affine=affine)
         lifted = self.geometry.lift(rows)
         self.lifted, self.missing, self.distinct = (
@@ -130,7 +144,7 @@ class _Tuner:
         self.firsts, self.owners = self.distinct.firsts, self.distinct.owners
         wanted = _TRIAL_PER_CLUSTER * settings.n_clusters if settings.n_clusters else _TRIAL_POINTS
         self.tried = order[np.isin(order, self.firsts)][
-            : np.clip(wanted, _FEWEST_TRIED, _TRIAL_POINTS)
+            : _BRIEF_POINTS if effort.brief else np.clip(wanted, _FEWEST_TRIED, _TRIAL_POINTS)
         ]
 
     def run(self) -> Tuned:
@@ -168,31 +182,46 @@ class _Tuner:
         embedded = self._embed(lifted, dictionary)
         points, tried = embedded.take(self.firsts), embedded.take(self.tried)
         copies = np.bincount(self.owners[self.owners >= 0])[self.owners[self.tried]]
-        fine = len(self.tried) <= _FINE_POINTS
-        count = settings.n_clusters and min(settings.n_clusters, _TRIAL_CLUSTERS)
-        recipes = graph_recipes(
-            len(self.tried), count, settings.n_neighbors, settings.graph_weights
-        )
+        fine = len(self.tried) <= _FINE_POINTS and self.effort == Effort()
+        coders = settings.base_coder._options(dictionary, fine=fine)
+        if self.effort.like:
+            coders = [_most_like(self.effort.like, coders, settings)]
+        elif self.effort.brief:
+            coders = [coders[place] for place in sorted({0, len(coders) // 2, len(coders) - 1})]
+        if self.effort.like and self.missing is None:
+            encoder = Encoder(
+                self.geometry, dictionary, coders[0].coder, coders[0].factorise(points)
+            )
+            untried = Candidate(np.full(len(lifted), NO_CLUSTER))
+            return Tuned(
+                encoder, embedded, embedded, self.distinct, self.tried, self._once(lifted), untried
+            )
+        count = min(settings.n_clusters or _UNTOLD_CLUSTERS, _TRIAL_CLUSTERS)
+        count = count if settings.n_clusters else int(np.clip(len(self.tried) // 25, 2, count))
+        given = (settings.n_neighbors, settings.graph_weights)
+        recipes = graph_recipes(len(self.tried), settings.n_clusters and count, *given)
         recipes = recipes if fine else recipes[:1]
 
-        def attempt(option: Option, rng: np.random.Generator) -> list[tuple[Candidate, Encoder]]:
+        def attempt(
+            option: Option, rng: np.random.Generator
+        ) -> list[tuple[Candidate, CodedPoints]]:
             encoder = Encoder(self.geometry, dictionary, option.coder, option.factorise(points))
             codes = encoder.unit_codes(tried)
             if option is not coders[-1] and _collapsed(codes):
                 return []
-            search = partial(exact_neighbors, codes, signed=self.geometry.affine)
-            options = partitions(
-                CodedPoints(tried, codes, copies, encoder, search), recipes, count, rng
-            )
-            return [(candidate, encoder) for candidate, _ in options]
+            search = cache(partial(exact_neighbors, codes, signed=self.geometry.affine))
+            coded = CodedPoints(tried, codes, copies, encoder, search)
+            proposals = propose(coded, recipes, count, rng, thorough=False)
+            return [(proposal.candidate, coded) for proposal in proposals]
 
-        coders = settings.base_coder._options(dictionary, fine=fine)
         found = list(chain(*spread(attempt, coders, self.rng.spawn(len(coders)))))
-        candidates = [candidate for candidate, _ in found]
-        winner = candidates[choose(candidates, tried.coordinates, count)]
+        values = merits([candidate for candidate, _ in found], tried.coordinates)
         # Of equals, the last evens out the most directions. That is the safest for a subspace
         # which is rare, or yet to come, and so lies along the dictionary's weak ones.
-        best, encoder = next(pair for pair in reversed(found) if as_good(pair[0], winner))
+        best, coded = found[np.flatnonzero(values >= values.max() - _TIE)[-1]]
+        encoder = coded.encoder
+        if settings.n_clusters is None:
+            best = propose(coded, recipes, None, self.rng)[0].candidate
         # Copies of a point share its label. The last place serves the rows that have no point.
         of_points = np.full(len(self.firsts) + 1, NO_CLUSTER)
         of_points[self.owners[self.tried]] = best.labels
@@ -201,37 +230,20 @@ class _Tuner:
             embedded,
             embedded,
             self.distinct,
+            self.tried,
             self._once(lifted),
             best._replace(labels=of_points[self.owners]),
         )
 
 
+def _most_like(encoder: Encoder, options: list[Option], settings: Settings) -> Option:
+    """The option whose lambda is as far along its range as the encoder's was along its own."""
+    before = [
+        o.coder._strength for o in settings.base_coder._options(encoder.dictionary, fine=False)
+    ]
+    place = np.abs(np.log(np.array(before) / encoder.coder._strength)).argmin()
+    return options[round(place * (len(options) - 1) / max(len(before) - 1, 1))]
+
+
 def _collapsed(codes: Array) -> bool:
     return bool(np.median(np.count_nonzero(codes, axis=1)) < min(_FEWEST_USED, codes.shape[1]))
-
-
-def _prefer_affine(linear: Tuned, affine: Tuned, n_clusters: int | None) -> bool:
-    """Compare the two partitions as affine subspaces, which include the linear ones."""
-    both = np.flatnonzero((linear.best.labels != NO_CLUSTER) & (affine.best.labels != NO_CLUSTER))
-    if len(linear.lifted) < min(n_clusters or 2, len(affine.lifted)) or not len(both):
-        return bool(affine.best.labels.max() > linear.best.labels.max())
-    both = both[: 2 * _TRIAL_POINTS]
-    # Affine subspaces can miss linear ones, where the rows' lengths vary far more than that.
-    rows = linear.impartial.take(both)
-    plain, lifted = (_likelihood(rows, t.best.labels[both]) for t in (linear, affine))
-    if plain - lifted > 1 + 2 * np.log(affine.best.labels.max() + 1):
-        return False
-    rows = affine.impartial.take(both)
-    alone = _likelihood(rows, np.zeros_like(both))
-    plain, lifted = (_likelihood(rows, t.best.labels[both]) - alone for t in (linear, affine))
-    share = _AFFINE_SHARE if n_clusters else _COUNTED_SHARE
-    if much_cleaner(affine.best, linear.best) or affine.best.cut == 0:
-        share = 0.0
-    return lifted > plain + share * abs(plain) + _AFFINE_NATS
-
-
-def _likelihood(rows: Embedded, labels: Array) -> float:
-    """Mean log-likelihood, less the cost of naming each row's cluster."""
-    costs = fit_mixture(rows, labels).assign(rows).costs
-    naming = entr(np.bincount(labels) / len(labels)).sum()
-    return float(-rows.coordinates.shape[1] / 2 * np.log(costs).mean() - naming)

@@ -1,13 +1,12 @@
 """Nearest neighbours among codes: exactly for a few, through an HNSW index for many."""
 
-from concurrent.futures import Future, wait
 from typing import NamedTuple
 
 import hnswlib
 import numpy as np
 
 from streamsc._arrays import Array, chunks, squared_lengths, thinned
-from streamsc._threads import cores, in_background, spread
+from streamsc._threads import cores, spread
 
 # Links per node and search widths: the least that keep recall near 0.98 on 128-wide codes.
 _LINKS = 10
@@ -84,17 +83,9 @@ class Index:
     def __init__(self, width: int) -> None:
         self._graph = hnswlib.Index("l2", width)
         self._graph.init_index(1024, M=_LINKS, ef_construction=_BUILD_WIDTH, random_seed=0)
-        self._inserting: Future[None] | None = None
-
-    def feed(self, codes: Array) -> None:
-        """Start inserting the new ones of `codes` in the background, unless it is still at it."""
-        if self._inserting is None or self._inserting.done():
-            self._inserting = in_background(lambda: self._insert(codes))
 
     def neighbors(self, codes: Array, alive: Array, k: int, *, signed: bool) -> Neighbors:
         """Neighbours among `codes[alive]`, numbered by their place in that selection."""
-        if self._inserting:
-            wait([self._inserting])
         self._insert(codes)
         queries = codes[alive]
         k = min(k, len(queries) - 1)

@@ -1,6 +1,6 @@
 """A growing table of retained points."""
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
@@ -21,7 +21,9 @@ class Points:
     rows: Array  # the working rows; no columns unless the dictionary may be refreshed
     fingerprints: Array
     numbers: Array  # where in the stream each first came
+    seen: Array  # and where last
     copies: Array
+    weights: Array  # of all its copies together
     positions: Array  # of the cluster; -1 for a point that fits none
     alive: Array
     _room: dict[str, Array] = field(default_factory=dict, init=False, repr=False)
@@ -34,6 +36,7 @@ class Points:
         rows: Array | None,
         fingerprints: Array,
         numbers: Array,
+        weights: Array,
         positions: Array,
     ) -> Self:
         """One point for each row, with its code."""
@@ -44,6 +47,8 @@ class Points:
             rows=np.empty((count, 0), np.float32) if rows is None else rows,
             fingerprints=fingerprints,
             numbers=numbers,
+            seen=numbers.copy(),
+            weights=weights.astype(np.float64),
             copies=np.ones(count, dtype=np.int64),
             positions=positions,
             alive=np.ones(count, dtype=bool),
@@ -59,6 +64,11 @@ class Points:
     def take(self, which: Array) -> Self:
         return type(self)(**{name: getattr(self, name)[which] for name in _COLUMNS})
 
+    def snapshot(self) -> Self:
+        """The points as they are now. Only what can change is copied."""
+        changing = ("seen", "copies", "weights", "positions", "alive")
+        return replace(self, **{name: getattr(self, name).copy() for name in changing})
+
     def extend(self, other: "Points") -> None:
         size, total = len(self), len(self) + len(other)
         if other.rows.shape[1] > self.rows.shape[1] or other.rows.itemsize > self.rows.itemsize:
@@ -69,7 +79,9 @@ class Points:
         for name in _COLUMNS:
             column, room = getattr(self, name), self._room.get(name)
             if room is None or len(room) < total:
-                room = self._room[name] = np.empty((2 * total, *column.shape[1:]), column.dtype)
+                room = self._room[name] = np.empty(
+                    (total + total // 2, *column.shape[1:]), column.dtype
+                )
                 room[:size] = column
             room[size:total] = getattr(other, name)
             setattr(self, name, room[:total])

@@ -27,7 +27,7 @@ _ENDED = 0.1
 # Evicted points are forgotten at a recluster once they are this share of the others: the index
 # is then about as quick to build again as to search with them in it.
 _OUTGROWN = 0.2
-# Between reclusters they are forgotten once they are as many as the others, and not few.
+# Between reclusters they are forgotten once they are half as many as the others, and not few.
 _FEW_EVICTED = 1000
 
 
@@ -53,12 +53,10 @@ class Sample:
         return len(self.points) > (1 + _OUTGROWN) * int(np.count_nonzero(self.points.alive))
 
     def tend(self) -> None:
-        """Index the arrivals if the index will last, and bound the evicted. Not during a job."""
+        """Bound the evicted. Not during a recluster."""
         alive = int(np.count_nonzero(self.points.alive))
-        if len(self.points) - alive > max(alive, min(_FEW_EVICTED, self.capacity)):
+        if len(self.points) - alive > max(alive // 2, min(_FEW_EVICTED, self.capacity)):
             self.compact()
-        elif self._index and not self.outgrown:
-            self._index.feed(self.points.codes)
 
     def invite(self, positions: Array, stride: int, rng: np.random.Generator) -> Array:
         """Count arrivals, each standing for `stride` rows, and mark those that win a place."""
@@ -76,12 +74,20 @@ class Sample:
         Points should come shuffled, here and at the start, because HNSW links sorted ones badly.
         """
         slots = self._slot_table()
-        prints, first, copies = np.unique(
-            arrivals.fingerprints, return_index=True, return_counts=True
+        prints, first, owners = np.unique(
+            arrivals.fingerprints, return_index=True, return_inverse=True
         )
+        if len(prints) < len(owners):
+            arrivals.copies[first], arrivals.weights[first] = (
+                np.bincount(owners),
+                np.bincount(owners, arrivals.weights),
+            )
+            np.maximum.at(arrivals.seen, first[owners], arrivals.seen.copy())
         known = np.fromiter(map(slots.get, prints.tolist(), repeat(-1)), np.intp, len(prints))
-        self.points.copies[known[known >= 0]] += copies[known >= 0]
-        arrivals.copies[first] = copies
+        here, again = known[known >= 0], first[known >= 0]
+        self.points.copies[here] += arrivals.copies[again]
+        self.points.weights[here] += arrivals.weights[again]
+        self.points.seen[here] = np.maximum(self.points.seen[here], arrivals.seen[again])
         fresh, start = arrivals.take(np.sort(first[known < 0])), len(self.points)
         self.points.extend(fresh)
         slots.update(zip(fresh.fingerprints.tolist(), range(start, len(self.points)), strict=True))
@@ -102,6 +108,20 @@ class Sample:
         leaving = self.points.alive & ended[self.points.positions]
         if self.half_life and leaving.sum() < self.points.alive.sum():
             self._evict(np.flatnonzero(leaving))
+
+    def forget(self, since: int) -> None:
+        """Evict the points that were last seen before this row."""
+        self._evict(np.flatnonzero(self.points.alive & (self.points.seen < since)))
+
+    def shares(self) -> Array:
+        """Each cluster's share of the rows' weight."""
+        points, strata = self.points, self._strata(self.points.positions)
+        weights, copies = (
+            np.bincount(strata, column * points.alive, self.counts.shape[1])[:-1]
+            for column in (points.weights, points.copies)
+        )
+        totals = self.counts[0, :-1] * np.where(copies > 0, weights / np.maximum(copies, 1), 1)
+        return totals / (totals.sum() or 1)
 
     def masses(self) -> Array:
         """The rows that each point stands for, by both counts; zero once evicted."""

@@ -15,12 +15,15 @@ CHECKPOINT = "checkpoint.streamsc"
 class Saved(NamedTuple):
     model: Model
     run: dict[str, Any] | None  # a checkpoint's progress
+    resume: Model | None  # what a run goes on from, if `model` was reclustered for its end
 
 
-def pack(model: Model, run: dict[str, Any] | None = None) -> bytes:
+def pack(model: Model, run: dict[str, Any] | None = None, resume: Model | None = None) -> bytes:
     with model.lock:
-        model.phase.settle()
-        return container.seal({"model": schema.MODEL.dump(model), "run": run})
+        for each in filter(None, (model, resume)):
+            each.phase.settle()
+        models = {"model": schema.MODEL.dump(model), "resume": schema.MODEL.dump(resume)}
+        return container.seal(models | {"run": run})
 
 
 def unpack(saved: bytes, name: str) -> Saved:
@@ -31,7 +34,7 @@ def unpack(saved: bytes, name: str) -> Saved:
         model = schema.MODEL.load(tree["model"])
         if model.n_seen < 0:
             raise ValueError("it holds no model")
-        return Saved(model, tree["run"])
+        return Saved(model, tree["run"], schema.MODEL.load(tree["resume"]))
 
 
 def pack_frozen(labeller: Labeller) -> bytes:

@@ -19,18 +19,20 @@ from streamsc._coding.preparation import Preparation, Reduction
 from streamsc._columns.features import Features
 from streamsc._labelling.clusters import Clusters
 from streamsc._labelling.identity import Event
+from streamsc._labelling.levels import Levels
 from streamsc._labelling.mixture import Mixture
 from streamsc._labelling.predictor import Predictor
 from streamsc._labelling.subspaces import Outline
-from streamsc._online.blocks import Block
+from streamsc._online.blocks import Arrivals, Block
 from streamsc._online.drift import ChangeDetector, Cusum
-from streamsc._online.history import History, Period
+from streamsc._online.fitting import Fitted
+from streamsc._online.history import History, Period, Retired
 from streamsc._online.model import Labeller, Model
-from streamsc._online.recluster import BackgroundRecluster, Reclustered
+from streamsc._online.recluster import Background, Reclustered
 from streamsc._online.running import Running
 from streamsc._online.schedule import Schedule
-from streamsc._online.settings import Settings, Setup
-from streamsc._online.warmup import WarmingUp
+from streamsc._online.settings import USUAL_WARMUP, Settings, Setup
+from streamsc._online.warmup import Bygone, Held, Provisional, WarmingUp
 from streamsc._sample.points import Points
 from streamsc._sample.reservoirs import Sample
 from streamsc._saved.codecs import ListOf, OneOf, Record
@@ -41,11 +43,23 @@ def _public(kind: Any, **others: Any) -> Record:
     return Record(kind, **{field.name: field.name for field in fields(kind)} | others)
 
 
+class _Warmup:
+    """Null if it was left out."""
+
+    def dump(self, value: Any) -> Any:
+        return None if value is USUAL_WARMUP else value
+
+    def load(self, tree: Any) -> Any:
+        return USUAL_WARMUP if tree is None else tree
+
+
 # Settings and features
 
 CODER = OneOf(**{name: _public(type(coder)) for name, coder in CODERS.items()})
 SETUP = Record(
-    Setup, arguments=("settings", _public(Settings, coder=("coder", CODER))), seed="seed"
+    Setup,
+    arguments=("settings", _public(Settings, coder=("coder", CODER), warmup=("warmup", _Warmup()))),
+    seed="seed",
 )
 FEATURES = Record(Features, names="names", optional="ragged")
 
@@ -90,8 +104,10 @@ CLUSTERS = Record(
     densities=("mixture", DENSITIES),
     outlier_limit="limit",
     subspaces=("outlines", ListOf(Record(Outline, axes="axes", mean="mean", unexplained="fit"))),
+    levels=("levels", Record(Levels, prototypes="prototypes", parents="parents", usual="usual")),
     eigenvalues="eigenvalues",
     cut="cut",
+    sharpness="sharpness",
     graph=("recipe", Record(GraphRecipe, neighbors="n_neighbors", weights="weights")),
 )
 LABELLING = Record(
@@ -100,6 +116,7 @@ LABELLING = Record(
     dictionary=("encoder", DICTIONARY),
     clusters=("clusters", CLUSTERS),
     ids="ids",
+    level_ids="level_ids",
     label_outliers="label_outliers",
 )
 
@@ -114,7 +131,9 @@ POINTS = Record(
     rows="rows",
     fingerprints="fingerprints",
     numbers="numbers",
+    seen="seen",
     copies="copies",
+    weights="weights",
     positions="positions",
     alive="alive",
 )
@@ -132,38 +151,72 @@ HISTORY = Record(
     event_counts="tally",
     reclusters="reclusters",
     next_id="next_id",
+    retired=("retired", ListOf(Record(Retired, id="id", rows="rows"))),
+    remembered_from="remembered_from",
+    forgot="forgot_at",
 )
 TEST = Record(Cusum, limits="limits", allowed="allowed", excess="excess")
+ARRIVALS = Record(Arrivals, rows="rows", numbers="numbers", weights="weights")
 CHANGE = Record(
-    ChangeDetector, span=("span", TEST), fit=("fit", TEST), reference="reference", drifted="drifted"
+    ChangeDetector,
+    span=("span", TEST),
+    fit=("fit", TEST),
+    recent=("recent", ListOf(ARRIVALS)),
+    drifted="drifted",
+    reviewed="looked_at",
 )
 SCHEDULE = Record(
-    Schedule, changed="changed_at", sketched="sketched_at", origin="origin", last="last", due="due"
+    Schedule, changed="changed_at", tuned="tuned_at", origin="origin", last="last", due="due"
 )
-RESULT = Record(Reclustered, clusters=("clusters", CLUSTERS), slots="slots", positions="labels")
-WARMING_UP = Record(
-    WarmingUp,
-    settings=("setup", SETUP),
-    history=("history", HISTORY),
-    rows_seen="n_seen",
-    rows="held",
-    rows_held="n_held",
-    keys="keys",
-    labelling=("predictor", LABELLING),
-    previewed="previewed_at",
+BLOCK = Record(
+    Block, start="start", end="end", limit="limit", stride="stride", rows="parts", weights="weights"
 )
-RUNNING = Record(
-    Running,
-    settings=("setup", SETUP),
-    history=("history", HISTORY),
-    labelling=("predictor", LABELLING),
+NEW_CLUSTERS = Record(
+    Reclustered, clusters=("clusters", CLUSTERS), slots="slots", positions="labels", since="since"
+)
+NEW_DICTIONARY = Record(
+    Fitted,
+    columns=("preparation", COLUMNS),
+    dictionary=("encoder", DICTIONARY),
     retained=("sample", RETAINED),
-    change=("detector", CHANGE),
-    schedule=("schedule", SCHEDULE),
-    block=("block", Record(Block, start="start", end="end", stride="stride", rows="parts")),
-    pending=(
-        "background",
-        Record(BackgroundRecluster.finished, due="due", result=("result", RESULT)),
+    masses="masses",
+    found=("result", NEW_CLUSTERS),
+    unseen="unseen",
+    start="now",
+)
+PENDING = Record(
+    Background.finished,
+    due="due",
+    result=("result", OneOf(clusters=NEW_CLUSTERS, dictionary=NEW_DICTIONARY)),
+)
+HELD = Record(
+    Held,
+    start="start",
+    rows="parts",
+    weights="weights",
+    keys="keys",
+    count="count",
+    answered="answered",
+)
+_ALWAYS = {"settings": ("setup", SETUP), "history": ("history", HISTORY)}
+_CLUSTERED = _ALWAYS | {
+    "labelling": ("predictor", LABELLING),
+    "retained": ("sample", RETAINED),
+    "schedule": ("schedule", SCHEDULE),
+    "pending": ("background", PENDING),
+}
+EARLIER = ListOf(Record(Bygone, until="until", labelling=("predictor", LABELLING)))
+STATE = OneOf(
+    warming_up=Record(WarmingUp, **_ALWAYS, held=("held", HELD)),
+    provisional=Record(
+        Provisional, **_CLUSTERED, held=("held", HELD), earlier=("bygones", EARLIER)
+    ),
+    running=Record(
+        Running,
+        **_CLUSTERED,
+        change=("detector", CHANGE),
+        block=("block", BLOCK),
+        first=("first", LABELLING),
     ),
 )
 
@@ -173,6 +226,6 @@ MODEL = Record(
     Model,
     features=("features", FEATURES),
     warned="warned",
-    state=("phase", OneOf(warming_up=WARMING_UP, running=RUNNING)),
+    state=("phase", STATE),
 )
 FROZEN = Record(Labeller, features=("features", FEATURES), labelling=("predictor", LABELLING))

@@ -4,6 +4,8 @@ import json
 import os
 from typing import Any
 
+import numpy as np
+
 from streamsc._saved.container import Opened
 
 Tree = dict[str, Any]
@@ -27,7 +29,7 @@ def migrate(opened: Opened) -> Tree:
         return node
 
     old = json.loads(opened.header, object_hook=decode)
-    return {"model": _model(old["model"]), "run": _run(old.get("progress"))}
+    return {"model": _model(old["model"]), "resume": None, "run": _run(old.get("progress"))}
 
 
 def frozen(labeller: Tree) -> Tree:
@@ -46,12 +48,19 @@ def _model(old: Tree) -> Tree:
     engine, learner = old["engine"], old["engine"]["learner"]
     arguments = learner["settings"] | {"coder": _coder(learner["settings"]["coder"])}
     history = _renamed(learner["history"], "periods", "period_rows", "events", event_counts="tally")
-    state = {
-        "settings": {"arguments": arguments, "seed": learner["seed"]},
-        "history": history | _renamed(learner, "reclusters", "next_id"),
-        "labelling": _labelling(learner["predictor"], engine["lopsided"]),
+    history |= _renamed(learner, "reclusters", "next_id") | {
+        "retired": [],
+        "remembered_from": 0,
+        "forgot": 0,
     }
-    state |= _warming_up(engine, learner) if engine["warming"] else _running(engine, learner)
+    state = {
+        "kind": "warming_up",
+        "settings": {"arguments": arguments, "seed": learner["seed"]},
+        "history": history,
+    }
+    if learner["predictor"]:
+        state |= _clustered(engine, learner)
+    state |= {"held": _held(engine)} if engine["warming"] else _running(engine, learner)
     return {"features": _features(old["features"]), "warned": old["warned"], "state": state}
 
 
@@ -59,36 +68,50 @@ def _features(old: Tree) -> Tree:
     return _renamed(old, "names", optional="ragged")
 
 
-def _warming_up(engine: Tree, learner: Tree) -> Tree:
-    held = _renamed(engine, "keys", rows_seen="n_seen", rows="waiting", rows_held="waiting_rows")
-    return {"kind": "warming_up", "previewed": learner["now"]} | held
+def _ones(parts: list[Any]) -> list[Any]:
+    return [np.ones(part.shape[0]) for part in parts]
+
+
+def _held(engine: Tree) -> Tree:
+    start, weights = engine["n_seen"] - engine["waiting_rows"], _ones(engine["waiting"])
+    held = _renamed(engine, "keys", rows="waiting", count="waiting_rows")
+    return held | {"start": start, "weights": weights, "answered": 0}
+
+
+def _clustered(engine: Tree, learner: Tree) -> Tree:
+    schedule = _renamed(learner["schedule"], "origin", "last", "due", changed="upset")
+    points = learner["sample"]["points"]
+    points = points | {"seen": points["numbers"].copy(), "weights": points["copies"].astype(float)}
+    return {
+        "kind": "provisional",
+        "labelling": _labelling(learner["predictor"], engine["lopsided"]),
+        "retained": learner["sample"] | {"points": points},
+        "schedule": schedule | {"tuned": learner["sketched"]},
+        "pending": learner["job"] and _pending(learner["job"]),
+        "earlier": [],
+    }
 
 
 def _running(engine: Tree, learner: Tree) -> Tree:
-    schedule = _renamed(learner["schedule"], "origin", "last", "due", changed="upset")
+    change = _renamed(learner, "drifted", span="span_watch", fit="fit_watch")
     block = _renamed(learner, "stride", start="now") | _renamed(
         engine, end="n_seen", rows="waiting"
     )
+    block |= {"limit": block["end"] + 1, "weights": _ones(engine["waiting"])}
     return {
         "kind": "running",
-        "retained": learner["sample"],
-        "change": _renamed(
-            learner, "drifted", span="span_watch", fit="fit_watch", reference="recent"
-        ),
-        "schedule": schedule | {"sketched": learner["sketched"]},
+        "change": change | {"recent": [], "reviewed": 0},
         "block": block,
-        "pending": learner["job"] and _pending(learner["job"]),
+        "first": None,
     }
 
 
 def _pending(job: Tree) -> Tree:
-    found = job["result"]
-    result = found and {
-        "clusters": _clusters(found[0]),
-        "slots": job["slots"],
-        "positions": found[1],
-    }
-    return {"due": job["due"], "result": result}
+    if job["result"] is None:
+        return {"due": job["due"], "result": None}
+    clusters, positions = job["result"]
+    found = {"clusters": _clusters(clusters), "slots": job["slots"], "positions": positions}
+    return {"due": job["due"], "result": found | {"kind": "clusters", "since": 0}}
 
 
 def _coder(old: Tree | str) -> Tree | str:
@@ -111,6 +134,7 @@ def _labelling(old: Tree | None, dominant: int | None) -> Tree | None:
         "columns": _renamed(old["preparation"], "scales", hashing="reduction")
         | {"dominant": dominant},
         "dictionary": dictionary,
+        "level_ids": [],
         "clusters": _clusters(old["clusters"]),
     }
 
@@ -121,7 +145,11 @@ def _clusters(old: Tree) -> Tree:
         "typical_cost": "usual_cost",
         "typical_outside": "usual_outside",
     }
+    count = len(old["mixture"]["volumes"])
+    one_level = {"prototypes": np.empty((count, 0), np.float32), "parents": np.arange(count)[None]}
     return _renamed(old, "eigenvalues", "cut", outlier_limit="limit") | {
+        "levels": one_level | {"usual": 0},
+        "sharpness": 1.0,
         "densities": _renamed(old["mixture"], "directions", "volumes", **typical),
         "subspaces": [
             _renamed(each, "axes", "mean", unexplained="fit") for each in old["outlines"]
@@ -147,7 +175,11 @@ def _run(old: Tree | None) -> Tree | None:
     )
     same = ("sink", "rejects", "retained_ids", "rejected", "lost", "clean", "time")
     renamed = {"output": "sink_path", "waiting_ids": "pending", "reclustered": "reclustered_at"}
-    return _renamed(old, *same, **renamed) | {"columns": columns, "source": _source(old["source"])}
+    return _renamed(old, *same, **renamed) | {
+        "columns": columns | {"weight": None},
+        "details": [],
+        "source": _source(old["source"]),
+    }
 
 
 def _source(old: Any) -> Any:

@@ -39,7 +39,11 @@ class Option(NamedTuple):
 
 
 class Coder(Protocol):
-    """Users make coders but call nothing on them, so the method is private to the package."""
+    """Users make coders but call nothing on them, so these are private to the package."""
+
+    @property
+    def _strength(self) -> float:
+        """Its lambda, or what stands for it, once that is settled."""
 
     def _options(self, dictionary: Dictionary, *, fine: bool) -> list[Option]:
         """The values of lambda to choose from; `fine` asks for more."""

@@ -65,6 +65,10 @@ class LRR:
         if self.loss not in ("frobenius", "l21"):
             raise ParameterError(f"loss must be 'frobenius' or 'l21', not {self.loss!r}")
 
+    @property
+    def _strength(self) -> float:
+        return self.lam or 1.0
+
     def _options(self, dictionary: Dictionary, *, fine: bool) -> list[Option]:
         values = [self.lam] if self.lam else _lambdas(dictionary, self.loss, fine)
         return [

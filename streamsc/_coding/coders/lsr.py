@@ -26,6 +26,10 @@ class LSR:
     def __post_init__(self) -> None:
         check_positive("lam", self.lam)
 
+    @property
+    def _strength(self) -> float:
+        return self.lam or 1.0
+
     def _options(self, dictionary: Dictionary, *, fine: bool) -> list[Option]:
         values = [self.lam] if self.lam else [1 / r for r in ridges(dictionary, fine=fine)]
         return [Option(LSR(lam), partial(_factorise, dictionary, lam)) for lam in values]

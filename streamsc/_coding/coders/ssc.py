@@ -85,6 +85,10 @@ class SSC:
         if self.lam and self.alpha:
             raise ParameterError("give SSC either lam or alpha, not both: alpha sets lam")
 
+    @property
+    def _strength(self) -> float:
+        return self.lam or self.alpha or 1.0
+
     def _options(self, dictionary: Dictionary, *, fine: bool) -> list[Option]:
         if self.lam:
             return [Option(self, partial(_factorise, dictionary, self.lam))]

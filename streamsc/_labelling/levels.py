@@ -1,0 +1,85 @@
+"""Nested partitions around the clusters: coarser ones join clusters, and finer ones part them."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from streamsc._arrays import Array, groups, membership, renumber, unit
+from streamsc._clustering.graph import Graph
+from streamsc._clustering.judging import detail_merit
+from streamsc._clustering.tree import merges
+
+MOST_LEVELS = 6
+# Levels differ in their number of clusters by at least this factor.
+_APART = 1.35
+# A level keeps its count unless another is better by this much.
+_HABIT = 0.1
+# A piece with fewer points is a crumb that one cut left beside another.
+_CRUMB = 3
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A row's leaf is the nearest among those of its cluster, and each level groups the leaves."""
+
+    prototypes: Array  # (leaves, n_atoms), unit codes
+    parents: Array  # (levels, leaves): each leaf's position at each level, from coarse to fine
+    usual: int  # the level that is the clusters themselves
+
+    @classmethod
+    def single(cls, n_clusters: int) -> Self:
+        return cls(np.empty((n_clusters, 0), np.float32), np.arange(n_clusters)[None], 0)
+
+    @classmethod
+    def grow(
+        cls, graph: Graph, labels: Array, pieces: Array, before: list[int], *, signed: bool
+    ) -> Self:
+        """From the clusters of a graph's points, and a finer cut of it.
+
+        The best partitions are taken first, with some favour for the counts of the levels `before`.
+        """
+        leaves = _leaves(labels, pieces)
+        within = np.zeros(leaves.max() + 1, np.intp)
+        within[leaves] = labels
+        steps = list(merges(graph, leaves, within))
+        counts = [labels.max() + 1]
+        for step in sorted(
+            steps[:-1], key=lambda s: detail_merit(s) + _HABIT * (s.count in before), reverse=True
+        ):
+            ratios = np.abs(np.log(step.count / np.array(counts)))
+            if len(counts) < MOST_LEVELS and ratios.min() >= np.log(_APART):
+                counts.append(step.count)
+        parents = [within if n == counts[0] else steps[-n].owner for n in sorted(counts)]
+        prototypes = _prototypes(graph.codes, leaves, signed)
+        return cls(prototypes, np.array(parents), sorted(counts).index(counts[0]))
+
+    @property
+    def counts(self) -> list[int]:
+        return (self.parents.max(axis=1) + 1).tolist()
+
+    def leaves(self, clusters: Array, codes: Array | None, *, signed: bool) -> Array:
+        """A leaf of each row's cluster: with its codes, the nearest."""
+        own = self.parents[self.usual] == clusters[:, None]
+        if codes is None or not self.prototypes.shape[1]:
+            return own.argmax(axis=1)
+        nearness = codes @ self.prototypes.T
+        return np.where(own, nearness if signed else np.abs(nearness), -np.inf).argmax(axis=1)
+
+
+def _leaves(labels: Array, pieces: Array) -> Array:
+    """The parts that the clusters cut the pieces into. Crumbs join their cluster's largest."""
+    leaves = np.unique(labels * (pieces.max() + 1) + pieces, return_inverse=True)[1]
+    sizes = np.bincount(leaves)[leaves]
+    largest = np.array([leaves[rows[sizes[rows].argmax()]] for rows in groups(labels)])
+    return renumber(np.where(sizes < _CRUMB, largest[labels], leaves))
+
+
+def _prototypes(codes: Array, leaves: Array, signed: bool) -> Array:
+    """Each leaf's mean direction. Unless `signed`, its codes are first turned to one side."""
+    members = membership(leaves).T.astype(np.float32)
+    means = codes[np.unique(leaves, return_index=True)[1]]
+    for _ in range(1 if signed else 3):
+        sides = 1 if signed else np.sign(np.einsum("ij,ij->i", codes, means[leaves]))[:, None]
+        means = unit(members @ (codes * sides))
+    return means.astype(np.float32)

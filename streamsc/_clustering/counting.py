@@ -4,7 +4,7 @@ import numpy as np
 
 from streamsc._arrays import Array, groups, renumber
 from streamsc._clustering.graph import Graph
-from streamsc._clustering.judging import coding_length, detail_merit
+from streamsc._clustering.judging import HABIT, coding_length, detail_merit
 from streamsc._clustering.spectral import Spectrum, laplacian_spectrum, spectral_labels
 from streamsc._clustering.tree import merges
 
@@ -18,17 +18,18 @@ _MARGIN = 1.5
 _CLEAR_GAP, _FAINT = 8.0, 1e-3
 # Cutting one distribution in two saves no more than it costs to name the half that each row is
 # in: a ratio of 1 if it is uniform, and less if it is peaked.
-_ONE_SUBSPACE = 1.15
+_ONE_SUBSPACE = 1.2
 
 
 def count_clusters(
-    graph: Graph, rng: np.random.Generator, expected: int
+    graph: Graph, rng: np.random.Generator, previous: Array | None
 ) -> tuple[Array, Array, Spectrum]:
     """Labels with as many clusters as the graph shows, and the pieces that they are made of.
 
-    `expected` only saves time.
+    The `previous` labels stay, tidied, unless others are more in number or clearly better.
     """
     most = min(_MOST_PIECES, max(len(graph.codes) // _ROWS_PER_PIECE, 2))
+    expected = 0 if previous is None else len(np.unique(previous))
     wanted = max(FIRST_PIECES, int(2 * expected))
     while True:
         spectrum = laplacian_spectrum(graph.edges, min(wanted, most), rng)
@@ -38,13 +39,19 @@ def count_clusters(
         gaps = np.flatnonzero(values[2:] > _CLEAR_GAP * (values[1:-1] + _FAINT)) + 2
         if len(gaps) and gaps[-1] > labels.max():
             labels = spectral_labels(spectrum, int(gaps[-1]))
-        labels = _join_halves(graph, labels, rng)
+        labels = join_halves(graph, labels, rng)
         if (labels.max() + 1) * _MARGIN < wanted or wanted >= most:
-            return graph.polish(labels), pieces, spectrum
+            break
         wanted *= 2
+    labels = graph.polish(labels)
+    if previous is not None and (previous >= 0).mean() > 0.5:
+        kept = graph.polish(graph.complete(previous))
+        new, old = (detail_merit(next(merges(graph, each))) for each in (labels, kept))
+        labels = kept if old + HABIT > new and kept.max() >= labels.max() else labels
+    return labels, pieces, spectrum
 
 
-def _join_halves(graph: Graph, labels: Array, rng: np.random.Generator) -> Array:
+def join_halves(graph: Graph, labels: Array, rng: np.random.Generator) -> Array:
     """Join each cluster to the one that it is best linked to, while the two are plainly one."""
     apart: set[tuple[int, int, int, int]] = set()
     while labels.any():

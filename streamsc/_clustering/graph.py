@@ -38,6 +38,14 @@ class Graph:
     def degrees(self) -> Array:
         return self.edges.sum(axis=1)
 
+    def complete(self, labels: Array) -> Array:
+        """Give the points labelled -1 the commonest label of their neighbours, if they have any."""
+        known = membership(labels + 1)[:, 1:]
+        pulls = (self.edges[labels < 0] @ known).toarray()
+        labels = labels.copy()
+        labels[labels < 0] = np.where(pulls.any(axis=1), pulls.argmax(axis=1), -1)
+        return labels
+
     def polish(self, labels: Array) -> Array:
         """Move points to the cluster that holds most of their edges, beyond its chance share."""
         labels, degrees = renumber(labels), self.degrees

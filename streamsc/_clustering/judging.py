@@ -24,6 +24,8 @@ _CLEAN, _SLIGHT = 0.3, 0.005
 # Between levels of detail the discount is steeper, and each hundredth of the edges that is cut
 # costs so many hundredths of the merit.
 _DETAIL, _LEAK = 0.8, 14.0
+# Ids are worth keeping: a partition stays unless another has this much more merit.
+HABIT = 0.15
 # The distortion at which subspaces are judged, as a share of the rows' spread. Rows count as
 # exact when the weaker half of the directions together hold less than this.
 _DISTORTION = 3e-4
@@ -66,7 +68,7 @@ def detail_merit(step: Step) -> float:
 
 def split_merit(step: Step) -> float:
     """For fewer clusters than were asked for, which takes plainer evidence than a count does."""
-    return step.information - _LEAK * 0.6 * step.leak
+    return step.information - _LEAK / 2 * step.leak
 
 
 def coding_length(rows: Array, distortion: float) -> float:

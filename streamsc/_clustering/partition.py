@@ -67,8 +67,7 @@ def cuts(
 ) -> list[Cut]:
     """The graph cut directly, and cut finer and merged; if `thorough`, also k-means of its codes."""
     if n_clusters is None:
-        expected = 0 if previous is None else len(np.unique(previous))
-        labels, pieces, spectrum = count_clusters(graph, rng, expected)
+        labels, pieces, spectrum = count_clusters(graph, rng, previous)
         return [Cut(Candidate.measure(labels, judges), recipe, spectrum.values, graph, pieces)]
     most = min(n_clusters + _MOST_EXTRA, len(graph.codes))
     finest = max(2 * n_clusters + 1, min(FIRST_PIECES, len(graph.codes) // _NEIGHBORS) * thorough)

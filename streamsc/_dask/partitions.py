@@ -1,6 +1,5 @@
 """Dask collections and files as lists of partitions that a worker can read."""
 
-import numpy as np
 import copy
 import os
 from collections.abc import Iterator
@@ -8,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow.parquet as pq
 
 from streamsc import _limits as limits

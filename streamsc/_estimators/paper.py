@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamsc._arrays import Array, magnitudes, renumber
+from streamsc._arrays import Array, groups, magnitudes, renumber
 from streamsc._clustering.partition import GraphRecipe
 from streamsc._clustering.spectral import laplacian_spectrum, spectral_labels
 from streamsc._coding.coders.base import AtFullLength, restored
@@ -15,6 +15,7 @@ from streamsc._coding.sketches import SKETCHES
 from streamsc._labelling.clusters import Clusters, fit_mixture
 from streamsc._labelling.levels import Levels
 from streamsc._labelling.predictor import Predictor
+from streamsc._labelling.subspaces import Outline
 from streamsc._online.settings import Settings
 from streamsc._sample.neighbors import Index, exact_neighbors
 from streamsc._threads import one_blas_thread

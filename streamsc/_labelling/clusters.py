@@ -6,6 +6,7 @@ import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array, groups, renumber
 from streamsc._clustering.candidates import CodedPoints, propose
+from streamsc._clustering.counting import join_halves
 from streamsc._clustering.judging import merits
 from streamsc._clustering.partition import GraphRecipe
 from streamsc._coding.embedding import Embedded
@@ -41,8 +42,9 @@ def cluster(
     previous: tuple[Clusters, Array] | None,
     *,
     up_to: bool,
-) -> tuple[Clusters, Array]:
-    """The best partition as clusters, and each point's position among them (-1 fits none).
+) -> tuple[Clusters, Array, int]:
+    """The best partition as clusters, each point's position among them (-1 fits none), and how
+    many of them are distinct.
 
     `previous` has the clusters before, and the points' positions among them. With `up_to`, there
     may be fewer than `n_clusters`.
@@ -53,7 +55,10 @@ def cluster(
         best.without_needless_splits() if up_to and n_clusters else best.candidate.labels
     )
     levels, eigenvalues = Levels.single(labels.max() + 1), np.zeros(1)
+    distinct = int(labels.max()) + 1
     if cut := best.cut:
+        if up_to and n_clusters:
+            distinct = int(join_halves(cut.graph, labels[labels != NO_CLUSTER], rng).max()) + 1
         signed, eigenvalues = coded.encoder.geometry.affine, cut.eigenvalues
         levels = Levels.grow(
             cut.graph,
@@ -71,7 +76,7 @@ def cluster(
     )
     limit = strain_limit(mixture.strains(mixture.assign(points)))
     described = (mixture, limit, outlines, levels, eigenvalues, best.candidate.cut, best.recipe)
-    return Clusters(*described), labels
+    return Clusters(*described), labels, distinct
 
 
 def _fit_twice(points: Embedded, labels: Array) -> tuple[Mixture, Array]:

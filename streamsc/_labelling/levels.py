@@ -7,14 +7,12 @@ import numpy as np
 
 from streamsc._arrays import Array, groups, membership, renumber, unit
 from streamsc._clustering.graph import Graph
-from streamsc._clustering.judging import detail_merit
+from streamsc._clustering.judging import HABIT, detail_merit
 from streamsc._clustering.tree import merges
 
 MOST_LEVELS = 6
 # Levels differ in their number of clusters by at least this factor.
 _APART = 1.35
-# A level keeps its count unless another is better by this much.
-_HABIT = 0.1
 # A piece with fewer points is a crumb that one cut left beside another.
 _CRUMB = 3
 
@@ -45,7 +43,7 @@ class Levels:
         steps = list(merges(graph, leaves, within))
         counts = [labels.max() + 1]
         for step in sorted(
-            steps[:-1], key=lambda s: detail_merit(s) + _HABIT * (s.count in before), reverse=True
+            steps[:-1], key=lambda s: detail_merit(s) + HABIT * (s.count in before), reverse=True
         ):
             ratios = np.abs(np.log(step.count / np.array(counts)))
             if len(counts) < MOST_LEVELS and ratios.min() >= np.log(_APART):

@@ -64,6 +64,10 @@ class Fitted:
     def n_clusters(self) -> int:
         return self.result.n_clusters
 
+    @property
+    def n_distinct(self) -> int:
+        return self.result.n_distinct
+
 
 def prepare(rows: Rows, setup: Setup) -> tuple[Preparation, Array]:
     """Fit the column scales and the reduction to these rows, and apply them."""

@@ -34,6 +34,7 @@ class Reclustered:
     labels: Array  # each one's position among the clusters; -1 fits none
     since: int = 0  # points last seen before this row were left out, to be forgotten
     seconds: float = 0.0
+    n_distinct: int = 0  # the clusters, not counting parts of one subspace apart
 
     @property
     def n_clusters(self) -> int:
@@ -70,8 +71,8 @@ def recluster_task(
         recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
         previous = (before, points.positions[slots]) if before else None
         rng = setup.rng(now, "recluster")
-        clusters, labels = cluster(coded, recipes, count, rng, previous, up_to=up_to)
-        return Reclustered(clusters, slots, labels, since, time.perf_counter() - started)
+        clusters, labels, distinct = cluster(coded, recipes, count, rng, previous, up_to=up_to)
+        return Reclustered(clusters, slots, labels, since, time.perf_counter() - started, distinct)
 
     return work
 

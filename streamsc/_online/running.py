@@ -19,10 +19,10 @@ from streamsc._online.drift import ChangeDetector
 from streamsc._online.fitting import Fitted, WeightedRows, fit, storable
 from streamsc._online.following import followed
 from streamsc._online.history import History
-from streamsc._online.memory import Past, horizon, remembering
+from streamsc._online.memory import Motion, Past, remembering, survey
 from streamsc._online.naming import adopt
 from streamsc._online.recluster import Background, Reclustered, recluster_task
-from streamsc._online.schedule import Action, Schedule
+from streamsc._online.schedule import Action, Alarms, Schedule
 from streamsc._online.settings import Setup
 from streamsc._online.tuning import Effort
 from streamsc._sample.points import Points
@@ -100,7 +100,7 @@ class Running:
         self._end_block()
         self._collect()
         stale = self.setup.settings.refresh_dictionary and self.detector.span.suspects
-        self._launch(self._horizon(), 0, refresh=bool(stale))
+        self._launch(self._survey(), 0, refresh=bool(stale))
         self._collect()
         if stale:
             self.schedule.plan(self.setup.settings, self.n_seen, changed=True)
@@ -149,18 +149,11 @@ class Running:
 
     def _retain_recent(self) -> None:
         """After a change, the latest rows matter more than their chance of a place gave them."""
+        if not self.detector.recent:
+            return
         points, recent = self.sample.points, self.detector.latest()
-        absent = np.flatnonzero(~np.isin(recent.numbers, points.seen[points.alive]))
-        absent = (
-            absent[
-                ~np.isin(
-                    fingerprints(recent.rows[absent], self.predictor.encoder.geometry),
-                    points.fingerprints[points.alive],
-                )
-            ]
-            if len(absent)
-            else absent
-        )
+        prints = fingerprints(recent.rows, self.predictor.encoder.geometry)
+        absent = np.flatnonzero(~np.isin(prints, points.fingerprints[points.alive]))
         if len(absent):
             arrivals = recent.take(self.setup.rng(self.n_seen, "recent").permutation(absent))
             embedded = self.predictor.embed(arrivals.rows)
@@ -173,26 +166,27 @@ class Running:
         if self.background and now >= self.background.due:
             self._collect()
         points = int(np.count_nonzero(self.sample.points.alive))
-        alarms = {
-            "stale": detector.drifted and bool(settings.refresh_dictionary),
-            "misfit": detector.fit.alarmed,
-        }
-        may_move = self.schedule.next_action(now, points, **alarms, moved=True)
-        looks = may_move is not Action.CONTINUE and detector.is_due_a_look(now, self.schedule)
-        since = self._horizon() if looks or any(alarms.values()) else 0
-        action = self.schedule.next_action(
-            now, points, **alarms, moved=bool(since) and not settings.recluster_every
+        alarms = Alarms(
+            detector.drifted and bool(settings.refresh_dictionary), detector.fit.alarmed
         )
-        urgent = action in (Action.REACT, Action.REFRESH)
-        if self.background and urgent and self.schedule.last > self.schedule.changed_at:
+        looks = (
+            any(alarms) or now >= self.schedule.due or detector.is_due_a_look(now, self.schedule)
+        )
+        motion = self._survey() if looks else Motion()
+        heeded = Motion() if settings.recluster_every else motion
+        action = self.schedule.next_action(now, points, alarms, heeded)
+        changed = action in (Action.REACT, Action.REFRESH)
+        if self.background and changed and self.schedule.last > self.schedule.changed_at:
             self._collect()  # a leisurely one gives way
         if not self.background and action is not Action.CONTINUE:
-            delay = self.schedule.delay(settings, now, points, urgent=urgent)
-            self._launch(since, delay, refresh=action is Action.REFRESH)
-            self.schedule.plan(settings, now, changed=urgent)
+            delay = self.schedule.delay(
+                settings, now, points, urgent=action is not Action.RECLUSTER
+            )
+            self._launch(motion, delay, refresh=action is Action.REFRESH)
+            self.schedule.plan(settings, now, changed=changed)
             if not delay:
                 self._collect()
-        elif settings.adaptive and (since or self.history.is_forgetting(now)):
+        elif settings.adaptive and (motion.since or self.history.is_forgetting(now)):
             self.predictor = followed(self.predictor, self.sample.points)
         self._open_block()
 
@@ -201,30 +195,25 @@ class Running:
         stride = 1 if alert else self.schedule.stride(settings, now, self.sample.counts[0].sum())
         self.block = Block(now, now, now + self.schedule.block(now, alert=alert), stride)
 
-    def _horizon(self) -> int:
-        if not self.setup.settings.adaptive or not self.detector.recent:
-            return 0
-        points, recent = self.sample.points, self.detector.latest()
+    def _survey(self) -> Motion:
         self.detector.looked_at = self.n_seen
-        older = np.flatnonzero(points.alive & (points.seen < recent.numbers[0]))
-        embedded = self.predictor.embed(recent.rows)
-        coordinates = np.vstack([points.coordinates[older], embedded.coordinates])
-        seen = np.concatenate([points.seen[older], recent.numbers])
-        return horizon(coordinates, seen, signed=self.predictor.encoder.geometry.affine)
+        if not self.setup.settings.adaptive or not self.detector.recent:
+            return Motion()
+        return survey(self.predictor, self.sample.points, self.detector.latest())
 
     # Reclustering
 
-    def _launch(self, since: int, delay: int, *, refresh: bool) -> None:
+    def _launch(self, motion: Motion, delay: int, *, refresh: bool) -> None:
         sample, now, settings = self.sample, self.n_seen, self.setup.settings
         sample.drop_ended()
-        if since or refresh or self.detector.fit.suspects:
+        if motion.unsteady or refresh or self.detector.fit.suspects:
             self._retain_recent()
         if sample.outgrown:
             sample.compact()
         alive = sample.points.alive
         count = settings.n_clusters or len(self.predictor.ids)
-        past = Past(since, sample.points.seen[alive], sample.points.positions[alive], count)
-        clusters, up_to = self.predictor.clusters, bool(since)
+        past = Past(motion.since, sample.points.seen[alive], sample.points.positions[alive], count)
+        clusters, up_to = self.predictor.clusters, motion.unsteady
         task: Callable[[int], Reclustered | Fitted]
         if refresh:
             retained = WeightedRows.retained(sample)

@@ -6,7 +6,9 @@ Every time here is a count of rows, so batching and clocks play no part.
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
+from typing import NamedTuple
 
+from streamsc._online.memory import Motion
 from streamsc._online.settings import Settings
 
 # Each wait is this many times the rows since the last change, so that most of the sample is new.
@@ -37,8 +39,14 @@ _RETUNE = 3
 class Action(Enum):
     CONTINUE = auto()
     RECLUSTER = auto()  # as the schedule has it
-    REACT = auto()  # recluster at once
+    KEEP_UP = auto()  # recluster promptly
+    REACT = auto()  # the same, and start the schedule again
     REFRESH = auto()  # sketch a new dictionary
+
+
+class Alarms(NamedTuple):
+    stale: bool = False  # the dictionary no longer spans the arrivals
+    misfit: bool = False  # many fit no cluster
 
 
 @dataclass
@@ -49,23 +57,18 @@ class Schedule:
     last: int = 0  # when the last recluster started
     due: int = 0
 
-    def next_action(
-        self,
-        now: int,
-        points: int,
-        *,
-        stale: bool,
-        misfit: bool,
-        moved: bool,
-        drifting: bool = False,
-    ) -> Action:
-        """What to do if the dictionary is `stale`, many rows `misfit`, or old ones are obsolete."""
-        rest = max(STEP, _MOVING_WAIT * points)
+    def next_action(self, now: int, points: int, alarms: Alarms, motion: Motion) -> Action:
+        """What to do, with so many points retained. The dearer a recluster, the longer the rest."""
+        rest, waited = max(STEP, _MOVING_WAIT * points), now - self.last
         rested = now - self.changed_at >= max(rest, min(_AGE_SHARE * now, _LONGEST_REST))
-        if rested and stale:
+        if rested and alarms.stale:
             return Action.REFRESH
-        if (rested and misfit) or (moved and now - self.last >= max(rest, _AGE_SHARE * now)):
+        if (rested and alarms.misfit) or (motion.since and waited >= max(rest, _AGE_SHARE * now)):
             return Action.REACT
+        if motion.unsteady and waited >= max(
+            rest, _MOVING_WAIT * (now - self.origin), 3 * _AGE_SHARE * now
+        ):
+            return Action.KEEP_UP
         return Action.RECLUSTER if now >= self.due else Action.CONTINUE
 
     def delay(self, settings: Settings, now: int, points: int, *, urgent: bool) -> int:

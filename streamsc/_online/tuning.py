@@ -45,8 +45,9 @@ _TRIAL_CLUSTERS = 128
 _FEWEST_USED = 4
 # With no number of clusters given, lambdas are compared on cuts into this many.
 _UNTOLD_CLUSTERS = 16
-# Trials within this many nats of the best are as good.
-_TIE = 0.01
+# A brief trial is so noisy that it keeps to affine subspaces and a small lambda, which seldom do
+# badly, unless it shows a wide margin.
+_TIE, _BRIEF_TIE = 0.01, 0.4
 # Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
 _CAUTIONS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0)
 _REFILLS = 4
@@ -58,6 +59,11 @@ class Effort(NamedTuple):
 
     brief: bool = False  # few lambdas, on few rows
     like: Encoder | None = None  # no trials at all, but the choices that were made for this
+
+    @property
+    def tie(self) -> float:
+        """Trials within this many nats of the best are as good."""
+        return _BRIEF_TIE if self.brief else _TIE
 
 
 class Tuned(NamedTuple):
@@ -93,7 +99,11 @@ def tune(
     values = merits(candidates, trials[1].impartial.coordinates[tried])
     if settings.n_clusters is None:
         values = np.array([best.merit for best in found])
-    return trials[1] if values[1] > values[0] + _TIE else trials[0]
+    return (
+        trials[1]
+        if values[1] > values[0] + (-effort.tie if effort.brief else effort.tie)
+        else trials[0]
+    )
 
 
 def choose_affine(rows: Array, settings: Settings, rng: np.random.Generator) -> bool:
@@ -184,10 +194,15 @@ class _Tuner:
         copies = np.bincount(self.owners[self.owners >= 0])[self.owners[self.tried]]
         fine = len(self.tried) <= _FINE_POINTS and self.effort == Effort()
         coders = settings.base_coder._options(dictionary, fine=fine)
+        strongest = coders[-1]
         if self.effort.like:
-            coders = [_most_like(self.effort.like, coders, settings)]
+            coders = [strongest := _most_like(self.effort.like, coders, settings)]
         elif self.effort.brief:
-            coders = [coders[place] for place in sorted({0, len(coders) // 2, len(coders) - 1})]
+            # Evening out nearly as many directions as there are rows leaves them all alike.
+            last = len(coders) - 1 if len(self.tried) >= 2 * len(dictionary.singular_values) else 2
+            places = sorted({min(place, len(coders) - 1) for place in (0, last)}, reverse=True)
+            coders = [coders[place] for place in places]
+            strongest = coders[0]
         if self.effort.like and self.missing is None:
             encoder = Encoder(
                 self.geometry, dictionary, coders[0].coder, coders[0].factorise(points)
@@ -207,7 +222,7 @@ class _Tuner:
         ) -> list[tuple[Candidate, CodedPoints]]:
             encoder = Encoder(self.geometry, dictionary, option.coder, option.factorise(points))
             codes = encoder.unit_codes(tried)
-            if option is not coders[-1] and _collapsed(codes):
+            if option is not strongest and _collapsed(codes):
                 return []
             search = cache(partial(exact_neighbors, codes, signed=self.geometry.affine))
             coded = CodedPoints(tried, codes, copies, encoder, search)
@@ -218,7 +233,7 @@ class _Tuner:
         values = merits([candidate for candidate, _ in found], tried.coordinates)
         # Of equals, the last evens out the most directions. That is the safest for a subspace
         # which is rare, or yet to come, and so lies along the dictionary's weak ones.
-        best, coded = found[np.flatnonzero(values >= values.max() - _TIE)[-1]]
+        best, coded = found[np.flatnonzero(values >= values.max() - self.effort.tie)[-1]]
         encoder = coded.encoder
         if settings.n_clusters is None:
             best = propose(coded, recipes, None, self.rng)[0].candidate

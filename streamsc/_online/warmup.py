@@ -7,16 +7,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc._arrays import Array, Matrix, stack, unit
+from streamsc._arrays import Array, Matrix, stack
 from streamsc._coding.preparation import Rows
 from streamsc._labelling.predictor import Ask, Predictor, Verdict
+from streamsc._online.blocks import Arrivals
 from streamsc._online.fitting import Fitted, WeightedRows, fit, is_blank, prepare
 from streamsc._online.history import History
-from streamsc._online.memory import Past, horizon, remembering
+from streamsc._online.memory import Motion, Past, remembering, survey
 from streamsc._online.naming import adopt
 from streamsc._online.recluster import Background, attempt
 from streamsc._online.running import Running
-from streamsc._online.schedule import STEP, Action, Schedule, prompt_delay
+from streamsc._online.schedule import STEP, Action, Alarms, Schedule, prompt_delay
 from streamsc._online.settings import Setup
 from streamsc._online.tuning import Effort
 from streamsc._sample.reservoirs import Sample
@@ -24,6 +25,8 @@ from streamsc._sample.reservoirs import Sample
 # The first provisional clusters come after so many rows, and on a steady stream the next when the
 # rows have grown by this factor.
 _FIRST_ROWS, _GROWTH = 25, 1.5
+# The fit that fixes the dictionary takes effect this many rows later, or sooner if the stream moves.
+_LAST_DELAY = 1000
 
 
 @dataclass
@@ -107,7 +110,7 @@ class WarmingUp:
         """Cluster the rows so far, without fixing the dictionary."""
         settings, now = self.setup.settings, self.n_seen
         effort = Effort(brief=settings.labels_early)
-        fitted = attempt(_fit_task(self.setup, self.held, None, 0, effort, lasting=False))
+        fitted = attempt(_fit_task(self.setup, self.held, None, Motion(), effort, lasting=False))
         if fitted is None:
             return self
         predictor = _adopt(self.setup, self.history, now, None, fitted)
@@ -117,7 +120,9 @@ class WarmingUp:
     def recluster(self, ask: Ask | None) -> "Outcome":
         """End the warm-up. If its rows give no clusters, all being blank, it starts again."""
         held, now = self.held, self.n_seen
-        fitted = attempt(_fit_task(self.setup, held, None, 0, Effort())) if held.count else None
+        fitted = (
+            attempt(_fit_task(self.setup, held, None, Motion(), Effort())) if held.count else None
+        )
         if fitted is None:
             again = WarmingUp(self.setup, self.history, Held(start=now))
             return again, Verdict.unknown(held.count - held.answered)
@@ -163,7 +168,7 @@ class Provisional:
         return phase, Verdict.join([verdict, later])
 
     def preview(self) -> "Provisional":
-        self._launch(0, Effort(), self.n_seen, lasting=False)
+        self._launch(Motion(), Effort(), self.n_seen, lasting=False)
         self._collect()
         return self
 
@@ -173,7 +178,7 @@ class Provisional:
             running, verdict = self._finish(ask)
             return running.recluster(None)[0], verdict
         self._collect()
-        self._launch(self._horizon(), Effort(), self.n_seen, lasting=True)
+        self._launch(self._survey(), Effort(), self.n_seen, lasting=True)
         return self._finish(ask)
 
     def settle(self) -> None:
@@ -182,56 +187,48 @@ class Provisional:
             self.background.future.result()
 
     def _act(self, ask: Ask | None) -> "Outcome":
-        now, early = self.n_seen, self.setup.settings.labels_early
-        ends_now = self.held.count == self.setup.settings.warmup
-        if (
-            self.background
-            and (ends_now or not self.is_ending)
-            and (ends_now or now >= self.background.due)
-        ):
+        now, settings = self.n_seen, self.setup.settings
+        if self.held.count == settings.warmup:
             self._collect()
-        if self.background is None:
-            since, points = (
-                self._horizon(),
-                now - max(self.history.remembered_from, self.held.start),
-            )
-            action = self.schedule.next_action(
-                now, points, stale=False, misfit=False, moved=bool(since)
-            )
-            if self.is_ending:
-                self._launch(
-                    since, Effort(), now + early * max(prompt_delay(5 * points), STEP), lasting=True
-                )
-            elif action is not Action.CONTINUE:
-                like = None if self.schedule.retunes(now) else self.predictor.encoder
-                self._launch(
-                    since, Effort(brief=True, like=like), now + prompt_delay(points), lasting=False
-                )
-        if self.background and now >= self.background.due:
-            if self.is_ending:
-                return self._finish(ask)
-            self._collect()
+            motion = self._survey()
+            delay = _LAST_DELAY // 4 if motion.unsteady else _LAST_DELAY
+            self._launch(motion, Effort(), now + settings.labels_early * delay, lasting=True)
+        elif not self.is_ending:
+            self._refit_if_due()
+        if self.is_ending and self.background and now >= self.background.due:
+            return self._finish(ask)
         return self, Verdict.unknown(0)
 
-    def _horizon(self) -> int:
-        if not self.setup.settings.adaptive:
-            return 0
-        first = max(self.history.remembered_from - self.held.start, 0)
-        points, (values, keys) = self.sample.points, self.held.rows()
-        fresh = (
-            max(self.schedule.last - self.held.start, first) if self.background is None else first
-        )
-        predictor = self.predictor
-        newer = predictor.embed(predictor.preparation.apply(Rows(values[fresh:], keys)))
-        usable = np.flatnonzero(newer.lengths > 0)
-        coordinates = np.vstack([points.coordinates[points.alive], newer.coordinates[usable]])
-        seen = np.concatenate([points.seen[points.alive], self.held.start + fresh + usable])
-        return horizon(unit(coordinates), seen, signed=predictor.encoder.geometry.affine)
+    def _refit_if_due(self) -> None:
+        now = self.n_seen
+        if not self.background:
+            motion, points = (
+                self._survey(),
+                now - max(self.history.remembered_from, self.held.start),
+            )
+            if self.schedule.next_action(now, points, Alarms(), motion) is not Action.CONTINUE:
+                like = None if self.schedule.retunes(now) else self.predictor.encoder
+                delay = prompt_delay(points if motion.unsteady else 3 * points)
+                self._launch(motion, Effort(brief=True, like=like), now + delay, lasting=False)
+        if self.background and now >= self.background.due:
+            self._collect()
 
-    def _launch(self, since: int, effort: Effort, due: int, *, lasting: bool) -> None:
+    def _survey(self) -> Motion:
+        held, fitted = self.held, self.schedule.last
+        if not self.setup.settings.adaptive:
+            return Motion()
+        start = max(min(fitted, self.n_seen - STEP), held.start)
+        values, keys = held.rows()
+        rows = self.predictor.preparation.apply(Rows(values[start - held.start :], keys))
+        recent = Arrivals(
+            rows, np.arange(start, self.n_seen), held.weights[0][start - held.start :]
+        )
+        return survey(self.predictor, self.sample.points, recent)
+
+    def _launch(self, motion: Motion, effort: Effort, due: int, *, lasting: bool) -> None:
         now, floor = self.n_seen, self.history.remembered_from
         task = _fit_task(
-            self.setup, self.held, self.predictor, since, effort, floor, lasting=lasting
+            self.setup, self.held, self.predictor, motion, effort, floor, lasting=lasting
         )
         self.schedule.last, self.schedule.due = (
             now,
@@ -279,7 +276,7 @@ def _fit_task(
     setup: Setup,
     held: Held,
     before: Predictor | None,
-    since: int,
+    motion: Motion,
     effort: Effort,
     floor: int = 0,
     *,
@@ -309,7 +306,7 @@ def _fit_task(
         given = given.take(given.seen >= floor)
         if is_blank(given):
             return None
-        up_to = setup.settings.labels_early and (not lasting or bool(since))
+        up_to = setup.settings.labels_early and (not lasting or motion.unsteady)
         clusters = before.clusters if before else None
         fit_since = partial(
             fit,
@@ -323,7 +320,7 @@ def _fit_task(
             lasting=lasting,
         )
         count = setup.settings.n_clusters or (len(before.ids) if before else 0)
-        return remembering(Past(since, given.seen, given.positions, count), fit_since)
+        return remembering(Past(motion.since, given.seen, given.positions, count), fit_since)
 
     return work
 

@@ -13,9 +13,9 @@ from streamsc._coding.embedding import Embedded
 
 # The code evens out the directions whose squared singular value is above 1 / lambda and damps
 # the rest. These are the ranks at which to try that turn: from blobs, which need the first
-# direction alone, to faces, which need them all.
-_TURNING_RANKS = (1, 5, 14, 40, 100_000)
-_FINE_TURNING_RANKS = (1, 3, 4, 6, 8, 12, 20, 40, 100_000)
+# few directions, to faces, which need them all.
+_TURNING_RANKS = (3, 14, 40, 100_000)
+_FINE_TURNING_RANKS = (2, 4, 6, 8, 12, 20, 40, 100_000)
 # Values closer than this factor give nearly the same neighbours.
 _DISTINCT = 2.0
 # Between values this far apart, one halfway is tried too.

@@ -24,7 +24,7 @@ def test_blas_is_as_the_user_set_it_while_a_recluster_runs_and_after(monkeypatch
         model = StreamSC(**SMALL)
         model.learn_many(X[:150])
         monkeypatch.setattr(
-            recluster, "cluster", lambda *a: release.wait(30) and clusters.cluster(*a)
+            recluster, "cluster", lambda *a, **k: release.wait(30) and clusters.cluster(*a, **k)
         )
         model.learn_many(X[150:800])
         during = blas_threads()
@@ -79,7 +79,7 @@ from streamsc._online import recluster
 from tests.support import SMALL, planted
 model, X = StreamSC(**SMALL), planted(900)[0]
 model.learn_many(X[:150])
-recluster.cluster = lambda *a: time.sleep(0.3) or clusters.cluster(*a)
+recluster.cluster = lambda *a, **k: time.sleep(0.3) or clusters.cluster(*a, **k)
 model.learn_many(X[150:700])
 def finish():
     model.learn_many(X[700:])

@@ -19,6 +19,7 @@ from streamsc._threads import spread
 
 # A few points that each stand for many rows are the clusters themselves: noise-free lines, say.
 _FEW_POINTS, _MANY_COPIES = 100, 5
+_BEYOND_DOUBT = 100.0  # nats: more than any graph gives
 _SAME_POINT = 1 - 1e-5
 
 
@@ -57,7 +58,7 @@ def propose(
 ) -> list[Proposal]:
     """Partitions of each graph, with strays left out of it."""
     if (plain := _without_a_graph(points.codes, points.copies, n_clusters)) is not None:
-        return [Proposal(Candidate(plain, float(np.log(plain.max() + 1))), recipes[0])]
+        return [Proposal(Candidate(plain, _BEYOND_DOUBT * float(plain.max())), recipes[0])]
     neighbors = points.search(max(recipe.n_neighbors for recipe in recipes))
     dropped = strays(points.embedded, points.codes, neighbors, points.encoder, rng)
     dropped &= points.copies < _MANY_COPIES * np.median(points.copies)

@@ -12,11 +12,13 @@ from streamsc._clustering.counting import FIRST_PIECES, count_clusters
 from streamsc._clustering.graph import WEIGHTS, Graph, build_graph
 from streamsc._clustering.judging import Candidate
 from streamsc._clustering.kmeans import kmeans
+from streamsc._clustering.merging import coded_together
 from streamsc._clustering.spectral import laplacian_spectrum, spectral_labels
 from streamsc._clustering.tree import merged
 from streamsc._sample.neighbors import Neighbors
 from streamsc._threads import spread
 
+_LINK_POWER = 0.25
 _MOST_EXTRA = 128  # pieces beyond the clusters: each needs an eigenvector
 # Clusters smaller than this have fewer neighbours, and also try a regression that picks a few.
 _NEIGHBORS, _SMALL_CLUSTER = 20, 150
@@ -67,22 +69,24 @@ def cuts(
 ) -> list[Cut]:
     """The graph cut directly, and cut finer and merged; if `thorough`, also k-means of its codes."""
     if n_clusters is None:
-        labels, pieces, spectrum = count_clusters(graph, rng, previous)
-        return [Cut(Candidate.measure(labels, judges), recipe, spectrum.values, graph, pieces)]
+        labels, finer, spectrum = count_clusters(graph, rng, previous)
+        return [Cut(Candidate.measure(labels, judges), recipe, spectrum.values, graph, finer)]
     most = min(n_clusters + _MOST_EXTRA, len(graph.codes))
-    finest = max(2 * n_clusters + 1, min(FIRST_PIECES, len(graph.codes) // _NEIGHBORS) * thorough)
-    counts = sorted({min(count, most) for count in (n_clusters, 3 * n_clusters // 2 + 1, finest)})
-    spectrum = laplacian_spectrum(graph.edges, counts[-1], rng)
-    starts: list[Callable[[], Array]] = [partial(spectral_labels, spectrum, n) for n in counts]
+    counts = [
+        min(count, most) for count in (n_clusters, 3 * n_clusters // 2 + 1, 2 * n_clusters + 1)
+    ]
+    finest = max(counts[-1], min(FIRST_PIECES, len(graph.codes) // _NEIGHBORS, most) * thorough)
+    spectrum = laplacian_spectrum(graph.edges, finest, rng)
+    sizes = sorted({*counts, finest})
+    pieces = dict(zip(sizes, spread(partial(spectral_labels, spectrum), sizes), strict=True))
+    ways: list[Callable[[], Array]] = [
+        partial(merged, graph, each, n_clusters) for each in pieces.values()
+    ]
     if thorough:
-        starts.append(partial(kmeans, graph.codes, graph.masses, n_clusters, rng))
+        for count, power in ((counts[1], _LINK_POWER), (counts[2], 0), (finest, _LINK_POWER)):
+            ways.append(partial(coded_together, graph, pieces[count], n_clusters, power))
+        ways.append(partial(kmeans, graph.codes, graph.masses, n_clusters, rng))
     if previous is not None:
-        starts.append(partial(renumber, previous))
-
-    def finish(start: Callable[[], Array]) -> tuple[Candidate, Array]:
-        pieces = start()
-        return Candidate.measure(graph.polish(merged(graph, pieces, n_clusters)), judges), pieces
-
-    found = spread(finish, starts)
-    pieces = found[len(counts) - 1][1]
-    return [Cut(candidate, recipe, spectrum.values, graph, pieces) for candidate, _ in found]
+        ways.append(partial(merged, graph, renumber(graph.complete(previous)), n_clusters))
+    found = spread(lambda way: Candidate.measure(graph.polish(way()), judges), ways)
+    return [Cut(candidate, recipe, spectrum.values, graph, pieces[finest]) for candidate in found]

@@ -1,5 +1,6 @@
 """The trailing eigenvectors of a graph's Laplacian, and the clusters they imply."""
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,8 @@ _MAX_ROUNDS = 12
 # Residuals must fall to this share of the largest eigenvalue iterated. The clusters depend on
 # the span alone, and do not change with a tighter one.
 _TOLERANCE = 0.05
+# A strict solve goes on to this share, or to the rounding of float32.
+_STRICT_TOLERANCE, _STRICT_ROUNDS, _ROUNDING = 0.005, 300, 3e-7
 # The filter takes this many vectors to a core at a time.
 _COLUMNS_AT_ONCE = 16
 # Rows followed while pivoting: they fit the cache, and seldom need to be chosen again.
@@ -37,12 +40,18 @@ class Spectrum(NamedTuple):
 
 
 def laplacian_spectrum(
-    graph: sparse.csr_array, count: int, rng: np.random.Generator, *, normalise: bool = True
+    graph: sparse.csr_array,
+    count: int,
+    rng: np.random.Generator,
+    *,
+    normalise: bool = True,
+    strict: bool = False,
 ) -> Spectrum:
     """The `count` smallest eigenpairs of I - D^-1/2 W D^-1/2, or else of D - W.
 
     The null space is written down from the connected components rather than solved for, since
-    iterative solvers miss repeated eigenvalues.
+    iterative solvers miss repeated eigenvalues. A `strict` solve works much longer for a tighter
+    tolerance, and warns if it does not get there.
     """
     degrees = graph.sum(axis=1)
     laplacian = sparse.diags_array(degrees) - graph
@@ -53,13 +62,13 @@ def laplacian_spectrum(
     components = np.argsort(np.argsort(-np.bincount(components), kind="stable"))[components]
     count = min(count, len(degrees))
     indicators = unit((components == np.arange(min(components.max() + 1, count))[:, None]) * null)
-    values, vectors = _smallest(laplacian, indicators.T, count - len(indicators), rng)
+    values, vectors = _smallest(laplacian, indicators.T, count - len(indicators), rng, strict)
     values = np.concatenate([np.zeros(len(indicators)), np.maximum(values, 0)])
     return Spectrum(values, np.hstack([indicators.T, vectors], dtype=np.float32), components)
 
 
 def _smallest(
-    laplacian: sparse.csr_array, null: Array, count: int, rng: np.random.Generator
+    laplacian: sparse.csr_array, null: Array, count: int, rng: np.random.Generator, strict: bool
 ) -> tuple[Array, Array]:
     """Eigenpairs at right angles to `null`, by Chebyshev-filtered subspace iteration.
 
@@ -70,7 +79,7 @@ def _smallest(
     top = 2 * float(laplacian.diagonal().max())
     if not count:
         return np.empty(0), np.empty((m, 0))
-    if m <= max(_DENSE_POINTS, 2 * (width + null.shape[1])):
+    if m <= max(_DENSE_POINTS * (4 if strict else 1), 2 * (width + null.shape[1])):
         values, vectors = np.linalg.eigh(laplacian.toarray() + 2 * top * null @ null.T)
         return values[:count], vectors[:, :count]
     laplacian, null = laplacian.astype(np.float32), null.astype(np.float32)
@@ -80,12 +89,18 @@ def _smallest(
         laplacian, null = laplacian[order][:, order], null[order]
     vectors = rng.standard_normal((m, width), dtype=np.float32)
     edge = top / 16
-    for _ in range(_MAX_ROUNDS):
+    rounds, tolerance = (_STRICT_ROUNDS, _STRICT_TOLERANCE) if strict else (_MAX_ROUNDS, _TOLERANCE)
+    for _ in range(rounds):
         vectors = _filter(laplacian, vectors, edge, top)
         values, vectors, residuals = _ritz(laplacian, vectors - null @ inner(null.T, vectors))
         edge = float(np.clip(values[-1], 1e-6 * top, top / 2))
-        if residuals[:count].max() < _TOLERANCE * edge:
+        if residuals[:count].max() < max(tolerance * edge, _ROUNDING * top * strict):
             break
+    else:
+        if strict:
+            warnings.warn(
+                "the eigenvectors did not converge, so the clusters may be poor", stacklevel=2
+            )
     return values[:count], vectors[np.argsort(order), :count]
 
 

@@ -19,7 +19,7 @@ class Step(NamedTuple):
     """A partition on the way down to one cluster."""
 
     owner: Array  # the cluster of each piece
-    count: int
+    n_clusters: int
     entropy: float  # of the clusters' shares of the edge weight
     information: float  # between the clusters at the two ends of an edge
     leak: float  # the share of edge weight that runs between clusters
@@ -77,7 +77,9 @@ def merged(graph: Graph, pieces: Array, n_clusters: int) -> Array:
     """The pieces joined until no more than `n_clusters` remain."""
     if pieces.max() < n_clusters:
         return pieces
-    return next(step for step in merges(graph, pieces) if step.count == n_clusters).owner[pieces]
+    return next(step for step in merges(graph, pieces) if step.n_clusters == n_clusters).owner[
+        pieces
+    ]
 
 
 def _likeness(graph: Graph, pieces: Array) -> Array:

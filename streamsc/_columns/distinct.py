@@ -1,7 +1,6 @@
 """Rows in an order of their own, each once."""
 
 import numpy as np
-from scipy import sparse
 
 from streamsc._arrays import Array, Matrix, chunks, scramble
 from streamsc._columns.table import Table
@@ -22,7 +21,7 @@ def distinct_rows(table: Table, weights: Array | None) -> tuple[Table, Array]:
 def row_hashes(rows: Matrix, seed: int) -> Array:
     """The same for sparse and dense rows, and for floats of either width."""
     salts = scramble(np.arange(rows.shape[1], dtype=np.uint64) + np.uint64(seed)) | np.uint64(1)
-    if sparse.issparse(rows):
+    if not isinstance(rows, np.ndarray):
         sums = np.cumsum(np.append(np.uint64(0), _bits(rows.data) * salts[rows.indices]))
         return scramble(sums[rows.indptr[1:]] - sums[rows.indptr[:-1]])
     parts = [_bits(rows[part]) @ salts for part in chunks(rows.shape[0], _ROWS_AT_ONCE)]

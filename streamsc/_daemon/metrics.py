@@ -46,7 +46,7 @@ class _Collector:
         gauges = {
             "lag": ("Messages, or bytes of files, not yet read.", status.source.lag),
             "rows_learned": ("Rows learned in the model's life.", model.n_seen),
-            "warming_up": ("1 until the first clustering.", not running),
+            "warming_up": ("1 until the dictionary is fixed.", model.is_warming_up),
             "drift": (
                 "1 while the dictionary does not span the arrivals.",
                 bool(running and running.detector.drifted),

@@ -106,7 +106,10 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if self.method == "paper":
             return self._fit_paper(table, settings, weights)
         distinct, weights = distinct_rows(table, weights)
-        whole = {"warmup": distinct.n_rows, "max_points": max(distinct.n_rows, self.max_points)}
+        whole: dict[str, Any] = {
+            "warmup": distinct.n_rows,
+            "max_points": max(distinct.n_rows, self.max_points),
+        }
         self._model = Model.new(Settings(**vars(settings) | whole))
         self._model.learn(distinct, weights)
         return self._publish(self._model.labeller, table)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamsc._arrays import Array, groups, magnitudes, renumber
+from streamsc._arrays import Array, groups, magnitudes, renumber, unit
 from streamsc._clustering.partition import GraphRecipe
 from streamsc._clustering.spectral import laplacian_spectrum, spectral_labels
 from streamsc._coding.coders.base import AtFullLength, restored
@@ -26,8 +26,18 @@ _EXACT_POINTS = 20_000
 
 
 @one_blas_thread()
-def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple[Predictor, Array]:
-    """The labels of the rows, and a predictor for new ones, which the paper does not have."""
+def fit_paper(
+    rows: Rows,
+    settings: Settings,
+    rng: np.random.Generator,
+    *,
+    unit_codes: bool = False,
+    normalise: bool = False,
+) -> tuple[Predictor, Array]:
+    """The labels of the rows, and a predictor for new ones, which the paper does not have.
+
+    The benchmarks also try `unit_codes`, and the Laplacian that is `normalise`d.
+    """
     count, n_atoms, k = settings.n_clusters, settings.n_atoms, settings.n_neighbors
     if not (count and n_atoms and k):
         raise ParameterError("method='paper' tunes nothing: give n_clusters, n_atoms, n_neighbors")
@@ -41,7 +51,7 @@ def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple
     lifted, lengths, _ = geometry.lift(working)
     sketch = SKETCHES[settings.sketch]
     dictionary = sketch_dictionary(lifted, sketch, n_atoms, rng, sharpen=False)
-    coder, factorise = settings.base_coder._options(dictionary, fine=False)[0]
+    coder, factorise = settings.base_coder._options(dictionary, [0])[0]
     if coder != settings.base_coder:
         raise ParameterError("method='paper' tunes nothing: give a coder such as LSR(lam=100)")
     embedded = embed(lifted, lengths, dictionary)
@@ -49,14 +59,16 @@ def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple
     encoder = Encoder(geometry, dictionary, coder, coding)
     codes = encoder.coding.encode(embedded)
     # One scale for all leaves the neighbours as they are, and keeps float32 in range.
-    codes = codes / (np.abs(codes).max() or 1)
+    codes = unit(codes) if unit_codes else codes / (np.abs(codes).max() or 1)
     if len(codes) <= _EXACT_POINTS:
         neighbors = exact_neighbors(codes.astype(np.float64), k, signed=True)
     else:
         neighbors = Index(n_atoms).neighbors(codes, np.ones(len(codes), bool), k, signed=True)
     recipe = GraphRecipe(k, settings.graph_weights or "binary")
-    spectrum = laplacian_spectrum(recipe.build(neighbors, codes).edges, count, rng, normalise=False)
-    labels = spectral_labels(spectrum, min(count, len(codes)), normalise=False)
+    spectrum = laplacian_spectrum(
+        recipe.build(neighbors, codes).edges, count, rng, normalise=normalise, strict=True
+    )
+    labels = spectral_labels(spectrum, min(count, len(codes)), normalise=normalise)
     # With more components than clusters any grouping is optimal; the small ones share the last.
     labels = renumber(np.minimum(labels, count - 1))
     outlines = [Outline.of(embedded.take(r), np.ones(len(r)), encoder) for r in groups(labels)]

@@ -1,6 +1,7 @@
 """From a source's batch to the rows that the model takes and the ids that go with them."""
 
 import json
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -55,10 +56,10 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
         values, ids = values[good], [column.take(good) for column in ids]
         weights = None if weights is None else weights[good]
         keys = None if keys is None else keys.take(good)
-    names = None if selection.names is None else list(selection.names)
+    names: list[Hashable] | None = None if selection.names is None else list(selection.names)
     return Extracted(
         Table(values, names, ragged=True), ids, keys, [*batch.rejects, *rejects], weights
-    )  # type: ignore[arg-type]
+    )
 
 
 def _weights(column: pa.Array, faults: dict[int, str]) -> Array:

@@ -1,57 +1,74 @@
 """What looks doubtful about a model, in plain words, and what to try."""
 
+from collections.abc import Iterator
+
 from streamsc._online.model import Model
+from streamsc._online.running import Running
+from streamsc._online.tuning import usual_atoms
+from streamsc._online.warmup import Provisional
 
 # The clusters are plain if the next eigenvalue is this much larger, or if they cut this little.
-_CLEAR_GAP = 1.3
-_CLEAN_CUT = 0.03
+_CLEAR_GAP, _CLEAN_CUT = 1.3, 0.025
 _TOO_MUCH_OUTSIDE = 0.15
 _GIANT = 0.8
-_FEW_ROWS_EACH = 15
+_FEW_ROWS_EACH = 8
 
 
 def doubts(model: Model) -> list[str]:
-    running, settings = model.clustered, model.settings
-    if running is None:
-        return [
-            f"There are no clusters yet: {model.unlabelled:,} of the "
-            f"{settings.warmup:,} warm-up rows have come."
-        ]
-    shares = running.sample.shares()
-    clusters, count, found = running.predictor.clusters, len(shares), []
-    values = clusters.eigenvalues
+    with model.lock:
+        if phase := model.clustered:
+            return [*_of_the_clusters(model, phase), *_of_the_rows(model, phase)]
+        return [f"There are no clusters yet, after {model.n_seen:,} rows: the model is warming up."]
+
+
+def _of_the_clusters(model: Model, phase: Provisional | Running) -> Iterator[str]:
+    clusters, told = phase.predictor.clusters, model.settings.n_clusters
+    shares, values = phase.sample.shares(), clusters.eigenvalues
+    count, others = len(shares), [n for n in clusters.levels.counts if n != len(shares)]
+    levels = f" The other levels have {', '.join(map(str, others))} clusters." * bool(others)
     gapless = 1 < count < len(values) and values[count] < _CLEAR_GAP * values[count - 1]
     if gapless and clusters.cut > _CLEAN_CUT:
-        found.append(
+        cause = "The clusters blend into each other, or there is another number of them."
+        advice = (
+            "Trust the rows with a high probability." if told else "Give n_clusters if you know it."
+        )
+        yield (
             f"There is no clear gap after {count} eigenvalues, and {clusters.cut:.0%} of the links "
-            "between neighbours cross clusters. The clusters blend into each other, or there is "
-            "another number of them. Try another n_clusters, or leave it out."
+            f"between neighbours cross clusters. {cause} {advice}{levels}"
         )
-    if clusters.mixture.usual_outside > _TOO_MUCH_OUTSIDE:
-        found.append(
-            f"The dictionary leaves out {clusters.mixture.usual_outside:.0%} of a typical row. "
-            "Unless that is noise, it is too small: try more n_atoms, and a longer warmup."
+    if count > 1 and shares.max() > _GIANT:
+        yield (
+            f"One cluster has {shares.max():.0%} of the rows. If you did not expect that, look for a "
+            f"flood of one kind of row, or use a finer level.{levels}"
         )
-    if count > 1 and max(shares) > _GIANT:
-        found.append(
-            f"One cluster has {max(shares):.0%} of the rows. If you did not expect that, look for "
-            "a column that dominates (try standardize) or for a flood of one kind of row."
+    if count == 1 and not told:
+        yield "Only one cluster was found. If there are more that overlap, give n_clusters."
+    if phase.sample.points.copies @ phase.sample.points.alive < _FEW_ROWS_EACH * count:
+        full = phase.sample.points.alive.sum() >= 0.9 * model.settings.max_points
+        yield (
+            f"There are under {_FEW_ROWS_EACH} rows for each cluster, which is little to go on. "
+            f"{'Raise max_points' if full else 'Feed more rows'}, or use a coarser level."
         )
-    if count == 1 and settings.n_clusters is None:
-        found.append("Only one cluster was found. If there are more that overlap, give n_clusters.")
-    if running.sample.points.alive.sum() < _FEW_ROWS_EACH * count:
-        found.append(
-            f"There are under {_FEW_ROWS_EACH} distinct rows per cluster, which is little to go "
-            "on. Feed more rows, raise max_points, or ask for fewer clusters."
+
+
+def _of_the_rows(model: Model, phase: Provisional | Running) -> Iterator[str]:
+    settings, predictor = model.settings, phase.predictor
+    outside = predictor.clusters.mixture.usual_outside
+    # What the usual dictionary leaves out is mostly noise, and more atoms do not help.
+    if outside > _TOO_MUCH_OUTSIDE and (settings.n_atoms or usual_atoms(settings)) < usual_atoms(
+        settings
+    ):
+        yield (
+            f"The dictionary leaves out {outside:.0%} of a typical row. Unless that is noise, it "
+            "is too small: raise n_atoms, or leave it out."
         )
-    if (lopsided := running.predictor.preparation.lopsided) is not None:
-        found.append(
+    if (lopsided := predictor.preparation.lopsided) is not None:
+        yield (
             f"Feature {model.features.names[lopsided]!r} spreads over 100 times more than "
             "most. If the columns are in different units, use standardize."
         )
-    if model.running and model.running.detector.drifted and not settings.refresh_dictionary:
-        found.append(
+    if isinstance(phase, Running) and phase.detector.drifted and not settings.refresh_dictionary:
+        yield (
             "The stream has left the span of the dictionary, so new kinds of row are seen only "
-            "in part. Start again with refresh_dictionary."
+            "in part. Start again without refresh_dictionary=False."
         )
-    return found

@@ -20,9 +20,9 @@ def shares(model: Model) -> dict[int, float]:
 
 
 def choices(model: Model) -> dict[str, Any]:
-    """What was decided from the data, with the memory unless it was told never to forget."""
+    """What was decided from the data, and the memory in force."""
     decided, settings = decisions(model.predictor), model.settings
-    if decided and settings.half_life is not None:
+    if decided:
         since = model.history.remembered_from
         # The median age of the rows that it remembers.
         own = max((model.n_seen - since) // 2, 1) if since else None
@@ -66,7 +66,7 @@ def overview(model: Model) -> dict[str, Any]:
         return {
             "rows": model.n_seen,
             "features": len(model.features.names),
-            "warming_up": not running,
+            "warming_up": model.is_warming_up,
             "retained": int(phase.sample.points.alive.sum()) if phase else 0,
             "reclusters": model.history.reclusters,
             "clusters": clusters,

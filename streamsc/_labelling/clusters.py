@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
-from streamsc._arrays import NO_CLUSTER, Array, groups, renumber
+from streamsc._arrays import NO_CLUSTER, Array, groups, renumber, thinned
 from streamsc._clustering.candidates import CodedPoints, propose
 from streamsc._clustering.counting import join_halves
 from streamsc._clustering.judging import merits
@@ -18,6 +19,7 @@ from streamsc._threads import spread
 # Tukey's far-out fence, on the logarithm of the strains, and the least that it may be.
 _FENCE = 3.0
 _LOWEST_LIMIT = 1.5
+_SHARPNESSES, _CALIBRATION_POINTS = 0.7 ** np.arange(12), 500
 
 
 @dataclass(frozen=True)
@@ -42,23 +44,25 @@ def cluster(
     previous: tuple[Clusters, Array] | None,
     *,
     up_to: bool,
-) -> tuple[Clusters, Array, int]:
-    """The best partition as clusters, each point's position among them (-1 fits none), and how
-    many of them are distinct.
+) -> tuple[Clusters, Array, Array]:
+    """The best partition as clusters, and each point's position among them (-1 fits none): as
+    they are, and with parts of one subspace joined.
 
     `previous` has the clusters before, and the points' positions among them. With `up_to`, there
     may be fewer than `n_clusters`.
     """
     found = propose(coded, recipes, n_clusters, rng, previous and previous[1])
-    best = found[merits([each.candidate for each in found], coded.embedded.coordinates).argmax()]
+    best = found[
+        merits([each.candidate for each in found], coded.embedded.coordinates, coded.codes).argmax()
+    ]
     labels = _in_order(
         best.without_needless_splits() if up_to and n_clusters else best.candidate.labels
     )
     levels, eigenvalues = Levels.single(labels.max() + 1), np.zeros(1)
-    distinct = int(labels.max()) + 1
+    distinct = labels.copy()
     if cut := best.cut:
         if up_to and n_clusters:
-            distinct = int(join_halves(cut.graph, labels[labels != NO_CLUSTER], rng).max()) + 1
+            distinct[labels >= 0] = join_halves(cut.graph, labels[labels >= 0], rng)
         signed, eigenvalues = coded.encoder.geometry.affine, cut.eigenvalues
         levels = Levels.grow(
             cut.graph,
@@ -76,7 +80,7 @@ def cluster(
     )
     limit = strain_limit(mixture.strains(mixture.assign(points)))
     described = (mixture, limit, outlines, levels, eigenvalues, best.candidate.cut, best.recipe)
-    return Clusters(*described), labels, distinct
+    return Clusters(*described, _sharpness(mixture, points, best.candidate.cut)), labels, distinct
 
 
 def _fit_twice(points: Embedded, labels: Array) -> tuple[Mixture, Array]:
@@ -90,6 +94,17 @@ def _fit_twice(points: Embedded, labels: Array) -> tuple[Mixture, Array]:
     if len(np.unique(refitted[fits])) == labels.max() + 1:
         return fit_mixture(points, refitted), refitted
     return mixture, labels
+
+
+def _sharpness(mixture: Mixture, points: Embedded, cut: float) -> float:
+    """How far to trust the densities. Real rows are less Gaussian than they are, and so they would
+    be too sure: they are flattened until they expect as many errors as the graph shows."""
+    logs = mixture.log_densities(thinned(points.coordinates, _CALIBRATION_POINTS))
+    for sharpness in _SHARPNESSES:
+        # An edge crosses if either of its ends is in the wrong cluster.
+        if 1 - softmax(sharpness * logs, axis=1).max(axis=1).mean() >= cut / 2 - 1e-3:
+            break
+    return float(sharpness)
 
 
 def _in_order(labels: Array) -> Array:

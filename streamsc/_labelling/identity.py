@@ -50,12 +50,12 @@ class Event:
 
 
 class Lineage(NamedTuple):
-    """Each point's position among the old clusters and among `count` new ones; -1 for none."""
+    """Each point's position among the old clusters and among `n_new` new ones; -1 for none."""
 
     old_ids: Array
     old: Array
     new: Array
-    count: int
+    n_new: int
 
 
 def match_ids(
@@ -89,13 +89,13 @@ def match_ids(
     ids[newcomers] = np.append(fresh, np.setdiff1d(np.arange(min(next_id, bound or 0)), ids))[
         : len(newcomers)
     ]
-    for place in newcomers:
+    for place in newcomers.tolist():
         parent, child = int(table[:, place].argmax()), int(ids[place])
         if parent < len(old_ids) and old_ids[parent] in ids:
             events.append(Event("split", row, (p := int(old_ids[parent]),), (p, child)))
         else:
             events.append(Event("birth", row, (), (child,)))
-    for place in np.flatnonzero(~np.isin(old_ids, ids)):
+    for place in np.flatnonzero(~np.isin(old_ids, ids)).tolist():
         gone, heir = int(old_ids[place]), int(ids[common[place].argmax()])
         if mostly_into[place].any() and heir in old_ids:
             events.append(Event("merge", row, (heir, gone), (heir,)))

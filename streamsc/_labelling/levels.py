@@ -43,11 +43,13 @@ class Levels:
         steps = list(merges(graph, leaves, within))
         counts = [labels.max() + 1]
         for step in sorted(
-            steps[:-1], key=lambda s: detail_merit(s) + HABIT * (s.count in before), reverse=True
+            steps[:-1],
+            key=lambda s: detail_merit(s) + HABIT * (s.n_clusters in before),
+            reverse=True,
         ):
-            ratios = np.abs(np.log(step.count / np.array(counts)))
+            ratios = np.abs(np.log(step.n_clusters / np.array(counts)))
             if len(counts) < MOST_LEVELS and ratios.min() >= np.log(_APART):
-                counts.append(step.count)
+                counts.append(step.n_clusters)
         parents = [within if n == counts[0] else steps[-n].owner for n in sorted(counts)]
         prototypes = _prototypes(graph.codes, leaves, signed)
         return cls(prototypes, np.array(parents), sorted(counts).index(counts[0]))

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import softmax
 
 from streamsc._arrays import Array, chunks, groups, principal_axes, squared_lengths
 from streamsc._coding.embedding import Embedded
@@ -126,10 +125,10 @@ class Mixture:
     def likeliest(self, residuals: Array) -> Array:
         return (residuals * self.volumes).argmin(axis=1)
 
-    def probabilities(self, coordinates: Array, sharpness: float) -> Array:
-        """Each row's chance of being in each cluster. A `sharpness` of 1 trusts the densities."""
-        logs = np.log(self.residuals(coordinates) * self.volumes, dtype=np.float64)
-        return softmax(-sharpness * len(self.directions) / 2 * logs, axis=1)
+    def log_densities(self, coordinates: Array) -> Array:
+        """For each row and cluster, up to a constant."""
+        costs = self.residuals(coordinates) * self.volumes
+        return -len(self.directions) / 2 * np.log(costs, dtype=np.float64)
 
     def assign(self, rows: Embedded) -> Fit:
         """The likeliest cluster of each row, and how well it fits."""

@@ -6,6 +6,7 @@ from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.special import softmax
 
 from streamsc._arrays import NO_CLUSTER, Array, chunks
 from streamsc._coding.embedding import Embedded
@@ -114,13 +115,13 @@ class Predictor:
 
     def explain(self, rows: Rows, names: Sequence[str]) -> Verdict:
         """`predict`, with the details of these names: `LEVELS` and `PROBABILITY`."""
-        verdict, details = self.predict(rows), {}
+        details: dict[str, Array] = {}
         if LEVELS[0] in names:
             ids = self.label_levels(rows)
             details |= {name: ids[min(level, len(ids) - 1)] for level, name in enumerate(LEVELS)}
         if PROBABILITY in names:
             details[PROBABILITY] = self.probabilities(rows).max(axis=1)
-        return verdict._replace(details=details)
+        return self.predict(rows)._replace(details=details)
 
     def label_levels(self, rows: Rows) -> Array:
         """The ids at every level, shape (levels, rows)."""
@@ -137,7 +138,8 @@ class Predictor:
 
         def weigh(part: Array) -> Array:
             coordinates, _, lengths = self.embed(part)
-            shares = self.clusters.mixture.probabilities(coordinates, self.clusters.sharpness)
+            logs = self.clusters.mixture.log_densities(coordinates)
+            shares = softmax(self.clusters.sharpness * logs, axis=1)
             return np.where(lengths[:, None] > 0, shares[:, np.argsort(self.ids)], np.nan)
 
         return np.vstack(self._in_parts(weigh, rows))

@@ -65,8 +65,8 @@ class Fitted:
         return self.result.n_clusters
 
     @property
-    def n_distinct(self) -> int:
-        return self.result.n_distinct
+    def n_active(self) -> int:
+        return self.result.n_active
 
 
 def prepare(rows: Rows, setup: Setup) -> tuple[Preparation, Array]:

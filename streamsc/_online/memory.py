@@ -100,7 +100,7 @@ class Past(NamedTuple):
 
 class _Clustered(Protocol):
     @property
-    def n_distinct(self) -> int: ...
+    def n_active(self) -> int: ...
 
 
 _Result = TypeVar("_Result", bound=_Clustered)
@@ -111,6 +111,11 @@ def remembering(past: Past, cluster: Callable[[int], _Result]) -> _Result:
     if not past.since:
         return cluster(0)
     enough, recent = _ENOUGH_CLUSTERS * past.n_clusters, cluster(past.since)
-    positions = past.positions[past.seen >= past.since]
-    active = np.count_nonzero(np.bincount(positions[positions >= 0]))
-    return recent if max(active, recent.n_distinct) >= enough else cluster(0)
+    active = active_clusters(past.positions, past.seen, past.n_clusters)
+    return recent if max(active, recent.n_active) >= enough else cluster(0)
+
+
+def active_clusters(positions: Array, seen: Array, n_clusters: int) -> int:
+    """How many clusters the newest points are in."""
+    newest = positions[np.argsort(seen, kind="stable")[-max(_ASKED, _NEIGHBORS * n_clusters) :]]
+    return len(np.unique(newest[newest >= 0]))

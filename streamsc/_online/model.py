@@ -105,6 +105,13 @@ class Model:
         return phase if isinstance(phase, Running) else None
 
     @property
+    def is_warming_up(self) -> bool:
+        phase = self.phase
+        return not (
+            isinstance(phase, Running) or (isinstance(phase, Provisional) and phase.is_ending)
+        )
+
+    @property
     def clustered(self) -> Provisional | Running | None:
         """The phase, once it has clusters."""
         phase = self.phase
@@ -190,8 +197,7 @@ class Model:
             raise DataError("the rows have no features")
         if table.names == features.names:
             return Rows(table.values, features.keys)
-        phase = self.phase
-        fixed = isinstance(phase, Running) or (isinstance(phase, Provisional) and phase.is_ending)
+        fixed = not self.is_warming_up
         coding = self.transformer.predictor if fixed and features.unknown(table) else None
         hashing = bool(coding and coding.preparation.reduction)
         new, room = features.unknown(table), 0

@@ -15,6 +15,7 @@ from streamsc._clustering.candidates import CodedPoints
 from streamsc._clustering.partition import graph_recipes
 from streamsc._coding.encoder import Encoder
 from streamsc._labelling.clusters import Clusters, cluster
+from streamsc._online.memory import active_clusters
 from streamsc._online.settings import Setup
 from streamsc._sample.neighbors import exact_neighbors
 from streamsc._sample.reservoirs import Sample
@@ -34,7 +35,7 @@ class Reclustered:
     labels: Array  # each one's position among the clusters; -1 fits none
     since: int = 0  # points last seen before this row were left out, to be forgotten
     seconds: float = 0.0
-    n_distinct: int = 0  # the clusters, not counting parts of one subspace apart
+    n_active: int = 0  # clusters that the newest points are in; parts of one subspace count once
 
     @property
     def n_clusters(self) -> int:
@@ -72,7 +73,14 @@ def recluster_task(
         previous = (before, points.positions[slots]) if before else None
         rng = setup.rng(now, "recluster")
         clusters, labels, distinct = cluster(coded, recipes, count, rng, previous, up_to=up_to)
-        return Reclustered(clusters, slots, labels, since, time.perf_counter() - started, distinct)
+        return Reclustered(
+            clusters,
+            slots,
+            labels,
+            since,
+            time.perf_counter() - started,
+            active_clusters(distinct, points.seen[slots], len(clusters.outlines)),
+        )
 
     return work
 

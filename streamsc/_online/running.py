@@ -226,7 +226,7 @@ class Running:
         else:
             encoder = self.predictor.encoder
             task = recluster_task(sample, encoder, self.setup, now, before=clusters, up_to=up_to)
-        self.background = Background.start(partial(remembering, past, task), now, now + delay)
+        self.background = Background.start(lambda: remembering(past, task), now, now + delay)
 
     def _collect(self) -> None:
         """Put the background's result into effect, waiting for it if need be."""

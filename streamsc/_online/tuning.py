@@ -32,6 +32,10 @@ from streamsc._threads import spread
 # The dictionary must span every cluster's subspace, so it grows with their number.
 _ATOMS_PER_CLUSTER = 6
 _FEWEST_ATOMS, _MOST_ATOMS = 128, 256
+# The ranks at which codes may turn from evening out directions to damping them: from blobs, which
+# need the first alone, to faces, which need them all.
+_RANKS = (1, 3, 14, 40, 100_000)
+_FINE_RANKS = (1, 3, 4, 6, 8, 14, 20, 40, 100_000)
 # Candidates are tried on so many points per cluster, within limits, and more of them on very few.
 _TRIAL_PER_CLUSTER = 100
 _FEWEST_TRIED, _TRIAL_POINTS = 1000, 2000
@@ -47,7 +51,7 @@ _FEWEST_USED = 4
 _UNTOLD_CLUSTERS = 16
 # A brief trial is so noisy that it keeps to affine subspaces and a small lambda, which seldom do
 # badly, unless it shows a wide margin.
-_TIE, _BRIEF_TIE = 0.01, 0.4
+_TIE, _BRIEF_TIE = 0.03, 0.4
 # Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
 _CAUTIONS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0)
 _REFILLS = 4
@@ -125,8 +129,11 @@ def unseen_outside(
 
 def atom_count(settings: Settings, shape: tuple[int, ...]) -> int:
     """The user's number of atoms, or else the rule's for rows of this shape."""
-    wanted = np.clip(_ATOMS_PER_CLUSTER * (settings.n_clusters or 0), _FEWEST_ATOMS, _MOST_ATOMS)
-    return int(settings.n_atoms or min(wanted, *shape))
+    return int(settings.n_atoms or min(usual_atoms(settings), *shape))
+
+
+def usual_atoms(settings: Settings) -> int:
+    return int(np.clip(_ATOMS_PER_CLUSTER * (settings.n_clusters or 0), _FEWEST_ATOMS, _MOST_ATOMS))
 
 
 class _Tuner:
@@ -187,22 +194,30 @@ class _Tuner:
         parts = spread(project, chunks(len(lifted), _ROWS_AT_ONCE))
         return Embedded(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def _options(self, dictionary: Dictionary, fine: bool) -> list[Option]:
+        """The lambdas to try. The last is the one to prefer among equals."""
+        options = self.settings.base_coder._options
+        if like := self.effort.like:
+            before = [
+                (abs(np.log(option.coder._strength / like.coder._strength)), rank, place)
+                for rank in _FINE_RANKS
+                for place, option in enumerate(options(like.dictionary, [rank]))
+            ]
+            _, rank, place = min(before)
+            return [options(dictionary, [rank])[place]]
+        if self.effort.brief:
+            # Evening out nearly as many directions as there are rows leaves them all alike.
+            few = len(self.tried) < 2 * len(dictionary.singular_values)
+            return options(dictionary, [_RANKS[1], _RANKS[2 if few else -1]])[::-1]
+        return options(dictionary, _FINE_RANKS if fine else _RANKS)
+
     def _try(self, lifted: Array) -> Tuned:
         settings, dictionary = self.settings, self._sketch(lifted)
         embedded = self._embed(lifted, dictionary)
         points, tried = embedded.take(self.firsts), embedded.take(self.tried)
         copies = np.bincount(self.owners[self.owners >= 0])[self.owners[self.tried]]
         fine = len(self.tried) <= _FINE_POINTS and self.effort == Effort()
-        coders = settings.base_coder._options(dictionary, fine=fine)
-        strongest = coders[-1]
-        if self.effort.like:
-            coders = [strongest := _most_like(self.effort.like, coders, settings)]
-        elif self.effort.brief:
-            # Evening out nearly as many directions as there are rows leaves them all alike.
-            last = len(coders) - 1 if len(self.tried) >= 2 * len(dictionary.singular_values) else 2
-            places = sorted({min(place, len(coders) - 1) for place in (0, last)}, reverse=True)
-            coders = [coders[place] for place in places]
-            strongest = coders[0]
+        coders = self._options(dictionary, fine)
         if self.effort.like and self.missing is None:
             encoder = Encoder(
                 self.geometry, dictionary, coders[0].coder, coders[0].factorise(points)
@@ -217,12 +232,14 @@ class _Tuner:
         recipes = graph_recipes(len(self.tried), settings.n_clusters and count, *given)
         recipes = recipes if fine else recipes[:1]
 
+        strongest = max(option.coder._strength for option in coders)
+
         def attempt(
             option: Option, rng: np.random.Generator
         ) -> list[tuple[Candidate, CodedPoints]]:
             encoder = Encoder(self.geometry, dictionary, option.coder, option.factorise(points))
             codes = encoder.unit_codes(tried)
-            if option is not strongest and _collapsed(codes):
+            if option.coder._strength < strongest and _collapsed(codes):
                 return []
             search = cache(partial(exact_neighbors, codes, signed=self.geometry.affine))
             coded = CodedPoints(tried, codes, copies, encoder, search)
@@ -249,15 +266,6 @@ class _Tuner:
             self._once(lifted),
             best._replace(labels=of_points[self.owners]),
         )
-
-
-def _most_like(encoder: Encoder, options: list[Option], settings: Settings) -> Option:
-    """The option whose lambda is as far along its range as the encoder's was along its own."""
-    before = [
-        o.coder._strength for o in settings.base_coder._options(encoder.dictionary, fine=False)
-    ]
-    place = np.abs(np.log(np.array(before) / encoder.coder._strength)).argmin()
-    return options[round(place * (len(options) - 1) / max(len(before) - 1, 1))]
 
 
 def _collapsed(codes: Array) -> bool:

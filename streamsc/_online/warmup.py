@@ -328,6 +328,6 @@ def _fit_task(
 def _adopt(
     setup: Setup, history: History, now: int, before: Provisional | None, fitted: Fitted
 ) -> Predictor:
-    old = before and (before.predictor, before.sample.points)
+    old = (before.predictor, before.sample.points) if before else None
     labelling = (fitted.preparation, fitted.encoder)
     return adopt(setup, history, now, old, labelling, fitted.sample, fitted.result, fitted.masses)

@@ -11,7 +11,7 @@ from streamsc._clustering.partition import GraphRecipe
 from streamsc._coding.coders import CODERS
 from streamsc._coding.coders.base import AtFullLength, LinearCoding
 from streamsc._coding.coders.lrr import RobustCoding
-from streamsc._coding.coders.ssc import SparseCoding
+from streamsc._coding.coders.ssc import ExactCoding, SparseCoding
 from streamsc._coding.dictionary import Dictionary
 from streamsc._coding.encoder import Encoder
 from streamsc._coding.geometry import Geometry
@@ -70,6 +70,7 @@ COLUMNS = Record(Preparation, scales="scales", hashing=("reduction", HASHING), d
 _FACTORS = {
     "linear": Record(LinearCoding, matrix="matrix"),
     "robust": Record(RobustCoding, axes="axes", gains="gains", matrix="matrix", lam="lam"),
+    "exact": Record(ExactCoding, atoms="atoms", lam="lam"),
     "sparse": Record(
         SparseCoding,
         drive="drive",

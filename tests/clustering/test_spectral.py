@@ -6,9 +6,11 @@ from scipy.sparse.csgraph import laplacian
 
 from streamsc._arrays import unit
 from streamsc._clustering import spectral
+from streamsc._clustering.counting import join_halves
 from streamsc._clustering.graph import WEIGHTS, build_graph
-from streamsc._clustering.merging import merge, splits_a_subspace
+from streamsc._clustering.merging import coded_together
 from streamsc._clustering.spectral import laplacian_spectrum, spectral_labels
+from streamsc._clustering.tree import merged
 from streamsc._sample.neighbors import exact_neighbors
 from tests.support import accuracy, planted
 
@@ -45,7 +47,7 @@ def test_every_weighting_is_symmetric_and_separates_subspaces(weights, rng):
     graph = graph_of(X, weights)
     assert abs(graph.edges - graph.edges.T).max() == 0
     labels = spectral_labels(laplacian_spectrum(graph.edges, 4, rng), 4)
-    assert accuracy(y, merge(graph, labels, 4, 0.25)) > 0.98
+    assert accuracy(y, merged(graph, labels, 4)) > 0.98
 
 
 def test_binary_and_heat_weights_follow_the_papers_definition(rng):
@@ -59,13 +61,13 @@ def test_binary_and_heat_weights_follow_the_papers_definition(rng):
     np.testing.assert_allclose(heat.toarray(), kernel * (named | named.T))
 
 
-def test_merging_rejoins_the_halves_of_subspaces():
+def test_merging_rejoins_the_halves_of_subspaces(rng):
     X, y = planted(1200, count=4, features=30)
     graph, halves = graph_of(X), 2 * y + (np.abs(unit(X)[:, 0]) > 0.1)
     halves = np.unique(halves, return_inverse=True)[1]
-    assert splits_a_subspace(graph, halves)
-    assert not splits_a_subspace(graph, y)
-    assert accuracy(y, merge(graph, halves, 4, 0.25)) == 1
+    assert accuracy(y, join_halves(graph, halves, rng)) == 1
+    assert accuracy(y, merged(graph, halves, 4)) == 1
+    assert accuracy(y, coded_together(graph, halves, 4, 0.25)) == 1
 
 
 @pytest.mark.parametrize("shortlist", [1, 5, 400])

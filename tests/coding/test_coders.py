@@ -13,7 +13,7 @@ from tests.support import planted
 
 
 def coding_of(coder, dictionary, rows):
-    [option] = coder._options(dictionary, fine=False)
+    [option] = coder._options(dictionary, [0])
     return option.factorise(rows)
 
 

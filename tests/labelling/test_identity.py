@@ -3,14 +3,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamsc import Event
-from streamsc._labelling.identity import match_ids
+from streamsc._labelling.identity import Lineage, match_ids
 
 IDS = np.array([4, 7, 9])
 
 
-def match(old, new, reuse=False):
+def match(old, new, reuse=False, returning=None):
     old, new = np.repeat(old, 10), np.repeat(new, 10)
-    ids, events = match_ids(IDS, old, new, new.max() + 1, 10, 500, reuse=reuse)
+    lineage = Lineage(IDS, old, new, new.max() + 1)
+    ids, events, _ = match_ids(lineage, 10, 500, 10 if reuse else None, returning or {})
     return ids.tolist(), events
 
 
@@ -40,3 +41,11 @@ def test_a_newcomer_does_not_inherit_a_retired_id():
 
 def test_a_fixed_set_of_clusters_keeps_its_ids():
     assert match([0, 1, -1], [0, 1, 2], reuse=True) == ([4, 7, 9], [])
+
+
+def test_a_cluster_that_is_back_gets_its_old_id_unless_another_has_it():
+    assert match([0, 1, 2, -1], [0, 1, 2, 3], returning={2: 3}) == (
+        [4, 7, 9, 2],
+        [Event("return", 500, (), (2,))],
+    )
+    assert match([0, 1, 2, -1], [0, 1, 2, 3], returning={7: 3})[0] == [4, 7, 9, 10]

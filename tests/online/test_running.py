@@ -34,7 +34,7 @@ def test_a_failed_solve_keeps_the_clusters_and_logs_why(monkeypatch, caplog):
     model = fitted(X[:300], **SMALL)
     before = model.predict_many(X)
 
-    def fail(*arguments):
+    def fail(*arguments, **options):
         raise np.linalg.LinAlgError("did not converge")
 
     monkeypatch.setattr(recluster, "cluster", fail)
@@ -74,7 +74,7 @@ def test_new_subspaces_are_followed_and_an_ended_one_retires():
 
 def test_a_fixed_dictionary_reports_drift_once(caplog):
     world = World(count=5, features=60)
-    model = fitted(world.draw(1000, [0, 1, 2])[0], **SMALL, n_atoms=12)
+    model = fitted(world.draw(1000, [0, 1, 2])[0], **SMALL, n_atoms=12, refresh_dictionary=False)
     probes = world.draw(5)[0]
     codes = model.transform_many(probes)
     with caplog.at_level(logging.WARNING):
@@ -85,7 +85,7 @@ def test_a_fixed_dictionary_reports_drift_once(caplog):
 
 def test_the_drift_flag_clears_after_a_passing_burst():
     world = World(count=5, features=60)
-    model = fitted(world.draw(1000, [0, 1, 2])[0], **SMALL, n_atoms=12)
+    model = fitted(world.draw(1000, [0, 1, 2])[0], **SMALL, n_atoms=12, refresh_dictionary=False)
     model.learn_many(world.draw(1000)[0])
     assert model._model.phase.detector.drifted
     model.learn_many(world.draw(100_000, [0, 1, 2])[0])
@@ -215,7 +215,9 @@ def test_rows_are_labelled_by_the_old_clusters_while_a_recluster_runs(monkeypatc
     X, y = planted(900)
     model, release = StreamSC(**SMALL), threading.Event()
     model.learn_many(X[:150])
-    monkeypatch.setattr(recluster, "cluster", lambda *a: release.wait(30) and clusters.cluster(*a))
+    monkeypatch.setattr(
+        recluster, "cluster", lambda *a, **k: release.wait(30) and clusters.cluster(*a, **k)
+    )
     model.learn_many(X[150:800])
     assert accuracy(y, model.predict_many(X)) > 0.98
     assert model._model.phase.background.running

@@ -1,7 +1,7 @@
 """What a coder is, and the values of lambda worth trying on a dictionary."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -11,11 +11,6 @@ from streamsc._arrays import Array
 from streamsc._coding.dictionary import Dictionary
 from streamsc._coding.embedding import Embedded
 
-# The code evens out the directions whose squared singular value is above 1 / lambda and damps
-# the rest. These are the ranks at which to try that turn: from blobs, which need the first
-# few directions, to faces, which need them all.
-_TURNING_RANKS = (3, 14, 40, 100_000)
-_FINE_TURNING_RANKS = (2, 4, 6, 8, 12, 20, 40, 100_000)
 # Values closer than this factor give nearly the same neighbours.
 _DISTINCT = 2.0
 # Between values this far apart, one halfway is tried too.
@@ -45,8 +40,8 @@ class Coder(Protocol):
     def _strength(self) -> float:
         """Its lambda, or what stands for it, once that is settled."""
 
-    def _options(self, dictionary: Dictionary, *, fine: bool) -> list[Option]:
-        """The values of lambda to choose from; `fine` asks for more."""
+    def _options(self, dictionary: Dictionary, ranks: Sequence[int]) -> list[Option]:
+        """The values of lambda to choose from, for codes that turn at these ranks."""
 
 
 @dataclass(frozen=True)
@@ -59,12 +54,15 @@ class LinearCoding:
         return rows.coordinates @ self.matrix
 
 
-def ridges(dictionary: Dictionary, *, fine: bool) -> list[float]:
-    """Distinct values of 1 / lambda along the dictionary's spectrum, falling."""
+def ridges(dictionary: Dictionary, ranks: Sequence[int]) -> list[float]:
+    """Distinct values of 1 / lambda along the dictionary's spectrum, falling.
+
+    A code evens out the directions whose squared singular value is above that, and damps the rest.
+    """
     energies = dictionary.singular_values**2
-    ranks = np.minimum(_FINE_TURNING_RANKS if fine else _TURNING_RANKS, len(energies) - 1)
+    places = np.minimum(ranks, len(energies) - 1)
     values: list[float] = []
-    for value in np.maximum(energies[ranks], _WEAKEST * energies[0]):
+    for value in np.maximum(energies[places], _WEAKEST * energies[0]):
         if values and value * _FAR < values[-1]:
             values.append(math.sqrt(value * values[-1]))
         if not values or value * _DISTINCT < values[-1]:

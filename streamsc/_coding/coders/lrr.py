@@ -1,5 +1,6 @@
 """Sketch-LRR: low-rank codes, solved by ALM on the warm-up and then continued row by row."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Literal
@@ -69,18 +70,18 @@ class LRR:
     def _strength(self) -> float:
         return self.lam or 1.0
 
-    def _options(self, dictionary: Dictionary, *, fine: bool) -> list[Option]:
-        values = [self.lam] if self.lam else _lambdas(dictionary, self.loss, fine)
+    def _options(self, dictionary: Dictionary, ranks: Sequence[int]) -> list[Option]:
+        values = [self.lam] if self.lam else _lambdas(dictionary, self.loss, ranks)
         return [
             Option(LRR(lam, self.loss), partial(_factorise, dictionary, lam, self.loss))
             for lam in values
         ]
 
 
-def _lambdas(dictionary: Dictionary, loss: str, fine: bool) -> list[float]:
+def _lambdas(dictionary: Dictionary, loss: str, ranks: Sequence[int]) -> list[float]:
     energies = dictionary.singular_values**2
     # LRR drops a direction at the ridge, where LSR only halves it; so aim below.
-    values = [ridge / 4 for ridge in ridges(dictionary, fine=fine)]
+    values = [ridge / 4 for ridge in ridges(dictionary, ranks)]
     if loss == "frobenius":
         return [1 / ridge for ridge in values]
     # A row with residual r sees the Frobenius loss with lam / (2 r).

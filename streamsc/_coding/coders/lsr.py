@@ -1,5 +1,6 @@
 """Sketch-LSR: least-squares regression."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -30,8 +31,8 @@ class LSR:
     def _strength(self) -> float:
         return self.lam or 1.0
 
-    def _options(self, dictionary: Dictionary, *, fine: bool) -> list[Option]:
-        values = [self.lam] if self.lam else [1 / r for r in ridges(dictionary, fine=fine)]
+    def _options(self, dictionary: Dictionary, ranks: Sequence[int]) -> list[Option]:
+        values = [self.lam] if self.lam else [1 / r for r in ridges(dictionary, ranks)]
         return [Option(LSR(lam), partial(_factorise, dictionary, lam)) for lam in values]
 
 

@@ -1,6 +1,7 @@
 """Sketch-SSC: sparse codes by ADMM, a whole batch at a time."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
@@ -25,6 +26,8 @@ _TRIAL_ITERATIONS = 200
 _PENALTY_STEPS = 3.0 ** np.arange(-3, 3)
 # How close to the best objective of the trial is close enough.
 _TOLERANCE = 5e-4
+# If it takes this share of the iterations, a few rows check that it gets this close to the optimum.
+_SLOW, _CHECKED_ROWS, _FAR = 0.9, 4, 0.02
 # Keeps the working arrays in the processor's cache.
 _ROWS_AT_ONCE = 512
 
@@ -64,6 +67,28 @@ class SparseCoding:
 
 
 @dataclass(frozen=True)
+class ExactCoding:
+    """Least-angle regression, a row at a time: for atoms so alike that ADMM would crawl."""
+
+    atoms: Array  # (rank, n_atoms)
+    lam: float
+
+    def encode(self, rows: Embedded) -> Array:
+        from sklearn.linear_model import lars_path_gram
+
+        gram, codes = (
+            self.atoms.T @ self.atoms,
+            np.zeros((len(rows.lengths), self.atoms.shape[1]), np.float32),
+        )
+        with warnings.catch_warnings(action="ignore"):  # of atoms that it drops as degenerate
+            for code, pull in zip(codes, rows.coordinates @ self.atoms, strict=True):
+                # Its tolerances are absolute, so the problem is scaled to a penalty of one.
+                options = {"n_samples": 1, "alpha_min": 1, "method": "lasso", "return_path": False}
+                code[:] = lars_path_gram(self.lam * pull, self.lam * gram, **options)[2]
+        return codes
+
+
+@dataclass(frozen=True)
 class SSC:
     """Codes that minimise |a|_1 + lam |x - B a|^2 / 2.
 
@@ -89,7 +114,7 @@ class SSC:
     def _strength(self) -> float:
         return self.lam or self.alpha or 1.0
 
-    def _options(self, dictionary: Dictionary, *, fine: bool) -> list[Option]:
+    def _options(self, dictionary: Dictionary, ranks: Sequence[int]) -> list[Option]:
         if self.lam:
             return [Option(self, partial(_factorise, dictionary, self.lam))]
         alphas = [self.alpha] if self.alpha else _ALPHAS
@@ -103,11 +128,11 @@ def lambda_for(dictionary: Dictionary, alpha: float, warmup: Embedded) -> float:
     return alpha / float(reach[reach > 1e-6 * reach.max()].min())
 
 
-def _by_alpha(dictionary: Dictionary, alpha: float, warmup: Embedded) -> SparseCoding:
+def _by_alpha(dictionary: Dictionary, alpha: float, warmup: Embedded) -> SparseCoding | ExactCoding:
     return _factorise(dictionary, lambda_for(dictionary, alpha, warmup), warmup)
 
 
-def _factorise(dictionary: Dictionary, lam: float, warmup: Embedded) -> SparseCoding:
+def _factorise(dictionary: Dictionary, lam: float, warmup: Embedded) -> SparseCoding | ExactCoding:
     """Try a few penalties on some warm-up rows, and keep the one that converges first."""
     z = warmup.coordinates[:: max(1, len(warmup.coordinates) // _TRIAL_ROWS)]
     s = dictionary.singular_values
@@ -117,7 +142,18 @@ def _factorise(dictionary: Dictionary, lam: float, warmup: Embedded) -> SparseCo
     curves = np.array([_objectives(trial, z, dictionary.atoms, lam) for trial in trials])
     steps = (curves > curves.min() * (1 + _TOLERANCE)).sum(axis=1)
     best = int(np.lexsort((curves[:, -1], steps))[0])
-    return replace(trials[best], iterations=int(steps[best]))
+    admm, exact = (
+        replace(trials[best], iterations=int(steps[best])),
+        ExactCoding(dictionary.atoms, lam),
+    )
+    if steps[best] < _SLOW * _TRIAL_ITERATIONS:
+        return admm
+    few = warmup.take(slice(None, None, max(1, len(warmup.coordinates) // _CHECKED_ROWS)))
+    reached, least = (
+        _objective(each.encode(few), few.coordinates, dictionary.atoms, lam)
+        for each in (admm, exact)
+    )
+    return admm if reached < (1 + _FAR) * least else exact
 
 
 def _admm(dictionary: Dictionary, lam: float, nu: float) -> SparseCoding:
@@ -135,5 +171,9 @@ def _admm(dictionary: Dictionary, lam: float, nu: float) -> SparseCoding:
 
 def _objectives(coding: SparseCoding, z: Array, atoms: Array, lam: float) -> Array:
     codes = np.array(list(islice(coding.iterate(z), _TRIAL_ITERATIONS)))
-    misfit = squared_lengths(codes @ atoms.T.astype(np.float32) - z)
-    return (np.abs(codes).sum(axis=2) + lam / 2 * misfit).sum(axis=1, dtype=np.float64)
+    return _objective(codes, z, atoms.astype(np.float32), lam)
+
+
+def _objective(codes: Array, z: Array, atoms: Array, lam: float) -> Array:
+    misfit = squared_lengths(codes @ atoms.T - z)
+    return (np.abs(codes).sum(axis=-1) + lam / 2 * misfit).sum(axis=-1, dtype=np.float64)

@@ -75,7 +75,8 @@ model = _group(
     ),
     _switch(
         "refresh-dictionary",
-        "Sketch a new dictionary when the stream leaves the old one. [default: for labels, but not for codes]",
+        "Sketch a new dictionary when the stream leaves the old one. "
+        "[default: for labels, but not for codes]",
     ),
     _switch("label-outliers", "Label -1 the rows that fit no cluster. [default: no]"),
     _switch("affine", "Whether subspaces may miss the origin. [default: from the warm-up]"),

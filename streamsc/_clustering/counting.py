@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamsc._arrays import Array, groups, renumber
+from streamsc._arrays import Array, groups, renumber, unit
 from streamsc._clustering.graph import Graph
 from streamsc._clustering.judging import HABIT, coding_length, detail_merit
 from streamsc._clustering.spectral import Spectrum, laplacian_spectrum, spectral_labels
@@ -57,13 +57,14 @@ def join_halves(graph: Graph, labels: Array, rng: np.random.Generator) -> Array:
     while labels.any():
         flows, members = graph.flows(labels), groups(labels)
         np.fill_diagonal(flows, 0)
+        partners = np.where(flows.any(axis=1), flows.argmax(axis=1), _nearest(graph, members))
         owner = np.arange(len(members))
         changed = np.zeros(len(members), bool)
         for one in np.argsort(-flows.max(axis=1), kind="stable"):
-            other = int(flows[one].argmax())
+            other = int(partners[one])
             first, second = members[min(one, other)], members[max(one, other)]
             pair = (first[0], len(first), second[0], len(second))
-            if flows[one, other] and not changed[[one, other]].any() and pair not in apart:
+            if not changed[[one, other]].any() and pair not in apart:
                 if _are_one(graph, first, second, rng):
                     owner[one], changed[[one, other]] = other, True
                 apart.add(pair)
@@ -71,6 +72,15 @@ def join_halves(graph: Graph, labels: Array, rng: np.random.Generator) -> Array:
             break
         labels = renumber(owner)[labels]
     return labels
+
+
+def _nearest(graph: Graph, members: list[Array]) -> Array:
+    """For each cluster, the other whose codes are most like its own. In a few rows, chance leaves
+    gaps that no edge crosses."""
+    means = unit(np.array([graph.codes[rows].mean(axis=0) for rows in members]))
+    nearness = np.abs(means @ means.T)
+    np.fill_diagonal(nearness, -1)
+    return nearness.argmax(axis=1)
 
 
 def _are_one(graph: Graph, first: Array, second: Array, rng: np.random.Generator) -> bool:

@@ -2,7 +2,7 @@
 
 A good partition says much about where a point's neighbours are, cuts few edges, and lets the points
 be coded briefly. So its merit is the mutual information between the clusters at the two ends of an
-edge, less a part of what comes from equal sizes alone, plus a bonus for a cut that is all but clean,
+edge, less a part of what comes from equal sizes alone, plus a bonus for an all but clean cut,
 less a part of the coding length. Where rows lie almost exactly on subspaces, as motions do, the
 coding length alone decides. On images and embeddings it would prefer wrong partitions.
 """
@@ -74,7 +74,7 @@ def merits(
 
 
 def detail_merit(step: Step) -> float:
-    """The judge's terms for partitions that differ in number, with what they explain of the codes."""
+    """The judge's terms for partitions that differ in number, and what they explain."""
     useful = max(step.information, 1e-9) * max(step.explained, 1e-9)
     return float(np.log(useful) - _DETAIL * step.entropy - _LEAK * step.leak)
 
@@ -102,7 +102,7 @@ def _exact_distortion(coordinates: Array) -> float | None:
 
 
 def _code_length(codes: Array, labels: Array) -> float:
-    """Nats for each code, given its cluster; and for naming the clusters at both ends of an edge."""
+    """Nats for each code, given its cluster; and to name the clusters at an edge's two ends."""
     members = groups(labels)
     shares = np.array([len(rows) for rows in members]) / len(labels)
     lengths = [coding_length(codes[rows], 1 / codes.shape[1]) for rows in members]

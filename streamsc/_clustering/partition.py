@@ -67,7 +67,7 @@ def cuts(
     *,
     thorough: bool,
 ) -> list[Cut]:
-    """The graph cut directly, and cut finer and merged; if `thorough`, also k-means of its codes."""
+    """The graph cut directly, and cut finer and merged; if `thorough`, k-means too."""
     if n_clusters is None:
         labels, finer, spectrum = count_clusters(graph, rng, previous)
         return [Cut(Candidate.measure(labels, judges), recipe, spectrum.values, graph, finer)]

@@ -9,7 +9,7 @@ _ROWS_AT_ONCE = 1024  # their copies stay in the cache
 
 
 def distinct_rows(table: Table, weights: Array | None) -> tuple[Table, Array]:
-    """The same for any order of the rows, and for a row that is repeated as for one that is weighted."""
+    """The same for any order of the rows, and for a repeated row as for a weighted one."""
     weights = np.ones(table.n_rows) if weights is None else weights
     kept = np.flatnonzero(weights)
     _, first, owners = np.unique(

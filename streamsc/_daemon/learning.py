@@ -96,7 +96,8 @@ class Learning(Loop):
         if not model.running:
             if self._folder and 0 < model.n_seen < model.settings.warmup:
                 logger.warning(
-                    "the source ended during the warm-up, so the state's dictionary comes from %d rows",
+                    "the source ended during the warm-up, "
+                    "so the state's dictionary comes from %d rows",
                     model.n_seen,
                 )
             return self._announce(model.recluster(self.ask))

@@ -78,15 +78,18 @@ class StreamSC(base.Clusterer):
     standardize
         Divide each feature by its standard deviation in the warm-up.
     warmup
-        Rows sketched before the dictionary is fixed.
+        Rows sketched before the dictionary is fixed. Left out, it is 2,000, and a provisional
+        model labels from row 25 on. A stated number gives no labels until that row.
     max_points
         Rows retained for reclustering: the bound on memory.
     recluster_every
         Rows between reclusters. None thins them out as the model settles.
     half_life
-        Rows after which an old row counts half. None counts old and new alike.
+        Rows after which an old row counts half. None counts old and new alike. "auto" does so too
+        while the stream is steady, and forgets the rows that it has moved away from.
     refresh_dictionary
-        Sketch a new dictionary when the stream leaves the span of the old one.
+        Sketch a new dictionary when the stream leaves the span of the old one. With "auto" the
+        labels come from the new one, and `transform_*` keeps to the first.
     label_outliers
         Label -1 the rows that fit no cluster, rather than with the nearest.
     seed
@@ -102,7 +105,7 @@ class StreamSC(base.Clusterer):
     >>> model.learn_many(rng.permutation(rows))
     >>> [subspace.dimension for subspace in model.subspaces.values()]
     [2, 2]
-    >>> np.bincount(model.predict_many(rows)).tolist()
+    >>> np.unique(model.predict_many(rows), return_counts=True)[1].tolist()
     [1500, 1500]
     """
 
@@ -148,7 +151,7 @@ class StreamSC(base.Clusterer):
         self._geometry: tuple[Predictor, list[tuple[Array, Array]]] | None = None
 
     def learn_one(self, x: Mapping[Any, Any], w: float = 1.0) -> None:
-        """Learn a row, as if `w` times. An absent feature is zero; None and NaN mean not observed."""
+        """Learn a row, as if `w` times. An absent feature is zero; None and NaN are unknown."""
         self._model.learn(from_dict(x), None if type(w) is float and w == 1 else as_weights(w, 1))
 
     def learn_many(self, X: Any, w: Any = None) -> None:
@@ -174,14 +177,14 @@ class StreamSC(base.Clusterer):
         return {cluster: chance for cluster, chance in chances if not math.isnan(chance)}
 
     def predict_proba_many(self, X: Any) -> Any:
-        """A column for each cluster, in the order of the ids. NaN for a row with no usable value."""
+        """A column for each cluster, in the order of the ids. NaN for a blank row."""
         labeller = self._model.labeller
         return as_frame(X, labeller.probabilities(from_many(X)), labeller.ids)
 
     def score_one(self, x: Mapping[Any, Any]) -> float:
         """How many times farther the row is from its best subspace than a typical row is.
 
-        It is NaN during the warm-up, and for a row with no usable value.
+        It is NaN before there are any clusters, and for a row with no usable value.
         """
         return float(self._model.labeller.predict(from_dict(x)).scores[0])
 

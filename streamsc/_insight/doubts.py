@@ -38,7 +38,8 @@ def _of_the_clusters(model: Model, phase: Provisional | Running) -> Iterator[str
         )
     if count > 1 and shares.max() > _GIANT:
         yield (
-            f"One cluster has {shares.max():.0%} of the rows. If you did not expect that, look for a "
+            f"One cluster has {shares.max():.0%} of the rows. "
+            "If you did not expect that, look for a "
             f"flood of one kind of row, or use a finer level.{levels}"
         )
     if count == 1 and not told:

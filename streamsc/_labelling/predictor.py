@@ -134,7 +134,7 @@ class Predictor:
         return np.hstack(self._in_parts(label, rows))
 
     def probabilities(self, rows: Rows) -> Array:
-        """A column for each cluster, in the order of the ids. NaN for a row with no usable value."""
+        """A column for each cluster, in the order of the ids. NaN for a blank row."""
 
         def weigh(part: Array) -> Array:
             coordinates, _, lengths = self.embed(part)

@@ -18,6 +18,10 @@ from streamsc._sample.neighbors import insertion_order
 from streamsc._sample.points import Points
 from streamsc._sample.reservoirs import Sample
 
+# A centre this many times the spread from the origin takes up too many of float32's digits.
+_FAR_OFF = 100
+_FLOAT32_RANGE = (1e-30, 1e30)
+
 
 class WeightedRows(NamedTuple):
     """Working rows, and what is known of each."""
@@ -59,10 +63,6 @@ class Fitted:
     result: Reclustered
     unseen: Array  # what such a dictionary leaves out of rows that it was not sketched from
     now: int  # the rows that had come
-
-    @property
-    def n_clusters(self) -> int:
-        return self.result.n_clusters
 
     @property
     def n_active(self) -> int:
@@ -133,12 +133,5 @@ def storable(rows: Array, encoder: Encoder) -> Array:
     if rows.dtype == np.float32 or offset > _FAR_OFF:
         return rows
     sizes = magnitudes(rows)
-    return (
-        rows.astype(np.float32)
-        if ((sizes == 0) | (np.abs(np.log10(sizes + 1e-300)) < 30)).all()
-        else rows
-    )
-
-
-# A centre this many times the spread from the origin takes up too many of float32's digits.
-_FAR_OFF = 100
+    in_range = (sizes == 0) | (sizes == np.clip(sizes, *_FLOAT32_RANGE))
+    return rows.astype(np.float32) if in_range.all() else rows

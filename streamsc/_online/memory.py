@@ -19,6 +19,8 @@ from streamsc._sample.points import Points
 
 # So many of the newest points are asked for so many neighbours each.
 _ASKED, _NEIGHBORS = 64, 5
+# With fewer points than these, chance alone would look like motion.
+_FEWEST_SURVEYED, _FEWEST_TO_FORGET = 96, 192
 # Rows come in bursts if so many of the latest came within this share of them of their nearest
 # neighbour. By chance, one in twenty would.
 _LATEST, _CLOSE, _BURSTY = 400, 0.025, 0.2
@@ -60,7 +62,7 @@ def survey(predictor: Predictor, points: Points, recent: Arrivals) -> Motion:
 def motion(coordinates: Array, numbers: Array, *, signed: bool) -> Motion:
     """From distinct points in the order in which they came."""
     total, latest = len(numbers), coordinates[-_LATEST:]
-    if total < 1.5 * _ASKED:
+    if total < _FEWEST_SURVEYED:
         return Motion()
     if _come_in_bursts(_nearness(latest, latest, signed)):
         return Motion(unsteady=True)
@@ -71,7 +73,7 @@ def motion(coordinates: Array, numbers: Array, *, signed: bool) -> Motion:
     chance = np.arange(1, total + 1) / total
     surplus = (shares - _OBSOLETE * chance)[: total - _ASKED]
     last = int(surplus.argmin())
-    if total >= 3 * _ASKED and surplus[last] < -_OBSOLETE * _LEAST_FORGOTTEN:
+    if total >= _FEWEST_TO_FORGET and surplus[last] < -_OBSOLETE * _LEAST_FORGOTTEN:
         return Motion(True, int(numbers[last + 1]))
     return Motion(bool((chance - shares).max() > _UNSTEADY))
 

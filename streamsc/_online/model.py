@@ -142,7 +142,7 @@ class Model:
             if not ending:
                 return self.transformer
             if fitted:
-                clusters, ids = fitted.result.clusters, np.arange(fitted.n_clusters)
+                clusters, ids = fitted.result.clusters, np.arange(fitted.result.n_clusters)
                 predictor = Predictor(fitted.preparation, fitted.encoder, clusters, ids, False)
         return Labeller(predictor, self.features)
 

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -226,7 +226,8 @@ class Running:
         else:
             encoder = self.predictor.encoder
             task = recluster_task(sample, encoder, self.setup, now, before=clusters, up_to=up_to)
-        self.background = Background.start(lambda: remembering(past, task), now, now + delay)
+        work: Callable[[], Any] = partial(remembering, past, task)
+        self.background = Background.start(work, now, now + delay)
 
     def _collect(self) -> None:
         """Put the background's result into effect, waiting for it if need be."""

@@ -25,8 +25,10 @@ from streamsc._sample.reservoirs import Sample
 # The first provisional clusters come after so many rows, and on a steady stream the next when the
 # rows have grown by this factor.
 _FIRST_ROWS, _GROWTH = 25, 1.5
-# The fit that fixes the dictionary takes effect this many rows later, or sooner if the stream moves.
-_LAST_DELAY = 1000
+# From so many steady rows on, provisional fits are tuned in full.
+_TUNED_ROWS = 1000
+# The fit that fixes the dictionary takes effect this many rows later.
+_LAST_DELAY = 250
 
 
 @dataclass
@@ -190,9 +192,8 @@ class Provisional:
         now, settings = self.n_seen, self.setup.settings
         if self.held.count == settings.warmup:
             self._collect()
-            motion = self._survey()
-            delay = _LAST_DELAY // 4 if motion.unsteady else _LAST_DELAY
-            self._launch(motion, Effort(), now + settings.labels_early * delay, lasting=True)
+            due = now + settings.labels_early * _LAST_DELAY
+            self._launch(self._survey(), Effort(), due, lasting=True)
         elif not self.is_ending:
             self._refit_if_due()
         if self.is_ending and self.background and now >= self.background.due:
@@ -202,14 +203,14 @@ class Provisional:
     def _refit_if_due(self) -> None:
         now = self.n_seen
         if not self.background:
-            motion, points = (
-                self._survey(),
-                now - max(self.history.remembered_from, self.held.start),
-            )
+            motion = self._survey()
+            points = now - max(self.history.remembered_from, self.held.start)
             if self.schedule.next_action(now, points, Alarms(), motion) is not Action.CONTINUE:
                 like = None if self.schedule.retunes(now) else self.predictor.encoder
                 delay = prompt_delay(points if motion.unsteady else 3 * points)
-                self._launch(motion, Effort(brief=True, like=like), now + delay, lasting=False)
+                in_full = points >= _TUNED_ROWS and not motion.unsteady
+                effort = Effort() if in_full else Effort(brief=True, like=like)
+                self._launch(motion, effort, now + delay, lasting=False)
         if self.background and now >= self.background.due:
             self._collect()
 
@@ -230,10 +231,8 @@ class Provisional:
         task = _fit_task(
             self.setup, self.held, self.predictor, motion, effort, floor, lasting=lasting
         )
-        self.schedule.last, self.schedule.due = (
-            now,
-            int(_GROWTH * (now - self.held.start)) + self.held.start,
-        )
+        self.schedule.last = now
+        self.schedule.due = self.held.start + int(_GROWTH * self.held.count)
         self.schedule.tuned_at = self.schedule.tuned_at if effort.like else now
         self.background = Background.start(task, now, due)
 
@@ -288,15 +287,10 @@ def _fit_task(
 
     def work() -> Fitted | None:
         weighty = weights > 0
-        preparation, working = (
-            prepare(
-                Rows(rows.values[weighty] if not weighty.all() else rows.values, rows.keys), setup
-            )
-            if weighty.any()
-            else (None, None)
-        )
-        if preparation is None or working is None:
+        if not weighty.any():
             return None
+        values = rows.values if weighty.all() else rows.values[weighty]
+        preparation, working = prepare(Rows(values, rows.keys), setup)
         given = WeightedRows.drawn(
             working, numbers[weighty], np.ones(len(working)), weights[weighty], len(working)
         )
@@ -307,7 +301,8 @@ def _fit_task(
         if is_blank(given):
             return None
         up_to = setup.settings.labels_early and (not lasting or motion.unsteady)
-        clusters = before.clusters if before else None
+        # On a steady stream, what a brief trial found is no reason to pass over a better partition.
+        clusters = before.clusters if before and (effort.brief or motion.unsteady) else None
         fit_since = partial(
             fit,
             given,

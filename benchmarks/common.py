@@ -63,5 +63,9 @@ def heading(*columns: str) -> None:
     print("|" + "---|" * len(columns))
 
 
+def cells(figures: Iterable[float]) -> list[str]:
+    return ["" if np.isnan(figure) else f"{figure:.3f}" for figure in figures]
+
+
 def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)

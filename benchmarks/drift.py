@@ -1,81 +1,50 @@
 """Streams that change: predict, then learn, in the stored order; and the final model after one."""
 
 import warnings
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
-from sklearn.cluster import MiniBatchKMeans
 from sklearn.metrics import normalized_mutual_info_score, roc_auc_score
 
 from benchmarks import common, peers
+from benchmarks.streams import InBatches
 from streamsc import SketchSC, StreamSC
 
-# For each stream: the rows in a batch and in a scored window, and streamsc's half-life.
-STREAMS = {"gas_drift_raw8": (50, 500, 2000), "kdd99_10pct": (1000, 25_000, 50_000)}
-# river's clusterers see one row in so many of the long stream.
-RIVER_ROWS = 10_000
-RIVER = ("KMeans", "STREAMKMeans", "DBSTREAM", "CluStream")
+# For each stream: the rows in a batch and in a scored window.
+STREAMS = {"gas_drift_raw8": (50, 500), "kdd99_10pct": (20, 500)}
+# Every method sees the same rows of a long stream: about so many, evenly spaced.
+MOST_ROWS = 10_000
+RIVER = ("KMeans", "STREAMKMeans")
 
 
-def in_batches(
-    X: np.ndarray, size: int, learn: Callable[..., Any], label: Callable[..., Any]
-) -> np.ndarray:
-    learn(X[: 10 * size])
-    labels = [np.full(10 * size, -1)]
-    for batch in common.batches(X[10 * size :], size):
-        labels.append(label(batch))
-        learn(batch)
-    return np.concatenate(labels)
-
-
-def row_by_row(model: Any, X: np.ndarray) -> np.ndarray:
-    labels = []
-    for number, x in enumerate(peers.as_dicts(X)):
-        labels.append(model.predict_one(x) if number >= 200 else -1)
-        model.learn_one(x)
-    return np.array(labels)
-
-
-def over_time(name: str, folder: Path, axis: Any) -> None:
-    """Every method gets the same rows, standardised beforehand, and is scored in windows."""
-    (X, y), (size, window, half_life) = common.load(folder, name), STREAMS[name]
-    X, k = (X - X.mean(axis=0)) / np.maximum(X.std(axis=0), 1e-9), len(set(y))
-    runs = {}
-    for title, count in (("streamsc", k), ("streamsc, counting", None)):
-        model = StreamSC(
-            count, warmup=min(10 * size, 2000), half_life=half_life, refresh_dictionary=True, seed=0
-        )
-        runs[title] = 1, in_batches(X, size, model.learn_many, model.predict_many)
-    kmeans = MiniBatchKMeans(k, random_state=0)
-    runs["MiniBatchKMeans"] = 1, in_batches(X, size, kmeans.partial_fit, kmeans.predict)
-    step = -(-len(X) // RIVER_ROWS)
-    for peer in RIVER:
-        runs[f"river {peer}"] = (
-            step,
-            row_by_row(peers.river_model(peer, X[::step], k, 0), X[::step]),
-        )
+def over_time(name: str, folder: Path) -> None:
+    """Every method labels a batch of the same standardised rows, and only then learns it."""
+    (X, y), (size, window) = common.load(folder, name), STREAMS[name]
+    step = -(-len(X) // MOST_ROWS)
+    X, y = (X[::step] - X.mean(axis=0)) / np.maximum(X.std(axis=0), 1e-9), y[::step]
+    k = len(set(y))
+    models = {"streamsc": StreamSC(k, seed=0), "streamsc, told nothing": StreamSC(seed=0)}
+    models |= {f"river {peer}": InBatches(peer, X, k) for peer in RIVER}
+    spans = [slice(start, start + window) for start in range(window, len(X), window)]
+    spans = [span for span in spans if len(set(y[span])) > 1]
     common.heading(name, "NMI, mean of windows", "Accuracy, mean of windows")
-    starts = [s for s in range(window, len(X), window) if len(set(y[s : s + window])) > 1]
-    for title, (stride, labels) in runs.items():
-        spans = [slice(start // stride, (start + window) // stride) for start in starts]
-        information = [normalized_mutual_info_score(y[::stride][s], labels[s]) for s in spans]
-        right = [common.accuracy(y[::stride][s], labels[s]) for s in spans]
-        common.row(title, f"{np.mean(information):.3f}", f"{np.mean(right):.3f}")
-        axis.plot(
-            starts, information, ".-", label=title, linewidth=2.5 if "streamsc" in title else 1
-        )
-    axis.set(title=name, xlabel="rows", ylabel="NMI in the window")
+    for title, model in models.items():
+        parts = []
+        for batch in common.batches(X, size):
+            parts.append(model.predict_many(batch))
+            model.learn_many(batch)
+        labels = np.concatenate(parts)
+        measures = (normalized_mutual_info_score, common.accuracy)
+        means = [np.mean([measure(y[s], labels[s]) for s in spans]) for measure in measures]
+        common.row(title, *common.cells(means))
 
 
 def in_order(folder: Path) -> None:
-    common.heading("Sorted by class, with refresh", "Accuracy")
+    common.heading("Sorted by class", "Accuracy")
     for name in ("mnist_scatter", "yaleb", "coil100"):
         X, y = common.load(folder, name)
         X, y = X[np.argsort(y, kind="stable")], np.sort(y)
-        labels = peers.streamsc(X, len(set(y)), 0, refresh_dictionary=True)
+        labels = peers.streamsc(X, len(set(y)), 0)
         common.row(name, f"{common.accuracy(y, labels):.3f}")
 
 
@@ -112,18 +81,13 @@ PARTS = {"sorted": in_order, "unseen": unseen, "variants": variants}
 
 def main() -> None:
     parser = common.parser(__doc__, [*STREAMS, *PARTS])
-    parser.add_argument("--plot", type=Path, help="write the curves to this image")
     options = parser.parse_args()
     warnings.simplefilter("ignore")
-    figure, axes = plt.subplots(1, 2, figsize=(11, 3.6), layout="constrained")
     for part in options.only:
         if part in STREAMS:
-            over_time(part, options.data, axes[list(STREAMS).index(part)])
+            over_time(part, options.data)
         else:
             PARTS[part](options.data)
-    if options.plot:
-        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside right center")
-        figure.savefig(options.plot, dpi=90)
 
 
 if __name__ == "__main__":

@@ -1,8 +1,11 @@
 """The paper's experiments, with its method and its tuned settings, beside its published figures."""
 
 import time
+from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -11,6 +14,7 @@ from sklearn.preprocessing import normalize
 
 from benchmarks import common
 from streamsc import LRR, LSR, SSC, SketchSC
+from streamsc._estimators import batch, paper
 
 
 def coders(alpha: float, lrr: float, lsr: float) -> dict[str, Any]:
@@ -73,6 +77,25 @@ def hopkins(folder: Path, seeds: int, axes: Any) -> None:
                 for X, y in problems
             ]
             common.row(f"{motions} motions", name, f"{theirs:.3f}", f"{np.mean(ours):.3f}")
+
+
+def sweep(folder: Path, seeds: int, axes: Any) -> None:
+    """What the paper leaves unsaid, on every third sequence of Hopkins 155."""
+    problems = [each for motions in (2, 3) for each in common.hopkins(folder, motions, 0)][::3]
+    scales = {"as stored": lambda X: X, "length one": normalize, "times 300": lambda X: 300 * X}
+    common.heading("Rows", "Codes", "Laplacian", *HOPKINS)
+    for scale, unit_codes, normalise in product(scales, (False, True), (False, True)):
+        variant = partial(paper.fit_paper, unit_codes=unit_codes, normalise=normalise)
+        with mock.patch.object(batch, "fit_paper", variant):
+            values = [
+                [
+                    mean_accuracy(scales[scale](X), y, 1, coder=coder, n_atoms=round(0.15 * len(y)))
+                    for coder in HOPKINS.values()
+                ]
+                for X, y in problems
+            ]
+        kinds = ("length one" if unit_codes else "raw", "normalised" if normalise else "D - W")
+        common.row(scale, *kinds, *common.cells(np.mean(values, axis=0)))
 
 
 def curve(axis: Any, name: str, steps: tuple[int, ...], values: list[float]) -> None:
@@ -138,7 +161,13 @@ def large(data: str) -> Any:
     return run
 
 
-PARTS = {"hopkins": hopkins, "atoms": atoms, "transforms": transforms, "reduction": reduction}
+PARTS = {
+    "hopkins": hopkins,
+    "sweep": sweep,
+    "atoms": atoms,
+    "transforms": transforms,
+    "reduction": reduction,
+}
 PARTS |= {data: large(data) for data in LARGE}
 
 

@@ -19,6 +19,8 @@ _CLEAR_GAP, _FAINT = 8.0, 1e-3
 # Cutting one distribution in two saves no more than it costs to name the half that each row is
 # in: a ratio of 1 if it is uniform, and less if it is peaked.
 _ONE_SUBSPACE = 1.2
+# With fewer rows than this, coding cannot tell, and clusters that no edge links stay apart.
+_ROWS_PER_ATOM = 4
 
 
 def count_clusters(
@@ -64,6 +66,9 @@ def join_halves(graph: Graph, labels: Array, rng: np.random.Generator) -> Array:
             other = int(partners[one])
             first, second = members[min(one, other)], members[max(one, other)]
             pair = (first[0], len(first), second[0], len(second))
+            few = len(first) + len(second) < _ROWS_PER_ATOM * graph.codes.shape[1]
+            if few and not flows[one, other]:
+                continue
             if not changed[[one, other]].any() and pair not in apart:
                 if _are_one(graph, first, second, rng):
                     owner[one], changed[[one, other]] = other, True

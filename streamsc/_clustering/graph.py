@@ -127,7 +127,8 @@ def build_graph(
 ) -> Graph:
     """The symmetric graph with an edge wherever either end names the other.
 
-    The copies of a point that is repeated more than most are its own neighbours: a loop.
+    The copies of a point that is repeated more than most, and than those around it, are its own
+    neighbours: a loop.
     """
     m, k = neighbors.indices.shape
     values = weights(neighbors, codes).astype(np.float64).ravel()
@@ -137,7 +138,10 @@ def build_graph(
     # that both ends want counts twice.
     symmetric = weights in (binary, heat)
     both = directed.maximum(directed.T) if symmetric else directed + directed.T
-    masses = np.ones(m) if copies is None else copies / np.quantile(copies, 0.25)
+    masses = np.ones(m)
+    if copies is not None and np.ptp(copies):
+        around = np.quantile(copies[neighbors.indices], 0.25, axis=1, method="lower")
+        masses = copies / np.maximum(around, np.quantile(copies, 0.25))
     masses = np.clip(masses, 1, max(_HEAVIEST_SHARE * m, _HEAVIEST))
     if masses.max() > 1:
         both = (both + sparse.diags_array((masses - 1) * both.sum() / m)).tocsr()

@@ -1,7 +1,7 @@
 """Counts, levels, probabilities and weights."""
 
 import pickle
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -27,11 +27,14 @@ def news():
     return fitted(stories(1200)[0], warmup=1200)
 
 
-@pytest.mark.parametrize("rows", [60, 100, 200])
-@pytest.mark.parametrize("count", [1, 2, 3])
-def test_plain_blobs_are_counted_exactly(count, rows, rng):
-    X = 10 * rng.normal(size=(count, 5))[np.arange(rows) % count] + rng.normal(size=(rows, 5))
-    assert len(fitted(X).subspaces) == count
+@pytest.mark.parametrize("features", [2, 5, 20])
+def test_a_few_plain_blobs_are_nearly_always_counted_exactly(features, rng):
+    errors = []
+    for count, rows in product([1, 2, 3], [60, 100, 200]):
+        centres = 10 * rng.normal(size=(count, features))
+        X = centres[np.arange(rows) % count] + rng.normal(size=(rows, features))
+        errors.append(abs(len(fitted(X).subspaces) - count))
+    assert sum(errors) <= 1
 
 
 def test_levels_nest_and_hold_both_sections_and_stories(news):

@@ -7,12 +7,12 @@ demo: .venv/core
 	$(BIN)/streamsc demo
 
 test: .venv/dev
-	$(BIN)/pytest -q -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
 
 # Every `name>=version` in pyproject.toml becomes `name==version`, in an environment of its own.
 test-oldest: | .venv/made
 	$(PYTHON) -m venv --clear .venv/oldest
-	grep -oE '[a-z-]+(\[[a-z,]+\])?>=[0-9.]+' pyproject.toml \
+	grep -oE '[a-z-]+(\[[a-z,]+\])?>=[0-9.]+(post[0-9])?' pyproject.toml \
 	  | sed -E 's/(\[.*\])?>=/==/' > .venv/oldest/versions.txt
 	.venv/oldest/bin/pip install -q -c .venv/oldest/versions.txt -e ".[dev]"
 	.venv/oldest/bin/pytest -q -n 2 --dist worksteal

@@ -80,8 +80,8 @@ def hopkins(folder: Path, seeds: int, axes: Any) -> None:
 
 
 def sweep(folder: Path, seeds: int, axes: Any) -> None:
-    """What the paper leaves unsaid, on every third sequence of Hopkins 155."""
-    problems = [each for motions in (2, 3) for each in common.hopkins(folder, motions, 0)][::3]
+    """What the paper leaves unsaid, on every fourth sequence of Hopkins 155."""
+    problems = [each for motions in (2, 3) for each in common.hopkins(folder, motions, 0)][::4]
     scales = {"as stored": lambda X: X, "length one": normalize, "times 300": lambda X: 300 * X}
     common.heading("Rows", "Codes", "Laplacian", *HOPKINS)
     for scale, unit_codes, normalise in product(scales, (False, True), (False, True)):

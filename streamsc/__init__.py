@@ -24,7 +24,7 @@ _HOMES = {
     "StreamSC": "_estimators.stream",
     "Subspace": "_estimators.stream",
 }
-_MODULES = ("distributed", "errors", "plots", "streaming")
+_MODULES = ("distributed", "errors", "plots", "streaming", "text")
 
 _old_modules.install()
 

@@ -112,7 +112,7 @@ class Cluster:
         finally:
             client.unassign()
 
-    def peeker(self) -> Any:
+    def peeker(self, group: str | None = None) -> Any:
         fixed = {
             "enable.auto.commit": False,
             "enable.partition.eof": True,
@@ -121,7 +121,8 @@ class Cluster:
             "queued.min.messages": 1,
             "fetch.wait.max.ms": 10,
         }
-        return self.connect("Consumer", {"group.id": f"streamsc-{self.topic}"}, fixed)
+        own = {"group.id": group} if group else {}
+        return self.connect("Consumer", {"group.id": f"streamsc-{self.topic}"}, fixed | own)
 
     def check(self) -> None:
         """Raise if a client has failed for good."""

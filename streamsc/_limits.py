@@ -3,6 +3,7 @@
 RECORD_BYTES = 32 << 20
 JSON_DEPTH = 64
 FEATURES = 1_000_000
+ATOMS = 20_000
 # Lines that one quoted CSV field may span. Past that, its quote is taken never to close.
 QUOTED_LINES = 100
 # Cells in one batch, whatever the width of the rows.

@@ -4,12 +4,12 @@ import copy
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from sklearn.manifold import TSNE
 
 from streamsc._arrays import Array
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
 from streamsc._insight.exemplars import retained
+from streamsc._insight.layout import layout
 from streamsc._labelling.predictor import Predictor
 from streamsc._sample.neighbors import exact_neighbors
 from streamsc._sample.points import Points
@@ -36,18 +36,7 @@ def cluster_map(model: StreamSC, ax: "Axes | None" = None) -> "Axes":
     """The retained rows in two dimensions, by t-SNE of their codes. Grey rows fit no cluster."""
     predictor, points, ids = _shown(model)
     ax = _axes(ax, "Map of the retained rows")
-    similarity = points.codes @ points.codes.T
-    similarity = similarity if predictor.encoder.geometry.affine else np.abs(similarity)
-    places = np.pad(points.codes, ((0, 0), (0, 1)))[:, :2]
-    if len(ids) > 10:
-        layout = TSNE(
-            metric="precomputed",
-            init="random",
-            perplexity=min(30, len(ids) / 4),
-            max_iter=400,
-            random_state=0,
-        )
-        places = layout.fit_transform(np.sqrt(np.maximum(2 - 2 * similarity, 0)))
+    places = layout(points.codes, signed=predictor.encoder.geometry.affine)
     ax.scatter(places[:, 0], places[:, 1], c=[_colour(i) for i in ids], s=7, linewidths=0)
     size = 10 if len(predictor.ids) <= _MOST_NAMED else 6
     for cluster in np.unique(ids[ids >= 0]):

@@ -14,7 +14,7 @@ LAYERS = [
     {"_labelling", "_columns"},
     {"_online"},
     {"_saved", "_insight", "_formats"},
-    {"_estimators", "_sources", "_sinks"},
+    {"_estimators", "_sources", "_sinks", "text"},
     {"_daemon", "plots"},
     {"streaming", "_dask", "_report"},
     {"distributed", "_cli"},

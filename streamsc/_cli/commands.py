@@ -26,6 +26,11 @@ from streamsc.errors import ConnectorError
     metavar="COL,...",
     help="Cluster these columns. [default: the numeric ones, or the one list column]",
 )
+@click.option(
+    "--text",
+    metavar="COL",
+    help="Describe clusters by this text, and cluster it if there are no vectors (extra text).",
+)
 @click.option("--weight", metavar="COL", help="Count each row as this many.")
 @click.option(
     "--two-pass", is_flag=True, help="Learn the files first, then label with the final model."
@@ -60,9 +65,9 @@ def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None
     """Learn from sources, and label each row as it arrives.
 
     A SOURCE is a file, a folder, a glob, - for standard input, or kafka://host:port/topic (extra
-    kafka). Files may be CSV, JSON Lines, Parquet, Arrow, .npy or .npz, and may be compressed. Each
-    row gives one row of output: row, the --id columns, cluster and score (higher is more
-    unusual).
+    kafka). Files may be CSV, JSON Lines, Parquet, Arrow, Avro, ARFF, libsvm, .npy or .npz, and may
+    be compressed. Each row gives one row of output: row, the --id columns, cluster and score
+    (higher is more unusual).
     """
     console.start_logging(log_format, log_level)
     given["features"] = given["features"] or None
@@ -88,7 +93,13 @@ def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[s
 
     if given["follow"] or given["metrics_port"] is not None:
         raise click.UsageError("--dask is for files that have ended: no --follow or --metrics-port")
-    columns = Columns(given["ids"], given["exclude"], given["features"], weight=given["weight"])
+    columns = Columns(
+        given["ids"],
+        given["exclude"],
+        given["features"],
+        weight=given["weight"],
+        text=given["text"],
+    )
     paths: dict[str, Any] = {
         name: given[name] and Path(given[name]) for name in ("state", "rejects")
     }

@@ -11,6 +11,8 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
+from streamsc.errors import DataError
+
 if TYPE_CHECKING:
     from streamsc.streaming import Summary
 
@@ -22,7 +24,10 @@ _LISTED_CLUSTERS = 12
 class _Plain(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         level = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
-        return f"streamsc: {level}{' '.join(record.getMessage().splitlines())}"
+        # A name from a user's file must not be able to steer the terminal.
+        line = " ".join(record.getMessage().splitlines())
+        shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in line)
+        return f"streamsc: {level}{shown}"
 
 
 class _Json(logging.Formatter):
@@ -101,3 +106,5 @@ def summarise(summary: "Summary") -> None:
         else "no clusters yet"
     )
     logger.info("%s", "; ".join(parts))
+    if summary.rejected and not summary.rows and not summary.stopped:
+        raise DataError(f"every row was rejected; the reasons are in {summary.rejects}")

@@ -210,6 +210,11 @@ connectors = _group(
         metavar="FILE",
         help="librdkafka settings, as name=value lines.",
     ),
+    option(
+        "--schema-registry",
+        metavar="URL",
+        help="Decode Kafka messages in the Confluent framing (extra avro).",
+    ),
 )
 
 operation = _group(
@@ -275,6 +280,8 @@ def take_connectors(given: dict[str, Any]) -> tuple[Any, Any]:
     kafka, sources, output = given.pop("kafka_config"), given.pop("sources"), given.pop("output")
     if output.startswith("kafka://") and output in sources:
         raise ParameterError("the output topic is also a source; choose another")
-    source = open_source(*sources, **text, kafka_config=kafka)
+    source = open_source(
+        *sources, **text, kafka_config=kafka, schema_registry=given.pop("schema_registry")
+    )
     format, once = given.pop("output_format"), given.pop("exactly_once", False)
     return source, open_sink(output, format=format, kafka_config=kafka, exactly_once=once)

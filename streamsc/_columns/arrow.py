@@ -43,7 +43,7 @@ def arrow_matrix(table: pa.Table | pa.RecordBatch) -> tuple[Array, bool]:
                     f"feature {field.name!r} holds {field.type}, not numbers; features are "
                     "numeric columns, or one list column on its own"
                 )
-        table = table.from_arrays(list(map(_floats, table.columns)), names=table.schema.names)
+        table = table.from_arrays(list(map(floats, table.columns)), names=table.schema.names)
     batches = table.to_batches() if isinstance(table, pa.Table) else [table]
     parts = [b.to_tensor(null_to_nan=True, row_major=False).to_numpy() for b in batches if len(b)]
     return (parts[0] if len(parts) == 1 else np.concatenate(parts)), True
@@ -56,7 +56,7 @@ def vector_matrix(column: pa.Array | pa.ChunkedArray, name: str) -> Array:
     if len(lengths) > 1:
         raise DataError(f"the lists in {name!r} differ in length: {lengths[0]} and {lengths[1]}")
     width = lengths[0] if lengths else getattr(column.type, "list_size", 0)
-    values = _floats(column.flatten()).to_numpy(zero_copy_only=False)
+    values = floats(column.flatten()).to_numpy(zero_copy_only=False)
     values = values.reshape(len(column) - column.null_count, width)
     if not column.null_count:
         return values
@@ -65,7 +65,7 @@ def vector_matrix(column: pa.Array | pa.ChunkedArray, name: str) -> Array:
     return rows
 
 
-def _floats(column: pa.Array) -> pa.Array:
+def floats(column: pa.Array) -> pa.Array:
     if column.type in _PLAIN:
         return column
     narrow = pa.types.is_null(column.type) or column.type.bit_width <= 16

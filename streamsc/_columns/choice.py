@@ -3,21 +3,26 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from streamsc import _limits as limits
 from streamsc._coding.preparation import WIDEST
+from streamsc._columns.embedder import EMBEDDER
 from streamsc.errors import DataError, ParameterError
 
 logger = logging.getLogger("streamsc")
 
 OUTPUT_COLUMNS = ("row", "cluster", "score")
-Kind = Literal["number", "counter", "list", "text", "date", "empty", "index"]
+Kind = Literal["number", "counter", "list", "packed", "text", "date", "empty", "index"]
 # The names of columns, with what each was seen to hold.
 Survey = list[tuple[str, Kind]]
 _NUMERIC = ("number", "counter")
+VECTORS = ("list", "packed")
+# A shorter list beside text, or beside a longer one that is hidden, is likelier to be tags.
+_EMBEDDING = 8
+_LABEL = re.compile(r"(class|label|target|category|cluster)(e?s| id)?|y true|ground truth")
 
 
 class Selection(NamedTuple):
@@ -51,6 +56,7 @@ class Columns:
     exclude: list[str] = field(default_factory=list)
     wanted: list[str] | None = None
     weight: str | None = field(default=None, kw_only=True)
+    text: str | None = field(default=None, kw_only=True)
     # As decided from the first rows.
     features: list[str] = field(default_factory=list)
     required: int = 0  # how many of those every table must have; the others came later
@@ -58,6 +64,9 @@ class Columns:
     width: int = 0
     others: list[str] = field(default_factory=list)  # seen, and left out
     id_types: list[str] = field(default_factory=list)  # "int" or "text", for JSON
+    embedder: str | None = field(default=None, kw_only=True)  # if the text is what is clustered
+    # Whether the output can take ids that turn from numbers to text.
+    loose_ids: bool = field(default=False, kw_only=True)
     # When only labelling, no feature is added, and ids that the learner had need not be there.
     frozen: bool = False
     optional_ids: bool = False
@@ -69,24 +78,29 @@ class Columns:
 
     @property
     def carried(self) -> list[str]:
-        """The columns that are read beside the features: the ids, and then the weight."""
-        return [*self.ids, *filter(None, [self.weight])]
+        """The columns that are read beside the features: the ids, the text and the weight."""
+        return [*self.ids, *filter(None, [self.text, self.weight])]
 
-    def select(self, survey: Survey) -> Selection:
-        """The columns to use from a table like this one."""
+    def select(self, survey: Survey, widths: Mapping[str, int] | None = None) -> Selection:
+        """The columns to use from a table like this one, whose vectors are about so wide."""
         if len(survey) > limits.FEATURES:
             raise DataError(f"it has {len(survey):,} columns; the limit is {limits.FEATURES:,}")
         finder = _Finder(survey)
         if self.optional_ids:
             self.ids, self.optional_ids = [n for n in self.ids if finder.find(n)], False
         ids = [finder.need(name, "the id column") for name in self.ids]
+        ids += [finder.need(self.text, "the text column")] if self.text else []
         ids += [finder.need(self.weight, "the weight column")] if self.weight else []
         barred = {*ids, *map(finder.find, self.exclude)}
         offered: Survey = [(name, kind) for name, kind in survey if name not in barred]
         if not self.features:
-            self._decide(offered, finder)
+            self._decide(offered, finder, widths or {})
+        if self.embedder not in (None, EMBEDDER):
+            raise DataError(f"the state's text was embedded by {self.embedder}, not by {EMBEDDER}")
+        if self.embedder:
+            return Selection([ids[len(self.ids)]], ids, True, None)
         found = [finder.find(name) for name in self.features]
-        if self.vector and found[0] and finder.kinds[found[0]] == "list":
+        if self.vector and found[0] and finder.kinds[found[0]] in (*VECTORS, "empty"):
             return Selection([found[0]], ids, True, None)
         if (self.vector or not any(found)) and (positional := self._by_position(offered, ids)):
             return positional
@@ -97,22 +111,28 @@ class Columns:
             raise DataError(
                 "two features whose names differ only in case or spaces need two columns"
             )
-        self._take_in([column for column in offered if column[0] not in known])
+        self._take_in([column for column in offered if column[0] not in known], finder)
         pairs = [(finder.find(name), name) for name in self.features]
         present = {source: name for source, name in pairs if source is not None}
         return Selection(list(present), ids, False, list(present.values()))
 
-    def _decide(self, offered: Survey, finder: "_Finder") -> None:
+    def _decide(self, offered: Survey, finder: "_Finder", widths: Mapping[str, int]) -> None:
         for name in self.exclude:
             finder.need(name, "the excluded column")
         if self.wanted:
             chosen = list(dict.fromkeys(finder.need(name, "the feature") for name in self.wanted))
         else:
-            chosen = [name for name, kind in offered if kind == "list"]
-            chosen = chosen or [name for name, kind in offered if kind in _NUMERIC]
-        lists = [name for name in chosen if finder.kinds[name] == "list"]
+            chosen = _likeliest(offered, finder, widths)
+        lists = [name for name in chosen if finder.kinds[name] in VECTORS]
+        if self.text and not self.wanted and not (lists and widths.get(lists[0], 0) >= _EMBEDDING):
+            self.features, self.vector, self.embedder = [self.text], True, EMBEDDER
+            logger.info("features: the text in %r, embedded by %s", self.text, EMBEDDER)
+            return
         if not chosen:
-            raise DataError(f"no column holds numbers to cluster; it has {_some(finder.kinds)}")
+            raise DataError(
+                f"no column holds numbers to cluster; it has {_some(finder.kinds)}; "
+                "--text names a column of text to cluster"
+            )
         if lists and len(chosen) > 1:
             raise DataError(
                 f"a list column must be the only feature; pick from {_some(chosen)} with --features"
@@ -129,13 +149,16 @@ class Columns:
         if left and not self.wanted:
             logger.info("left out: %s", _some([f"{name} ({kind})" for name, kind in left]))
         for name in chosen:
-            if finder.kinds[name] == "counter" and not self.wanted:
-                logger.warning("feature %r looks like a row number; use --id or --exclude", name)
+            if _LABEL.fullmatch(simplify(name)) and not self.wanted:
+                logger.warning("feature %r looks like a class label; use --id or --exclude", name)
 
     def _by_position(self, offered: Survey, ids: list[str]) -> Selection | None:
         """Where one side has no names, the right number of features is enough."""
         lists = [name for name, kind in offered if kind == "list"]
+        lists = lists or [name for name, kind in offered if kind == "packed" and self.vector]
         numbers = [name for name, kind in offered if kind in _NUMERIC]
+        if len(numbers) != self.width:
+            numbers = [name for name, kind in offered if kind == "number"]
         if len(lists) == 1:
             return Selection(lists, ids, True, None)
         unnamed = self.vector or any(all(map(str.isdigit, n)) for n in (numbers, self.features))
@@ -145,13 +168,27 @@ class Columns:
             raise DataError(f"it has {len(numbers)} numeric columns, but rows have {self.width}")
         return None
 
-    def _take_in(self, unknown: Survey) -> None:
+    def _take_in(self, unknown: Survey, finder: "_Finder") -> None:
         """Offer the model the numeric columns that were not there at the start."""
         if self.frozen or self.wanted or not unknown:
             return
         seen = set(map(simplify, self.others))
         new = [name for name, kind in unknown if kind == "number" and simplify(name) not in seen]
+        new = [name for name in new if not finder.is_nested(name)]
         self.features = self.features + new[: max(WIDEST - len(self.features), 0)]
+
+
+def _likeliest(offered: Survey, finder: "_Finder", widths: Mapping[str, int]) -> list[str]:
+    """A list column; or else whichever has most: a hidden vector, or the numeric columns."""
+    top = [(name, kind) for name, kind in offered if not finder.is_nested(name)]
+    lists = [name for name, kind in top if kind == "list"]
+    plain, every = ([name for name, kind in some if kind == "number"] for some in (top, offered))
+    numbers = every if len(every) > 2 * len(plain) else plain
+    rival = max([len(plain), *(widths.get(name, 0) for name in lists)])
+    hidden = [n for n, kind in offered if kind in VECTORS and widths.get(n, 0) > rival]
+    if lists and rival >= _EMBEDDING:
+        return lists
+    return hidden or lists or numbers or [name for name, kind in top if kind == "counter"]
 
 
 class _Finder:
@@ -167,6 +204,9 @@ class _Finder:
             return name
         self._simple = self._simple or {simplify(column): column for column in self.kinds}
         return self._simple.get(simplify(name))
+
+    def is_nested(self, name: str) -> bool:
+        return "." in name and self.kinds.get(name.partition(".")[0]) == "text"
 
     def need(self, name: str, role: str) -> str:
         found = self.find(name)

@@ -12,10 +12,13 @@ import pyarrow as pa
 from scipy import sparse
 
 from streamsc._arrays import Array, Matrix, squared_lengths
-from streamsc._columns.arrow import arrow_matrix
+from streamsc._columns.arrow import arrow_matrix, is_number, is_vector
+from streamsc._columns.plain import plain_table
+from streamsc._columns.vectors import apparent_width, decode
 from streamsc.errors import DataError
 
 _FEW_CELLS = 50_000  # are checked quickest one by one
+_GLANCE, _FLOATS = 50, {np.dtype(np.float32), np.dtype(np.float64)}
 
 
 class Table(NamedTuple):
@@ -58,13 +61,40 @@ def from_many(X: Any) -> Table:
     return _finite(table)
 
 
+def has_vectors(X: Any) -> bool:
+    """Whether it is a frame or a column in which one cell is a whole row."""
+    if library(X) == "numpy" or (library(X) == "pandas" and set(np.ravel(X.dtypes)) <= _FLOATS):
+        return False
+    try:
+        head = from_many(X.head(_GLANCE) if hasattr(X, "head") else X.slice(0, _GLANCE))
+    except DataError:
+        return False
+    return head.names is None
+
+
 def _from_arrow(X: Any) -> Table:
     if isinstance(X, pa.Array | pa.ChunkedArray):
         X = pa.table({"values": X})
     if not isinstance(X, pa.Table | pa.RecordBatch):
         raise DataError(f"expected an Arrow record batch or table, not {type(X).__name__}")
-    values, named = arrow_matrix(X)
-    return Table(values, X.schema.names if named else None)
+    return _from_columns(X, None)
+
+
+def _from_columns(table: pa.Table | pa.RecordBatch, names: list[Hashable] | None) -> Table:
+    """The one column of vectors if there is one, or else every column."""
+    table = plain_table(table)
+    others = [place for place, kind in enumerate(table.schema.types) if not is_number(kind)]
+    found = [place for place in others if apparent_width(table.column(place))]
+    if len(found) != 1 or (table.num_columns == 1 and is_vector(table.schema.types[0])):
+        values, named = arrow_matrix(table)
+        return Table(values, (names or table.schema.names) if named else None)
+    name = table.schema.names[found[0]]
+    if apparent_width(table.column(found[0])) <= table.num_columns - len(others):
+        raise DataError(f"pass either the list column {name!r} or the numeric columns, not both")
+    rows, faults, _ = decode(table.column(found[0]), name)
+    if faults:
+        raise DataError(f"row {min(faults)} of {name!r} is unusable: {faults[min(faults)]}")
+    return Table(rows, None)
 
 
 def _from_polars(X: Any) -> Table:
@@ -87,9 +117,11 @@ def _from_pandas(X: Any) -> Table:
         try:
             columns.append(pa.array(column, from_pandas=True))
         except (pa.ArrowException, OverflowError):
-            columns.append(pa.array([_number(value, name) for value in column]))
-    values, named = arrow_matrix(pa.table(columns, names=list(map(str, names))))
-    return Table(values, names if named else None)
+            if all(hasattr(value, "shape") and value.shape for value in column):
+                columns.append(pa.array([np.asarray(value, float).ravel() for value in column]))
+            else:
+                columns.append(pa.array([_number(value, name) for value in column]))
+    return _from_columns(pa.table(columns, names=list(map(str, names))), names)
 
 
 def _from_array(X: Any) -> Table:
@@ -108,6 +140,8 @@ def _from_array(X: Any) -> Table:
             f"expected rows by features, but got {values.ndim} dimensions, shape {values.shape}; "
             "reshape(1, -1) makes one row and reshape(-1, 1) one feature"
         )
+    if values.dtype.name == "bfloat16":
+        values = values.astype(np.float32)
     if values.dtype.kind not in "biuf":
         if sparse.issparse(values):
             raise DataError(f"features must be real numbers, not {values.dtype}")

@@ -41,6 +41,7 @@ def run(
     exclude: Sequence[str] = (),
     features: Sequence[str] | None = None,
     weight: str | None = None,
+    text: str | None = None,
     levels: bool = False,
     probability: bool = False,
     rejects: Address | None = None,
@@ -71,6 +72,8 @@ def run(
         Columns to pass to the output, to ignore, and to cluster (by default, the numeric ones).
     weight
         A column of row weights.
+    text
+        A column that describes the clusters, and is embedded if the rows have no vectors.
     levels, probability
         Add the columns `level_0` to `level_5`, and `probability`, to the output.
     rejects
@@ -99,6 +102,7 @@ def run(
         as_names(exclude),
         None if features is None else as_names(features),
         weight=weight,
+        text=text,
     )
     details = details_named(levels=levels, probability=probability)
     first_sink = Discard() if two_pass else sink

@@ -36,7 +36,13 @@ def columns_for(model: Model, progress: Progress | None, ids: list[str] | None) 
         learned = Columns(features=list(map(str, names)), required=required, width=len(names))
     given = learned.ids if ids is None else ids
     return replace(
-        learned, ids=given, id_types=[], weight=None, frozen=True, optional_ids=ids is None
+        learned,
+        ids=given,
+        id_types=[],
+        weight=None,
+        text=learned.embedder and learned.text,
+        frozen=True,
+        optional_ids=ids is None,
     )
 
 

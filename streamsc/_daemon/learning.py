@@ -70,6 +70,7 @@ def _asked(columns: Columns) -> dict[str, Any]:
         "exclude": sorted(columns.exclude),
         "features": columns.wanted,
         "weight": columns.weight,
+        "text": columns.text,
     }
 
 
@@ -157,6 +158,8 @@ class FirstPass(Learning):
 
 
 class Discard(Sink):
+    _untyped = True
+
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         pass
 

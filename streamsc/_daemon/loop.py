@@ -15,7 +15,7 @@ from typing import NamedTuple
 import pyarrow as pa
 
 from streamsc._daemon.metrics import serving
-from streamsc._daemon.pending import Pending
+from streamsc._daemon.pending import TEXT, Pending
 from streamsc._daemon.rejects import RejectLog
 from streamsc._daemon.state import Progress
 from streamsc._daemon.status import Status, Summary
@@ -84,6 +84,7 @@ class Loop(ABC):
         _check_paths(options.source, options.sink, options.rejects)
         self.rejects = RejectLog(options.rejects, None if progress.clean else progress.rejects)
         self.pending = Pending(first_row, progress.pending)
+        progress.columns.loose_ids = options.sink._untyped
         self.ask = partial(Predictor.explain, names=progress.details)
         self.summary = Summary(model=model, rejects=self.rejects.path)
         self.status = Status(self.summary, self.source, self.sink)
@@ -103,7 +104,7 @@ class Loop(ABC):
         return Verdict.unknown(0)
 
     def output(self, table: pa.Table, keys: pa.Array) -> None:
-        self.sink.write(table, keys)
+        self.sink.write(table.drop_columns([TEXT] * (TEXT in table.schema.names)), keys)
 
     def save(self) -> None:  # noqa: B027
         """Record `progress`."""
@@ -166,11 +167,12 @@ class Loop(ABC):
                 self.source.close()
 
     def _take(self, arrival: Arrival) -> None:
-        found, names = arrival.found, self.progress.columns.ids
+        found, columns = arrival.found, self.progress.columns
+        names = [*columns.ids, TEXT] if columns.text else columns.ids
         self.reject(found.rejects)
         if not found.n_rows:
             return
-        if why := self.pending.misfit(names, found.ids):
+        if why := self.pending.misfit(names, found.ids, loose=columns.loose_ids):
             self.reject([Reject(arrival.where(row), why) for row in range(found.n_rows)])
             return
         self.pending.push(names, found.ids, found.keys, found.n_rows)

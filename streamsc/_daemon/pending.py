@@ -7,10 +7,11 @@ import numpy as np
 import pyarrow as pa
 
 from streamsc._arrays import Array
+from streamsc._formats.extraction import as_text
 from streamsc._labelling.predictor import Verdict
 from streamsc._online.model import Model
 
-_KEY = "\0key"
+_KEY, TEXT = "\0key", "\0text"
 # Ids pile up to this many times `max_points` before those of evicted rows are dropped.
 _SLACK = 20
 
@@ -71,28 +72,34 @@ class Pending:
             return {}
         return {"table": _to_bytes(self._held), "foreign": self._foreign}
 
-    def misfit(self, names: list[str], ids: list[pa.Array]) -> str | None:
-        """Why these ids cannot go in the output's columns, if so."""
-        for name, column in zip(names, ids, strict=True):
+    def misfit(self, names: list[str], ids: list[pa.Array], *, loose: bool) -> str | None:
+        """Why these ids cannot go in the output's columns, if so. `loose` ones turn to text."""
+        for place, (name, column) in enumerate(zip(names, ids, strict=True)):
             kind = column.type if self._held is None else self._held.schema.field(name).type
             try:
                 if column.type != kind and not column.cast(kind).cast(column.type).equals(column):
                     raise pa.ArrowInvalid
             except pa.ArrowException:
-                return f"the id column {name!r} holds {column.type}, but it held {kind} before"
+                if not (loose and self._held is not None):
+                    return (
+                        f"the id column {name!r} holds {column.type}, but it held {kind} before; "
+                        "a CSV or JSON Lines output takes both"
+                    )
+                ids[place] = as_text(column)
+                self._held = self._held.set_column(place + 1, name, as_text(self._held[name]))
         return None
 
 
 class RetainedIds:
-    """The ids of the rows that the model retains, so that a report can name typical rows."""
+    """The ids and texts of the rows that the model retains, for `inspect` and the report."""
 
     def __init__(self, saved: Array | None) -> None:
-        self._tables = [] if saved is None else [_from_bytes(saved)]
+        self._tables = [] if saved is None else [_in_words(_from_bytes(saved))]
         self._rows = sum(map(len, self._tables))
 
     def add(self, output: pa.Table, model: Model) -> None:
         if (end := output.schema.get_field_index("cluster")) > 1:
-            self._tables.append(output.select(range(end)))
+            self._tables.append(_in_words(output.select(range(end))))
             self._rows += len(output)
             if self._rows > _SLACK * model.settings.max_points:
                 self._prune(model)
@@ -102,8 +109,14 @@ class RetainedIds:
         return _to_bytes(self._tables[0]) if self._tables else None
 
     def by_row(self) -> dict[int, str]:
-        rows = (list(row.values()) for table in self._tables for row in table.to_pylist())
-        return {number: " ".join(map(str, ids)) for number, *ids in rows}
+        tables = (t.drop_columns([TEXT]) if TEXT in t.schema.names else t for t in self._tables)
+        rows = (list(row.values()) for table in tables for row in table.to_pylist())
+        return {number: " ".join(map(str, ids)) for number, *ids in rows if ids}
+
+    def texts(self) -> dict[int, str]:
+        """The start of each row's text, by its number."""
+        tables = (table for table in self._tables if TEXT in table.schema.names)
+        return {row["row"]: row[TEXT] or "" for table in tables for row in table.to_pylist()}
 
     def _prune(self, model: Model) -> None:
         running = model.running
@@ -114,6 +127,10 @@ class RetainedIds:
                 numbers >= running.detector.oldest(running.block.start)
             )
             self._tables, self._rows = [table.filter(kept).combine_chunks()], int(kept.sum())
+
+
+def _in_words(table: pa.Table) -> pa.Table:
+    return pa.table([table["row"], *map(as_text, table.columns[1:])], names=table.schema.names)
 
 
 def _to_bytes(table: pa.Table) -> Array:

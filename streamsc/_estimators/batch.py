@@ -1,5 +1,7 @@
 """The scikit-learn estimator."""
 
+import warnings
+from dataclasses import is_dataclass, replace
 from functools import partial
 from numbers import Integral
 from typing import Any, Self
@@ -15,10 +17,10 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from streamsc._arrays import Array
-from streamsc._coding.coders import LRR, LSR, SSC
+from streamsc._coding.coders import CODERS, LRR, LSR, SSC
 from streamsc._columns.distinct import distinct_rows
 from streamsc._columns.features import Features
-from streamsc._columns.table import Table, as_weights, from_many
+from streamsc._columns.table import Table, as_weights, from_many, has_vectors
 from streamsc._estimators.paper import fit_paper
 from streamsc._insight.quality import quality
 from streamsc._insight.summary import decisions
@@ -28,6 +30,8 @@ from streamsc._online.model import Labeller, Model
 from streamsc._online.settings import Settings
 from streamsc._saved import archive, pickles
 from streamsc.errors import DataError, ParameterError
+
+_SET_BY_FIT = ("warmup", "max_points")
 
 
 class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
@@ -124,6 +128,8 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             raise ParameterError("method='paper' needs all the rows at once: use fit")
         first = not hasattr(self, "_model")
         model = Model.new(self._settings()) if first else self._model
+        if not first and (stale := self._changed_since(model)):
+            warnings.warn(f"the new {stale} takes effect at the next fit, not here", stacklevel=2)
         table = self._table(X, reset=first)
         weights = as_weights(sample_weight, table.n_rows)
         self._model = model
@@ -162,6 +168,31 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         table = self._table(X, reset=False)
         return self._labeller.transform(table).astype(table.values.dtype, copy=False)
 
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """With `deep`, also those of a coder object, as `coder__lam` and so on."""
+        inner = vars(self.coder) if deep and is_dataclass(self.coder) else {}
+        return super().get_params(deep) | {f"coder__{name}": v for name, v in inner.items()}
+
+    def set_params(self, **params: Any) -> Self:
+        """They take effect at the next `fit`. `coder__lam` and the like replace the coder."""
+        own = {name: value for name, value in params.items() if not name.startswith("coder__")}
+        super().set_params(**own)
+        if inner := {n.removeprefix("coder__"): v for n, v in params.items() if n not in own}:
+            try:
+                coder: Any = CODERS.get(self.coder) if isinstance(self.coder, str) else self.coder
+                self.coder = replace(coder, **inner)
+            except TypeError:
+                raise ParameterError(f"coder={self.coder!r} lacks one of {list(inner)}") from None
+        return self
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_labeller")
+
+    def _changed_since(self, model: Model) -> str | None:
+        given = self.get_params(deep=False).items()
+        fixed = {name: v for name, v in vars(model.settings).items() if name not in _SET_BY_FIT}
+        return next((name for name, value in given if fixed.get(name, value) != value), None)
+
     @property
     def n_clusters_(self) -> int:
         check_is_fitted(self)
@@ -199,7 +230,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return self
 
     def _settings(self) -> Settings:
-        given = self.get_params()
+        given = self.get_params(deep=False)
         if given.pop("method") not in ("tuned", "paper"):
             raise ParameterError(f"method must be 'tuned' or 'paper', not {self.method!r}")
         seed = given.pop("random_state")
@@ -210,6 +241,8 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def _table(self, X: Any, *, reset: bool) -> Table:
         kinds = [np.float64, np.float32]
+        if has_vectors(X):
+            X = from_many(X).values
         return from_many(
             validate_data(
                 self,

@@ -2,18 +2,20 @@
 
 import math
 import os
+import sys
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, Self
 
-from river import base
+from river import base, compose
 
 from streamsc._arrays import Array
 from streamsc._coding.coders import LRR, LSR, SSC
 from streamsc._columns.answers import as_column, as_frame, atom_names
 from streamsc._columns.table import as_weights, from_dict, from_many
 from streamsc._disk import write_atomically
+from streamsc._estimators.pipelines import Codes, refuse_if_unwrapped
 from streamsc._insight.doubts import doubts
 from streamsc._insight.summary import choices, overview, shares
 from streamsc._insight.text import as_html
@@ -23,6 +25,7 @@ from streamsc._labelling.subspaces import in_user_features
 from streamsc._online.model import Model
 from streamsc._online.settings import USUAL_WARMUP, Settings
 from streamsc._saved import archive
+from streamsc.errors import ParameterError
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +197,7 @@ class StreamSC(base.Clusterer):
 
     def transform_one(self, x: Mapping[Any, Any]) -> dict[str, float]:
         """The code of the row scaled to length one. It is empty during the warm-up."""
+        refuse_if_unwrapped(sys._getframe(1))
         code = self._model.transformer.transform(from_dict(x))[0]
         return dict(zip(atom_names(len(code)), code.tolist(), strict=True))
 
@@ -272,6 +276,27 @@ class StreamSC(base.Clusterer):
     def load(cls, path: str | os.PathLike[str]) -> Self:
         """Continue from a saved model, or from the state folder of `streamsc run`."""
         return cls._around(archive.read(archive.file_of(Path(path))).model)
+
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """A new model with these settings. One that keeps what was learned cannot change them."""
+        changes = dict(new_params or {})
+        if isinstance(coder := changes.get("coder"), tuple):  # as in river's parameter grids
+            changes["coder"] = coder[0](**coder[1])
+        fresh: Self = super().clone(changes)
+        if not (include_attributes and self.n_seen):
+            return fresh
+        if changed := [name for name in changes if getattr(fresh, name) != getattr(self, name)]:
+            raise ParameterError(
+                f"{changed[0]} cannot change in a model that has learned; "
+                "clone it without include_attributes"
+            )
+        return super().clone(include_attributes=True)
+
+    def __or__(self, other: Any) -> Any:
+        """A pipeline in which the next step learns from the codes."""
+        return compose.Pipeline((type(self).__name__, Codes(self))) | other
 
     @classmethod
     def _around(cls, model: Model) -> Self:

@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from streamsc._formats.batch import Context
 from streamsc._formats.streams import Stream
+from streamsc.errors import DataError
 
 
 class BinaryFormat(NamedTuple):
@@ -21,3 +22,13 @@ def after(batches: Iterable[pa.RecordBatch], skip: int, size: int) -> Iterator[p
         for start in range(skip, len(batch), size):
             yield batch.slice(start, size)
         skip = max(skip - len(batch), 0)
+
+
+def _refuse_hdf5(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+    raise DataError(
+        "it is HDF5, which is not read; convert it with "
+        "numpy.save('rows.npy', h5py.File(PATH)[NAME][:]), or to Parquet with pandas"
+    )
+
+
+HDF5 = BinaryFormat((), (b"\x89HDF\r\n\x1a\n", b"MATLAB 7.3"), _refuse_hdf5)

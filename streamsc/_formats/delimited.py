@@ -8,34 +8,48 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from streamsc._columns.choice import Columns
+from streamsc._columns.choice import Columns, Survey
 from streamsc._formats.batch import Batch, Reject, preview
 from streamsc._formats.cells import MISSING, parse_number
 from streamsc._formats.dialect import Dialect, column_kind
+from streamsc._formats.headers import is_comment
 from streamsc._formats.records import Record, split_fields, split_records
 from streamsc._formats.streams import arrow_owned
+from streamsc._formats.styles import restyle
 
 _NULLS = sorted({form for word in MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
+# Arrow's reader sets aside tens of kilobytes for each column.
+_WIDEST_FOR_ARROW = 20_000
 
 
 class CsvParser:
-    def __init__(self, dialect: Dialect, columns: Columns, name: str) -> None:
+    def __init__(self, dialect: Dialect, columns: Columns, name: str, keys: dict[str, str]) -> None:
+        """`keys` are further columns, each with one value."""
+        self._keys = {key: value for key, value in keys.items() if key not in dialect["names"]}
         self._name, self._delimiter, self._decimal = name, dialect["delimiter"], dialect["decimal"]
         self._dialect, self._columns, self._width = dialect, columns, len(dialect["names"])
         self._select()
 
     def _select(self) -> None:
         names, kinds = self._dialect["names"], self._dialect["kinds"]
-        selection = self._columns.select(list(zip(names, kinds, strict=True)))
+        survey: Survey = [*zip(names, kinds, strict=True), *((key, "text") for key in self._keys)]
+        selection = self._columns.select(survey, self._dialect.get("widths"))
         places = {column: place for place, column in enumerate(names)}
         self._features = [places[column] for column in selection.features]
-        self._ids = [places[column] for column in selection.ids]
+        self._ids = [places[column] for column in selection.ids if column in places]
         used = {*self._features, *self._ids}
         self._empty = [j for j, kind in enumerate(kinds) if kind == "empty" and j not in used]
         self._selection = selection.with_ids_apart()
-        self._names = self._selection.features + self._selection.ids
+        self._names = self._selection.features + [
+            n for n in self._selection.ids if n not in self._keys
+        ]
 
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
+        if style := self._dialect.get("style"):
+            return len(block), self._parse(restyle(block, style, self._width), line, True)[1]
+        return self._parse(block, line, last)
+
+    def _parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         used, records = len(block), None
         if b'"' in block:
             records, used = split_records(block, self._delimiter, line, last=last)
@@ -66,7 +80,10 @@ class CsvParser:
             self._decimal is None and b"." in block
         ):
             return None
-        types = dict.fromkeys(self._features, pa.float64()) | dict.fromkeys(self._ids, pa.string())
+        if self._width > _WIDEST_FOR_ARROW:
+            return None
+        kind = pa.string() if self._selection.vector else pa.float64()
+        types = dict.fromkeys(self._features, kind) | dict.fromkeys(self._ids, pa.string())
         types |= dict.fromkeys(self._empty, pa.null())
         try:
             table = pyarrow.csv.read_csv(
@@ -93,6 +110,7 @@ class CsvParser:
 
     def _carefully(self, records: list[Record]) -> Batch:
         """Give each bad record its reason, and keep the others."""
+        records = [r for r in records if not is_comment(r, self._delimiter, self._width)]
         faults = {
             record.line: self._shape_fault(record)
             for record in records
@@ -133,6 +151,8 @@ class CsvParser:
 
     def _numbers(self, cells: tuple[str, ...]) -> tuple[pa.Array, dict[int, str]]:
         """A column's values, and what is wrong with those that are not numbers."""
+        if self._selection.vector:
+            return pa.array([c.encode(errors="replace").decode() for c in cells], pa.string()), {}
         if self._decimal == ".":
             try:
                 return pc.cast(pa.array(cells, pa.string()), pa.float64()), {}
@@ -155,6 +175,8 @@ class CsvParser:
     def _batch(
         self, table: pa.Table, rejects: list[Reject], line_of: Callable[[int], int]
     ) -> Batch:
+        for key, value in self._keys.items():
+            table = table.append_column(key, pa.repeat(value, len(table)))
         return Batch(
             table, rejects, lambda row: self._where(line_of(row)), _selection=self._selection
         )

@@ -4,19 +4,24 @@ import re
 import time
 from collections.abc import Iterator
 from functools import partial
+from pathlib import PurePath
 from typing import Any
+from urllib.parse import unquote
 
 import pyarrow as pa
 
 from streamsc import _limits as limits
-from streamsc._columns.arrow import arrow_matrix
-from streamsc._columns.choice import Selection
-from streamsc._columns.survey import survey_table
+from streamsc._columns.plain import plain_table
+from streamsc._formats.arff import sniff_arff
 from streamsc._formats.arrow_ipc import ARROW
+from streamsc._formats.avro import AVRO
 from streamsc._formats.batch import Batch, Context
+from streamsc._formats.binary import HDF5
 from streamsc._formats.delimited import CsvParser
 from streamsc._formats.dialect import Dialect, sniff
+from streamsc._formats.extraction import checked_selection
 from streamsc._formats.json_records import JsonLinesParser
+from streamsc._formats.libsvm import LibsvmParser, sniff_libsvm
 from streamsc._formats.lines import Lines, Parser
 from streamsc._formats.numpy_files import NPY, NPZ
 from streamsc._formats.options import TextOptions
@@ -24,10 +29,10 @@ from streamsc._formats.parquet import PARQUET
 from streamsc._formats.streams import Stream, as_utf8, decompressed
 from streamsc.errors import DataError
 
-_BINARY = (PARQUET, ARROW, NPY, NPZ)
+_BINARY = (PARQUET, ARROW, NPY, NPZ, AVRO, HDF5)
 _BINARY_SUFFIXES = [suffix for format in _BINARY for suffix in format.suffixes]
 # What a folder is searched for.
-SUFFIXES = ["csv", "tsv", "jsonl", "ndjson", "json", *_BINARY_SUFFIXES]
+SUFFIXES = ["csv", "tsv", "jsonl", "ndjson", "json", "arff", "libsvm", "svm", *_BINARY_SUFFIXES]
 
 _BINARY_NAME = re.compile(rf"\.({'|'.join(_BINARY_SUFFIXES)})(\.\w+)?$", re.IGNORECASE)
 _JSON_NAME = re.compile(r"\.(jsonl|ndjson)(\.\w+)?$", re.IGNORECASE)
@@ -65,11 +70,16 @@ def read_stream(
     if "dialect" not in cursor:
         yield from _find_dialect(lines, name, cursor, options)
     if "dialect" in cursor:
-        dialect, columns = cursor["dialect"], context._columns
-        parser: Parser = (
-            CsvParser(dialect, columns, name) if dialect else JsonLinesParser(columns, name)
-        )
-        yield from lines.batches(parser, name, context)
+        yield from lines.batches(_parser(cursor["dialect"], name, context), name, context)
+
+
+def _parser(dialect: Dialect | None, name: str, context: Context) -> Parser:
+    columns, keys = context._columns, _partition_keys(name, context)
+    if dialect is None:
+        return JsonLinesParser(columns, name, keys)
+    if dialect.get("style") == "libsvm":
+        return LibsvmParser(columns, name)
+    return CsvParser(dialect, columns, name, keys)
 
 
 def _find_dialect(
@@ -84,7 +94,7 @@ def _find_dialect(
             if _is_json(sample, name):
                 cursor["dialect"] = None
                 return
-            if found := sniff(sample, options):
+            if found := sniff_arff(sample) or sniff_libsvm(sample) or sniff(sample, options):
                 cursor["dialect"] = _inheriting(found[0], cursor.pop("inherited", None))
                 lines.consume(found[1])
                 return
@@ -117,19 +127,22 @@ def _is_json(sample: bytes, name: str) -> bool:
 def _read_binary(
     batches: Iterator[pa.RecordBatch], name: str, cursor: dict[str, Any], context: Context
 ) -> Iterator[Batch]:
-    selection = None
-    for batch in batches:
-        selection = selection or checked_selection(batch, context)
+    selection, schema, keys = None, None, _partition_keys(name, context)
+    for stored in batches:
+        batch = plain_table(stored)
+        for key in keys.keys() - set(batch.schema.names):
+            batch = batch.append_column(key, pa.repeat(keys[key], len(batch)))
+        if selection is None or batch.schema != schema:
+            selection, schema = checked_selection(batch, context._columns), batch.schema
         where = partial(_row_name, name, cursor["rows"])
         cursor["rows"] += len(batch)
         yield Batch(batch, (), where, _selection=selection)
 
 
-def checked_selection(table: pa.Table | pa.RecordBatch, context: Context) -> Selection:
-    """The columns to use, once it is sure that the features among them are numbers."""
-    selection = context._columns.select(survey_table(table))
-    arrow_matrix(table.select(selection.features).slice(0, 0))
-    return selection
+def _partition_keys(name: str, context: Context) -> dict[str, str]:
+    """Those that were asked for, of the folders named `key=value`."""
+    pairs = (part.split("=", 1) for part in PurePath(name).parts[:-1] if "=" in part)
+    return {key: unquote(value) for key, value in pairs if key in context._columns.carried}
 
 
 def _row_name(name: str, start: int, row: int) -> str:

@@ -7,20 +7,25 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from scipy import sparse
 
-from streamsc import _limits as limits
-from streamsc._arrays import Array
-from streamsc._columns.arrow import arrow_matrix, vector_matrix
+from streamsc._arrays import Array, Matrix
+from streamsc._columns.arrow import arrow_matrix
 from streamsc._columns.choice import Columns, Selection
-from streamsc._columns.survey import survey_table
+from streamsc._columns.embedder import embed
+from streamsc._columns.plain import plain, plain_table
+from streamsc._columns.survey import survey_table, widths_in
 from streamsc._columns.table import Table
+from streamsc._columns.vectors import decode
 from streamsc._formats.batch import Batch, Reject, preview
 from streamsc._formats.cells import parse_number
+
+_KEPT_CHARACTERS = 300
 
 
 class Extracted(NamedTuple):
     rows: Table
-    ids: list[pa.Array]
+    ids: list[pa.Array]  # and then the start of the text, if there is any
     keys: pa.Array | None
     rejects: list[Reject]
     weights: Array | None = None
@@ -35,31 +40,66 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
     table = batch.table
     if table is None or not len(table):
         return Extracted(Table(np.empty((0, 0)), None), [], None, list(batch.rejects))
-    selection = batch._selection or columns.select(survey_table(table))
-    if selection.vector:
-        values, faults = _vectors(table.column(selection.features[0]), selection, columns)
-    else:
-        values, faults = arrow_matrix(table.select(selection.features))[0], {}
-    infinite = np.isinf(values)
-    if infinite.any():
-        for row in np.flatnonzero(infinite.any(axis=1)).tolist():
-            place = int(infinite[row].argmax())
-            name = f"entry {place}" if selection.vector else repr(selection.features[place])
-            faults[row] = f"{name} is infinite"
-    ids, keys = [_whole(table.column(name)) for name in selection.ids], batch.keys
+    selection = batch._selection
+    if selection is None:
+        table = plain_table(table)
+        selection = checked_selection(table, columns)
+    values, names, faults = _features(table, selection, columns)
+    ids, keys = [plain(table.column(name)) for name in selection.ids], batch.keys
     weights = _weights(ids.pop(), faults) if columns.weight else None
+    if columns.text:
+        ids[-1] = pc.utf8_slice_codeunits(as_text(ids[-1]), 0, _KEPT_CHARACTERS)
     rejects = [
         Reject(batch.where(row), why, _record(table, row)) for row, why in sorted(faults.items())
     ]
     if faults:
-        good = np.delete(np.arange(len(values)), list(faults))
+        good = np.delete(np.arange(len(table)), list(faults))
         values, ids = values[good], [column.take(good) for column in ids]
         weights = None if weights is None else weights[good]
         keys = None if keys is None else keys.take(good)
+    rows = Table(values, names, ragged=True)
+    return Extracted(rows, ids, keys, [*batch.rejects, *rejects], weights)
+
+
+def checked_selection(table: pa.Table | pa.RecordBatch, columns: Columns) -> Selection:
+    """The columns to use, once it is sure that the features among them are numbers."""
+    survey = survey_table(table)
+    selection = columns.select(survey, widths_in(table, survey))
+    if not selection.vector:
+        arrow_matrix(table.select(selection.features).slice(0, 0))
+    return selection
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    try:
+        return column.cast(pa.string())
+    except pa.ArrowException:
+        return pa.array([None if v is None else str(v) for v in column.to_pylist()], pa.string())
+
+
+def _features(
+    table: pa.Table | pa.RecordBatch, selection: Selection, columns: Columns
+) -> tuple[Matrix, list[Hashable] | None, dict[int, str]]:
+    first = selection.features[0]
+    faults: dict[int, str] = {}
     names: list[Hashable] | None = None if selection.names is None else list(selection.names)
-    return Extracted(
-        Table(values, names, ragged=True), ids, keys, [*batch.rejects, *rejects], weights
-    )
+    if columns.embedder:
+        rows = embed(as_text(plain(table.column(first))).to_pylist())
+        columns.width = rows.shape[1]
+        return rows, None, {}
+    if selection.vector:
+        values, faults, open_ended = decode(table.column(first), first, columns.width)
+        columns.width = values.shape[1]
+        names = list(range(columns.width)) if open_ended else None
+    else:
+        values = arrow_matrix(table.select(selection.features))[0]
+    if np.isinf(values if isinstance(values, np.ndarray) else values.data).any():
+        cells = sparse.coo_array(values)
+        infinite = np.isinf(cells.data)
+        for row, place in zip(cells.row[infinite].tolist(), cells.col[infinite], strict=True):
+            name = f"entry {place}" if selection.vector else repr(selection.features[place])
+            faults.setdefault(row, f"{name} is infinite")
+    return values, names, faults
 
 
 def _weights(column: pa.Array, faults: dict[int, str]) -> Array:
@@ -79,31 +119,6 @@ def _weight(cell: object) -> float:
         return parse_number(str(cell), None)
     except ValueError:
         return np.nan
-
-
-def _vectors(
-    column: pa.Array, selection: Selection, columns: Columns
-) -> tuple[Array, dict[int, str]]:
-    """The lists as rows. The first batch's commonest length is the length for good."""
-    column = _whole(column)
-    lengths = pc.list_value_length(column).fill_null(-1).to_numpy()
-    plausible = lengths[(lengths > 0) & (lengths <= limits.FEATURES)]
-    if not columns.width and len(plausible):
-        columns.width = int(np.bincount(plausible).argmax())
-    right = (lengths == columns.width) & (lengths > 0)
-    if right.all():
-        return vector_matrix(column, selection.features[0]), {}
-    values = np.full((len(column), columns.width), np.nan)
-    if right.any():
-        values[right] = vector_matrix(column.filter(right), selection.features[0])
-    wrong = np.flatnonzero(~right & ((lengths >= 0) | (columns.width == 0))).tolist()
-    expected = columns.width or f"1 to {limits.FEATURES:,}"
-    return values, {row: f"it has {max(lengths[row], 0)} values, not {expected}" for row in wrong}
-
-
-def _whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
-    column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    return column.dictionary_decode() if pa.types.is_dictionary(column.type) else column
 
 
 def _record(table: pa.Table | pa.RecordBatch, row: int) -> str:

@@ -11,20 +11,26 @@ import pyarrow as pa
 import pyarrow.json
 
 from streamsc import _limits as limits
-from streamsc._columns.choice import Columns, Kind, Selection, Survey, simplify
+from streamsc._columns.choice import VECTORS, Columns, Kind, Selection, Survey, simplify
+from streamsc._columns.packed import usual_width
 from streamsc._formats.batch import Batch, Reject, preview
 from streamsc._formats.json_values import (
     ARRAY,
     Literal,
+    Opened,
     as_id,
     as_number,
     as_vector,
+    fits_int,
     id_type_of,
     kind_of,
     load_record,
+    opened,
     too_deep,
+    width_of,
 )
 from streamsc._formats.streams import arrow_owned
+from streamsc.errors import DataError
 
 logger = logging.getLogger("streamsc")
 
@@ -33,10 +39,16 @@ _SAMPLE_VALUES = 200
 
 
 class JsonParser:
-    """`supplied` names the id columns that the source adds itself."""
+    """`supplied` names the id columns that the source adds itself. `defaults` are added here."""
 
-    def __init__(self, columns: Columns, supplied: tuple[str, ...] = ()) -> None:
-        self._columns, self._supplied = columns, supplied
+    def __init__(
+        self,
+        columns: Columns,
+        supplied: tuple[str, ...] = (),
+        defaults: dict[str, str] | None = None,
+    ) -> None:
+        self._columns, self._supplied, self._defaults = columns, supplied, defaults or {}
+        self._nested: set[str] = set(self._defaults)  # names that Arrow would not find
         self._selection: Selection | None = None
         self._known: set[str] = set()
         self._empty: set[str] = set()  # keys that have been null so far
@@ -56,10 +68,16 @@ class JsonParser:
 
     def _load(self, raw: bytes) -> dict[str, Any]:
         """The record, with each key spelled as it first was, and fractional ids as written."""
-        record = load_record(raw)
+        stored, columns = load_record(raw), self._columns
+        record = opened(stored)
+        if isinstance(record, Opened):
+            asked = [*columns.carried, *(columns.wanted or ())]
+            record |= {n: record.outer[n] for n in asked if n in record.outer and n not in record}
+            self._nested.update(name for name in asked if name in record and name not in stored)
+        record = self._defaults | record
         if fractions := [name for name in self._columns.carried if type(record.get(name)) is float]:
             literal = json.loads(raw.decode("utf-8-sig"), parse_float=Literal)
-            record |= {name: literal[name] for name in fractions}
+            record |= {name: literal[name] for name in fractions if name in literal}
         for key in [] if record.keys() <= self._known else list(record):
             usual = self._spellings.get(simplify(key), key)
             if len(self._spellings) < limits.FEATURES:
@@ -70,6 +88,7 @@ class JsonParser:
 
     def _fields(self, selection: Selection) -> list[tuple[str, pa.DataType]]:
         kind = pa.list_(pa.float64()) if selection.vector else pa.float64()
+        kind = pa.string() if self._columns.embedder else kind
         ids = zip(selection.ids, self._columns.id_types, strict=True)
         own = [(name, _ID_TYPES[id_type]) for name, id_type in ids if name not in self._supplied]
         return [*((name, kind) for name in selection.features), *own]
@@ -78,7 +97,7 @@ class JsonParser:
         """None if a record needs a closer look: it is bad, or has new, absent or null keys."""
         if self._selection is None or not records or any(map(too_deep, records)):
             return None
-        if self._selection != self._selection.with_ids_apart():
+        if self._selection != self._selection.with_ids_apart() or self._nested:
             return None
         if records[0].startswith(b"["):
             records = [b'{"%s":%s}' % (ARRAY.encode(), record) for record in records]
@@ -110,10 +129,18 @@ class JsonParser:
             self._select(list(objects.values()))
         if self._selection is None:
             faults.update(
-                dict.fromkeys(objects, "it holds no numbers; name quoted ones with --features")
+                dict.fromkeys(
+                    objects, "it holds no numbers; name quoted ones with --features, or use --text"
+                )
             )
             return None, []
+        for place, name in enumerate(self._selection.ids if self._columns.loose_ids else ()):
+            if not all(r.get(name) is None or fits_int(r[name]) for r in objects.values()):
+                self._columns.id_types[place] = "text"
         rows = _each(objects, partial(self._row, self._selection), faults)
+        vectors = (record.get(self._selection.features[0]) for record in objects.values())
+        if not rows and not self._columns.width and usual_width(list(vectors)):
+            raise DataError(f"the vectors cannot be read: {faults[min(objects)]}")
         fields = self._fields(self._selection)
         cells = list(zip(*rows.values(), strict=True)) or [()] * len(fields)
         columns = [pa.array(column, kind) for column, (_, kind) in zip(cells, fields, strict=True)]
@@ -128,8 +155,8 @@ class JsonParser:
                 if len(values[key]) < _SAMPLE_VALUES and value is not None:
                     values[key].append(value)
         kinds = {name: kind_of(name, sample) for name, sample in values.items()}
-        numeric = {"number", "counter", "list"} & set(kinds.values())
-        if not (columns.features or columns.wanted or numeric):
+        numeric = {"number", "counter", *VECTORS} & set(kinds.values())
+        if not (columns.features or columns.wanted or columns.text or numeric):
             return
         if columns.frozen and self._selection is None and not columns.vector and ARRAY not in kinds:
             for name in [name for name in columns.features if name not in kinds][:1]:
@@ -144,11 +171,14 @@ class JsonParser:
             )
         expected = columns.carried if columns.id_types else ()
         survey: Survey = list((dict.fromkeys([*self._supplied, *expected], "text") | kinds).items())  # type: ignore[arg-type]
-        self._selection = columns.select(survey)
+        self._selection = columns.select(
+            survey, {name: width_of(values[name]) for name, kind in survey if kind in VECTORS}
+        )
         if len(columns.id_types) != len(columns.carried):
             columns.id_types = [id_type_of(values[name]) for name in self._selection.ids]
-            if columns.weight:
-                columns.id_types[-1] = "text"
+            columns.id_types[len(columns.ids) :] = ["text"] * len(
+                columns.carried[len(columns.ids) :]
+            )
         self._known = {*kinds, *self._selection.ids, *columns.others}
         used = {*self._selection.features, *self._selection.ids}
         self._empty = {name for name, kind in kinds.items() if kind == "empty"} - used
@@ -158,7 +188,8 @@ class JsonParser:
         features = selection.features
         if record.keys().isdisjoint(features):
             raise ValueError("it has none of the features")
-        convert = as_vector if selection.vector else as_number
+        convert: Callable[[Any, str], Any] = as_vector if selection.vector else as_number
+        convert = partial(as_id, kind="text") if self._columns.embedder else convert
         values = [record.get(name, 0.0) for name in features]
         row = [
             v if type(v) is float and convert is as_number else convert(v, n)
@@ -169,8 +200,8 @@ class JsonParser:
 
 
 class JsonLinesParser:
-    def __init__(self, columns: Columns, name: str) -> None:
-        self._parser, self._name = JsonParser(columns), name
+    def __init__(self, columns: Columns, name: str, keys: dict[str, str]) -> None:
+        self._parser, self._name = JsonParser(columns, defaults=keys), name
 
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         lines = {n: text for n, raw in enumerate(block.split(b"\n"), line) if (text := raw.strip())}

@@ -3,11 +3,14 @@
 import json
 import math
 import re
+from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
 from streamsc import _limits as limits
 from streamsc._columns.choice import Kind
+from streamsc._columns.packed import is_spark, unpack, usual_width
+from streamsc._columns.plain import SEARCHED_ITEMS, envelope
 from streamsc._columns.survey import numeric_kind
 from streamsc._formats.cells import parse_number
 
@@ -54,11 +57,13 @@ def load_record(record: bytes) -> dict[str, Any]:
 def kind_of(name: str, sample: list[Any]) -> Kind:
     present = [value for value in sample if value is not None]
     numbers = [float(v) for v in present if type(v) in (int, float) and abs(v) < 1e308]
-    lists = sum(type(v) is list and any(type(x) in (int, float) for x in v) for v in present)
+    lists = sum(type(v) is list and any(type(x) in (int, float) for x in _flat(v)) for v in present)
     if not present:
         return "empty"
     if 2 * lists >= len(present):
         return "list"
+    if usual_width(present):
+        return "packed"
     return numeric_kind(name, numbers) if 2 * len(numbers) >= len(present) else "text"
 
 
@@ -73,21 +78,64 @@ def as_number(value: Any, name: str) -> float:
 
 def as_vector(value: Any, name: str) -> list[float] | None:
     if value is not None and not isinstance(value, list):
-        raise ValueError(f"{name!r} holds {value!r:.60}, which is not a list")
-    return value and [v if type(v) is float else as_number(v, name) for v in value]
+        try:
+            return unpack(value).tolist()
+        except ValueError as error:
+            raise ValueError(f"{name!r} holds {value!r:.60}, and {error}") from None
+    return value and [v if type(v) is float else as_number(v, name) for v in _flat(value)]
 
 
-def _fits_int(value: Any) -> bool:
+def width_of(sample: list[Any]) -> int:
+    lengths = [len(_flat(value)) for value in sample if type(value) is list]
+    return max(lengths, default=0) or usual_width(sample)
+
+
+def _flat(values: list[Any]) -> list[Any]:
+    while values and all(type(value) is list for value in values):
+        values = [inner for value in values for inner in value]
+    return values
+
+
+def opened(record: dict[str, Any]) -> dict[str, Any]:
+    """The row, out of any envelope, with every nested field also under its dotted path."""
+    outer: dict[str, Any] = {}
+    while (inner := envelope(set(record))) and not isinstance(record[inner], int | float | list):
+        if not isinstance(record[inner], dict):
+            raise ValueError(f"its {inner!r} holds no row, as after a deletion")
+        outer, record = outer | dict(_nested("", record)), record[inner]
+    nested = dict(_nested("", record))
+    return Opened(record | nested | record, outer) if nested or outer else record
+
+
+class Opened(dict[str, Any]):
+    """`outer` has the fields of its envelopes, which count only if they are asked for."""
+
+    def __init__(self, fields: dict[str, Any], outer: dict[str, Any]) -> None:
+        super().__init__(fields)
+        self.outer = outer
+
+
+def _nested(prefix: str, record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if prefix:
+            yield prefix + key, value
+        if type(value) is list and value and type(value[0]) is dict:
+            value = {str(place): item for place, item in enumerate(value[:SEARCHED_ITEMS])}
+        if type(value) is dict and not is_spark(value):
+            yield from _nested(f"{prefix}{key}.", value)
+
+
+def fits_int(value: Any) -> bool:
     return type(value) is int and -(2**63) <= value < 2**63
 
 
 def id_type_of(sample: list[Any]) -> str:
     present = [value for value in sample if value is not None]
-    return "int" if present and all(map(_fits_int, present)) else "text"
+    return "int" if present and all(map(fits_int, present)) else "text"
 
 
 def as_id(value: Any, name: str, kind: str) -> Any:
-    if value is None or (kind == "int" and _fits_int(value)):
+    if value is None or (kind == "int" and fits_int(value)):
         return value
     if kind == "int":
         raise ValueError(f"the id {name!r} is {value!r:.60}, but the ids so far are whole numbers")

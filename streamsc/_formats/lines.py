@@ -8,8 +8,7 @@ from streamsc import _limits as limits
 from streamsc._formats.batch import Batch, Context, Reject, preview
 from streamsc._formats.streams import Stream
 
-# The first block, from which the layout is worked out, has this many lines if it can.
-_SAMPLE_LINES = 1000
+# The first block, from which the layout is worked out, is this long if it can be.
 _SAMPLE_BYTES = 1 << 20
 _LEAST_SAMPLE_LINES = 8
 _LARGEST_BLOCK = 16 << 20
@@ -46,7 +45,7 @@ class Lines:
             if len(self._buffer) < size or size >= limits.RECORD_BYTES:
                 break
             size *= 2
-        return b"".join(block.splitlines(keepends=True)[:_SAMPLE_LINES])
+        return block
 
     def peek(self, size: int) -> bytes:
         """The whole lines within `size` bytes. A last line needs no end if the file is finished."""

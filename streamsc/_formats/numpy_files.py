@@ -1,6 +1,7 @@
 """NumPy's .npy and .npz files."""
 
 import math
+import tempfile
 import tokenize
 import zipfile
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 from numpy.lib import format as npy
+from scipy import sparse
 
 from streamsc import _limits as limits
 from streamsc._arrays import Array
@@ -20,13 +22,16 @@ from streamsc.errors import DataError
 
 
 def read_npy(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
-    array = _NpyReader(stream)
-    size = limits.rows_per_batch(context.batch_rows, array.width)
-    for rows in array.chunks(skip, size):
-        names = rows.dtype.names
-        yield pa.record_batch(
-            {n: _column(rows[n]) for n in names} if names else {ARRAY: _column(rows)}
-        )
+    """Arrays may follow one another."""
+    while not stream.is_exhausted():
+        array = _NpyReader(stream)
+        size = limits.rows_per_batch(context.batch_rows, array.width)
+        for rows in array.chunks(skip, size):
+            names = rows.dtype.names
+            yield pa.record_batch(
+                {n: _column(rows[n]) for n in names} if names else {ARRAY: _column(rows)}
+            )
+        skip = max(skip - array.shape[0], 0)
 
 
 def read_npz(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
@@ -41,6 +46,9 @@ def read_npz(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordB
             return _NpyReader(Stream(archive.open(f"{name}.npy").read))
 
         names = [member.removesuffix(".npy") for member in members]
+        if {"format", "shape", "data"} <= set(names):
+            yield from _read_sparse(archive, skip, context)
+            return
         wanted = [name for name in context._columns.wanted or ["X"] if name in names]
         matrices = wanted or [name for name in names if len(reader(name).shape) > 1]
         if len(matrices) != 1:
@@ -56,6 +64,25 @@ def read_npz(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordB
             yield pa.record_batch(list(map(_column, parts)), names=list(arrays))
     except (zipfile.BadZipFile, NotImplementedError, RuntimeError) as error:
         raise EOFError(str(error)) from None
+
+
+def _read_sparse(archive: zipfile.ZipFile, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+    """What `scipy.sparse.save_npz` wrote. It is loaded whole."""
+    try:
+        matrix = sparse.load_npz(archive.fp)
+        if hasattr(matrix, "check_format"):
+            matrix.check_format()
+        matrix = sparse.csr_array(matrix)
+    except (ValueError, KeyError) as error:
+        raise DataError(f"it is not a usable sparse matrix: {error}") from None
+    for start in range(skip, matrix.shape[0], context.batch_rows):
+        part = matrix[start : start + context.batch_rows]
+        fields = {
+            "size": pa.repeat(matrix.shape[1], part.shape[0]),
+            "indices": pa.LargeListArray.from_arrays(part.indptr, part.indices),
+            "values": pa.LargeListArray.from_arrays(part.indptr, _column(part.data)),
+        }
+        yield pa.record_batch({ARRAY: pa.StructArray.from_arrays(fields.values(), list(fields))})
 
 
 class _NpyReader:
@@ -80,9 +107,12 @@ class _NpyReader:
                 f"it has {self.width:,} features; the limit is 1 to {limits.FEATURES:,}"
             )
         if self._by_column:
-            yield from self._transposed(Stream(self._stream.read).random_access(), skip, size)
+            with tempfile.TemporaryFile() as file:
+                for start in range(0, self.shape[0], size):
+                    file.write(self._stream.read(min(size, self.shape[0] - start) * row_bytes))
+                yield from self._transposed(file, skip, size)
             return
-        self._stream.skip(skip * row_bytes)
+        self._stream.skip(min(skip, self.shape[0]) * row_bytes)
         for start in range(skip, self.shape[0], size):
             count = min(size, self.shape[0] - start)
             yield self._array(self._stream.read(count * row_bytes), (count, *self.shape[1:]))
@@ -105,6 +135,8 @@ class _NpyReader:
 
 def _column(values: Array) -> pa.Array:
     """A vector as a column, and anything wider, images too, as a column of flat lists."""
+    if values.dtype == np.dtype("V2"):  # bfloat16, for which NumPy has no name
+        values = (np.ascontiguousarray(values).view("<u2").astype(np.uint32) << 16).view(np.float32)
     if values.dtype.kind not in "biuf" and (values.ndim > 1 or values.dtype.kind not in "USM"):
         raise DataError(f"it holds {values.dtype}, not real numbers")
     values = values.astype(np.float32) if values.dtype == np.float16 else values

@@ -69,6 +69,12 @@ class Stream(io.RawIOBase):
             self._held += more
         return self._held
 
+    def is_exhausted(self) -> bool:
+        """Whether there are no more bytes, however long it takes to know."""
+        while (head := self.head(1)) is None:
+            pass
+        return not head
+
     def poll(self, size: int) -> bytes | None:
         """Some bytes; b"" at the end, and None if a pipe is quiet."""
         if not self._held:

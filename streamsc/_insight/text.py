@@ -42,6 +42,7 @@ def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
         ("settings", ", ".join(f"{name}={v}" for name, v in chosen.items() if v is not None)),
     ]
     if facts["clusters"]:
+        lines.append(("levels", f"{', '.join(map(str, facts['levels']))} clusters"))
         lines.append(
             ("drift", f"the dictionary {spanning} the stream; {drift['refreshes']} refreshes")
         )
@@ -60,6 +61,9 @@ def as_text(facts: dict[str, Any]) -> str:
     rows = [CLUSTER_COLUMNS, *cluster_rows(facts)] if facts["clusters"] else []
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.rjust, row, widths)) for row in rows]
+    if table and "by_level" in facts:
+        words = ["words", *(", ".join(cluster["words"]) for cluster in facts["clusters"])]
+        table = [f"{row}  {listed}" for row, listed in zip(table, words, strict=True)]
     lines = [*details(facts), *(("doubt", doubt) for doubt in facts["doubts"])]
     text = "\n".join(
         [headline(facts), "", *table, "", *(f"{label:11}{line}" for label, line in lines)]

@@ -6,6 +6,7 @@ from typing import Literal, Self
 
 import numpy as np
 
+from streamsc import _limits as limits
 from streamsc._checks import check_choice, check_count, check_positive
 from streamsc._clustering.graph import WEIGHTS
 from streamsc._coding.coders import CODERS, Coder
@@ -60,6 +61,11 @@ class Settings:
     def __post_init__(self) -> None:
         for name, (least, optional) in _COUNTS.items():
             check_count(name, getattr(self, name), least, optional)
+        for name, most in {"n_atoms": limits.ATOMS, "reduce_dim": limits.FEATURES}.items():
+            if (getattr(self, name) or 0) > most:
+                raise ParameterError(
+                    f"{name} must be at most {most:,}, not {getattr(self, name):,}"
+                )
         if not self.adaptive:
             check_positive("half_life", self.half_life, ', "auto"')
         if not isinstance(self.coder, tuple(map(type, CODERS.values()))):

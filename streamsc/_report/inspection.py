@@ -3,8 +3,10 @@
 from datetime import UTC, datetime
 from typing import Any
 
+from streamsc._daemon.pending import RetainedIds
 from streamsc._daemon.state import Progress
 from streamsc._insight.summary import overview
+from streamsc._insight.words import descriptions
 from streamsc._online.model import Model
 from streamsc._sources.ledger import Ledger
 
@@ -20,7 +22,15 @@ def state_overview(model: Model, progress: Progress | None) -> dict[str, Any]:
         "output": progress.sink_path,
         "sources": _positions(progress.source),
     }
-    return overview(model) | {"run": run}
+    facts: dict[str, Any] = overview(model) | {"run": run}
+    if progress and progress.columns.text:
+        facts["embedder"] = progress.columns.embedder
+        if model.predictor:
+            levels = descriptions(model, RetainedIds(progress.retained_ids).texts())
+            for cluster in facts["clusters"]:
+                cluster |= levels[model.predictor.clusters.levels.usual][cluster["id"]]
+            facts["by_level"] = [[{"id": i} | level[i] for i in sorted(level)] for level in levels]
+    return facts
 
 
 def _positions(position: Any) -> dict[str, dict[str, Any]]:

@@ -13,23 +13,21 @@ from streamsc._daemon.state import Progress
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
 from streamsc._insight import text
-from streamsc._insight.exemplars import portraits
+from streamsc._insight.exemplars import Portrait, portraits
 from streamsc._online.model import Model
+from streamsc._report.explorer import explorer
 from streamsc._report.inspection import state_overview
 
-_PLOTS = (
-    plots.cluster_map,
-    plots.affinity,
-    plots.eigenvalues,
-    plots.singular_values,
-    plots.sizes_over_time,
-    plots.fit_over_time,
-)
+_PLOTS = (plots.affinity, plots.eigenvalues, plots.singular_values)
+_TIMELINES = (plots.sizes_over_time, plots.fit_over_time)
+# A dimension beyond this share of the atoms says only that the spectrum has no cliff.
+_TELLING_DIMENSION = 0.5
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>streamsc report</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy"
-      content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+      content="default-src 'none'; img-src data: blob:; style-src 'unsafe-inline';
+               script-src 'unsafe-inline'">
 <style>
 body { font: 15px/1.5 system-ui, sans-serif; max-width: 72rem; margin: 2rem auto; padding: 0 1rem;
        color: #1b1f24; background: white }
@@ -39,7 +37,8 @@ figure { margin: 0 } img { width: 100% } figcaption, .note { color: #57606a; fon
 table { border-collapse: collapse; width: 100% }
 th, td { padding: 0.3rem 0.6rem; border-bottom: 1px solid #d8dee4; text-align: left;
          vertical-align: top }
-td:last-child, #clusters td:nth-child(6) { overflow-wrap: anywhere }
+td:last-child, td:nth-last-child(2) { overflow-wrap: anywhere }
+td:last-child { white-space: pre-line }
 #doubts li { background: #fff8c5; padding: 0.5rem 0.8rem; margin: 0.4rem 0; list-style: none }
 #doubts ul { padding: 0 }
 </style>
@@ -53,14 +52,19 @@ def is_report(path: Path) -> bool:
 
 def page(inner: Model, progress: Progress | None) -> str:
     model, facts = StreamSC._around(inner), state_overview(inner, progress)
-    figures = "".join(_figure(plot, model) for plot in _PLOTS)
+    kept = RetainedIds(progress.retained_ids if progress else None)
+    ids, timelines = kept.by_row(), _TIMELINES if len(inner.history.periods) > 1 else ()
+    figures = "".join(_figure(plot, model) for plot in (*_PLOTS, *timelines))
     doubts = text.html_list(facts["doubts"]) if facts["doubts"] else "<p>Nothing stands out.</p>"
     return f"""{_HEAD}<h1>streamsc report</h1><p>{escape(text.headline(facts))}.</p>
 <h2>What looks doubtful</h2><div id="doubts">{doubts}</div>
-<h2>Pictures</h2><section>{figures}</section>
+<h2>Map</h2><p class="note">Some of the retained rows, by t-SNE of their codes. Point at a row to
+read it, drag to zoom, and double-click a cluster in the legend to see it alone.</p>
+{explorer(inner, ids, kept.texts(), facts)}
 <h2>Clusters</h2><p class="note">Unexplained is the share of a typical member that its subspace
-leaves out. Telling features are those on which the cluster differs most from the others.</p>
-<div id="clusters">{_clusters(inner, progress, facts)}</div>
+leaves out.</p>
+<div id="clusters">{_clusters(inner, ids, facts)}</div>{_levels(facts)}
+<h2>Pictures</h2><section>{figures}</section>
 <h2>Details</h2>{text.html_table((), text.details(facts))}</html>
 """
 
@@ -74,13 +78,42 @@ def _figure(plot: Callable[..., Any], model: StreamSC) -> str:
     return f'<figure><img alt="{title}" src="{source}"><figcaption>{caption}</figcaption></figure>'
 
 
-def _clusters(model: Model, progress: Progress | None, facts: dict[str, Any]) -> str:
-    ids = RetainedIds(progress.retained_ids if progress else None).by_row()
-    found, rows = portraits(model), text.cluster_rows(facts)
-    for cluster, cells in zip(facts["clusters"], rows, strict=True):
-        features, typical = found.get(cluster["id"], ([], []))
-        cells.append(", ".join(f"{name} ({word})" for name, word in features))
-        cells.append(
-            ", ".join(f"{row} ({ids[row]})" if row in ids else str(row) for row in typical)
+def _clusters(model: Model, ids: dict[int, str], facts: dict[str, Any]) -> str:
+    """Without the columns that would say nothing."""
+    clusters, found = facts["clusters"], portraits(model)
+    columns = dict(
+        zip(text.CLUSTER_COLUMNS, zip(*text.cluster_rows(facts), strict=True), strict=True)
+    )
+    if not any(
+        cluster["dimension"] <= _TELLING_DIMENSION * facts["choices"]["n_atoms"]
+        for cluster in clusters
+    ):
+        del columns["dimension"]
+    described = [found.get(cluster["id"], Portrait([], [])) for cluster in clusters]
+    if not all(str(name).isdigit() for name in model.features.names):
+        columns["telling features"] = tuple(
+            ", ".join(f"{name} ({word})" for name, word in each.features) for each in described
         )
-    return text.html_table((*text.CLUSTER_COLUMNS, "telling features", "typical rows"), rows)
+    if "by_level" in facts:
+        columns["words"], columns["examples"] = zip(*map(_in_words, clusters), strict=True)
+    else:
+        columns["typical rows"] = tuple(
+            ", ".join(f"{row} ({ids[row]})" if row in ids else str(row) for row in each.rows)
+            for each in described
+        )
+    return text.html_table(list(columns), zip(*columns.values(), strict=True))
+
+
+def _levels(facts: dict[str, Any]) -> str:
+    return "".join(
+        f"<details><summary>The level with {len(level)} clusters</summary>"
+        + text.html_table(
+            ("cluster", "words", "examples"), [(str(c["id"]), *_in_words(c)) for c in level]
+        )
+        + "</details>"
+        for level in facts.get("by_level", ())
+    )
+
+
+def _in_words(cluster: dict[str, Any]) -> tuple[str, str]:
+    return ", ".join(cluster["words"]), "\n".join(cluster["examples"])

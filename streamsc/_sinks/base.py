@@ -23,6 +23,8 @@ class Sink(ABC):
     path: Path | None = None
     trouble: str | None = None
     _transactional: bool = False
+    # Whether a column may change its type from one table to the next.
+    _untyped: bool = False
     # Set while the saved position holds labels that a later commit can leave out.
     _unsettled: bool = False
 

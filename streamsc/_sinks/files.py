@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from streamsc._columns.choice import OUTPUT_COLUMNS
 from streamsc._disk import sync_file, sync_folder
@@ -28,14 +29,14 @@ class PipeSink(Sink):
     """Standard output, or a device or named pipe: at least once."""
 
     def __init__(self, format: Format, device: Path | None = None) -> None:
-        self._format, self._device = format, device
+        self._format, self._device, self._untyped = format, device, format.appendable
         self._writer: Writer | None = None
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         if self._writer is None:
             self._file = self._device.open("wb") if self._device else sys.stdout.buffer
             self._writer = self._format(self._file, fresh=True)
-        self._writer.write(table)
+        self._writer.write(_harmless(table) if self._file.isatty() else table)
         self._file.flush()
 
     def commit(self) -> Any:
@@ -47,6 +48,17 @@ class PipeSink(Sink):
             self._file.flush()
 
 
+def _harmless(table: pa.Table) -> pa.Table:
+    """Without the control characters that would steer a terminal."""
+    columns = [
+        pc.replace_substring_regex(c, r"\p{Cc}", "?")
+        if c.type in (pa.string(), pa.large_string())
+        else c
+        for c in table.columns
+    ]
+    return pa.table(columns, names=table.schema.names)
+
+
 class FileSink(Sink):
     """Exactly once. What it is on disk depends on the run and the format."""
 
@@ -54,6 +66,7 @@ class FileSink(Sink):
 
     def __init__(self, path: Path, format: Format) -> None:
         self.path, self._format = Path(os.path.abspath(path)), format
+        self._untyped = format.appendable
         self._inner: Sink = _WholeFile(self.path, format)  # until the run is known
 
     def open(self, position: Any, context: Context) -> None:

@@ -22,6 +22,8 @@ Message = tuple[Any, Any]  # a key and a value
 class KafkaSink(Sink):
     """At least once: one JSON message per row, whose key is the same if it is sent again."""
 
+    _untyped = True
+
     def __init__(self, url: str, config: KafkaConfig) -> None:
         self._cluster = Cluster(url, config)
         self._errors = self._cluster.kafka.KafkaError

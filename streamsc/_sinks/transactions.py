@@ -2,8 +2,8 @@
 
 A commit sends its labels in a transaction and leaves that open. The checkpoint then holds the
 labels and the offset of one of them, and only after it is the transaction committed. A run that
-finds labels in its checkpoint looks at that offset: if the message is not there, it sends them all
-again.
+finds labels in its checkpoint sends them all again, unless that transaction left a trace: its
+offset, which it commits to a group of the sink's own, or the message there. One may expire first.
 """
 
 import json
@@ -11,13 +11,14 @@ import time
 import uuid
 import zlib
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from streamsc._formats.batch import Context
-from streamsc._kafka import KafkaConfig, let_go
+from streamsc._kafka import PEEK_SECONDS, KafkaConfig, let_go
 from streamsc._sinks.kafka import KafkaSink, Message, messages_of
 from streamsc.errors import ConnectorError, ParameterError
 
@@ -33,6 +34,7 @@ class TransactionalSink(KafkaSink):
         self._unsent: list[Message] = []
         self._witness: list[int] = []  # the partition and offset of a label in the transaction
         self._is_open = False
+        self._group: Any = None
 
     @property
     def _name(self) -> str:
@@ -50,6 +52,7 @@ class TransactionalSink(KafkaSink):
         self._connect(position, context, {"transactional.id": self._id})
         with self._explained():
             self._persist(lambda: self._producer.init_transactions(_STEP_SECONDS))
+            self._group = self._cluster.peeker(self._id)
             if "labels" in saved and not self._was_committed(*saved["witness"]):
                 self._unsent = json.loads(zlib.decompress(saved["labels"]))
 
@@ -76,6 +79,12 @@ class TransactionalSink(KafkaSink):
                 self._persist(lambda: self._producer.commit_transaction(_STEP_SECONDS))
             self._is_open = False
 
+    def close(self, *, complete: bool) -> None:
+        group, self._group = self._group, None
+        super().close(complete=complete)
+        if group is not None:
+            let_go(group.close)
+
     def _try(self, messages: list[Message]) -> bool:
         """Send them in a new transaction, which is given up if the broker finds one too large."""
         self._producer.begin_transaction()
@@ -88,6 +97,10 @@ class TransactionalSink(KafkaSink):
             if not self._too_large:
                 raise
         if not self._too_large:
+            partition, offset = self._witness
+            trace = [self._cluster.kafka.TopicPartition(self._cluster.topic, partition, offset + 1)]
+            record = partial(self._producer.send_offsets_to_transaction, trace)
+            self._persist(lambda: record(self._group.consumer_group_metadata(), _STEP_SECONDS))
             return True
         self._persist(lambda: self._producer.abort_transaction(_STEP_SECONDS))
         self._is_open, self._failure, self._witness, self._too_large = False, None, [], []
@@ -100,15 +113,16 @@ class TransactionalSink(KafkaSink):
         return [message for message in messages if message is not largest]
 
     def _was_committed(self, partition: int, offset: int) -> bool:
-        peeker, started = self._cluster.peeker(), time.monotonic()
-        try:
-            while True:
-                try:
-                    return self._cluster.peek(peeker, partition, offset) is not None
-                except self._cluster.kafka.KafkaException:
-                    self._keep_waiting(started)
-        finally:
-            let_go(peeker.close)
+        cluster, started = self._cluster, time.monotonic()
+        while True:
+            try:
+                place = cluster.kafka.TopicPartition(cluster.topic, partition)
+                [trace] = self._group.committed([place], PEEK_SECONDS)
+                return trace.offset == offset + 1 or (
+                    cluster.peek(self._group, partition, offset) is not None
+                )
+            except cluster.kafka.KafkaException:
+                self._keep_waiting(started)
 
     def _persist(self, step: Callable[[], object]) -> None:
         started = time.monotonic()

@@ -12,6 +12,7 @@ from streamsc._sources.base import Source
 from streamsc._sources.files import FileSource
 from streamsc._sources.kafka import KafkaSource
 from streamsc._sources.pipe import PipeSource
+from streamsc._sources.registry import Registry
 from streamsc.errors import ParameterError
 
 Address = str | os.PathLike[str]
@@ -24,11 +25,13 @@ def open_source(
     decimal: str | None = None,
     header: bool | None = None,
     kafka_config: KafkaConfig = None,
+    schema_registry: str | None = None,
 ) -> Source:
     """A source for files, folders, globs, "-" and `kafka://host:port/topic` URLs.
 
     `encoding`, `delimiter`, `decimal` and `header` settle what a text file leaves ambiguous.
     `kafka_config` is a dict of librdkafka settings, or the path of a properties file.
+    `schema_registry` is the URL of the registry, for messages in the Confluent framing.
     """
     text, names = (
         TextOptions(encoding, delimiter, decimal, header),
@@ -37,7 +40,10 @@ def open_source(
     if not names:
         raise ParameterError("give at least one source")
     urls = [name for name in dict.fromkeys(names) if is_kafka(name)]
-    parts: list[Source] = [KafkaSource(url, kafka_config, urls) for url in urls]
+    if schema_registry and not urls:
+        raise ParameterError("--schema-registry is for a Kafka source")
+    registry = Registry(schema_registry) if schema_registry else None
+    parts: list[Source] = [KafkaSource(url, kafka_config, urls, registry) for url in urls]
     if paths := [name for name in names if name != "-" and not is_kafka(name)]:
         parts.insert(0, FileSource(paths, text))
     if "-" in names:

@@ -11,6 +11,7 @@ from streamsc._formats.batch import POLL_SECONDS, Batch, Context
 from streamsc._kafka import CONNECT_SECONDS, OUTAGE_SECONDS, Cluster, KafkaConfig, let_go
 from streamsc._sources.base import Source
 from streamsc._sources.messages import Decoder
+from streamsc._sources.registry import Registry
 from streamsc._sources.topics import Bookmark, Examiner
 from streamsc.errors import ConnectorError
 
@@ -40,7 +41,14 @@ class KafkaSource(Source):
     `urls` are all those of the run, some of which may name the same topic on other clusters.
     """
 
-    def __init__(self, url: str, config: KafkaConfig, urls: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        url: str,
+        config: KafkaConfig,
+        urls: Iterable[str] = (),
+        registry: Registry | None = None,
+    ) -> None:
+        self._registry = registry
         self._cluster = Cluster(url, config)
         self._kafka, self._topic = self._cluster.kafka, self._cluster.topic
         self._rivals = set(urls) - {url}
@@ -201,7 +209,7 @@ class KafkaSource(Source):
     # Reading
 
     def _batches(self, context: Context) -> Iterator[Batch]:
-        decoder, count = Decoder(self._topic, self._label, context), 100
+        decoder, count = Decoder(self._topic, self._label, context, self._registry), 100
         offsets, heard = self._bookmark.offsets, time.monotonic()
         looked = heard
         while self._follow or self._stops:

@@ -21,6 +21,8 @@ _PACKING = f"(?:{'|'.join(map(re.escape, COMPRESSED))})?"
 _DATA_FILE = re.compile(rf"[^._].*\.({'|'.join(SUFFIXES)}){_PACKING}", re.IGNORECASE)
 # What rotating and compressing add to a log's name: .1, -20260131, .2026-01-31_13, .2.gz
 _ENDING = re.compile(rf"(?:[.-]\d[\d_-]*)?{_PACKING}$")
+# What lies beside the rows of a Hugging Face data set.
+_HUGGING_FACE = re.compile(r"(state|dataset_(infos?|dict))\.json|cache-.*\.arrow")
 
 
 class Found(NamedTuple):
@@ -78,7 +80,7 @@ class Listing:
                 raise ConnectorError(f"{pattern} does not exist")
             if not (follow and os.path.isdir(_root(pattern))):
                 raise ConnectorError(
-                    f"there is no CSV, JSON Lines, Parquet, Arrow or NumPy file in {pattern}"
+                    f"there is no CSV, JSON Lines, Parquet or other data file in {pattern}"
                 )
 
     def covers(self, path: Path) -> bool:
@@ -114,6 +116,13 @@ class Listing:
 
 def _walk(top: str) -> Iterator[tuple[str, bool]]:
     for folder, inner, names in os.walk(top):
+        if "_delta_log" in inner:
+            raise ConnectorError(
+                f"{folder} is a Delta table, whose files may hold deleted rows; export the live "
+                "ones with deltalake.DeltaTable(PATH).to_pandas().to_parquet('rows.parquet')"
+            )
+        if {"dataset_info.json", "dataset_dict.json", "dataset_infos.json"} & set(names):
+            names = [name for name in names if not _HUGGING_FACE.fullmatch(name)]
         inner[:] = [name for name in inner if name[0] not in "._"]
         for name in names:
             if (listed := _DATA_FILE.fullmatch(name)) or _DATA_FILE.fullmatch(original_of(name)):

@@ -7,10 +7,12 @@ from typing import Any
 import pyarrow as pa
 
 from streamsc import _limits as limits
+from streamsc._columns.plain import plain_table
 from streamsc._formats.arrow_ipc import ARROW
 from streamsc._formats.batch import Batch, Context, Reject, preview
-from streamsc._formats.detection import checked_selection
+from streamsc._formats.extraction import checked_selection
 from streamsc._formats.json_records import JsonParser
+from streamsc._sources.registry import Registry, is_framed
 from streamsc.errors import DataError
 
 # Columns that every row has, for --id.
@@ -18,7 +20,8 @@ METADATA = {"kafka_key": pa.string(), "kafka_partition": pa.int32(), "kafka_offs
 
 
 class Decoder:
-    def __init__(self, topic: str, label: str, context: Context) -> None:
+    def __init__(self, topic: str, label: str, context: Context, registry: Registry | None) -> None:
+        self._registry = registry
         self._topic, self._label, self._context = topic, label, context
         self._wanted = tuple(name for name in METADATA if name in context._columns.ids)
         self._json = JsonParser(context._columns, self._wanted)
@@ -35,14 +38,27 @@ class Decoder:
                 yield from ((self._from_arrow(m, value), [m]) for m, value in pairs)
 
     def _from_json(self, pairs: list[tuple[Any, bytes]]) -> Batch:
-        messages = [message for message, _ in pairs]
-        records = [value.strip().replace(b"\n", b" ") for _, value in pairs]
+        messages, records, rejects = [], [], []
+        for message, value in pairs:
+            try:
+                records.append(self._unframed(value).strip().replace(b"\n", b" "))
+                messages.append(message)
+            except ValueError as error:
+                rejects.append(Reject(self._where(message), str(error), preview(value)))
         batch, kept = self._json.parse(records, lambda i: self._where(messages[i]))
+        batch.rejects = [*rejects, *batch.rejects]
         if batch.table is not None:
             sources = [messages[i] for i in kept]
             batch.table = self._with_metadata(batch.table, sources)
             batch.keys = pa.array(list(map(self._key, sources)), pa.string())
         return batch
+
+    def _unframed(self, value: bytes) -> bytes:
+        if not is_framed(value):
+            return value
+        if self._registry is None:
+            raise ValueError("it is not JSON; for the Confluent framing, give --schema-registry")
+        return self._registry.as_json(value)
 
     def _from_arrow(self, message: Any, value: bytes) -> Batch:
         where = self._where(message)
@@ -54,13 +70,13 @@ class Decoder:
             table.validate(full=True)
             if not len(table):
                 return Batch()
-            table = self._with_metadata(table, [message] * len(table))
+            table = self._with_metadata(plain_table(table), [message] * len(table))
         except (DataError, pa.ArrowException, OSError, UnicodeError) as error:
             return Batch(
                 rejects=[Reject(where, f"it is not a usable message: {error}", preview(value))]
             )
         try:
-            selection = checked_selection(table, self._context)
+            selection = checked_selection(table, self._context._columns)
         except DataError as error:
             if not self._context._columns.features:
                 raise

@@ -173,12 +173,12 @@ def test_ids_pass_through_exactly(read):
     assert "--encoding" in reject.reason
 
 
-def test_the_features_are_announced_and_a_row_number_is_pointed_out(read, caplog):
+def test_the_features_are_announced_and_a_row_number_is_left_out(read, caplog):
     caplog.set_level("INFO")
     read(text(header=("n", "a", "b", "c", "note"), before=[str], after=[lambda i: "x"]))
-    assert "features (4): n, a, b, c" in caplog.text
+    assert "features (3): a, b, c" in caplog.text
     assert "note (text)" in caplog.text
-    assert "'n' looks like a row number" in caplog.text
+    assert "n (counter)" in caplog.text
 
 
 @pytest.mark.parametrize(

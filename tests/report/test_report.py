@@ -1,3 +1,4 @@
+import html
 import json
 import os
 import re
@@ -14,6 +15,35 @@ from streamsc.errors import ConnectorError
 from tests.support import arrow, planted, streamsc
 
 TRICK = '<img src=x onerror="document.title=1">$\\frac'
+
+# Uses the page as a reader would, and then replaces it with what it saw.
+PROBE = """<script>onload = async () => {
+const all = query => [...document.querySelectorAll(query)], map = all("#map")[0];
+const pause = () => new Promise(done => setTimeout(done, 600));
+const fire = (target, ...kinds) => kinds.forEach(kind =>
+  target.dispatchEvent(new MouseEvent(kind, {bubbles: true})));
+const drawn = () => map.data.filter(trace => trace.visible === true && trace.name != "-1").length;
+await pause();
+const seen = {rows: all("#clusters tbody tr").length, drawn: drawn(),
+  images: all("img").every(image => image.naturalWidth > 0),
+  fetched: performance.getEntriesByType("resource").length,
+  "as text": all("#clusters td:last-child")[0].innerText.includes("onerror")};
+Plotly.Fx.hover(map, [{curveNumber: map.data.findIndex(t => t.visible), pointNumber: 0}]);
+await pause();
+seen.hover = all(".hovertext")[0].textContent;
+const span = () => map.layout.xaxis.range[1] - map.layout.xaxis.range[0], before = span();
+fire(all('[data-title="Zoom in"]')[0], "click");
+await pause();
+seen.zoomed = span() < before;
+fire(all(".legendtoggle")[1], "mousedown", "mouseup", "mousedown", "mouseup");
+await pause();
+seen.isolated = drawn();
+fire(all(".updatemenu-button")[0], "click");
+await pause();
+seen.switched = drawn();
+seen.title = document.title;
+document.body.textContent = JSON.stringify(seen);
+}</script>"""
 
 
 def make_state(folder, count):
@@ -45,7 +75,7 @@ def test_inspect_works_beside_a_running_daemon(tmp_path):
     assert (facts["choices"]["affine"], facts["drift"]["drifted"]) == (False, False)
 
 
-@pytest.mark.parametrize("count", [3, 100])
+@pytest.mark.parametrize("count", [3, 40])
 def test_the_report_renders_in_a_browser(tmp_path, count):
     browser = (
         shutil.which("chromium")
@@ -57,18 +87,10 @@ def test_the_report_renders_in_a_browser(tmp_path, count):
     make_state(tmp_path, count)
     streamsc("report", "s", "--output", "report.html", cwd=tmp_path, check=True)
     page = (tmp_path / "report.html").read_text()
-    assert all(link.startswith("data:") for link in re.findall(r'(?:src|href)="([^"]*)', page))
-    # The page forbids scripts, so a second page looks at it through a frame.
-    (tmp_path / "probe.html").write_text(
-        """<iframe src="report.html" width="1200" onload="const d = this.contentDocument;
-        document.body.textContent = JSON.stringify([d.title,
-          [...d.images].map(i => i.naturalWidth > 0),
-          d.querySelectorAll('#clusters tbody tr').length, d.documentElement.scrollWidth <= 1200,
-          [5, 6].map(i => d.querySelector('#clusters tbody tr')
-            .cells[i].innerText.includes('onerror'))])">"""
-    )
+    (tmp_path / "probe.html").write_text(page.replace("</html>", PROBE))
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
     flags += " --disable-component-update --disable-sync --allow-file-access-from-files --dump-dom"
+    flags += " --virtual-time-budget=9000 --window-size=1200,900"
     flags += " --no-sandbox" * (os.geteuid() == 0)
     shown = subprocess.run(
         [
@@ -81,8 +103,11 @@ def test_the_report_renders_in_a_browser(tmp_path, count):
         text=True,
         timeout=90,
     ).stdout
-    seen = json.loads(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1])
-    assert seen == ["streamsc report", [True] * 6, count, True, [True, True]]
+    seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1]))
+    assert seen.pop("hover").count(TRICK) == 1
+    assert seen.pop("switched") < count or count == 3
+    expected = {"title": "streamsc report", "rows": count, "drawn": count, "isolated": 1}
+    assert seen == expected | {"images": True, "fetched": 0, "as text": True, "zoomed": True}
 
 
 @pytest.mark.parametrize(

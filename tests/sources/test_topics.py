@@ -52,16 +52,14 @@ def learn(url):
     return streaming.run(url, "out.csv", SMALL, state="state", ids=["id"])
 
 
-@pytest.mark.parametrize(
-    "moment", [("commit", "after"), ("publish", "before"), ("publish", "after")], ids="-".join
-)
-def test_exactly_once_wherever_in_a_commit_the_daemon_dies(broker, topic, tmp_path, moment):
-    for start in range(0, 900, 300):
-        (tmp_path / f"in{start}.csv").write_text(csv_text(X[start : start + 300], start))
-    flags = ["--state", "state", "--id", "id", "--checkpoint-every", "200", "--exactly-once"]
+def test_exactly_once_wherever_in_a_commit_the_daemon_dies(broker, topic, tmp_path):
+    for start in range(0, 900, 100):
+        (tmp_path / f"in{start}.csv").write_text(csv_text(X[start : start + 100], start))
+    flags = ["--state", "state", "--id", "id", "--checkpoint-every", "100", "--exactly-once"]
     words = ["run", "in*.csv", "-o", broker.create(topic), *flags, *SMALL_FLAGS]
-    died = subprocess.run([sys.executable, "-c", DYING, *moment, *words], capture_output=True)
-    assert died.returncode == 9, died.stderr
+    for moment in [("commit", "after"), ("publish", "before"), ("publish", "after")]:
+        died = subprocess.run([sys.executable, "-c", DYING, *moment, *words], capture_output=True)
+        assert died.returncode == 9, died.stderr
     resumed = streamsc(*words)
     assert resumed.returncode == 0, resumed.stderr
     assert [record["id"] for record in broker.committed(topic)] == IDS

@@ -1,0 +1,58 @@
+"""Lines of `label index:value ...`, kept sparse."""
+
+import re
+
+import pyarrow as pa
+
+from streamsc._columns.choice import Columns
+from streamsc._formats.batch import Batch, Reject, preview
+from streamsc._formats.dialect import Dialect
+from streamsc._formats.json_values import ARRAY
+
+_NUMBER = rb"[-+]?(?:[\d.]+(?:[eE][-+]?\d+)?|nan|inf)"
+_LINE = re.compile(
+    rb"\s*+([^\s:]*+)(?:\s++qid:\d+)?((?:\s++\d{1,9}:%s)*+)\s*+(?:#.*)?" % _NUMBER, re.IGNORECASE
+)
+_SPARSE = pa.struct(
+    {"size": pa.int64(), "indices": pa.list_(pa.int64()), "values": pa.list_(pa.float64())}
+)
+_SAMPLE_LINES = 30
+
+
+def sniff_libsvm(sample: bytes) -> tuple[Dialect, int] | None:
+    lines = [line for line in sample.split(b"\n", _SAMPLE_LINES)[:_SAMPLE_LINES] if _is_row(line)]
+    found = [match for line in lines if (match := _LINE.fullmatch(line)) and match[2]]
+    # A date and a time of day would be one pair.
+    if len(found) <= len(lines) / 2 or max(match[2].count(b":") for match in found) < 2:
+        return None
+    return Dialect(delimiter=" ", decimal=".", names=["label", ARRAY], kinds=[], style="libsvm"), 0
+
+
+class LibsvmParser:
+    def __init__(self, columns: Columns, name: str) -> None:
+        self._name = name
+        self._selection = columns.select([("label", "text"), (ARRAY, "list")])
+
+    def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
+        labels, rows, places, rejects = [], [], [], []
+        for number, text in enumerate(block.split(b"\n"), line):
+            if not _is_row(text):
+                continue
+            where = f"{self._name}, line {number}"
+            try:
+                if not (match := _LINE.fullmatch(text)):
+                    raise ValueError
+                cells = match[2].replace(b":", b" ").split()
+                indices, values = list(map(int, cells[::2])), list(map(float, cells[1::2]))
+            except ValueError:
+                rejects.append(Reject(where, "it is not `label index:value ...`", preview(text)))
+                continue
+            rows.append({"indices": indices, "values": values})
+            labels.append(match[1].decode(errors="replace"))
+            places.append(where)
+        table = pa.table({"label": pa.array(labels, pa.string()), ARRAY: pa.array(rows, _SPARSE)})
+        return len(block), Batch(table, rejects, places.__getitem__, _selection=self._selection)
+
+
+def _is_row(line: bytes) -> bool:
+    return line.strip()[:1] not in (b"", b"#")

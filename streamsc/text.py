@@ -1,0 +1,58 @@
+"""Text as rows for `StreamSC`."""
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from river import base
+
+from streamsc._columns.answers import as_frame
+from streamsc._columns.embedder import embed
+from streamsc.errors import DataError
+
+__all__ = ["TextEmbedder"]
+
+
+class TextEmbedder(base.Transformer):
+    """A river transformer from a text to its embedding: `TextEmbedder("body") | StreamSC()`.
+
+    Parameters
+    ----------
+    on
+        The key or column that holds the text. None if a row is the text itself.
+    embedder
+        A function from a list of texts to their vectors. None uses wordllama (extra `text`).
+    """
+
+    def __init__(
+        self, on: Hashable | None = None, embedder: Callable[[list[str]], Any] | None = None
+    ) -> None:
+        self.on = on
+        self.embedder = embedder
+
+    def transform_one(self, x: Any) -> dict[Any, float]:
+        """The embedding, with the features 0, 1, 2, ..."""
+        return dict(enumerate(self._embed([self._texts(x)])[0].tolist()))
+
+    def transform_many(self, X: Any) -> Any:
+        """The embeddings of a list, a series or a frame: a frame for pandas, or else an array."""
+        column = self._texts(X)
+        rows = self._embed(column.to_pylist() if hasattr(column, "to_pylist") else column)
+        return as_frame(X, rows, list(range(rows.shape[1]))) if hasattr(X, "iloc") else rows
+
+    def learn_many(self, X: Any) -> None:
+        """There is nothing to learn."""
+
+    def _texts(self, x: Any) -> Any:
+        if self.on is None:
+            if isinstance(x, Mapping) or hasattr(x, "columns"):
+                raise DataError("say which feature holds the text, as in TextEmbedder('body')")
+            return x
+        try:
+            return x[self.on]
+        except (KeyError, TypeError):
+            raise DataError(f"the text feature {self.on!r} is not there") from None
+
+    def _embed(self, texts: Iterable[Any]) -> Any:
+        listed = [text if isinstance(text, str) else "" for text in texts]
+        return np.asarray((self.embedder or embed)(listed))

@@ -1,0 +1,70 @@
+"""Messages in the Confluent framing, with a registry on loopback."""
+
+import io
+import json
+import threading
+from http.server import BaseHTTPRequestHandler, HTTPServer
+
+import fastavro
+import pytest
+
+from streamsc import streaming
+from streamsc.errors import ConnectorError, DataError
+from tests.sources.test_kafka import Broker
+from tests.support import SMALL, accuracy, planted, read_csv
+
+X, Y = planted(200)
+FIELDS = [{"name": "v", "type": {"type": "array", "items": "double"}}]
+AVRO = {"type": "record", "name": "Row", "fields": FIELDS}
+SCHEMAS = {
+    "1": {"schema": json.dumps(AVRO)},
+    "2": {"schema": "{}", "schemaType": "JSON"},
+    "3": {"schema": "", "schemaType": "PROTOBUF"},
+}
+
+
+class Schemas(BaseHTTPRequestHandler):
+    def do_GET(self):
+        found = SCHEMAS.get(self.path.split("?")[0].split("/")[-1])
+        self.send_response(200 if found else 404)
+        self.end_headers()
+        self.wfile.write(json.dumps(found or {"error_code": 40403, "message": "no"}).encode())
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def registry(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with HTTPServer(("127.0.0.1", 0), Schemas) as server:
+        threading.Thread(target=server.serve_forever, args=(0.01,)).start()
+        yield f"http://127.0.0.1:{server.server_port}"
+        server.shutdown()
+
+
+def framed(schema, row):
+    buffer = io.BytesIO()
+    fastavro.schemaless_writer(buffer, AVRO, {"v": row})
+    return schema.to_bytes(5) + (
+        buffer.getvalue() if schema == 1 else json.dumps({"v": row}).encode()
+    )
+
+
+def test_avro_and_json_are_read_and_bad_messages_rejected(registry):
+    broker, rows = Broker(), X.tolist()
+    bad = [framed(9, rows[0]), framed(1, rows[0])[:20]]
+    broker.send([*(framed(1 + i % 2, row) for i, row in enumerate(rows)), *bad], partition=0)
+    source = streaming.open_source(broker.url, schema_registry=registry)
+    summary = streaming.run(source, "out.csv", SMALL, rejects="bad.jsonl")
+    assert (summary.rows, summary.rejected) == (200, 2)
+    assert accuracy(Y, [row["cluster"] for row in read_csv("out.csv")]) > 0.95
+
+
+def test_protobuf_and_a_missing_registry_are_named(registry):
+    broker = Broker()
+    broker.send([framed(3, [])])
+    with pytest.raises(ConnectorError, match="Protobuf"):
+        streaming.run(streaming.open_source(broker.url, schema_registry=registry), "out.csv")
+    with pytest.raises(DataError, match="--schema-registry"):
+        streaming.run(broker.url, "out.csv")

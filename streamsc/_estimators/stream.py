@@ -1,5 +1,6 @@
 """The river estimator."""
 
+import copy
 import math
 import os
 import sys
@@ -292,7 +293,7 @@ class StreamSC(base.Clusterer):
                 f"{changed[0]} cannot change in a model that has learned; "
                 "clone it without include_attributes"
             )
-        return super().clone(include_attributes=True)
+        return copy.deepcopy(self)
 
     def __or__(self, other: Any) -> Any:
         """A pipeline in which the next step learns from the codes."""

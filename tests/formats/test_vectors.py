@@ -182,7 +182,7 @@ def test_arrays_and_streams_that_follow_one_another(read):
 
 def test_bfloat16(read):
     halves = (X.astype("<f4").view("<u4") >> 16).astype("<u2").view("V2")
-    assert np.allclose(read(saved(np.save, halves), "data.npy").values, X, atol=0.01)
+    assert np.allclose(read(saved(np.save, halves), "data.npy").values, X, rtol=0.01)
 
 
 def test_avro(read):

@@ -37,4 +37,5 @@ lint: .venv/dev
 
 .venv/dev: pyproject.toml | .venv/made
 	$(BIN)/pip install -q -e ".[dev]"
+	$(BIN)/pip install -q --no-deps bertopic  # its recipe needs neither UMAP nor PyTorch
 	@touch $@ .venv/core

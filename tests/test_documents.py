@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -20,11 +21,14 @@ EXAMPLES = {
     "on_dask": 0.8,
     "river_loop": 0.45,
     "text": 0.3,
+    "topics": 0.9,
 }
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example(path, tmp_path):
+    if path.stem == "topics" and not find_spec("bertopic"):
+        pytest.skip("BERTopic is not installed")
     environment = os.environ | {"MPLBACKEND": "agg"}
     printed = subprocess.check_output(
         [sys.executable, path], cwd=tmp_path, env=environment, timeout=200

@@ -74,7 +74,7 @@ class StreamSC(base.Clusterer):
         Hash the features down to this many first, which also admits an open vocabulary. None
         does so, to 1024, only for more than 4096 features.
     n_neighbors
-        Edges per row in the graph. None takes 12, and tries others where clusters are small.
+        Edges per row in the graph. None takes 20, or fewer where clusters are small.
     graph_weights
         "local", "regression", "heat" or "binary". None chooses between the first two.
     affine
@@ -261,12 +261,12 @@ class StreamSC(base.Clusterer):
 
     @property
     def choices(self) -> dict[str, Any]:
-        """The settings in force, as arguments of `StreamSC`. It is empty during the warm-up."""
+        """The settings in force, as arguments of `StreamSC`. It is empty with no clusters."""
         return choices(self._model)
 
     @property
     def events(self) -> list[Event]:
-        """The latest 1000 births, deaths, splits, merges, drifts and refreshes, oldest first."""
+        """The latest 1000 changes to the clusters, the memory and the dictionary, oldest first."""
         return list(self._model.history.events)
 
     def save(self, path: str | os.PathLike[str]) -> None:

@@ -26,6 +26,8 @@ logger = logging.getLogger("streamsc")
 _Result = TypeVar("_Result")
 # Up to this many points, exact search is quicker than building an index.
 _EXACT_POINTS = 6000
+# Clusters that lose this share of their edges may be mere pieces of one, as in a sorted file.
+_BLURRED = 0.1
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Reclustered:
     labels: Array  # each one's position among the clusters; -1 fits none
     since: int = 0  # points last seen before this row were left out, to be forgotten
     seconds: float = 0.0
-    n_active: int = 0  # clusters that the newest points are in; parts of one subspace count once
+    n_active: int = 0  # plain clusters that the newest points are in; parts of one count once
 
     @property
     def n_clusters(self) -> int:
@@ -73,13 +75,14 @@ def recluster_task(
         previous = (before, points.positions[slots]) if before else None
         rng = setup.rng(now, "recluster")
         clusters, labels, distinct = cluster(coded, recipes, count, rng, previous, up_to=up_to)
+        plain = clusters.cut < _BLURRED
         return Reclustered(
             clusters,
             slots,
             labels,
             since,
             time.perf_counter() - started,
-            active_clusters(distinct, points.seen[slots], len(clusters.outlines)),
+            active_clusters(distinct, points.seen[slots], len(clusters.outlines)) if plain else 0,
         )
 
     return work

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamsc import StreamSC
-from tests.support import World, accuracy, planted
+from tests.support import World, accuracy, fitted, planted
 
 
 def on_arrival(model, X, size=50):
@@ -112,3 +112,9 @@ def test_faces_are_told_apart_without_a_last_recluster(real):
     model = StreamSC(38, seed=0)
     model.learn_many(X)
     assert accuracy(y, model.predict_many(X)) > 0.9
+
+
+def test_a_file_sorted_by_class_is_not_forgotten(real):
+    X, y = (part[:6000] for part in real("mnist_scatter"))
+    model = fitted(X[np.argsort(y, kind="stable")], 10)
+    assert accuracy(y, model.predict_many(X)) > 0.8

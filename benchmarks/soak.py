@@ -19,8 +19,8 @@ from tests.sources.brokers import Noida
 from tests.support import SMALL, World, csv_lines, csv_text, dicts, read_csv
 
 ROWS_A_TURN = 40
-# A kill comes within this long of the start, or within this long of the first turn of the loop.
-STARTING_SECONDS, RUNNING_SECONDS = 0.1, 0.12
+# A kill comes after fewer than so many turns of the daemon's loop, and then within so many seconds.
+TURNS, LONGEST_DELAY = 4, 0.12
 
 
 def daemon(source: str, sink: str, folder: Path, turned: Any = None) -> None:
@@ -75,9 +75,10 @@ def soak(kills: int, folder: Path, broker: Noida, reads: str, writes: str) -> No
         heard, turned = processes.Pipe(duplex=False)
         child = processes.Process(target=daemon, args=(source, sink, folder, turned))
         child.start()
-        time.sleep(
-            rng.uniform(0, RUNNING_SECONDS if turn % 4 and heard.poll(30) else STARTING_SECONDS)
-        )
+        for _ in range(turn % TURNS):
+            if heard.poll(30):
+                heard.recv()
+        time.sleep(rng.uniform(0, LONGEST_DELAY))
         if not child.is_alive():
             raise RuntimeError(f"the daemon ended by itself in turn {turn}")
         child.kill()

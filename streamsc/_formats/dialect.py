@@ -125,11 +125,15 @@ def _delimiter(text: bytes) -> str:
         width, agreeing = _usual_width(records)
         if width < 2 or agreeing < 0.5:
             return -1.0
-        heads = [r.data[:_LOOKED_AT] for r in _latest(records) if r.width == width]
+        rows = [record.data for record in _latest(records) if record.width == width]
+        last = split_fields(rows[-1].decode(errors="replace"), delimiter) if rows else []
+        if any(cell.rstrip().endswith(("]", "}", ")")) and usual_width([cell]) for cell in last):
+            return 1.0  # it leaves a printed vector whole
+        heads = [row[:_LOOKED_AT] for row in rows]
         cells = [
             c for head in heads for c in split_fields(head.decode(errors="replace"), delimiter)
         ]
-        return sum(bool(readings(cell)) or is_missing(cell) for cell in cells) / len(cells)
+        return sum(bool(readings(cell)) or is_missing(cell) for cell in cells) / max(len(cells), 1)
 
     merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
     best = max(merits, key=merits.__getitem__)

@@ -20,7 +20,7 @@ from streamsc._clustering.tree import Step
 from streamsc._threads import spread
 
 # The share of the sizes' entropy that does not count, or a large cluster would always be halved.
-_BALANCE = 0.1
+_BALANCE = 0.4
 # A cut of no edges at all is worth this many nats, and one of this share of them half as much.
 _CLEAN, _SLIGHT = 0.3, 0.005
 # The weight of the coding length, in nats for each point.

@@ -176,7 +176,7 @@ def _run(old: Tree | None) -> Tree | None:
     same = ("sink", "rejects", "retained_ids", "rejected", "lost", "clean", "time")
     renamed = {"output": "sink_path", "waiting_ids": "pending", "reclustered": "reclustered_at"}
     return _renamed(old, *same, **renamed) | {
-        "columns": columns | {"weight": None},
+        "columns": columns | {"weight": None, "text": None, "embedder": None},
         "details": [],
         "source": _source(old["source"]),
     }

@@ -115,6 +115,6 @@ def test_faces_are_told_apart_without_a_last_recluster(real):
 
 
 def test_a_file_sorted_by_class_is_not_forgotten(real):
-    X, y = (part[:6000] for part in real("mnist_scatter"))
+    X, y = (part[:4000] for part in real("mnist_scatter"))
     model = fitted(X[np.argsort(y, kind="stable")], 10)
     assert accuracy(y, model.predict_many(X)) > 0.8

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array, chunks, magnitudes, squared_lengths, unit
-from streamsc._clustering.candidates import CodedPoints, propose
+from streamsc._clustering.candidates import CodedPoints, Proposal, propose
 from streamsc._clustering.judging import Candidate, merits
 from streamsc._clustering.partition import graph_recipes
 from streamsc._coding.coders import Option
@@ -55,6 +55,7 @@ _TIE, _BRIEF_TIE = 0.03, 0.4
 # Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
 _CAUTIONS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0)
 _REFILLS = 4
+_APART = 1e-3  # an eigenvalue below this marks a part of the graph
 _ROWS_AT_ONCE = 2048  # to a core, and within its cache
 
 
@@ -234,9 +235,7 @@ class _Tuner:
 
         strongest = max(option.coder._strength for option in coders)
 
-        def attempt(
-            option: Option, rng: np.random.Generator
-        ) -> list[tuple[Candidate, CodedPoints]]:
+        def attempt(option: Option, rng: np.random.Generator) -> list[tuple[Proposal, CodedPoints]]:
             encoder = Encoder(self.geometry, dictionary, option.coder, option.factorise(points))
             codes = encoder.unit_codes(tried)
             if option.coder._strength < strongest and _collapsed(codes):
@@ -244,14 +243,18 @@ class _Tuner:
             search = cache(partial(exact_neighbors, codes, signed=self.geometry.affine))
             coded = CodedPoints(tried, codes, copies, encoder, search)
             proposals = propose(coded, recipes, count, rng, thorough=False)
-            return [(proposal.candidate, coded) for proposal in proposals]
+            return [(proposal, coded) for proposal in proposals]
 
         found = list(chain(*spread(attempt, coders, self.rng.spawn(len(coders)))))
-        values = merits([candidate for candidate, _ in found], tried.coordinates)
+        values = merits([proposal.candidate for proposal, _ in found], tried.coordinates)
         # Of equals, the last evens out the most directions. That is the safest for a subspace
         # which is rare, or yet to come, and so lies along the dictionary's weak ones.
-        best, coded = found[np.flatnonzero(values >= values.max() - self.effort.tie)[-1]]
-        encoder = coded.encoder
+        equals, parts = values >= values.max() - self.effort.tie, [_parts(p) for p, _ in found]
+        # Where one cluster is rare or yet to come, the last cut halves another, and says nothing.
+        if 1 < max(parts) == (settings.n_clusters or 0) - 1:
+            equals = np.equal(parts, max(parts))
+        proposal, coded = found[np.flatnonzero(equals)[-1]]
+        best, encoder = proposal.candidate, coded.encoder
         if settings.n_clusters is None:
             best = propose(coded, recipes, None, self.rng)[0].candidate
         # Copies of a point share its label. The last place serves the rows that have no point.
@@ -266,6 +269,11 @@ class _Tuner:
             self._once(lifted),
             best._replace(labels=of_points[self.owners]),
         )
+
+
+def _parts(proposal: Proposal) -> int:
+    """How many parts its graph all but falls into."""
+    return int(np.count_nonzero(proposal.cut.eigenvalues < _APART)) if proposal.cut else 0
 
 
 def _collapsed(codes: Array) -> bool:

@@ -112,3 +112,15 @@ def inner(left: Array, right: Array) -> Array:
     for part in chunks(len(right), _SHORT_SUM)[1:]:
         total += left[:, part] @ right[part]
     return total
+
+
+def largest(table: Array, count: int) -> Array:
+    """The columns of each row's few largest entries, which it overwrites with -inf.
+
+    For a handful, this is far quicker than a partition.
+    """
+    rows, found = np.arange(len(table)), np.empty((len(table), count), np.intp)
+    for turn in range(count):
+        found[:, turn] = table.argmax(axis=1)
+        table[rows, found[:, turn]] = -np.inf
+    return found

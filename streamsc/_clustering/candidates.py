@@ -10,7 +10,7 @@ from streamsc._arrays import NO_CLUSTER, Array
 from streamsc._clustering.graph import Graph
 from streamsc._clustering.judging import Candidate, split_merit
 from streamsc._clustering.outliers import strays, without
-from streamsc._clustering.partition import Cut, GraphRecipe, cuts
+from streamsc._clustering.partition import Breadth, Cut, GraphRecipe, cuts
 from streamsc._clustering.tree import merges
 from streamsc._coding.embedding import Embedded
 from streamsc._coding.encoder import Encoder
@@ -53,8 +53,7 @@ def propose(
     n_clusters: int | None,
     rng: np.random.Generator,
     previous: Array | None = None,
-    *,
-    thorough: bool = True,
+    breadth: Breadth = Breadth.ALL,
 ) -> list[Proposal]:
     """Partitions of each graph, with strays left out of it."""
     if (plain := _without_a_graph(points.codes, points.copies, n_clusters)) is not None:
@@ -72,10 +71,8 @@ def propose(
     graphs = [recipe.build(neighbors, codes, copies) for recipe in recipes]
 
     def try_out(graph: Graph, recipe: GraphRecipe, generator: np.random.Generator) -> list[Cut]:
-        first = graph is graphs[0]
-        return cuts(
-            graph, graphs, recipe, n_clusters, generator, previous, thorough=thorough and first
-        )
+        own = breadth if graph is graphs[0] else min(breadth, Breadth.MERGED)
+        return cuts(graph, graphs, recipe, n_clusters, generator, previous, own)
 
     proposals = []
     for found in spread(try_out, graphs, recipes, rng.spawn(len(recipes))):

@@ -15,7 +15,7 @@ _FALL_OFF = 3.0
 # The ridge of the regression, as a share of the mean squared distance, and its sweeps.
 _RIDGE = 0.02
 _SWEEPS = 4
-_POINTS_AT_ONCE = 1024
+_POINTS_AT_ONCE, _CELLS_AT_ONCE = 1024, 1 << 17
 _POLISHES = 3
 # A repeated point counts as at most this share of all the points, or as this many if that is more.
 _HEAVIEST_SHARE, _HEAVIEST = 0.1, 50
@@ -46,25 +46,33 @@ class Graph:
         labels[labels < 0] = np.where(pulls.any(axis=1), pulls.argmax(axis=1), -1)
         return labels
 
+    @cached_property
+    def _starts(self) -> Array:
+        """The point that each stored edge starts from."""
+        return np.repeat(np.arange(len(self.codes)), np.diff(self.edges.indptr))
+
     def polish(self, labels: Array) -> Array:
         """Move points to the cluster that holds most of their edges, beyond its chance share."""
-        labels, degrees = renumber(labels), self.degrees
+        labels = renumber(labels)
         for turn in range(_POLISHES):
-            pulls = self.edges @ membership(labels)
-            points = np.repeat(np.arange(len(labels)), np.diff(pulls.indptr))
-            shares = np.bincount(labels, degrees) / degrees.sum()
-            scores = pulls.data - degrees[points] * shares[pulls.indices]
-            best = scores == np.maximum.reduceat(scores, pulls.indptr[:-1])[points]
+            shares = np.bincount(labels, self.degrees) / self.degrees.sum()
+            parts = chunks(len(labels), max(_CELLS_AT_ONCE // len(shares), 1))
+            moved = np.concatenate([self._favourites(part, labels, shares) for part in parts])
             # A third sit each turn out, or two neighbours could change places for ever.
-            best &= points % _POLISHES != turn
-            moved = labels.copy()
-            moved[points[best]] = pulls.indices[best]
+            moved[turn::_POLISHES] = labels[turn::_POLISHES]
             emptied = np.bincount(moved, minlength=len(shares)) == 0
             moved = np.where(emptied[labels], labels, moved)
             if np.array_equal(moved, labels):
                 break
             labels = renumber(moved)
         return labels
+
+    def _favourites(self, points: slice, labels: Array, shares: Array) -> Array:
+        edges, count = self.edges, len(shares)
+        theirs = slice(edges.indptr[points.start], edges.indptr[points.stop])
+        cells = (self._starts[theirs] - points.start) * count + labels[edges.indices[theirs]]
+        pulls = np.bincount(cells, edges.data[theirs], (points.stop - points.start) * count)
+        return (pulls.reshape(-1, count) - self.degrees[points, None] * shares).argmax(axis=1)
 
     def flows(self, labels: Array) -> Array:
         """The share of all edge weight that runs between each pair of clusters."""

@@ -1,14 +1,13 @@
 """Choosing among partitions without labels.
 
-A good partition says much about where a point's neighbours are, cuts few edges, and lets the points
-be coded briefly. So its merit is the mutual information between the clusters at the two ends of an
-edge, less a part of what comes from equal sizes alone, plus a bonus for an all but clean cut,
-less a part of the coding length. Where rows lie almost exactly on subspaces, as motions do, the
-coding length alone decides. On images and embeddings it would prefer wrong partitions.
+A good partition says much about where a point's neighbours are, and cuts few edges. So its merit is
+the mutual information between the clusters at the two ends of an edge, less a part of what comes
+from equal sizes alone, plus a bonus for an all but clean cut. Where rows lie almost exactly on
+subspaces, as motions do, the length of their code decides instead. On images and embeddings that
+would prefer wrong partitions.
 """
 
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -17,14 +16,11 @@ from scipy.special import entr
 from streamsc._arrays import Array, groups
 from streamsc._clustering.graph import Graph
 from streamsc._clustering.tree import Step
-from streamsc._threads import spread
 
 # The share of the sizes' entropy that does not count, or a large cluster would always be halved.
-_BALANCE = 0.4
+_BALANCE = 0.3
 # A cut of no edges at all is worth this many nats, and one of this share of them half as much.
 _CLEAN, _SLIGHT = 0.3, 0.005
-# The weight of the coding length, in nats for each point.
-_BREVITY = 0.15
 # Between levels of detail the discount is steeper, and each hundredth of the edges that is cut
 # costs so many hundredths of the merit.
 _DETAIL, _LEAK = 0.8, 14.0
@@ -55,21 +51,12 @@ def _measure(between: Array) -> tuple[float, float]:
     return information - _BALANCE * entr(volumes).sum() + _CLEAN * _SLIGHT / (cut + _SLIGHT), cut
 
 
-def merits(
-    candidates: Sequence[Candidate], coordinates: Array, codes: Array | None = None
-) -> Array:
-    """How good each partition of these rows is, in nats. One with fewer clusters is out.
-
-    Coding lengths can be compared only if all the candidates are of the same `codes`.
-    """
+def merits(candidates: Sequence[Candidate], coordinates: Array) -> Array:
+    """How good each partition of these rows is, in nats. One with fewer clusters is out."""
     counts = np.array([candidate.labels.max() for candidate in candidates])
     values = np.array([candidate.merit for candidate in candidates])
     if len(candidates) > 1 and (distortion := _exact_distortion(coordinates)):
         values = -np.array([_total_length(coordinates, c.labels, distortion) for c in candidates])
-    elif len(candidates) > 1 and codes is not None:
-        values -= _BREVITY * np.array(
-            spread(partial(_code_length, codes), [c.labels for c in candidates])
-        )
     return np.where(counts == counts.max(), values, -np.inf)
 
 
@@ -99,14 +86,6 @@ def _exact_distortion(coordinates: Array) -> float | None:
     distortion = _DISTORTION * float(energies.sum() - energies.max())
     weaker = energies[len(energies) // 2 :].sum()
     return distortion if weaker < distortion else None
-
-
-def _code_length(codes: Array, labels: Array) -> float:
-    """Nats for each code, given its cluster; and to name the clusters at an edge's two ends."""
-    members = groups(labels)
-    shares = np.array([len(rows) for rows in members]) / len(labels)
-    lengths = [coding_length(codes[rows], 1 / codes.shape[1]) for rows in members]
-    return float(shares @ lengths + 2 * entr(shares).sum())
 
 
 def _total_length(coordinates: Array, labels: Array, distortion: float) -> float:

@@ -35,17 +35,24 @@ def kmeans(points: Array, masses: Array, count: int, rng: np.random.Generator) -
     def explained(found: tuple[Array, Array]) -> float:
         return float(weights @ squared_lengths(found[1])[found[0]])
 
-    tries = (lloyd(few, _seeds(few, weights, count, rng), weights) for _ in range(_STARTS))
+    # Each start reads a few rows of the Gram matrix for every seed: for many, it is made whole.
+    whole = few @ few.T if _STARTS**2 * count > len(few) / 8 else None
+    tries = (
+        lloyd(few, few[_seeds(few, whole, weights, count, rng)], weights) for _ in range(_STARTS)
+    )
     return lloyd(points, max(tries, key=explained)[1], masses)[0]
 
 
-def _seeds(points: Array, masses: Array, count: int, rng: np.random.Generator) -> Array:
+def _seeds(
+    points: Array, gram: Array | None, masses: Array, count: int, rng: np.random.Generator
+) -> list[int]:
     distances, chosen = np.full(len(points), 4.0), []
     for _ in range(count):
         shares = np.cumsum(distances * masses)
         offered = np.searchsorted(shares, rng.random(_STARTS) * shares[-1])
-        nearer = np.clip(2 - 2 * points[offered] @ points.T, 0, distances)
+        cosines = (points @ points[offered].T).T if gram is None else gram[offered]
+        nearer = np.minimum(np.maximum(2 - 2 * cosines, 0), distances)
         best = (nearer @ masses).argmin()
         chosen.append(offered[best])
         distances = nearer[best]
-    return points[chosen]
+    return chosen

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from streamsc._arrays import Array, groups, renumber
+from streamsc._arrays import Array, groups, largest, renumber
 from streamsc._clustering.graph import Graph
+from streamsc._clustering.tree import likeness
 
 # Only a piece's few best-linked others, and the most alike, are worth pricing.
 _BY_LINK = 3
@@ -21,10 +22,10 @@ _ROUNDS = 16
 _NO_LINK = 1e-5
 
 
-def coded_together(graph: Graph, labels: Array, n_clusters: int, link_power: float) -> Array:
+def coded_together(graph: Graph, labels: Array, n_clusters: int) -> Array:
     """Join the cheapest pair until `n_clusters` remain.
 
-    A pair's price is the coding length that joining it adds, over a power of its link.
+    A pair's price is the coding length that joining it adds, over the fourth root of its link.
     """
     if labels.max() < n_clusters:
         return labels
@@ -32,7 +33,7 @@ def coded_together(graph: Graph, labels: Array, n_clusters: int, link_power: flo
     while (excess := np.count_nonzero(pieces.sizes) - n_clusters) > 0:
         first, second, gains, links = pieces.offers()
         joined: set[int] = set()
-        for best in np.argsort(gains / links**link_power, kind="stable")[: -(-excess // _ROUNDS)]:
+        for best in np.argsort(gains / links**0.25, kind="stable")[: -(-excess // _ROUNDS)]:
             if first[best] in joined or second[best] in joined:
                 break  # its price has changed
             joined |= {first[best], second[best]}
@@ -79,18 +80,17 @@ class _Pieces:
         self._edges = graph.flows(labels)
         self._pieces = [_Piece.of(graph.codes[rows]) for rows in groups(labels)]
         self._lengths = [piece.coding_length() for piece in self._pieces]
-        scatters = np.array([piece.scatter.ravel() for piece in self._pieces])
-        self._likeness = (scatters @ scatters.T).astype(np.float64)
+        self._likeness = likeness(graph.codes, labels)
         self._gains = np.full(self._edges.shape, np.nan)
 
     def offers(self) -> tuple[Array, Array, Array, Array]:
         """Pairs worth considering, the coding length that joining each adds, and their links."""
         live = np.flatnonzero(self.sizes)
-        edges, likeness = self._edges[np.ix_(live, live)], self._likeness[np.ix_(live, live)]
+        edges, alike = self._edges[np.ix_(live, live)], self._likeness[np.ix_(live, live)]
         links = edges / edges.sum(axis=1, keepdims=True)
         links += links.T
         worth = _best(links, _BY_LINK) & (links > 0)
-        worth |= _best(likeness / np.sqrt(likeness.diagonal() + 1e-30), 1)
+        worth |= _best(alike / np.sqrt(alike.diagonal() + 1e-30), 1)
         rows, columns = np.nonzero(np.triu(worth | worth.T, 1))
         first, second = live[rows], live[columns]
         for place in np.flatnonzero(np.isnan(self._gains[first, second])):
@@ -116,9 +116,8 @@ class _Pieces:
 
 def _best(table: Array, count: int) -> Array:
     """Marks the `count` largest entries of each row, off the diagonal."""
-    table, rows = table.copy(), np.arange(len(table))
-    table[rows, rows] = -np.inf
-    for _ in range(min(count, len(table) - 1)):  # far quicker than a partition, among many zeros
-        table[rows, table.argmax(axis=1)] = -np.inf
-    table[rows, rows] = 0
+    table = table.copy()
+    np.fill_diagonal(table, -np.inf)
+    largest(table, min(count, len(table) - 1))
+    np.fill_diagonal(table, 0)
     return table == -np.inf

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import IntEnum, auto
 from functools import partial
 from typing import NamedTuple
 
@@ -18,10 +19,17 @@ from streamsc._clustering.tree import merged
 from streamsc._sample.neighbors import Neighbors
 from streamsc._threads import spread
 
-_LINK_POWER = 0.25
 _MOST_EXTRA = 128  # pieces beyond the clusters: each needs an eigenvector
 # Clusters smaller than this have fewer neighbours, and also try a regression that picks a few.
 _NEIGHBORS, _SMALL_CLUSTER = 20, 150
+
+
+class Breadth(IntEnum):
+    """Which partitions to try. Each includes those before."""
+
+    DIRECT = auto()  # the graph's spectral cut
+    MERGED = auto()  # a cut into twice as many pieces, merged
+    ALL = auto()  # k-means on the codes
 
 
 @dataclass(frozen=True)
@@ -64,27 +72,25 @@ def cuts(
     n_clusters: int | None,
     rng: np.random.Generator,
     previous: Array | None,
-    *,
-    thorough: bool,
+    breadth: Breadth,
 ) -> list[Cut]:
-    """The graph cut directly, and cut finer and merged; if `thorough`, k-means too."""
+    """Candidate partitions of one graph, measured on all the `judges`."""
     if n_clusters is None:
-        labels, finer, spectrum = count_clusters(graph, rng, previous)
-        return [Cut(Candidate.measure(labels, judges), recipe, spectrum.values, graph, finer)]
-    most = min(n_clusters + _MOST_EXTRA, len(graph.codes))
-    counts = [
-        min(count, most) for count in (n_clusters, 3 * n_clusters // 2 + 1, 2 * n_clusters + 1)
-    ]
-    finest = max(counts[-1], min(FIRST_PIECES, len(graph.codes) // _NEIGHBORS, most) * thorough)
+        labels, parts, spectrum = count_clusters(graph, rng, previous)
+        return [Cut(Candidate.measure(labels, judges), recipe, spectrum.values, graph, parts)]
+    finer = min(2 * n_clusters + 1, n_clusters + _MOST_EXTRA, len(graph.codes))
+    finest = {
+        Breadth.DIRECT: min(n_clusters, finer),
+        Breadth.MERGED: finer,
+        Breadth.ALL: max(finer, min(FIRST_PIECES, len(graph.codes) // _NEIGHBORS)),  # for levels
+    }[breadth]
     spectrum = laplacian_spectrum(graph.edges, finest, rng)
-    sizes = sorted({*counts, finest})
+    sizes = sorted({min(n_clusters, finer), min(finer, finest), finest})
     pieces = dict(zip(sizes, spread(partial(spectral_labels, spectrum), sizes), strict=True))
-    ways: list[Callable[[], Array]] = [
-        partial(merged, graph, each, n_clusters) for each in pieces.values()
-    ]
-    if thorough:
-        for count, power in ((counts[1], _LINK_POWER), (counts[2], 0), (finest, _LINK_POWER)):
-            ways.append(partial(coded_together, graph, pieces[count], n_clusters, power))
+    ways: list[Callable[[], Array]] = [partial(merged, graph, pieces[sizes[0]], n_clusters)]
+    if breadth >= Breadth.MERGED:
+        ways.append(partial(coded_together, graph, pieces[finer], n_clusters))
+    if breadth is Breadth.ALL:
         ways.append(partial(kmeans, graph.codes, graph.masses, n_clusters, rng))
     if previous is not None:
         ways.append(partial(merged, graph, renumber(graph.complete(previous)), n_clusters))

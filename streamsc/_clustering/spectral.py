@@ -12,7 +12,7 @@ from streamsc._clustering.kmeans import lloyd
 from streamsc._threads import spread
 
 # Up to this many points, a dense solve is the faster one.
-_DENSE_POINTS = 400
+_DENSE_POINTS = 200
 # More points than this are renumbered so that neighbours lie close together in memory.
 _FITS_THE_CACHE = 30_000
 # Extra vectors iterated beside the wanted ones, which set the pace of convergence.
@@ -54,10 +54,9 @@ def laplacian_spectrum(
     tolerance, and warns if it does not get there.
     """
     degrees = graph.sum(axis=1)
-    laplacian = sparse.diags_array(degrees) - graph
+    laplacian = (sparse.diags_array(degrees, format="csr") - graph).tocsr()
     null = np.sqrt(degrees) if normalise else np.ones(len(degrees))
-    scaling = sparse.diags_array(1 / null)
-    laplacian = (scaling @ laplacian @ scaling).tocsr()
+    laplacian.data /= np.repeat(null, np.diff(laplacian.indptr)) * null[laplacian.indices]
     components = connected_components(graph, directed=False)[1]
     components = np.argsort(np.argsort(-np.bincount(components), kind="stable"))[components]
     count = min(count, len(degrees))
@@ -79,7 +78,7 @@ def _smallest(
     top = 2 * float(laplacian.diagonal().max())
     if not count:
         return np.empty(0), np.empty((m, 0))
-    if m <= max(_DENSE_POINTS * (4 if strict else 1), 2 * (width + null.shape[1])):
+    if m <= max(_DENSE_POINTS * (8 if strict else 1), 3 * (width + null.shape[1])):
         values, vectors = np.linalg.eigh(laplacian.toarray() + 2 * top * null @ null.T)
         return values[:count], vectors[:, :count]
     laplacian, null = laplacian.astype(np.float32), null.astype(np.float32)

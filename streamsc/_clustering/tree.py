@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import entr
 
-from streamsc._arrays import Array, groups, renumber
+from streamsc._arrays import Array, groups, membership, renumber
 from streamsc._clustering.graph import Graph
 
 
@@ -33,19 +33,19 @@ def merges(graph: Graph, pieces: Array, within: Array | None = None) -> Iterator
     matrices for a distance, over one plus how many times more linked they are than by chance.
     With `within`, pieces that it gives the same number join before any others.
     """
-    flows, likeness = graph.flows(pieces), _likeness(graph, pieces)
+    flows, alike = graph.flows(pieces), likeness(graph.weighted_codes, pieces)
     sizes, volumes, owner = (
         np.bincount(pieces, graph.masses),
         flows.sum(axis=1),
         np.arange(len(flows)),
     )
-    alone = likeness.sum() / sizes.sum()
+    alone = alike.sum() / sizes.sum()
     live, spread = np.ones(len(flows), bool), entr(flows).sum()
     within = np.zeros(len(flows), np.intp) if within is None else within
 
     def prices_of(one: Array) -> Array:
-        norms = np.sqrt(likeness.diagonal()) + 1e-30
-        angle = np.maximum(1 - likeness[one] / (norms[one, None] * norms), 1e-6)
+        norms = np.sqrt(alike.diagonal()) + 1e-30
+        angle = np.maximum(1 - alike[one] / (norms[one, None] * norms), 1e-6)
         own = volumes[one, None]
         prices = angle * own * volumes / (own + volumes) / (1 + flows[one] / (own * volumes))
         prices *= np.where(within[one, None] == within, 1, 1e20)
@@ -54,14 +54,12 @@ def merges(graph: Graph, pieces: Array, within: Array | None = None) -> Iterator
     prices = prices_of(np.arange(len(flows)))
     for count in range(len(flows), 0, -1):
         entropy, leak = entr(volumes[live]).sum(), 1 - flows.trace()
-        explained = ((likeness.diagonal() / sizes)[live].sum() - alone) / (
-            sizes.sum() - alone + 1e-9
-        )
+        explained = ((alike.diagonal() / sizes)[live].sum() - alone) / (sizes.sum() - alone + 1e-9)
         yield Step(renumber(owner), count, entropy, 2 * entropy - spread, leak, explained)
         kept, gone = divmod(int(prices.argmin()), len(flows))
         if count > 1:
             spread -= _entropy_of(flows, [kept, gone])
-            for table in (flows, likeness):
+            for table in (flows, alike):
                 table[kept] += table[gone]
                 table[:, kept] += table[:, gone]
                 table[gone] = table[:, gone] = 0
@@ -82,11 +80,18 @@ def merged(graph: Graph, pieces: Array, n_clusters: int) -> Array:
     ]
 
 
-def _likeness(graph: Graph, pieces: Array) -> Array:
+def likeness(codes: Array, pieces: Array) -> Array:
     """For each pair of pieces, the sum of (a . b)^2 over their codes. It ignores sign."""
-    codes = graph.weighted_codes
-    scatters = np.array([(codes[rows].T @ codes[rows]).ravel() for rows in groups(pieces)])
-    return (scatters @ scatters.T).astype(np.float64)
+    (m, n), count = codes.shape, pieces.max() + 1
+    if m * m < n * count * count:  # so few to a piece that their scatters would be the larger job
+        members = membership(pieces).T.astype(codes.dtype)
+        return (members @ (members @ np.square(codes @ codes.T)).T).astype(np.float64)
+    scatters = np.empty((count, n, n), codes.dtype)
+    for scatter, rows in zip(scatters, groups(pieces), strict=True):
+        some = codes[rows]
+        np.matmul(some.T, some.copy(), out=scatter)
+    flat = scatters.reshape(count, -1)
+    return (flat @ flat.T).astype(np.float64)
 
 
 def _entropy_of(flows: Array, which: list[int]) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 from streamsc._arrays import Array, magnitudes, squared_lengths, thinned
 
 # Between these, a row's squared length and its products are safe in float32.
-_SMALLEST, _LARGEST = 1e-24, 1e24
+SMALLEST, LARGEST = 1e-24, 1e24
 # A row this many times farther out than 95% of the warm-up does not move its centre or scale.
 _WILD = 10.0
 # This many rows give the centre to 1% of the spread.
@@ -56,7 +56,7 @@ class Geometry:
         with np.errstate(over="ignore", under="ignore"):
             lifted = self._convert(rows)
             squares = squared_lengths(lifted)
-        ordinary = (squares > _SMALLEST) & (squares < _LARGEST)
+        ordinary = (squares > SMALLEST) & (squares < LARGEST)
         if np.count_nonzero(ordinary) == len(ordinary):
             return Lifted(lifted, np.sqrt(squares), None)
         lifted, odd = lifted.copy(), np.flatnonzero(~ordinary)

@@ -13,12 +13,15 @@ from streamsc._clustering.partition import GraphRecipe
 from streamsc._coding.embedding import Embedded
 from streamsc._labelling.levels import Levels
 from streamsc._labelling.mixture import Mixture
+from streamsc._labelling.screen import Screen
 from streamsc._labelling.subspaces import Outline
 from streamsc._threads import spread
 
 # Tukey's far-out fence, on the logarithm of the strains, and the least that it may be.
 _FENCE = 3.0
 _LOWEST_LIMIT = 1.5
+# With more points than this to a cluster, new rows fit it about as well as its own do.
+_WELL_KNOWN = 100
 _SHARPNESSES, _CALIBRATION_POINTS = 0.7 ** np.arange(12), 500
 
 
@@ -34,6 +37,12 @@ class Clusters:
     cut: float
     recipe: GraphRecipe
     sharpness: float = 1.0  # of the probabilities
+    screen: Screen | None = None
+    unfit: float = 0.0  # the share of new rows above the limit, where its own points understate it
+
+    def choose(self, coordinates: Array, likeliest: Array) -> Array:
+        """The positions that rows are labelled with, given the mixture's."""
+        return self.screen.overrule(coordinates, likeliest) if self.screen else likeliest
 
 
 def cluster(
@@ -52,9 +61,7 @@ def cluster(
     may be fewer than `n_clusters`.
     """
     found = propose(coded, recipes, n_clusters, rng, previous and previous[1])
-    best = found[
-        merits([each.candidate for each in found], coded.embedded.coordinates, coded.codes).argmax()
-    ]
+    best = found[merits([each.candidate for each in found], coded.embedded.coordinates).argmax()]
     labels = _in_order(
         best.without_needless_splits() if up_to and n_clusters else best.candidate.labels
     )
@@ -78,9 +85,13 @@ def cluster(
         lambda which: Outline.of(points.take(which), copies[which], coded.encoder),
         [members[which] for which in groups(labels[members])],
     )
-    limit = strain_limit(mixture.strains(mixture.assign(points)))
+    fit = mixture.assign(points)
+    limit = strain_limit(mixture.strains(fit))
+    unfit = 0.0 if up_to else _unfit_share(points, labels, limit)
+    screen = None if up_to else Screen.fit(points.coordinates, fit.clusters)
     described = (mixture, limit, outlines, levels, eigenvalues, best.candidate.cut, best.recipe)
-    return Clusters(*described, _sharpness(mixture, points, best.candidate.cut)), labels, distinct
+    sharpness = _sharpness(mixture, points, best.candidate.cut)
+    return Clusters(*described, sharpness, screen, unfit), labels, distinct
 
 
 def _fit_twice(points: Embedded, labels: Array) -> tuple[Mixture, Array]:
@@ -94,6 +105,16 @@ def _fit_twice(points: Embedded, labels: Array) -> tuple[Mixture, Array]:
     if len(np.unique(refitted[fits])) == labels.max() + 1:
         return fit_mixture(points, refitted), refitted
     return mixture, labels
+
+
+def _unfit_share(points: Embedded, labels: Array, limit: float) -> float:
+    """The share of held-out points above the limit. Small clusters flatter their own members."""
+    held = np.arange(len(labels)) % 5 == 4
+    known = (labels != NO_CLUSTER) & ~held
+    if len(labels) > _WELL_KNOWN * (labels.max() + 1) or not (held.any() and known.any()):
+        return 0.0
+    mixture = fit_mixture(points.take(known), labels[known])
+    return float(np.mean(mixture.strains(mixture.assign(points.take(held))) > limit))
 
 
 def _sharpness(mixture: Mixture, points: Embedded, cut: float) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -15,10 +15,11 @@ from streamsc._coding.preparation import Preparation, Rows
 from streamsc._labelling.clusters import Clusters
 from streamsc._labelling.imputation import fill_by_cluster
 from streamsc._labelling.levels import MOST_LEVELS
+from streamsc._labelling.shortcuts import Shortcuts
 from streamsc._threads import spread
 
 # Rows taken at a time: enough to be worth a thread, and few enough to stay in the cache.
-_FEWEST_ROWS, _MOST_ROWS = 250, 1024
+_FEWEST_ROWS, _MOST_ROWS, _SCREENED_ROWS = 250, 1024, 4096
 # The names of the details.
 LEVELS = tuple(f"level_{level}" for level in range(MOST_LEVELS))
 PROBABILITY = "probability"
@@ -87,7 +88,8 @@ class Predictor:
 
     def positions_by_level(self, embedded: Embedded) -> Array:
         """Shape (levels, rows)."""
-        levels, clusters = self.clusters.levels, self.clusters.mixture.assign(embedded).clusters
+        levels, likeliest = self.clusters.levels, self.clusters.mixture.assign(embedded).clusters
+        clusters = self.clusters.choose(embedded.coordinates, likeliest)
         finer = levels.usual < len(levels.parents) - 1
         codes = self.encoder.unit_codes(embedded) if finer else None
         return levels.parents[
@@ -106,7 +108,8 @@ class Predictor:
         scores = np.where(usable, mixture.scores(fit, embedded.outside), np.nan)
         strains = np.where(usable, mixture.strains(fit), np.nan)
         fits = strains <= self.clusters.limit
-        labels = self._labels(fit.clusters, fits if self.label_outliers else usable)
+        chosen = self.clusters.choose(embedded.coordinates, fit.clusters)
+        labels = self._labels(chosen, fits if self.label_outliers else usable)
         positions = np.where(fits, fit.clusters, NO_CLUSTER)
         return Reading(embedded, positions, strains, Verdict(labels, scores))
 
@@ -139,6 +142,10 @@ class Predictor:
         def weigh(part: Array) -> Array:
             coordinates, _, lengths = self.embed(part)
             logs = self.clusters.mixture.log_densities(coordinates)
+            # Where the screen overrules the mixture, the two clusters count as all but even.
+            chosen = self.clusters.choose(coordinates, logs.argmax(axis=1))
+            other = np.flatnonzero(chosen != logs.argmax(axis=1))
+            logs[other, chosen[other]] = logs[other].max(axis=1) + 1e-3
             shares = softmax(self.clusters.sharpness * logs, axis=1)
             return np.where(lengths[:, None] > 0, shares[:, np.argsort(self.ids)], np.nan)
 
@@ -148,7 +155,10 @@ class Predictor:
         """The labels of `predict`, without the work that only the scores need."""
         if self.label_outliers:
             return self.predict(rows).labels
-        labels = self._in_parts(self._nearest, rows)
+        count = rows.values.shape[0]
+        if count == 1:
+            return self._label_row(self.preparation.apply(rows))
+        labels = self._in_parts(self._label_batch, rows, screened=bool(self.clusters.screen))
         return labels[0] if len(labels) == 1 else np.concatenate(labels)
 
     def transform(self, rows: Rows) -> Array:
@@ -157,19 +167,41 @@ class Predictor:
         codes = self._in_parts(lambda part: encoder.coding.encode(self.embed(part)), rows)
         return np.vstack(codes or [np.empty((0, encoder.dictionary.rotation.shape[1]), "f4")])
 
-    def _nearest(self, rows: Array) -> Array:
+    @cached_property
+    def _shortcuts(self) -> Shortcuts:
+        return Shortcuts(self.encoder, self.clusters)
+
+    def _label_row(self, rows: Array) -> Array:
+        whole = rows.shape[1] == self.encoder.width
+        position = self._shortcuts.of_row(rows[0]) if whole else NO_CLUSTER
+        return self._label_in_full(rows) if position == NO_CLUSTER else self.ids[[position]]
+
+    def _label_batch(self, rows: Array) -> Array:
+        whole = rows.shape[1] == self.encoder.width
+        if not whole or (positions := self._shortcuts.of_batch(rows)) is None:
+            return self._label_in_full(rows)
+        labels, unsure = self.ids[positions], np.flatnonzero(positions == NO_CLUSTER)
+        if len(unsure):
+            labels[unsure] = self._label_in_full(rows[unsure])
+        return labels
+
+    def _label_in_full(self, rows: Array) -> Array:
         mixture = self.clusters.mixture
         coordinates, _, lengths = self.embed(rows)
-        return self._labels(mixture.likeliest(mixture.residuals(coordinates)), lengths > 0)
+        likeliest = mixture.likeliest(mixture.residuals(coordinates))
+        return self._labels(self.clusters.choose(coordinates, likeliest), lengths > 0)
 
     def _labels(self, positions: Array, labelled: Array) -> Array:
         return np.where(labelled, self.ids[positions], NO_CLUSTER)
 
-    def _in_parts(self, task: Callable[[Array], _Result], rows: Rows) -> list[_Result]:
+    def _in_parts(
+        self, task: Callable[[Array], _Result], rows: Rows, *, screened: bool = False
+    ) -> list[_Result]:
         """Run a task on the working rows, a part to a core. One row is not worth the bother."""
         values, keys = rows
         if values.shape[0] == 1:
             return [task(self.preparation.apply(rows))]
-        size = int(np.clip(-(-values.shape[0] // 2), _FEWEST_ROWS, _MOST_ROWS))
-        parts = chunks(values.shape[0], min(size, self.clusters.mixture.rows_at_once))
+        size = min(max(-(-values.shape[0] // 2), _FEWEST_ROWS), _MOST_ROWS)
+        size = _SCREENED_ROWS if screened else min(size, self.clusters.mixture.rows_at_once)
+        parts = chunks(values.shape[0], size)
         return spread(lambda part: task(self.preparation.apply(Rows(values[part], keys))), parts)

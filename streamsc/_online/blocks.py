@@ -11,7 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from streamsc._arrays import Array, scramble, stack
+from streamsc._coding.preparation import Preparation, Rows
 
+# A thinned block is long, so its newest rows are checked for a change after every so many.
+GLANCE = 500
 _PICKS_AT_ONCE = 1 << 14
 
 
@@ -44,10 +47,31 @@ class Block:
     parts: list[Array] = field(default_factory=list)  # working rows
     weights: list[Array] = field(default_factory=list)
 
-    def advance(self, count: int) -> Array | slice:
-        """Take in so many more rows, and say which of them to look at."""
-        self.end += count
-        return _picks(self.end - count, self.end, self.stride) if self.stride > 1 else slice(None)
+    def add(self, rows: Rows, weights: Array, preparation: Preparation) -> None:
+        """Take in more rows, and keep a copy of those that are looked at."""
+        self.end += len(weights)
+        values = rows.values
+        if self.stride > 1:
+            picks = _picks(self.end - len(weights), self.end, self.stride).nonzero()[0]
+            if not len(picks):
+                return
+            values, weights = values[picks], weights[picks]
+        self.parts.append(np.array(preparation.apply(Rows(values, rows.keys)), order="C"))
+        self.weights.append(weights.copy())
+
+    @property
+    def pause(self) -> int:
+        """The row at which it is full, or at which a long block is next glanced at."""
+        return min(self.limit, self.end + GLANCE - (self.end - self.start) % GLANCE)
+
+    def latest(self) -> Array | None:
+        """The rows picked since the last glance, if any were."""
+        wanted, parts = int(np.count_nonzero(_picks(self.end - GLANCE, self.end, self.stride))), []
+        for part in reversed(self.parts):
+            if wanted > 0:
+                parts.append(part[-wanted:])
+            wanted -= len(part)
+        return stack(parts[::-1]) if parts else None
 
     def arrivals(self) -> Arrivals:
         numbers = self.start + np.flatnonzero(_picks(self.start, self.end, self.stride))

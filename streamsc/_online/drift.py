@@ -21,6 +21,7 @@ _TOLERANCE, _SLACK = 1.5, 0.02
 # The alarm needs this many rows beyond what is normal: enough to make a cluster of. No more than
 # twice that is kept, so that the alarm can end once the rows are normal again.
 _EVIDENCE = 40.0
+_SUSPICION = _EVIDENCE / 4
 # The latest rows that are kept whole.
 _RECENT_ROWS = 400
 
@@ -32,11 +33,11 @@ class Cusum:
     excess: Array
 
     @classmethod
-    def calibrate(cls, limits: list[float], *references: Array) -> Self:
+    def calibrate(cls, limits: list[float], *references: Array, least: float = 0) -> Self:
         """Allow for the largest share of any of the references that is above each limit."""
         levels = np.array(limits)
         shares = [(values[:, None] > levels).mean(axis=0) for values in references if len(values)]
-        usual = np.max([np.zeros(len(levels)), *shares], axis=0)
+        usual = np.max([np.full(len(levels), least), *shares], axis=0)
         return cls(levels, _TOLERANCE * usual + _SLACK, np.zeros(len(levels)))
 
     @property
@@ -46,13 +47,17 @@ class Cusum:
     @property
     def suspects(self) -> bool:
         """Whether there is evidence enough to look closely, or to act on if refitting anyway."""
-        return bool(self.excess.max() > _EVIDENCE / 4)
+        return bool(self.excess.max() > _SUSPICION)
 
     def update(self, values: Array, stride: int) -> None:
         """A row that stands for several counts for more, but is not enough for an alarm."""
-        surplus = (values[:, None] > self.limits).sum(axis=0) - self.allowed * len(values)
         most = 2 * _EVIDENCE if stride == 1 else _EVIDENCE / 2
-        self.excess = np.clip(self.excess + np.sqrt(stride) * surplus, 0, most)
+        self.excess = np.clip(self.excess + self.surplus(values, stride), 0, most)
+
+    def surplus(self, values: Array, stride: int) -> Array:
+        """The evidence in these values, against each limit."""
+        above = np.add.reduce(values > self.limits[:, None], axis=1)
+        return stride**0.5 * (above - self.allowed * len(values))
 
 
 @dataclass
@@ -77,11 +82,18 @@ class ChangeDetector:
         slots = np.flatnonzero(points.alive)
         latest = slots[np.argsort(points.seen[slots], kind="stable")[-_RECENT_ROWS:]]
         strains = predictor.place(points.embedded.take(latest))[1]
-        self.fit = Cusum.calibrate([predictor.clusters.limit], strains)
+        self.fit = Cusum.calibrate(
+            [predictor.clusters.limit], strains, least=predictor.clusters.unfit
+        )
 
     @property
     def suspects(self) -> bool:
         return self.fit.suspects or (self.span.suspects and not self.drifted)
+
+    def would_suspect(self, outside: Array, strains: Array, stride: int) -> bool:
+        """Whether these rows alone are reason to look closely."""
+        tests = [(self.fit, strains)] + ([] if self.drifted else [(self.span, outside)])
+        return any(max(test.surplus(values, stride)) > _SUSPICION for test, values in tests)
 
     def is_due_a_look(self, now: int, schedule: Schedule) -> bool:
         """Whether to review the memory: often after a change, and seldom on a steady stream."""

@@ -22,4 +22,4 @@ def followed(predictor: Predictor, points: Points) -> Predictor:
         return predictor
     latest = slots[np.concatenate([rows[-_LATEST:] for rows in members])]
     mixture = Mixture.fit(points.embedded.take(latest), points.positions[latest])
-    return replace(predictor, clusters=replace(predictor.clusters, mixture=mixture))
+    return replace(predictor, clusters=replace(predictor.clusters, mixture=mixture, screen=None))

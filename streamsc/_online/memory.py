@@ -11,7 +11,7 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from streamsc._arrays import Array, inner
+from streamsc._arrays import Array, inner, largest
 from streamsc._coding.fingerprints import fingerprints
 from streamsc._labelling.predictor import Predictor
 from streamsc._online.blocks import Arrivals
@@ -21,6 +21,8 @@ from streamsc._sample.points import Points
 _ASKED, _NEIGHBORS = 64, 5
 # With fewer points than these, chance alone would look like motion.
 _FEWEST_SURVEYED, _FEWEST_TO_FORGET = 96, 192
+# More older points than this are thinned evenly: the same times get named, at less cost.
+_MOST_SURVEYED = 3000
 # Rows come in bursts if so many of the latest came within this share of them of their nearest
 # neighbour. By chance, one in twenty would.
 _LATEST, _CLOSE, _BURSTY = 400, 0.025, 0.2
@@ -48,10 +50,9 @@ def survey(predictor: Predictor, points: Points, recent: Arrivals) -> Motion:
     )
     older = np.flatnonzero(points.alive & (points.numbers < recent.numbers[0]))
     older = older[np.argsort(points.numbers[older])]
+    known, older = points.fingerprints[older], older[:: len(older) // _MOST_SURVEYED + 1]
     first = np.sort(np.unique(prints, return_index=True)[1])
-    first = first[
-        (embedded.lengths[first] > 0) & ~np.isin(prints[first], points.fingerprints[older])
-    ]
+    first = first[(embedded.lengths[first] > 0) & ~np.isin(prints[first], known)]
     if len(first) < min(len(prints), _ASKED) / 2:
         return Motion()
     coordinates = np.vstack([points.coordinates[older], embedded.coordinates[first]])
@@ -67,7 +68,7 @@ def motion(coordinates: Array, numbers: Array, *, signed: bool) -> Motion:
     if _come_in_bursts(_nearness(latest, latest, signed)):
         return Motion(unsteady=True)
     nearness = _nearness(latest[-_ASKED:], coordinates, signed)
-    named = np.argpartition(nearness, -_NEIGHBORS, axis=1)[:, -_NEIGHBORS:]
+    named = largest(nearness, _NEIGHBORS)
     # The share of the namings that go to the oldest n points, and their share by chance.
     shares = np.cumsum(np.bincount(named.ravel(), minlength=total)) / named.size
     chance = np.arange(1, total + 1) / total

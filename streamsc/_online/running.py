@@ -62,7 +62,7 @@ class Running:
         detector = ChangeDetector.calibrate(predictor, sample.points, fitted.unseen, [])
         schedule = Schedule(changed_at=fitted.now, tuned_at=fitted.now)
         schedule.plan(setup.settings, fitted.now, changed=history.is_forgetting(now))
-        block = Block(now, now, now + schedule.block(now, alert=False))
+        block = Block(now, now, now + schedule.block(now, 1, alert=False))
         return cls(setup, history, predictor, sample, detector, schedule, block)
 
     @property
@@ -71,20 +71,20 @@ class Running:
 
     @property
     def room(self) -> int:
-        """The rows that `learn` can take at once: a block ends where anything is due."""
-        due = self.background.due if self.background else self.schedule.due
-        return min(self.block.limit, due) - self.block.end
+        """The rows that `learn` can take at once."""
+        return min(self.block.pause, self._due) - self.block.end
+
+    @property
+    def _due(self) -> int:
+        return self.background.due if self.background else self.schedule.due
 
     def learn(
         self, rows: Rows, weights: Array, ask: Ask | None, *, prompt: bool
     ) -> tuple[Self, Verdict]:
         """The rows are labelled by the clusters in force when they arrive."""
-        full, verdict = len(weights) >= self.room, ask(self.predictor, rows) if ask else _NOTHING
-        picks = self.block.advance(len(weights))
-        working = self.predictor.preparation.apply(Rows(rows.values[picks], rows.keys))
-        self.block.parts.append(np.array(working, order="C"))
-        self.block.weights.append(np.array(weights[picks]))
-        if full:
+        paused, verdict = len(weights) >= self.room, ask(self.predictor, rows) if ask else _NOTHING
+        self.block.add(rows, weights, self.predictor.preparation)
+        if paused and (self.n_seen >= min(self.block.limit, self._due) or self._sees_a_change()):
             self._end_block()
             self._act()
         return self, verdict
@@ -114,6 +114,14 @@ class Running:
         self.block.settle()
 
     # Taking rows
+
+    def _sees_a_change(self) -> bool:
+        rows = self.block.latest()
+        if rows is None:
+            return False
+        embedded = self.predictor.embed(rows)
+        strains = self.predictor.place(embedded)[1]
+        return self.detector.would_suspect(embedded.outside, strains, self.block.stride)
 
     def _end_block(self) -> None:
         block, now = self.block, self.n_seen
@@ -193,7 +201,7 @@ class Running:
     def _open_block(self) -> None:
         settings, now, alert = self.setup.settings, self.n_seen, self.detector.suspects
         stride = 1 if alert else self.schedule.stride(settings, now, self.sample.counts[0].sum())
-        self.block = Block(now, now, now + self.schedule.block(now, alert=alert), stride)
+        self.block = Block(now, now, now + self.schedule.block(now, stride, alert=alert), stride)
 
     def _survey(self) -> Motion:
         self.detector.looked_at = self.n_seen

@@ -97,11 +97,11 @@ class Schedule:
         spare = int(rows // (_LOOKED_AT_PER_PLACE * settings.max_points))
         return min(max(spare, 1), _LONGEST_STRIDE)
 
-    def block(self, now: int, *, alert: bool) -> int:
+    def block(self, now: int, stride: int, *, alert: bool) -> int:
         """The length of a block that starts now."""
         calm = 0 if alert else _BLOCK_SHARE * (now - self.origin)
         wanted = max(calm, min(_AGE_SHARE * now, _LONGEST_REST) / 4)
-        return min(max(int(wanted) // STEP, 1) * STEP, _BLOCK)
+        return min(max(int(wanted) // STEP, 1) * STEP, _BLOCK * max(stride // 2, 1))
 
     def retunes(self, now: int) -> bool:
         return now >= min(_RETUNE * self.tuned_at, self.tuned_at + max(2000, now // 10))

@@ -14,7 +14,7 @@ import numpy as np
 from streamsc._arrays import NO_CLUSTER, Array, chunks, magnitudes, squared_lengths, unit
 from streamsc._clustering.candidates import CodedPoints, Proposal, propose
 from streamsc._clustering.judging import Candidate, merits
-from streamsc._clustering.partition import graph_recipes
+from streamsc._clustering.partition import Breadth, graph_recipes
 from streamsc._coding.coders import Option
 from streamsc._coding.dictionary import Dictionary, sketch_dictionary
 from streamsc._coding.embedding import Embedded, embed
@@ -34,11 +34,11 @@ _ATOMS_PER_CLUSTER = 6
 _FEWEST_ATOMS, _MOST_ATOMS = 128, 256
 # The ranks at which codes may turn from evening out directions to damping them: from blobs, which
 # need the first alone, to faces, which need them all.
-_RANKS = (1, 3, 14, 40, 100_000)
+_RANKS = (1, 3, 14, 100_000)
 _FINE_RANKS = (1, 3, 4, 6, 8, 14, 20, 40, 100_000)
 # Candidates are tried on so many points per cluster, within limits, and more of them on very few.
-_TRIAL_PER_CLUSTER = 100
-_FEWEST_TRIED, _TRIAL_POINTS = 1000, 2000
+_TRIAL_PER_CLUSTER = 50
+_FEWEST_TRIED, _TRIAL_POINTS = 700, 1000
 _FINE_POINTS, _BRIEF_POINTS = 700, 400
 # More rows than this are sketched only in the geometry that wins on a few.
 _MANY_ROWS = 20_000
@@ -51,7 +51,7 @@ _FEWEST_USED = 4
 _UNTOLD_CLUSTERS = 16
 # A brief trial is so noisy that it keeps to affine subspaces and a small lambda, which seldom do
 # badly, unless it shows a wide margin.
-_TIE, _BRIEF_TIE = 0.03, 0.4
+_TIE, _BRIEF_TIE = 0.06, 0.4
 # Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
 _CAUTIONS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0)
 _REFILLS = 4
@@ -113,7 +113,7 @@ def tune(
 
 def choose_affine(rows: Array, settings: Settings, rng: np.random.Generator) -> bool:
     """The geometry that `tune` picks for some of the rows, which saves sketching all in both."""
-    some = rows[rng.permutation(np.flatnonzero(magnitudes(rows)))[:_TRIAL_POINTS]]
+    some = rows[rng.permutation(np.flatnonzero(magnitudes(rows)))[: 2 * _TRIAL_POINTS]]
     return tune(some, settings, SKETCHES[settings.sketch], rng, Effort()).encoder.geometry.affine
 
 
@@ -121,7 +121,7 @@ def unseen_outside(
     lifted: Array, n_atoms: int, settings: Settings, rng: np.random.Generator
 ) -> Array:
     """What a dictionary of these rows leaves out of rows that it was not sketched from."""
-    rows = unit(lifted[rng.permutation(len(lifted))[: 2 * _TRIAL_POINTS]])
+    rows = unit(lifted[rng.permutation(len(lifted))[: 4 * _TRIAL_POINTS]])
     held = max(len(rows) // 5, 1)
     sketch = SKETCHES[settings.sketch]
     dictionary = sketch_dictionary(rows[min(held, len(rows) - 1) :], sketch, n_atoms, rng)
@@ -217,7 +217,7 @@ class _Tuner:
         embedded = self._embed(lifted, dictionary)
         points, tried = embedded.take(self.firsts), embedded.take(self.tried)
         copies = np.bincount(self.owners[self.owners >= 0])[self.owners[self.tried]]
-        fine = len(self.tried) <= _FINE_POINTS and self.effort == Effort()
+        fine = len(self.firsts) <= _FINE_POINTS and self.effort == Effort()
         coders = self._options(dictionary, fine)
         if self.effort.like and self.missing is None:
             encoder = Encoder(
@@ -231,7 +231,7 @@ class _Tuner:
         count = count if settings.n_clusters else int(np.clip(len(self.tried) // 25, 2, count))
         given = (settings.n_neighbors, settings.graph_weights)
         recipes = graph_recipes(len(self.tried), settings.n_clusters and count, *given)
-        recipes = recipes if fine else recipes[:1]
+        recipes, breadth = (recipes, Breadth.MERGED) if fine else (recipes[:1], Breadth.DIRECT)
 
         strongest = max(option.coder._strength for option in coders)
 
@@ -242,7 +242,7 @@ class _Tuner:
                 return []
             search = cache(partial(exact_neighbors, codes, signed=self.geometry.affine))
             coded = CodedPoints(tried, codes, copies, encoder, search)
-            proposals = propose(coded, recipes, count, rng, thorough=False)
+            proposals = propose(coded, recipes, count, rng, None, breadth)
             return [(proposal, coded) for proposal in proposals]
 
         found = list(chain(*spread(attempt, coders, self.rng.spawn(len(coders)))))

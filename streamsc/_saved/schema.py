@@ -22,6 +22,7 @@ from streamsc._labelling.identity import Event
 from streamsc._labelling.levels import Levels
 from streamsc._labelling.mixture import Mixture
 from streamsc._labelling.predictor import Predictor
+from streamsc._labelling.screen import Screen
 from streamsc._labelling.subspaces import Outline
 from streamsc._online.blocks import Arrivals, Block
 from streamsc._online.drift import ChangeDetector, Cusum
@@ -104,11 +105,13 @@ CLUSTERS = Record(
     Clusters,
     densities=("mixture", DENSITIES),
     outlier_limit="limit",
+    unfit="unfit",
     subspaces=("outlines", ListOf(Record(Outline, axes="axes", mean="mean", unexplained="fit"))),
     levels=("levels", Record(Levels, prototypes="prototypes", parents="parents", usual="usual")),
     eigenvalues="eigenvalues",
     cut="cut",
     sharpness="sharpness",
+    screen=("screen", Record(Screen, weights="weights", margin="margin")),
     graph=("recipe", Record(GraphRecipe, neighbors="n_neighbors", weights="weights")),
 )
 LABELLING = Record(

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from streamsc._arrays import NO_CLUSTER, Array
+from streamsc._clustering.counting import FAINT
 from streamsc._clustering.graph import Graph
 from streamsc._clustering.judging import Candidate, split_merit
 from streamsc._clustering.outliers import strays, without
@@ -37,6 +38,14 @@ class Proposal(NamedTuple):
     candidate: Candidate  # with a label for every point; -1 for a stray
     recipe: GraphRecipe
     cut: Cut | None = None  # of the points that are not strays, unless it took no graph
+
+    @property
+    def n_parts(self) -> int:
+        """How many parts its graph all but falls into."""
+        return int(np.count_nonzero(self.cut.eigenvalues < FAINT)) if self.cut else 0
+
+    def handicapped(self, nats: float) -> "Proposal":
+        return self._replace(candidate=self.candidate._replace(merit=self.candidate.merit - nats))
 
     def without_needless_splits(self) -> Array:
         """Fewer clusters, where these rows do not hold as many as were asked for."""

@@ -15,7 +15,7 @@ _MARGIN = 1.5
 # Along a chain of points, the longest shape one cluster can have, eigenvalues grow at most
 # fourfold from one to the next. Twice that marks separate clusters, however small, unless both
 # eigenvalues are faint.
-_CLEAR_GAP, _FAINT = 8.0, 1e-3
+_CLEAR_GAP, FAINT = 8.0, 1e-3
 # Cutting one distribution in two saves no more than it costs to name the half that each row is
 # in: a ratio of 1 if it is uniform, and less if it is peaked.
 _ONE_SUBSPACE = 1.2
@@ -38,7 +38,7 @@ def count_clusters(
         pieces = graph.polish(spectral_labels(spectrum, len(spectrum.values)))
         labels = max(merges(graph, pieces), key=detail_merit).owner[pieces]
         values = spectrum.values
-        gaps = np.flatnonzero(values[2:] > _CLEAR_GAP * (values[1:-1] + _FAINT)) + 2
+        gaps = np.flatnonzero(values[2:] > _CLEAR_GAP * (values[1:-1] + FAINT)) + 2
         if len(gaps) and gaps[-1] > labels.max():
             labels = spectral_labels(spectrum, int(gaps[-1]))
         labels = join_halves(graph, labels, rng)

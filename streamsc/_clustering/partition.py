@@ -78,16 +78,15 @@ def cuts(
     if n_clusters is None:
         labels, parts, spectrum = count_clusters(graph, rng, previous)
         return [Cut(Candidate.measure(labels, judges), recipe, spectrum.values, graph, parts)]
-    finer = min(2 * n_clusters + 1, n_clusters + _MOST_EXTRA, len(graph.codes))
-    finest = {
-        Breadth.DIRECT: min(n_clusters, finer),
-        Breadth.MERGED: finer,
-        Breadth.ALL: max(finer, min(FIRST_PIECES, len(graph.codes) // _NEIGHBORS)),  # for levels
-    }[breadth]
+    most = min(n_clusters + _MOST_EXTRA, len(graph.codes))
+    direct = min(n_clusters, most)
+    finer = min(2 * n_clusters + 1, most) if breadth >= Breadth.MERGED else direct
+    for_levels = min(FIRST_PIECES, len(graph.codes) // _NEIGHBORS) if breadth is Breadth.ALL else 0
+    finest = max(finer, for_levels)
     spectrum = laplacian_spectrum(graph.edges, finest, rng)
-    sizes = sorted({min(n_clusters, finer), min(finer, finest), finest})
+    sizes = sorted({direct, finer, finest})
     pieces = dict(zip(sizes, spread(partial(spectral_labels, spectrum), sizes), strict=True))
-    ways: list[Callable[[], Array]] = [partial(merged, graph, pieces[sizes[0]], n_clusters)]
+    ways: list[Callable[[], Array]] = [partial(merged, graph, pieces[direct], n_clusters)]
     if breadth >= Breadth.MERGED:
         ways.append(partial(coded_together, graph, pieces[finer], n_clusters))
     if breadth is Breadth.ALL:

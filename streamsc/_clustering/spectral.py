@@ -127,8 +127,8 @@ def _ritz(laplacian: sparse.csr_array, vectors: Array) -> tuple[Array, Array, Ar
     """The best eigenpairs within the span of `vectors`, and the lengths of their residuals."""
     exact = vectors.astype(np.float64)
     energies, axes = np.linalg.eigh(exact.T @ exact)
-    whitening = axes / np.sqrt(np.maximum(energies, 1e-13 * energies[-1]))
-    vectors = (exact @ whitening).astype(np.float32)
+    whitening = axes / np.sqrt(np.maximum(energies, 1e-12 * energies[-1]))
+    vectors = vectors @ whitening.astype(np.float32)
     images = laplacian @ vectors
     values, rotation = np.linalg.eigh(inner(vectors.T, images))
     vectors = vectors @ rotation

@@ -97,7 +97,7 @@ class ChangeDetector:
 
     def is_due_a_look(self, now: int, schedule: Schedule) -> bool:
         """Whether to review the memory: often after a change, and seldom on a steady stream."""
-        return 20 * (now - self.looked_at) >= now - schedule.origin
+        return 10 * (now - self.looked_at) >= now - schedule.origin
 
     def oldest(self, otherwise: int) -> int:
         """The number of the first row that it holds."""

@@ -13,7 +13,8 @@ from streamsc._coding.sketches import SKETCHES, Sketch
 from streamsc._labelling.clusters import Clusters
 from streamsc._online.recluster import Reclustered, recluster_task
 from streamsc._online.settings import Setup
-from streamsc._online.tuning import Effort, tune, unseen_outside
+from streamsc._online.trials import Effort
+from streamsc._online.tuning import tune, unseen_outside
 from streamsc._sample.neighbors import insertion_order
 from streamsc._sample.points import Points
 from streamsc._sample.reservoirs import Sample

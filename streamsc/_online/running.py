@@ -24,7 +24,7 @@ from streamsc._online.naming import adopt
 from streamsc._online.recluster import Background, Reclustered, recluster_task
 from streamsc._online.schedule import Action, Alarms, Schedule
 from streamsc._online.settings import Setup
-from streamsc._online.tuning import Effort
+from streamsc._online.trials import Effort
 from streamsc._sample.points import Points
 from streamsc._sample.reservoirs import Sample
 

@@ -19,12 +19,12 @@ from streamsc._online.recluster import Background, attempt
 from streamsc._online.running import Running
 from streamsc._online.schedule import STEP, Action, Alarms, Schedule, prompt_delay
 from streamsc._online.settings import Setup
-from streamsc._online.tuning import Effort
+from streamsc._online.trials import Effort
 from streamsc._sample.reservoirs import Sample
 
 # The first provisional clusters come after so many rows, and on a steady stream the next when the
 # rows have grown by this factor.
-_FIRST_ROWS, _GROWTH = 25, 1.5
+_FIRST_ROWS, _GROWTH = 25, 2
 # From so many steady rows on, provisional fits are tuned in full.
 _TUNED_ROWS = 1000
 # The fit that fixes the dictionary takes effect this many rows later.

@@ -150,6 +150,8 @@ def _clusters(old: Tree) -> Tree:
     return _renamed(old, "eigenvalues", "cut", outlier_limit="limit") | {
         "levels": one_level | {"usual": 0},
         "sharpness": 1.0,
+        "screen": None,
+        "unfit": 0.0,
         "densities": _renamed(old["mixture"], "directions", "volumes", **typical),
         "subspaces": [
             _renamed(each, "axes", "mean", unexplained="fit") for each in old["outlines"]

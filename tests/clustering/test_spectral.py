@@ -67,7 +67,7 @@ def test_merging_rejoins_the_halves_of_subspaces(rng):
     halves = np.unique(halves, return_inverse=True)[1]
     assert accuracy(y, join_halves(graph, halves, rng)) == 1
     assert accuracy(y, merged(graph, halves, 4)) == 1
-    assert accuracy(y, coded_together(graph, halves, 4, 0.25)) == 1
+    assert accuracy(y, coded_together(graph, halves, 4)) == 1
 
 
 @pytest.mark.parametrize("shortlist", [1, 5, 400])

@@ -76,9 +76,12 @@ class Stream(io.RawIOBase):
         return not head
 
     def poll(self, size: int) -> bytes | None:
-        """Some bytes; b"" at the end, and None if a pipe is quiet."""
+        """At most `size` bytes; b"" at the end, and None if a pipe is quiet."""
         if not self._held:
-            return self._read(size)
+            # Text that is being turned into UTF-8 can come out longer than was asked for.
+            if not (more := self._read(size)):
+                return more
+            self._held = more
         data, self._held = self._held[:size], self._held[size:]
         return data
 

@@ -23,6 +23,7 @@ BODIES = [
 ]
 TICKETS = pd.DataFrame({"key": range(400), "cost": np.cos(np.arange(400)), "body": BODIES})
 MODEL = {"n_clusters": 3, "seed": 0}
+QUICK = MODEL | {"affine": False}
 
 
 @pytest.fixture(autouse=True)
@@ -89,3 +90,15 @@ def test_the_transformer_goes_before_the_model(embedder):
     for body in BODIES[200:]:
         pipeline.learn_one({"body": body})
     assert accuracy(Y, [pipeline.predict_one({"body": body}) for body in BODIES]) > 0.95
+
+
+def test_a_text_that_starts_like_a_comment_is_a_row():
+    bodies = [*BODIES[:60], "# Refund of a payment", *BODIES[61:100]]
+    save(pd.DataFrame({"body": bodies, "author": "ann"}), "in.csv")
+    assert streaming.run("in.csv", "out.csv", QUICK, text="body").rows == 100
+
+
+def test_the_labels_of_libsvm_only_describe():
+    Path("in.svm").write_text("".join(f"c{i % 3} {i % 3}:1 3:0.{i}\n" for i in range(30)))
+    model = streaming.run("in.svm", "out.csv", QUICK, text="label").model
+    assert len(model.feature_names) == 4

@@ -110,7 +110,7 @@ class CsvParser:
 
     def _carefully(self, records: list[Record]) -> Batch:
         """Give each bad record its reason, and keep the others."""
-        records = [r for r in records if not is_comment(r, self._delimiter, self._width)]
+        records = [record for record in records if not self._is_comment(record)]
         faults = {
             record.line: self._shape_fault(record)
             for record in records
@@ -148,6 +148,12 @@ class CsvParser:
             if record.line in faults
         ]
         return self._batch(table, rejects, lines.__getitem__)
+
+    def _is_comment(self, record: Record) -> bool:
+        # Only numbers tell a row from a comment of its width, and a row of text has none.
+        if self._columns.embedder and record.width == self._width:
+            return False
+        return is_comment(record, self._delimiter, self._width)
 
     def _numbers(self, cells: tuple[str, ...]) -> tuple[pa.Array, dict[int, str]]:
         """A column's values, and what is wrong with those that are not numbers."""

@@ -9,7 +9,7 @@ from streamsc import _limits as limits
 from streamsc._columns.choice import Kind
 from streamsc._columns.packed import usual_width
 from streamsc._columns.survey import numeric_kind
-from streamsc._formats.cells import decimal_mark, is_missing, parse_number, readings
+from streamsc._formats.cells import decimal_mark, is_missing, readings
 from streamsc._formats.headers import Top
 from streamsc._formats.options import TextOptions
 from streamsc._formats.records import Record, split_fields, split_records
@@ -167,7 +167,8 @@ def column_kind(name: str, cells: tuple[str, ...], decimal: str | None) -> Kind:
     for cell in present:
         found = readings(cell)
         if decimal in found or (found and decimal is None):
-            values.append(parse_number(cell, decimal))
+            # If no mark is known, either reading will do to tell what the column holds.
+            values.append(found[decimal] if decimal else min(found.values()))
     words = len(present) - len(values)
     if not present:
         return "empty"

@@ -4,6 +4,7 @@ import re
 
 import pyarrow as pa
 
+from streamsc import _limits as limits
 from streamsc._columns.choice import Columns
 from streamsc._formats.batch import Batch, Reject, preview
 from streamsc._formats.dialect import Dialect
@@ -31,7 +32,9 @@ def sniff_libsvm(sample: bytes) -> tuple[Dialect, int] | None:
 class LibsvmParser:
     def __init__(self, columns: Columns, name: str) -> None:
         self._name = name
-        self._selection = columns.select([("label", "text"), (ARRAY, "list")])
+        self._selection = columns.select(
+            [("label", "text"), (ARRAY, "list")], {ARRAY: limits.FEATURES}
+        )
 
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         labels, rows, places, rejects = [], [], [], []

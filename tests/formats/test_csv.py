@@ -234,3 +234,9 @@ def test_junk_costs_no_good_row_and_reads_the_same_in_any_batches(read, noise):
     assert small.values[-3:].tolist() == [[7, 8, 9]] * 3
     np.testing.assert_array_equal(small.values, large.values)
     assert [r.where for r in small.rejects] == [r.where for r in large.rejects]
+
+
+def test_an_ambiguous_number_in_a_column_that_was_empty_is_rejected(read):
+    found = read("a;b;c\n" + "3;7;\n5;2;\n" * 8000 + "4;6;1,234\n", rows=4000)
+    [reject] = found.rejects
+    assert "could be 1234 or 1.234" in reject.reason

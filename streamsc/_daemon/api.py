@@ -13,7 +13,7 @@ from streamsc._daemon import state as state_folder
 from streamsc._daemon.labelling import Labelling, SecondPass, columns_for, load_ready
 from streamsc._daemon.learning import Discard, FirstPass, Learning, resume
 from streamsc._daemon.lock import locked
-from streamsc._daemon.loop import RunOptions, details_named
+from streamsc._daemon.loop import RunOptions, check_paths, details_named
 from streamsc._daemon.state import Progress
 from streamsc._daemon.status import Summary
 from streamsc._estimators.stream import StreamSC
@@ -105,10 +105,11 @@ def run(
         text=text,
     )
     details = details_named(levels=levels, probability=probability)
-    first_sink = Discard() if two_pass else sink
     with locked(folder):
         wanted, fresh = {} if model is None else model, Progress(columns, details=details)
-        learner, progress = resume(folder, wanted, fresh, first_sink, two_pass=two_pass)
+        learner, progress = resume(
+            folder, wanted, fresh, Discard() if two_pass else sink, two_pass=two_pass
+        )
         batch_rows = min(Context.batch_rows, int(checkpoint_rows))
         context = Context(
             follow=follow,
@@ -119,28 +120,42 @@ def run(
             _columns=progress.columns,
         )
         log = Path(rejects) if rejects else folder and folder / state_folder.REJECTS
-        cadence = (checkpoint_rows, checkpoint_seconds)
         options = RunOptions(
             source,
-            first_sink,
+            sink,
             context,
             log,
-            *cadence,
-            metrics_host,
-            metrics_port,
-            on_batch,
-            details,
+            commit_rows=checkpoint_rows,
+            commit_seconds=checkpoint_seconds,
+            metrics_host=metrics_host,
+            metrics_port=metrics_port,
+            on_batch=on_batch,
+            details=details,
         )
-        if not two_pass:
-            return Learning(options, learner, progress, folder).run()
-        again = replace(options, sink=sink, rejects=None, context=replace(context, resumable=False))
-        second = SecondPass(again, learner, None)
-        sink.open(None, again.context)  # so that a refusal comes before the work
-        summary = FirstPass(options, learner, progress, folder).run()
-        if summary.stopped:
-            return summary
-        last = second.run()
-        return replace(summary, rows=last.rows, stopped=last.stopped, seconds=last.seconds)
+        if two_pass:
+            return _run_twice(options, learner, progress, folder)
+        return Learning(options, learner, progress, folder).run()
+
+
+def _run_twice(
+    options: RunOptions, model: StreamSC, progress: Progress, folder: Path | None
+) -> Summary:
+    """Learn everything, and then label it. Only the learning can be resumed."""
+    again = replace(options, context=replace(options.context, resumable=False))
+    # An output that is refused should be refused before the work.
+    check_paths(again.source, again.sink, again.rejects)
+    again.sink.open(None, again.context)
+    first = FirstPass(replace(options, sink=Discard()), model, progress, folder).run()
+    if first.stopped:
+        return first
+    second = SecondPass(again, model, None).run()
+    return replace(
+        first,
+        rows=second.rows,
+        rejected=first.rejected + second.rejected,
+        stopped=second.stopped,
+        seconds=first.seconds + second.seconds,
+    )
 
 
 def predict(
@@ -176,11 +191,17 @@ def predict(
         model, watched = StreamSC._around(inner), Path(state) if follow else None
     columns = columns_for(model._model, progress, None if ids is None else as_names(ids))
     context = Context(follow=follow, overwrite=overwrite, stop=stop, _columns=columns, _shared=True)
-    cadence = (_LABELLING_COMMIT_ROWS, _LABELLING_COMMIT_SECONDS)
-    log = Path(rejects) if rejects else None
-    details = details_named(levels=levels, probability=probability)
     options = RunOptions(
-        source, sink, context, log, *cadence, metrics_host, metrics_port, on_batch, details
+        source,
+        sink,
+        context,
+        Path(rejects) if rejects else None,
+        commit_rows=_LABELLING_COMMIT_ROWS,
+        commit_seconds=_LABELLING_COMMIT_SECONDS,
+        metrics_host=metrics_host,
+        metrics_port=metrics_port,
+        on_batch=on_batch,
+        details=details_named(levels=levels, probability=probability),
     )
     return Labelling(options, model, watched).run()
 

@@ -3,15 +3,15 @@
 import logging
 import threading
 import time
+from collections.abc import Generator
 from dataclasses import replace
 from pathlib import Path
 
 from streamsc._columns.choice import Columns
 from streamsc._daemon import bookmark
-from streamsc._daemon.loop import Loop, RunOptions
+from streamsc._daemon.loop import Arrival, Loop, RunOptions
 from streamsc._daemon.state import Progress, agreed_details, read_checkpoint
 from streamsc._estimators.stream import StreamSC
-from streamsc._formats.batch import Reject
 from streamsc._formats.extraction import Extracted
 from streamsc._formats.json_values import ARRAY
 from streamsc._labelling.predictor import Verdict
@@ -73,6 +73,8 @@ class Labelling(Loop):
         self._output = options.sink.path if context.follow else None
         saved = bookmark.read(self._output) if self._output and not context.overwrite else None
         progress, rows = saved or (Progress(context._columns), 0)
+        if progress.pending:
+            _keep_ids(context._columns, progress.columns, options.sink._name)
         details = agreed_details(progress, list(options.details))
         progress = replace(
             progress, columns=context._columns, details=details, sink_path=options.sink._name
@@ -87,6 +89,9 @@ class Labelling(Loop):
             own = {str(name): name for name in model.features.names}
             rows = rows._replace(names=[own.get(str(name), name) for name in rows.names])
         return model.labeller.predict(rows, self.ask)
+
+    def will_resume(self) -> bool:
+        return self._output is not None
 
     def save(self) -> None:
         if self._output:
@@ -113,8 +118,19 @@ class Labelling(Loop):
 
 
 class SecondPass(Labelling):
-    def reject(self, rejects: list[Reject]) -> None:
-        """The first pass has recorded them."""
+    """Labels what a first pass has learned. That has recorded the records that cannot be read."""
+
+    def arrivals(self) -> Generator[Arrival]:
+        for arrival in super().arrivals():
+            yield arrival._replace(found=arrival.found._replace(rejects=[]))
+
+
+def _keep_ids(asked: Columns, begun: Columns, output: str | None) -> None:
+    """An output that is being continued keeps its id columns."""
+    if not asked.optional_ids and asked.ids != begun.ids:
+        flag = f"--id {','.join(begun.ids)}" if begun.ids else "no --id"
+        raise StateError(f"{output} was begun with {flag}; give the same, or choose another output")
+    asked.ids, asked.id_types, asked.optional_ids = begun.ids, begun.id_types, False
 
 
 def _stamp(path: Path) -> tuple[int, int] | None:

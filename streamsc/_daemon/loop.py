@@ -59,7 +59,7 @@ class Arrival(NamedTuple):
     label: Callable[[], Verdict]
 
 
-def _check_paths(source: Source, sink: Sink, rejects: Path | None) -> None:
+def check_paths(source: Source, sink: Sink, rejects: Path | None) -> None:
     for path in filter(None, (sink.path, rejects)):
         if path.name == CHECKPOINT or source.reads(path):
             raise ConnectorError(f"{path} would be both written and read; put it elsewhere")
@@ -71,17 +71,13 @@ class Loop(ABC):
     def __init__(
         self, options: RunOptions, model: StreamSC, progress: Progress, first_row: int
     ) -> None:
-        self.options, self.source, self.sink, self.progress = (
-            options,
-            options.source,
-            options.sink,
-            progress,
-        )
+        self.options, self.progress = options, progress
+        self.source, self.sink = options.source, options.sink
         if clash := set(progress.details) & set(progress.columns.ids):
             raise ParameterError(
                 f"--id {clash.pop()} clashes with the output's own column; rename it"
             )
-        _check_paths(options.source, options.sink, options.rejects)
+        check_paths(options.source, options.sink, options.rejects)
         self.rejects = RejectLog(options.rejects, None if progress.clean else progress.rejects)
         self.pending = Pending(first_row, progress.pending)
         progress.columns.loose_ids = options.sink._untyped
@@ -108,6 +104,10 @@ class Loop(ABC):
 
     def save(self) -> None:  # noqa: B027
         """Record `progress`."""
+
+    def will_resume(self) -> bool:
+        """Whether a later run may go on with this output."""
+        return self.options.context.resumable
 
     def busy(self) -> bool:
         """Whether a commit now would have to wait for something."""
@@ -169,17 +169,17 @@ class Loop(ABC):
     def _take(self, arrival: Arrival) -> None:
         found, columns = arrival.found, self.progress.columns
         names = [*columns.ids, TEXT] if columns.text else columns.ids
-        self.reject(found.rejects)
+        self._reject(found.rejects)
         if not found.n_rows:
             return
         if why := self.pending.misfit(names, found.ids, loose=columns.loose_ids):
-            self.reject([Reject(arrival.where(row), why) for row in range(found.n_rows)])
+            self._reject([Reject(arrival.where(row), why) for row in range(found.n_rows)])
             return
         self.pending.push(names, found.ids, found.keys, found.n_rows)
         self._write(arrival.label())
         self.summary.rows += found.n_rows
 
-    def reject(self, rejects: list[Reject]) -> None:
+    def _reject(self, rejects: list[Reject]) -> None:
         self.rejects.add(rejects)
         if rejects and not self.summary.rejected:
             where, reason, _ = rejects[0]
@@ -189,7 +189,7 @@ class Loop(ABC):
 
     def _write(self, verdict: Verdict, *, always: bool = False) -> None:
         """`always` writes even no rows, so that an output with none still has its columns."""
-        unknown_for_now = self.options.context.resumable and not self.pending.knows_columns
+        unknown_for_now = self.will_resume() and not self.pending.knows_columns
         if len(verdict.labels) or (always and not unknown_for_now):
             self.output(*self.pending.pop(verdict, self.progress.details))
 
@@ -210,7 +210,7 @@ class Loop(ABC):
         what comes after it is done again."""
         progress = self.progress
         progress.sink = self.sink.commit()
-        self.reject(refused := self.sink._refused())
+        self._reject(refused := self.sink._refused())
         self.summary.rows -= min(len(refused), self.summary.rows)
         progress.rejects = self.rejects.commit()
         progress.source = self.source.position() if moved else progress.source

@@ -45,7 +45,7 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
         table = plain_table(table)
         selection = checked_selection(table, columns)
     values, names, faults = _features(table, selection, columns)
-    ids, keys = [plain(table.column(name)) for name in selection.ids], batch.keys
+    ids, keys = [_typed(plain(table.column(name))) for name in selection.ids], batch.keys
     weights = _weights(ids.pop(), faults) if columns.weight else None
     if columns.text:
         ids[-1] = pc.utf8_slice_codeunits(as_text(ids[-1]), 0, _KEPT_CHARACTERS)
@@ -75,6 +75,11 @@ def as_text(column: pa.Array) -> pa.Array:
         return column.cast(pa.string())
     except pa.ArrowException:
         return pa.array([None if v is None else str(v) for v in column.to_pylist()], pa.string())
+
+
+def _typed(column: pa.Array) -> pa.Array:
+    """A column of nothing but nulls is taken as text, to which later ids can be cast."""
+    return column.cast(pa.string()) if pa.types.is_null(column.type) else column
 
 
 def _features(

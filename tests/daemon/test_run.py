@@ -232,3 +232,28 @@ def test_a_following_predictor_picks_up_checkpoints_and_serves_metrics(data, cap
         stop.set()
         thread.join()
     assert accuracy(Y[:10], clusters(read_csv(output))) == 1
+
+
+@pytest.mark.parametrize("two_pass", [False, True])
+def test_ids_that_a_typed_output_cannot_take_are_rejected(tmp_path, two_pass):
+    pq.write_table(arrow(X[:160], id=range(160)), tmp_path / "in1.parquet")
+    pq.write_table(arrow(X[:2], id=["a", "b"]), tmp_path / "in2.parquet")
+    options = {"ids": ["id"], "rejects": tmp_path / "bad", "two_pass": two_pass}
+    summary = streaming.run(tmp_path / "in*", tmp_path / "out.parquet", SMALL, **options)
+    assert pq.read_table(tmp_path / "out.parquet")["id"].to_pylist() == list(range(160))
+    assert (summary.rows, summary.rejected) == (160, 2)
+
+
+@pytest.mark.parametrize("ids", [[["a"], [None]], [[None], ["a"]], [[7], [None]]])
+def test_ids_that_are_all_null_fit_any_type(tmp_path, ids):
+    for number, some in enumerate(ids):
+        pq.write_table(arrow(X[:80], id=some * 80), tmp_path / f"in{number}.parquet")
+    streaming.run(tmp_path / "in*", tmp_path / "out.parquet", SMALL, ids=["id"])
+    assert pq.read_table(tmp_path / "out.parquet")["id"].to_pylist() == ids[0] * 80 + ids[1] * 80
+
+
+@pytest.mark.parametrize("two_pass", [False, True])
+def test_the_rejects_are_never_the_output(data, two_pass):
+    output = data.with_name("out.jsonl")
+    with pytest.raises(ConnectorError, match="both the output and the rejects"):
+        streaming.run(data, output, SMALL, rejects=output, two_pass=two_pass)

@@ -30,7 +30,7 @@ class KafkaSink(Sink):
         self._producer: Any = None
         self._failure: str | None = None
         self._too_large: list[Message] = []  # for the broker, or in a batch with one that is
-        self._rejects: list[Reject] = []
+        self._rejects: dict[str, Reject] = {}  # by the row's key
         self._stopped_at: float | None = None
 
     def open(self, position: Any, context: Context) -> None:
@@ -65,8 +65,8 @@ class KafkaSink(Sink):
             let_go(close)
 
     def _refused(self) -> list[Reject]:
-        rejects, self._rejects = self._rejects, []
-        return rejects
+        rejects, self._rejects = self._rejects, {}
+        return list(rejects.values())
 
     def _connect(self, position: Any, context: Context, fixed: dict[str, Any]) -> None:
         """A daemon that has written here before waits for the cluster."""
@@ -88,19 +88,22 @@ class KafkaSink(Sink):
                 context.stop.wait(POLL_SECONDS)
         self._recover()
 
-    def _send(self, messages: Iterable[Message], **options: Any) -> None:
+    def _send(self, messages: Iterable[Message]) -> None:
         for key, value in messages:
             try:
-                try:
-                    self._producer.produce(self._cluster.topic, value, key, **options)
-                except BufferError:
-                    self._flush()
-                    self._producer.produce(self._cluster.topic, value, key, **options)
+                self._produce(key, value)
             except self._cluster.kafka.KafkaException as error:
                 if error.args[0].code() != self._errors.MSG_SIZE_TOO_LARGE:
                     raise
                 self._reject((key, value))
         self._producer.poll(0)
+
+    def _produce(self, key: Any, value: Any) -> None:
+        try:
+            self._producer.produce(self._cluster.topic, value, key)
+        except BufferError:
+            self._flush()
+            self._producer.produce(self._cluster.topic, value, key)
 
     def _flush(self) -> None:
         started = time.monotonic()
@@ -135,7 +138,9 @@ class KafkaSink(Sink):
     def _reject(self, message: Message) -> None:
         key, value = (part if isinstance(part, bytes) else part.encode() for part in message)
         why = f"its label, of {len(value):,} bytes, is too large for topic {self._cluster.topic}"
-        self._rejects.append(Reject(f"the row with key {key.decode()}", why, preview(value)))
+        self._rejects[key.decode()] = Reject(
+            f"the row with key {key.decode()}", why, preview(value)
+        )
 
     def _on_delivery(self, error: Any, message: Any) -> None:
         if error and error.code() == self._errors.MSG_SIZE_TOO_LARGE:

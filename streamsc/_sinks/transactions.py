@@ -64,10 +64,9 @@ class TransactionalSink(KafkaSink):
         messages, self._unsent, self._witness = self._unsent, [], []
         with self._explained():
             while messages and not self._try(messages):
-                messages = self._without_the_largest(messages)
+                messages = self._accepted(messages)
         if self._witness:
-            refused = {reject.where.rpartition(" ")[2] for reject in self._rejects}
-            sent = json.dumps([message for message in messages if message[0] not in refused])
+            sent = json.dumps(self._accepted(messages))
             packed = np.frombuffer(zlib.compress(sent.encode(), 1), np.uint8)
             position |= {"labels": packed, "witness": self._witness}
         self._unsettled = bool(self._witness)
@@ -86,7 +85,7 @@ class TransactionalSink(KafkaSink):
             let_go(group.close)
 
     def _try(self, messages: list[Message]) -> bool:
-        """Send them in a new transaction, which is given up if the broker finds one too large."""
+        """Send them in a new transaction. If that is given up, at least one has been rejected."""
         self._producer.begin_transaction()
         self._is_open = True
         try:
@@ -96,21 +95,22 @@ class TransactionalSink(KafkaSink):
             self._producer.flush(_STEP_SECONDS)
             if not self._too_large:
                 raise
-        if not self._too_large:
-            partition, offset = self._witness
-            trace = [self._cluster.kafka.TopicPartition(self._cluster.topic, partition, offset + 1)]
-            record = partial(self._producer.send_offsets_to_transaction, trace)
-            self._persist(lambda: record(self._group.consumer_group_metadata(), _STEP_SECONDS))
+        if self._witness and not self._too_large:
+            self._leave_trace(*self._witness)
             return True
+        # The broker refuses a whole batch without naming the message that is too large.
+        self._reject(max(messages, key=lambda message: len(message[1])))
         self._persist(lambda: self._producer.abort_transaction(_STEP_SECONDS))
         self._is_open, self._failure, self._witness, self._too_large = False, None, [], []
         return False
 
-    def _without_the_largest(self, messages: list[Message]) -> list[Message]:
-        largest = max(messages, key=lambda message: len(message[1]))
-        if not any(reject.where.endswith(f" {largest[0]}") for reject in self._rejects):
-            self._reject(largest)
-        return [message for message in messages if message is not largest]
+    def _leave_trace(self, partition: int, offset: int) -> None:
+        trace = [self._cluster.kafka.TopicPartition(self._cluster.topic, partition, offset + 1)]
+        record = partial(self._producer.send_offsets_to_transaction, trace)
+        self._persist(lambda: record(self._group.consumer_group_metadata(), _STEP_SECONDS))
+
+    def _accepted(self, messages: list[Message]) -> list[Message]:
+        return [message for message in messages if message[0] not in self._rejects]
 
     def _was_committed(self, partition: int, offset: int) -> bool:
         cluster, started = self._cluster, time.monotonic()

@@ -112,3 +112,13 @@ def test_an_oversize_label_is_rejected_once(broker, topic, tmp_path, exactly_onc
         streaming.run("in.csv", sink, SMALL, state="state", ids=["id"])
     assert [record["id"] for record in broker.committed(topic)] == IDS[:500] + IDS[501:]
     assert len((tmp_path / "state" / "rejects.jsonl").read_text().splitlines()) == 1
+
+
+def test_a_transaction_may_have_nothing_but_an_oversize_label(broker, topic, tmp_path):
+    (tmp_path / "in1.csv").write_text(csv_text(X[:150]))
+    url = broker.create(topic)
+    for rejected in (0, 1):
+        sink = streaming.open_sink(url, exactly_once=True)
+        assert streaming.run("in*", sink, SMALL, state="state", ids=["id"]).rejected == rejected
+        (tmp_path / "in2.csv").write_text(csv_text(X[:1]).replace("r0,", "r" * 1_100_000 + ","))
+    assert [record["id"] for record in broker.committed(topic)] == IDS[:150]

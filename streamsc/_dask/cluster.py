@@ -9,6 +9,9 @@ from typing import Any
 from streamsc._extras import require
 from streamsc.errors import ConnectorError
 
+# How long a scheduler has to answer before its address counts as wrong.
+_CONNECT_SECONDS = 10
+
 
 @contextlib.contextmanager
 def connect(address: str) -> Iterator[Any]:
@@ -17,14 +20,14 @@ def connect(address: str) -> Iterator[Any]:
     with contextlib.ExitStack() as stack:
         target = stack.enter_context(_local(distributed)) if address == "local" else address
         try:
-            client = distributed.Client(target, timeout=10)
+            client = distributed.Client(target, timeout=_CONNECT_SECONDS)
         except (OSError, ValueError) as error:
             raise ConnectorError(f"cannot reach a Dask scheduler at {address}: {error}") from None
         yield stack.enter_context(client)
 
 
 def _local(distributed: Any) -> Any:
-    """Its processes inherit a deafness to Ctrl-C, since it is this one that closes them."""
+    """Its processes are made to ignore Ctrl-C, since it is this one that closes them."""
     loopback = {"dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
     handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
     try:

@@ -2,13 +2,14 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from streamsc._columns.choice import Columns
 from streamsc._columns.table import Table
@@ -16,6 +17,7 @@ from streamsc._daemon import state as state_folder
 from streamsc._daemon.labelling import Labelling
 from streamsc._daemon.lock import locked
 from streamsc._daemon.loop import Arrival, RunOptions
+from streamsc._daemon.pending import RetainedIds
 from streamsc._daemon.status import Summary
 from streamsc._dask.cluster import connect
 from streamsc._dask.fitting import fit_partitions
@@ -39,7 +41,7 @@ def fit_files(
 ) -> list[FilePart]:
     if not isinstance(source, FileSource) or not source.rereadable():
         raise ParameterError("--dask reads everything more than once, so it needs files")
-    parts = file_parts(source.files(), source.text, columns, strict=strict)
+    parts = file_parts(source.files(), source.text, columns, client, strict=strict)
     names = range(columns.width) if columns.vector else columns.features
     dask: Any = require("dask", "dask")
     fit_partitions([dask.delayed(part, traverse=False) for part in parts], names, model, client)
@@ -53,11 +55,11 @@ def run_files(
     address: str,
     columns: Columns,
     *,
-    state: Path | None,
-    rejects: Path | None,
-    overwrite: bool,
-    details: list[str],
-    on_batch: Callable[[Summary], object],
+    state: Path | None = None,
+    rejects: Path | None = None,
+    overwrite: bool = False,
+    details: Sequence[str] = (),
+    on_batch: Callable[[Summary], object] | None = None,
 ) -> Summary:
     """The output is that of a two-pass run. A state gets the final model, and nothing to resume."""
     model, log = StreamSC(**arguments), rejects or (state and state / state_folder.REJECTS)
@@ -70,6 +72,7 @@ def run_files(
         summary = loop.run()
         if state:
             progress = replace(loop.progress, source=None, sink_path=None, time=time.time())
+            progress.retained_ids = loop.retained.saved(model._model)
             state_folder.write_checkpoint(state, model._model, progress)
     return summary
 
@@ -79,7 +82,11 @@ class _OnWorkers(Labelling):
 
     def __init__(self, options: RunOptions, model: StreamSC, address: str) -> None:
         super().__init__(options, model, None)
-        self._address = address
+        self._address, self.retained = address, RetainedIds(None)
+
+    def output(self, table: pa.Table, keys: pa.Array) -> None:
+        super().output(table, keys)
+        self.retained.add(table, self.summary.model._model)
 
     def arrivals(self) -> Generator[Arrival]:
         model, strict = self.summary.model, not self.options.rejects

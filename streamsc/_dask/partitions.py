@@ -16,11 +16,12 @@ from streamsc._coding.preparation import Rows
 from streamsc._columns.choice import Columns
 from streamsc._columns.features import Features
 from streamsc._columns.table import Table, from_many
+from streamsc._extras import require
 from streamsc._formats.batch import Batch, Context
 from streamsc._formats.detection import read_stream
 from streamsc._formats.extraction import Extracted, extract
 from streamsc._formats.options import TextOptions
-from streamsc._formats.streams import DAMAGE, Stream
+from streamsc._formats.streams import DAMAGE, Stream, describe
 from streamsc.errors import DataError
 
 # Parquet row groups are gathered into partitions of at least this many rows.
@@ -50,7 +51,7 @@ class FilePart:
                     if cursor["rows"] == self.stop:
                         return
         except (DataError, *DAMAGE) as error:
-            raise DataError(f"{self.path}: {error}") from None
+            raise DataError(f"{self.path}: {describe(error)}") from None
 
     def read(self) -> Iterator[Extracted]:
         columns = copy.deepcopy(self.columns)
@@ -60,18 +61,30 @@ class FilePart:
                 raise DataError(f"{found.rejects[0].where}: {found.rejects[0].reason}")
             yield found
 
+    def width(self) -> int:
+        """The most features that any of its rows has."""
+        return max((found.rows.values.shape[1] for found in self.read()), default=0)
+
 
 def file_parts(
-    paths: list[Path], text: TextOptions, columns: Columns, *, strict: bool
+    paths: list[Path], text: TextOptions, columns: Columns, client: Any, *, strict: bool
 ) -> list[FilePart]:
     """Split the files up, after settling `columns` on the first rows."""
     batches = (b for path in paths for b in FilePart(path, text, columns).batches(columns))
     first = next((batch for batch in batches if batch.table is not None and len(batch.table)), None)
     if first is None:
         raise DataError("there are no rows to cluster")
-    extract(first, columns)
+    rows = extract(first, columns).rows
     columns.frozen = True
-    return [FilePart(path, text, columns, strict, *span) for path in paths for span in _spans(path)]
+    parts = [
+        FilePart(path, text, columns, strict, *span) for path in paths for span in _spans(path)
+    ]
+    # A vector's entries have names if it states no length, as in libsvm. Any row may be longest.
+    if columns.vector and rows.names is not None:
+        dask: Any = require("dask", "dask")
+        widths = [dask.delayed(part, traverse=False).width() for part in parts]
+        columns.width = max(dask.compute(*widths, scheduler=client))
+    return parts
 
 
 def _spans(path: Path) -> list[tuple[int, int | None]]:

@@ -16,6 +16,8 @@ from streamsc._columns.distinct import row_hashes
 
 # Unit rows are summed in steps of one part in this many.
 _STEPS = 2.0**20
+# A row's place in its partition takes the low bits of its number, and the partition the rest.
+_PLACE_BITS = 40
 
 
 class Draw(NamedTuple):
@@ -35,11 +37,10 @@ def draw(
     held, seen = None, 0
     for (rows, _), weights in batches:
         hashes = row_hashes(rows, seed)
-        full = held is not None and len(held.hashes) == size
-        places = (
-            np.flatnonzero(hashes <= held.hashes[-1]) if held and full else np.arange(len(rows))
-        )
-        numbers = (partition << 40) + seen + places
+        places = np.arange(len(rows))
+        if held is not None and len(held.hashes) == size:
+            places = np.flatnonzero(hashes <= held.hashes[-1])
+        numbers = (partition << _PLACE_BITS) + seen + places
         arrivals = Draw(
             hashes[places], rows[places], np.ones(len(places)), weights[places], numbers, {}
         )
@@ -52,9 +53,8 @@ def merge(size: int, *draws: Draw | None) -> Draw | None:
     parts = [part for part in draws if part is not None]
     if not parts:
         return None
-    hashes, rows, copies, weights, numbers = (
-        np.concatenate([p[i] for p in parts]) for i in range(5)
-    )
+    arrays = zip(*(part[:-1] for part in parts), strict=True)  # every field but `sizes`
+    hashes, rows, copies, weights, numbers = map(np.concatenate, arrays)
     distinct, first, inverse = np.unique(hashes, return_index=True, return_inverse=True)
     sizes = {partition: count for part in parts for partition, count in part.sizes.items()}
     first, copies = first[:size], np.bincount(inverse, copies)[:size]
@@ -72,7 +72,8 @@ def stream_numbers(sample: Draw) -> Array:
     """Each sampled row's number, counting through the partitions in order."""
     starts = np.zeros(max(sample.sizes) + 2, dtype=np.int64)
     starts[np.array(list(sample.sizes)) + 1] = list(sample.sizes.values())
-    return starts.cumsum()[sample.numbers >> 40] + (sample.numbers & ((1 << 40) - 1))
+    partitions, places = np.divmod(sample.numbers, 1 << _PLACE_BITS)
+    return starts.cumsum()[partitions] + places
 
 
 def sketch(

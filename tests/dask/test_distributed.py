@@ -5,11 +5,18 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 import pytest
+from sklearn.datasets import dump_svmlight_file
 
 from streamsc import SketchSC, StreamSC, distributed
-from streamsc._dask import cluster, partitions
+from streamsc._columns.choice import Columns
+from streamsc._daemon.state import read_checkpoint
+from streamsc._dask import cluster, files, partitions
+from streamsc._report.inspection import state_overview
 from streamsc.errors import DataError, ParameterError, StateError
+from streamsc.streaming import open_sink, open_source
 from tests.support import accuracy, arrow, csv_text, names, planted, read_csv, streamsc, wait_until
+from tests.test_text import TICKETS, topics_in
+from tests.test_text import Y as TOPIC_OF_TICKET
 
 da = pytest.importorskip("dask.array")
 dd = pytest.importorskip("dask.dataframe")
@@ -91,6 +98,37 @@ def test_the_command_line_labels_every_row_in_order(client, reference, tmp_path)
     assert [row["id"] for row in rows] == [f"r{i}" for i in range(3000)]
     assert [int(row["cluster"]) for row in rows] == reference.predict_many(X).tolist()
     assert StreamSC.load(tmp_path / "s").n_seen == 3000
+
+
+def run_on(client, folder, pattern, **columns):
+    """What `streamsc run --dask` does; then what `inspect` shows, and the labels."""
+    files.run_files(
+        open_source(folder / pattern),
+        open_sink(folder / "out.csv"),
+        {"n_clusters": 3, "max_points": 200, "affine": False, "seed": 0},
+        client.scheduler.address,
+        Columns(**columns),
+        state=folder / "s",
+    )
+    labels = [row["cluster"] for row in read_csv(folder / "out.csv")]
+    return state_overview(*read_checkpoint(folder / "s")), labels
+
+
+def test_libsvm_keeps_the_features_that_only_a_later_file_has(client, tmp_path):
+    y = np.repeat(range(3), 100)
+    rows = np.repeat(np.eye(3)[y], 3, axis=1) * X[:300, :9]
+    for k in range(3):
+        dump_svmlight_file(rows[y == k], y[y == k], str(tmp_path / f"{k}.svm"))
+    facts, labels = run_on(client, tmp_path, "*.svm")
+    assert (facts["features"], accuracy(y, labels)) == (9, 1)
+
+
+def test_text_is_clustered_and_described(client, tmp_path):
+    TICKETS[:250].to_csv(tmp_path / "in1.csv", index=False)
+    TICKETS[250:].to_parquet(tmp_path / "in2.parquet")
+    facts, labels = run_on(client, tmp_path, "in*", text="body")
+    assert accuracy(TOPIC_OF_TICKET, labels) > 0.95
+    assert topics_in(facts) == 3
 
 
 def test_mnist_stored_one_digit_to_a_file(client, real, tmp_path):

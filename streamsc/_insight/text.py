@@ -6,7 +6,8 @@ from typing import Any
 
 from streamsc._labelling.identity import Event
 
-CLUSTER_COLUMNS = ("cluster", "share", "rows", "dimension", "unexplained")
+# A dimension beyond this share of the atoms says only that the spectrum has no sharp drop.
+_TELLING_DIMENSION = 0.5
 _LATEST_EVENTS = 8
 
 
@@ -20,17 +21,14 @@ def headline(facts: dict[str, Any]) -> str:
     )
 
 
-def cluster_rows(facts: dict[str, Any]) -> list[list[str]]:
-    return [
-        [
-            str(c["id"]),
-            f"{c['share']:.1%}",
-            f"{c['rows']:,}",
-            str(c["dimension"]),
-            f"{c['unexplained']:.1%}",
-        ]
-        for c in facts["clusters"]
-    ]
+def cluster_columns(facts: dict[str, Any]) -> dict[str, list[str]]:
+    """The table of clusters by column, without the dimensions if they would say nothing."""
+    clusters = facts["clusters"]
+    formats = {"share": ".1%", "rows": ",", "dimension": "d", "unexplained": ".1%"}
+    if all(c["dimension"] > _TELLING_DIMENSION * facts["choices"]["n_atoms"] for c in clusters):
+        del formats["dimension"]
+    cells = {name: [format(c[name], spec) for c in clusters] for name, spec in formats.items()}
+    return {"cluster": [str(c["id"]) for c in clusters]} | cells
 
 
 def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
@@ -58,18 +56,25 @@ def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def as_text(facts: dict[str, Any]) -> str:
-    rows = [CLUSTER_COLUMNS, *cluster_rows(facts)] if facts["clusters"] else []
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    table = ["  ".join(map(str.rjust, row, widths)) for row in rows]
-    if table and "by_level" in facts:
-        words = ["words", *(", ".join(cluster["words"]) for cluster in facts["clusters"])]
-        table = [f"{row}  {listed}" for row, listed in zip(table, words, strict=True)]
+    table = _text_table(facts) if facts["clusters"] else []
     lines = [*details(facts), *(("doubt", doubt) for doubt in facts["doubts"])]
     text = "\n".join(
         [headline(facts), "", *table, "", *(f"{label:11}{line}" for label, line in lines)]
     )
     # A name from a user's file must not be able to steer the terminal.
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+
+
+def _text_table(facts: dict[str, Any]) -> list[str]:
+    columns = [[name, *cells] for name, cells in cluster_columns(facts).items()]
+    columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+    if "by_level" in facts:
+        columns.append(["words", *(", ".join(cluster["words"]) for cluster in facts["clusters"])])
+    return ["  ".join(row) for row in zip(*columns, strict=True)]
+
+
+def html_columns(columns: dict[str, list[str]]) -> str:
+    return html_table(list(columns), zip(*columns.values(), strict=True))
 
 
 def html_table(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
@@ -87,6 +92,6 @@ def html_list(items: Iterable[str]) -> str:
 
 def as_html(facts: dict[str, Any]) -> str:
     """What a notebook shows."""
-    table = html_table(CLUSTER_COLUMNS, cluster_rows(facts)) if facts["clusters"] else ""
+    table = html_columns(cluster_columns(facts)) if facts["clusters"] else ""
     notes = html_list([*facts["doubts"], *(f"{label}: {line}" for label, line in details(facts))])
     return f"<div><p><b>StreamSC</b>: {escape(headline(facts))}</p>{table}{notes}</div>"

@@ -39,7 +39,7 @@ def _positions(position: Any) -> dict[str, dict[str, Any]]:
         return {} if position is None else {"source": {"position": str(position)}}
     places: dict[str, dict[str, Any]] = {}
     for key, value in position.items():
-        if key == "files":
+        if key == "files" and isinstance(value, dict) and "layouts" in value:
             places |= _in_files(Ledger(value))
         elif str(key).startswith("kafka "):
             offsets = value["offsets"].items()

@@ -20,8 +20,6 @@ from streamsc._report.inspection import state_overview
 
 _PLOTS = (plots.affinity, plots.eigenvalues, plots.singular_values)
 _TIMELINES = (plots.sizes_over_time, plots.fit_over_time)
-# A dimension beyond this share of the atoms says only that the spectrum has no cliff.
-_TELLING_DIMENSION = 0.5
 _HEAD = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><title>streamsc report</title>
 <meta name="viewport" content="width=device-width, initial-scale=1">
@@ -43,11 +41,13 @@ td:last-child { white-space: pre-line }
 #doubts ul { padding: 0 }
 </style>
 """
+# The reports of every release begin alike up to their title.
+_SIGNATURE = _HEAD[: _HEAD.index("</title>")].encode()
 
 
 def is_report(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(80) == _HEAD.encode()[:80]
+        return file.read(len(_SIGNATURE)) == _SIGNATURE
 
 
 def page(inner: Model, progress: Progress | None) -> str:
@@ -81,39 +81,33 @@ def _figure(plot: Callable[..., Any], model: StreamSC) -> str:
 def _clusters(model: Model, ids: dict[int, str], facts: dict[str, Any]) -> str:
     """Without the columns that would say nothing."""
     clusters, found = facts["clusters"], portraits(model)
-    columns = dict(
-        zip(text.CLUSTER_COLUMNS, zip(*text.cluster_rows(facts), strict=True), strict=True)
-    )
-    if not any(
-        cluster["dimension"] <= _TELLING_DIMENSION * facts["choices"]["n_atoms"]
-        for cluster in clusters
-    ):
-        del columns["dimension"]
+    columns = text.cluster_columns(facts)
     described = [found.get(cluster["id"], Portrait([], [])) for cluster in clusters]
     if not all(str(name).isdigit() for name in model.features.names):
-        columns["telling features"] = tuple(
+        columns["telling features"] = [
             ", ".join(f"{name} ({word})" for name, word in each.features) for each in described
-        )
+        ]
     if "by_level" in facts:
-        columns["words"], columns["examples"] = zip(*map(_in_words, clusters), strict=True)
+        columns |= _in_words(clusters)
     else:
-        columns["typical rows"] = tuple(
+        columns["typical rows"] = [
             ", ".join(f"{row} ({ids[row]})" if row in ids else str(row) for row in each.rows)
             for each in described
-        )
-    return text.html_table(list(columns), zip(*columns.values(), strict=True))
+        ]
+    return text.html_columns(columns)
 
 
 def _levels(facts: dict[str, Any]) -> str:
     return "".join(
         f"<details><summary>The level with {len(level)} clusters</summary>"
-        + text.html_table(
-            ("cluster", "words", "examples"), [(str(c["id"]), *_in_words(c)) for c in level]
-        )
+        + text.html_columns({"cluster": [str(c["id"]) for c in level]} | _in_words(level))
         + "</details>"
         for level in facts.get("by_level", ())
     )
 
 
-def _in_words(cluster: dict[str, Any]) -> tuple[str, str]:
-    return ", ".join(cluster["words"]), "\n".join(cluster["examples"])
+def _in_words(clusters: list[dict[str, Any]]) -> dict[str, list[str]]:
+    return {
+        "words": [", ".join(cluster["words"]) for cluster in clusters],
+        "examples": ["\n".join(cluster["examples"]) for cluster in clusters],
+    }

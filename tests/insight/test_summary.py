@@ -4,6 +4,7 @@ import pytest
 from streamsc import StreamSC
 from streamsc._insight.exemplars import portraits
 from streamsc._insight.summary import overview
+from streamsc._insight.text import as_text
 from tests.support import World, arrow, fitted, planted
 
 
@@ -35,6 +36,12 @@ def test_portraits_name_what_sets_a_cluster_apart(rng):
     for portrait in portraits(model._model).values():
         [k] = set(y[portrait.rows])
         assert portrait.features[0] == (f"x{2 * k}", "high")
+
+
+@pytest.mark.parametrize(("noise", "shown"), [(0.01, True), (0.3, False)])
+def test_dimensions_are_shown_only_if_some_cluster_has_few(noise, shown):
+    facts = overview(fitted(planted(200, noise=noise)[0], 3, affine=False)._model)
+    assert ("dimension" in as_text(facts).splitlines()[2]) == shown
 
 
 def test_a_notebook_gets_a_table_in_which_names_stay_text():

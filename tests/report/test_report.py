@@ -7,10 +7,14 @@ import subprocess
 
 import pyarrow.parquet as pq
 import pytest
+from click.testing import CliRunner
 
 from streamsc import StreamSC, streaming
 from streamsc._cli import cli
+from streamsc._columns.choice import Columns
 from streamsc._daemon.lock import locked
+from streamsc._daemon.state import Progress
+from streamsc._report.inspection import state_overview
 from streamsc.errors import ConnectorError
 from tests.support import arrow, planted, streamsc
 
@@ -66,13 +70,19 @@ def make_state(folder, count):
 def test_inspect_works_beside_a_running_daemon(tmp_path):
     make_state(tmp_path, 3)
     with locked(tmp_path / "s"):
-        table = streamsc("inspect", tmp_path / "s", text=True).stdout
+        table = CliRunner().invoke(cli, ["inspect", str(tmp_path / "s")]).stdout
         facts = json.loads(streamsc("inspect", tmp_path / "s", "--json").stdout)
     assert "3 clusters from 590 rows of 40 features" in table
     assert "in.parquet: row 590" in table
     assert [cluster["dimension"] for cluster in facts["clusters"]] == [3, 3, 3]
     assert sum(cluster["share"] for cluster in facts["clusters"]) == pytest.approx(1)
     assert (facts["choices"]["affine"], facts["drift"]["drifted"]) == (False, False)
+
+
+def test_the_position_of_another_source_is_shown_as_text():
+    progress = Progress(Columns(), source={"files": ["a", "b"]})
+    sources = state_overview(StreamSC()._model, progress)["run"]["sources"]
+    assert sources == {"files": {"position": "['a', 'b']"}}
 
 
 @pytest.mark.parametrize("count", [3, 40])
@@ -85,7 +95,8 @@ def test_the_report_renders_in_a_browser(tmp_path, count):
     if not browser:
         pytest.skip("there is no Chromium on the PATH")
     make_state(tmp_path, count)
-    streamsc("report", "s", "--output", "report.html", cwd=tmp_path, check=True)
+    words = ["report", str(tmp_path / "s"), "--output", str(tmp_path / "report.html")]
+    cli.main(words, standalone_mode=False)
     page = (tmp_path / "report.html").read_text()
     (tmp_path / "probe.html").write_text(page.replace("</html>", PROBE))
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"

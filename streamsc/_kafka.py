@@ -21,10 +21,13 @@ KafkaConfig = str | os.PathLike[str] | Mapping[str, Any] | None
 CONNECT_SECONDS = 10.0
 # How long an outage may last before a run that would otherwise end gives up.
 OUTAGE_SECONDS = 30.0
+# How long a cluster that has answered before has to give an offset, and one message.
+QUERY_SECONDS = CONNECT_SECONDS / 3
 PEEK_SECONDS = 4.0
 # How long one that has been told to stop waits for the cluster at each of its last steps.
 PARTING_SECONDS = 3.0
-_GLANCE_SECONDS = 1.0
+# The wait for an answer that can be asked for again, or done without.
+GLANCE_SECONDS = 1.0
 _URL = re.compile(r"kafka://([^/@\s]+)/([A-Za-z0-9._-]+)")
 _SECRET = re.compile(r"password|secret|pem|jaas|token|passphrase|oauthbearer|username|key$")
 
@@ -57,13 +60,13 @@ class Cluster:
         for patience in itertools.count(1):  # short waits first, so that a stop is soon heeded
             try:
                 return self._partitions(
-                    client, create, min(patience * _GLANCE_SECONDS, deadline - time.monotonic())
+                    client, create, min(patience * GLANCE_SECONDS, deadline - time.monotonic())
                 )
             except self.kafka.KafkaException as error:
                 client.poll(0)
                 self.check()
                 why = self._last_error or self.explain(error)
-            if stop.is_set() or deadline - time.monotonic() < _GLANCE_SECONDS / 2:
+            if stop.is_set() or deadline - time.monotonic() < GLANCE_SECONDS / 2:
                 break
         raise ConnectorError(f"cannot reach Kafka at {self.servers}: {why}")
 
@@ -84,15 +87,12 @@ class Cluster:
         client = admin.AdminClient(self._configured({}, {}))
         topics = self.kafka.TopicCollection([self.topic])
         try:
-            found = client.describe_topics(topics, request_timeout=_GLANCE_SECONDS)[self.topic]
+            found = client.describe_topics(topics, request_timeout=GLANCE_SECONDS)[self.topic]
             known = found.result().topic_id
         except self.kafka.KafkaException:
             return ""
-        return (
-            str(known)
-            if known.get_most_significant_bits() or known.get_least_significant_bits()
-            else ""
-        )
+        is_set = known.get_most_significant_bits() or known.get_least_significant_bits()
+        return str(known) if is_set else ""
 
     def peek(self, client: Any, partition: int, offset: int) -> Any:
         """The committed message at this offset, or None if there is none. For a `peeker`."""

@@ -9,6 +9,7 @@ from streamsc._insight.summary import overview
 from streamsc._insight.words import descriptions
 from streamsc._online.model import Model
 from streamsc._sources.ledger import Ledger
+from streamsc._sources.offsets import KEY_PREFIX
 
 _LISTED_FILES = 20
 
@@ -41,7 +42,7 @@ def _positions(position: Any) -> dict[str, dict[str, Any]]:
     for key, value in position.items():
         if key == "files" and isinstance(value, dict) and "layouts" in value:
             places |= _in_files(Ledger(value))
-        elif str(key).startswith("kafka "):
+        elif str(key).startswith(KEY_PREFIX):
             offsets = value["offsets"].items()
             places |= {f"{key}, partition {p}": {"offset": offset} for p, offset in offsets}
         else:

@@ -1,18 +1,25 @@
 """A topic as a source. The checkpoint's offsets are the truth; the group's only mirror them."""
 
 import contextlib
-import itertools
 import logging
 import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from streamsc._formats.batch import POLL_SECONDS, Batch, Context
-from streamsc._kafka import CONNECT_SECONDS, OUTAGE_SECONDS, Cluster, KafkaConfig, let_go
+from streamsc._kafka import (
+    GLANCE_SECONDS,
+    OUTAGE_SECONDS,
+    QUERY_SECONDS,
+    Cluster,
+    KafkaConfig,
+    let_go,
+)
 from streamsc._sources.base import Source
 from streamsc._sources.messages import Decoder
+from streamsc._sources.offsets import TopicPosition
 from streamsc._sources.registry import Registry
-from streamsc._sources.topics import Bookmark, Examiner
+from streamsc._sources.topics import Examiner
 from streamsc.errors import ConnectorError
 
 logger = logging.getLogger("streamsc")
@@ -28,7 +35,8 @@ _DEFAULTS = {
     "fetch.wait.max.ms": 100,
 }
 _BATCH_BYTES = 16 << 20
-_LATEST = ("latest", "largest", "end")
+# Messages asked for at a time, until their size is known.
+_FIRST_COUNT = 100
 
 
 class _Restart(Exception):
@@ -51,21 +59,21 @@ class KafkaSource(Source):
         self._registry = registry
         self._cluster = Cluster(url, config)
         self._kafka, self._topic = self._cluster.kafka, self._cluster.topic
-        self._rivals = set(urls) - {url}
+        self._place = TopicPosition(self._cluster, set(urls) - {url})
         self._consumer: Any = None
-        self._examiner = Examiner(self._cluster)
-        self._saved: dict[str, Any] = {}
-        # What its position and the keys of its rows go by; empty until the topic is known.
-        self._label, self._bookmark = "", Bookmark(self._topic)
         self._assigned: set[int] = set()
-        self._stranded: set[int] = set()  # partitions to start, or to start again
+        self._unstarted: set[int] = set()  # given to this process by its group
         self._stops: dict[int, int] = {}  # without `follow`, where each unfinished partition ends
 
+    @property
+    def lost(self) -> int:  # type: ignore[override]
+        return self._place.lost
+
     def _pin(self, position: Any, context: Context) -> Any:
-        self._saved, self._label = position or {}, ""
-        if not self._candidates() and not (context._shared and context.follow):
+        self._place.load(position)
+        if self._place.is_new and not (context._shared and context.follow):
             with self._explained():
-                for partition in self._identify(context):
+                for partition in self._place.identify(context.stop):
                     self._locate(partition, first=True)
         return self.position()
 
@@ -73,8 +81,8 @@ class KafkaSource(Source):
         self._follow, self._in_group = context.follow, context._shared and context.follow
         # A reader that only labels what is there must not move anyone's offsets.
         self._mirrors = context.resumable or self._in_group
-        self._saved, self._label = position or {}, ""
-        patient = any(b.servers in (None, self._cluster.servers) for _, b in self._candidates())
+        self._place.load(position)
+        patient = self._place.knows_address
         while True:
             try:
                 self._start(context)
@@ -90,12 +98,12 @@ class KafkaSource(Source):
             with contextlib.suppress(_Restart), self._explained():
                 yield from self._batches(context)
                 return
-            self._saved, patient = self.position(), True
+            self._place.load(self.position())
+            patient = True
             yield Batch()
 
     def position(self) -> Any:
-        own = {f"kafka {self._label}": self._bookmark.saved()} if self._label else {}
-        return self._saved | own
+        return self._place.saved()
 
     def committed(self) -> None:
         if self._assigned and self._mirrors and not self.trouble:
@@ -104,58 +112,18 @@ class KafkaSource(Source):
 
     def close(self) -> None:
         consumer, self._consumer, self._assigned = self._consumer, None, set()
-        let_go(
-            *(client.close for client in (consumer, self._examiner.client) if client is not None)
-        )
-        self._examiner = Examiner(self._cluster)
+        clients = (consumer, self._place.examiner.client)
+        let_go(*(client.close for client in clients if client is not None))
+        self._place.examiner = Examiner(self._cluster)
 
     # Starting
 
-    def _candidates(self) -> list[tuple[str, Bookmark]]:
-        """The saved places in topics of this name: those at this address first, and the newest."""
-        found = [
-            (key.removeprefix("kafka "), Bookmark.load(saved))
-            for key, saved in reversed(self._saved.items())
-            if key.startswith("kafka ") and saved["topic"] == self._topic
-            if f"kafka://{saved['servers']}/{self._topic}" not in self._rivals
-        ]
-        return sorted(found, key=lambda pair: pair[1].servers != self._cluster.servers)
-
-    def _identify(self, context: Context) -> list[int]:
-        """Take up this topic's bookmark, or a new one, and return its partitions."""
-        cluster, candidates = self._cluster, self._candidates()
-        partitions = cluster.partitions(self._examiner.client, create=False, stop=context.stop)
-        topic_id = cluster.topic_id()
-        known = (p for p in candidates if self._examiner.recognises(p[1], partitions, topic_id))
-        labels = (self._topic + f"~{n}" * (n > 1) for n in itertools.count(1))
-        unused = next(label for label in labels if f"kafka {label}" not in self._saved)
-        self._label, self._bookmark = next(known, (unused, Bookmark(self._topic)))
-        if candidates and self._label == unused:
-            self._leave(*candidates[0])
-        bookmark = self._bookmark
-        bookmark.servers, bookmark.cluster_id, bookmark.topic_id = (
-            cluster.servers,
-            cluster.id,
-            topic_id,
-        )
-        return partitions
-
-    def _leave(self, label: str, old: Bookmark) -> None:
-        self.lost += old.unread
-        logger.warning(
-            "topic %s is not the one that was read before, so it is read from its start; "
-            "%d messages were left unread in the old one",
-            *(self._topic, old.unread),
-        )
-        old.ends = {}
-        self._saved = self._saved | {f"kafka {label}": old.saved()}
-
     def _start(self, context: Context) -> None:
-        first = not self._candidates()
+        first = self._place.is_new
         if self._consumer is not None:
             let_go(self._consumer.close)
-        self._consumer, self._assigned, self._stranded = None, set(), set()
-        partitions = self._identify(context)
+        self._consumer, self._assigned, self._unstarted = None, set(), set()
+        partitions = self._place.identify(context.stop)
         group = f"streamsc-{'predict-' if self._in_group else ''}{self._topic}"
         fixed = {
             "enable.auto.commit": False,
@@ -187,30 +155,16 @@ class KafkaSource(Source):
         self._assigned |= partitions
 
     def _locate(self, partition: int, *, first: bool) -> None:
-        """Set the partition's offset to one that the broker still has."""
-        low, high = self._examiner.watermarks(partition)
-        latest = first and self._cluster.settings.get("auto.offset.reset") in _LATEST
-        offset = self._bookmark.offsets.get(partition, high if latest else low)
-        if offset > high:
-            raise ConnectorError(
-                f"partition {partition} of {self._topic} ends at offset {high}, before the "
-                f"{offset} already read: the broker has lost messages"
-            )
-        if offset < low:
-            self.lost += low - offset
-            logger.warning(
-                "%d messages of partition %d of %s (offsets %d to %d) were lost to retention",
-                *(low - offset, partition, self._topic, offset, low - 1),
-            )
-        self._bookmark.offsets[partition], self._bookmark.ends[partition] = max(offset, low), high
-        if max(offset, low) < high:
-            self._stops.setdefault(partition, high)
+        self._place.locate(partition, first=first)
+        bookmark = self._place.bookmark
+        if bookmark.offsets[partition] < bookmark.ends[partition]:
+            self._stops.setdefault(partition, bookmark.ends[partition])
 
     # Reading
 
     def _batches(self, context: Context) -> Iterator[Batch]:
-        decoder, count = Decoder(self._topic, self._label, context, self._registry), 100
-        offsets, heard = self._bookmark.offsets, time.monotonic()
+        decoder = Decoder(self._topic, self._place.label, context, self._registry)
+        count, heard = _FIRST_COUNT, time.monotonic()
         looked = heard
         while self._follow or self._stops:
             received = self._consumer.consume(min(count, context.batch_rows), POLL_SECONDS)
@@ -218,19 +172,9 @@ class KafkaSource(Source):
             messages, ends = self._sort(received)
             if (messages or ends) and time.monotonic() - heard > _SILENCE_SECONDS:
                 self._confirm([*(m.partition() for m in messages[:1]), *ends])
-            for batch, group in decoder.batches(messages):
-                for message in {m.partition(): m for m in group}.values():
-                    offsets[message.partition()] = message.offset() + 1
-                    self._bookmark.witness(message)
-                if group[-1] is messages[-1]:
-                    self._pass_markers(ends)
-                yield batch
-            self._pass_markers(ends)
-            self._stops = {
-                p: stop for p, stop in self._stops.items() if offsets[p] < stop and p not in ends
-            }
-            if self._stranded:
-                self._restart_stranded()
+            yield from self._advance(decoder, messages, ends)
+            if self._unstarted:
+                self._start_given()
             if messages:
                 heard, count = time.monotonic(), max(_BATCH_BYTES // max(len(messages[-1]), 1), 1)
             else:
@@ -242,6 +186,24 @@ class KafkaSource(Source):
                 silent = f"Kafka at {self._cluster.servers} has stopped sending"
                 raise ConnectorError(self.trouble or silent)
             self._measure_lag()
+
+    def _advance(
+        self, decoder: Decoder, messages: list[Any], ends: dict[int, int]
+    ) -> Iterator[Batch]:
+        """The messages as batches. The offsets are just past each batch when it is yielded."""
+        bookmark = self._place.bookmark
+        for batch, group in decoder.batches(messages):
+            for message in {m.partition(): m for m in group}.values():
+                bookmark.pass_message(message)
+            if group[-1] is messages[-1]:
+                bookmark.pass_markers(ends)
+            yield batch
+        bookmark.pass_markers(ends)
+        self._stops = {
+            partition: stop
+            for partition, stop in self._stops.items()
+            if bookmark.offsets[partition] < stop and partition not in ends
+        }
 
     def _sort(self, received: list[Any]) -> tuple[list[Any], dict[int, int]]:
         """The messages that hold data, and the offsets at which partitions were seen to end."""
@@ -270,23 +232,16 @@ class KafkaSource(Source):
                 usable.append(message)
         return usable, ends
 
-    def _pass_markers(self, ends: dict[int, int]) -> None:
-        """Transactions leave offsets that hold no message, and are neither lag nor loss."""
-        for partition, end in ends.items():
-            self._bookmark.offsets[partition] = max(self._bookmark.offsets[partition], end)
-
     def _confirm(self, partitions: list[int]) -> None:
-        witnesses = self._bookmark.witnesses
         try:
-            for partition in next(([p] for p in [*partitions, *witnesses] if p in witnesses), ()):
-                if self._examiner.has_witness(self._bookmark, partition) is False:
-                    raise _Restart
+            if self._place.is_replaced(partitions):
+                raise _Restart
         except self._kafka.KafkaException:
             raise _Restart from None
 
     def _look_around(self) -> None:
         try:
-            found = self._consumer.list_topics(self._topic, 1.0).topics[self._topic]
+            found = self._consumer.list_topics(self._topic, GLANCE_SECONDS).topics[self._topic]
             leaderless = [p for p, facts in found.partitions.items() if facts.leader < 0]
             if not found.partitions:
                 raise _Restart
@@ -306,41 +261,36 @@ class KafkaSource(Source):
             logger.info("%s has new partitions: %s", self._topic, sorted(partitions))
             self._assign(partitions)
 
-    def _restart_stranded(self) -> None:
+    def _start_given(self) -> None:
         """Start the partitions that the group has given us, from its place or ours if later."""
-        offsets, stranded = self._bookmark.offsets, set(self._stranded)
+        given = set(self._unstarted)
         try:
-            asked = [self._kafka.TopicPartition(self._topic, partition) for partition in stranded]
-            for place in self._consumer.committed(asked, CONNECT_SECONDS / 3):
-                ours = (
-                    self._label == self._topic
-                    or place.offset <= self._examiner.watermarks(place.partition)[1]
-                )
-                if place.offset >= 0 and ours:
-                    offsets[place.partition] = max(place.offset, offsets.get(place.partition, 0))
-            self._assign(stranded, first=True)
-            self._stranded -= stranded
+            asked = [self._kafka.TopicPartition(self._topic, partition) for partition in given]
+            for place in self._consumer.committed(asked, QUERY_SECONDS):
+                self._place.catch_up(place.partition, place.offset)
+            self._assign(given, first=True)
+            self._unstarted -= given
         except self._kafka.KafkaException:
             self._cluster.lost_touch()
 
     def _measure_lag(self) -> None:
-        ends, places = self._bookmark.ends, self._places(self._assigned)
+        ends, places = self._place.bookmark.ends, self._places(self._assigned)
         for place in places:
             high = self._consumer.get_watermark_offsets(place, cached=True)[1]
             ends[place.partition] = max(high, ends[place.partition])
         self.lag = sum(max(ends[place.partition] - place.offset, 0) for place in places)
 
     def _places(self, partitions: Iterable[int]) -> list[Any]:
-        offsets = self._bookmark.offsets
+        offsets = self._place.bookmark.offsets
         return [self._kafka.TopicPartition(self._topic, p, offsets[p]) for p in partitions]
 
     def _on_assign(self, consumer: Any, places: list[Any]) -> None:
-        self._stranded.update(place.partition for place in places)
+        self._unstarted.update(place.partition for place in places)
 
     def _on_revoke(self, consumer: Any, places: list[Any]) -> None:
         """Another process carries on from the last commit, so these are not ours to commit."""
         self._assigned -= {place.partition for place in places}
-        self._stranded -= {place.partition for place in places}
+        self._unstarted -= {place.partition for place in places}
 
     def _on_commit(self, error: Any, places: list[Any]) -> None:
         if error:

@@ -5,7 +5,7 @@ import hashlib
 from dataclasses import dataclass, field
 from typing import Any
 
-from streamsc._kafka import CONNECT_SECONDS, Cluster
+from streamsc._kafka import QUERY_SECONDS, Cluster
 
 
 @dataclass
@@ -27,8 +27,14 @@ class Bookmark:
     def saved(self) -> dict[str, Any]:
         return copy.deepcopy(vars(self))
 
-    def witness(self, message: Any) -> None:
+    def pass_message(self, message: Any) -> None:
+        self.offsets[message.partition()] = message.offset() + 1
         self.witnesses[message.partition()] = [message.offset(), _digest(message)]
+
+    def pass_markers(self, ends: dict[int, int]) -> None:
+        """Transactions leave offsets that hold no message, and are neither lag nor loss."""
+        for partition, end in ends.items():
+            self.offsets[partition] = max(self.offsets[partition], end)
 
     @property
     def unread(self) -> int:
@@ -43,7 +49,7 @@ class Examiner:
 
     def watermarks(self, partition: int) -> tuple[int, int]:
         place = self._cluster.kafka.TopicPartition(self._cluster.topic, partition)
-        return self.client.get_watermark_offsets(place, CONNECT_SECONDS / 3)
+        return self.client.get_watermark_offsets(place, QUERY_SECONDS)
 
     def recognises(self, bookmark: Bookmark, partitions: list[int], topic_id: str) -> bool:
         """A message that was read decides, if one is still there. Otherwise the ids do."""

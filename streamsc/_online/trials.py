@@ -33,7 +33,7 @@ _UNTOLD_CLUSTERS, _MOST_CLUSTERS = 24, 128
 _FEWEST_USED = 4
 # Trials within this many nats are as good. A brief one is so noisy that it keeps to affine
 # subspaces and a small lambda, which seldom do badly, unless it shows a wide margin.
-_TIE, _BRIEF_TIE = 0.03, 0.4
+_TIE, _BRIEF_TIE = 0.03, 0.25
 
 
 class Effort(NamedTuple):
@@ -67,6 +67,14 @@ class Effort(NamedTuple):
         return coder._options(dictionary, _FINE_RANKS if self.is_fine(n_points) else _RANKS)
 
 
+class Winner(NamedTuple):
+    encoder: Encoder
+    candidate: Candidate
+    # Its graph falls into all the clusters but one, which is rare or yet to come. The last cut
+    # then halves another, and its merit says nothing.
+    one_short: bool = False
+
+
 class Trial(NamedTuple):
     """Points to try each lambda on."""
 
@@ -77,8 +85,8 @@ class Trial(NamedTuple):
 
     def best(
         self, encoders: list[tuple[Encoder, float]], tie: float, rng: np.random.Generator
-    ) -> tuple[Encoder, Candidate]:
-        """The winner and its partition, of encoders with the directions that each evens out."""
+    ) -> Winner:
+        """The best of some encoders, each with the number of directions that it evens out."""
         strongest = max(encoder.coder._strength for encoder, _ in encoders)
         attempt = partial(self._attempt, strongest)
         found = list(chain(*spread(attempt, encoders, rng.spawn(len(encoders)))))
@@ -86,13 +94,12 @@ class Trial(NamedTuple):
         # Of equals, the last evens out the most directions. That is the safest for a subspace
         # which is rare, or yet to come, and so lies along the dictionary's weak ones.
         equals, parts = values >= values.max() - tie, [proposal.n_parts for proposal, _ in found]
-        # Where one cluster is rare or yet to come, the last cut halves another, and says nothing.
-        if 1 < max(parts) == (self.settings.n_clusters or 0) - 1:
+        if one_short := 1 < max(parts) == (self.settings.n_clusters or 0) - 1:
             equals = np.equal(parts, max(parts))
         proposal, coded = found[np.flatnonzero(equals)[-1]]
         if self.settings.n_clusters is None:
             proposal = propose(coded, self._recipes(), None, rng)[0]
-        return coded.encoder, proposal.candidate
+        return Winner(coded.encoder, proposal.candidate, one_short)
 
     def _count(self) -> int:
         if told := self.settings.n_clusters:

@@ -18,7 +18,7 @@ from streamsc._coding.sketches import SKETCHES, Sketch
 from streamsc._labelling.clusters import fit_mixture
 from streamsc._labelling.imputation import fill_by_cluster
 from streamsc._online.settings import Settings
-from streamsc._online.trials import UNTOLD_POINTS, Effort, Trial
+from streamsc._online.trials import UNTOLD_POINTS, Effort, Trial, Winner
 from streamsc._threads import spread
 
 # The dictionary must span every cluster's subspace, so it grows with their number.
@@ -39,6 +39,7 @@ class Tuned(NamedTuple):
     tried: Array  # the rows that were clustered
     lifted: Array  # the distinct rows, filled in
     best: Candidate  # with a label for every row: -1 where it was not tried, or is a stray
+    one_short: bool  # as in `Winner`
 
 
 def tune(
@@ -56,7 +57,7 @@ def tune(
         return _Tuner(rows, order, settings, sketch, generator, effort, affine=affine).run()
 
     trials = spread(run, choices, rng.spawn(len(choices)))
-    if len(trials) == 1:
+    if len(trials) == 1 or all(trial.one_short for trial in trials):
         return trials[0]
     # Affine subspaces include the linear ones, so both are judged in their coordinates.
     found, tried = [trial.best for trial in trials], trials[1].tried
@@ -149,16 +150,15 @@ class _Tuner:
     def _try(self, lifted: Array) -> Tuned:
         dictionary = self._sketch(lifted)
         embedded = self._embed(lifted, dictionary)
-        encoder, best = self._choose(dictionary, embedded)
+        encoder, best, one_short = self._choose(dictionary, embedded)
         # Copies of a point share its label. The last place serves the rows that have no point.
         of_points = np.full(len(self.firsts) + 1, NO_CLUSTER)
         of_points[self.owners[self.tried]] = best.labels
         best = best._replace(labels=of_points[self.owners])
-        return Tuned(
-            encoder, embedded, embedded, self.distinct, self.tried, self._once(lifted), best
-        )
+        once = self._once(lifted)
+        return Tuned(encoder, embedded, embedded, self.distinct, self.tried, once, best, one_short)
 
-    def _choose(self, dictionary: Dictionary, embedded: Embedded) -> tuple[Encoder, Candidate]:
+    def _choose(self, dictionary: Dictionary, embedded: Embedded) -> Winner:
         settings, effort, points = self.settings, self.effort, embedded.take(self.firsts)
 
         def encoder(option: Option) -> tuple[Encoder, float]:
@@ -169,7 +169,7 @@ class _Tuner:
             encoder, effort.options(settings.base_coder, dictionary, len(self.firsts))
         )
         if effort.like and self.missing is None:
-            return encoders[0][0], Candidate(np.full(len(self.tried), NO_CLUSTER))
+            return Winner(encoders[0][0], Candidate(np.full(len(self.tried), NO_CLUSTER)))
         copies = np.bincount(self.owners[self.owners >= 0])[self.owners[self.tried]]
         trial = Trial(embedded.take(self.tried), copies, settings, effort.is_fine(len(self.firsts)))
         return trial.best(encoders, effort.tie, self.rng)

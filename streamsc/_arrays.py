@@ -52,8 +52,8 @@ def widen(rows: Matrix, width: int) -> Matrix:
 
 def stack(parts: list[Matrix]) -> Matrix:
     """The parts one below the other, padded to the widest. Sparse if any part is."""
-    width = max(part.shape[1] for part in parts)
-    parts = [widen(part, width) for part in parts]
+    if len(widths := {part.shape[1] for part in parts}) > 1:
+        parts = [widen(part, max(widths)) for part in parts]
     if all(isinstance(part, np.ndarray) for part in parts):
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
     return sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")

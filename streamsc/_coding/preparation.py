@@ -96,6 +96,11 @@ class Preparation:
         values = self._scale(rows.values)
         return self.reduction.apply(Rows(values, rows.keys)) if self.reduction else dense(values)
 
+    def apply_to_row(self, row: Array, keys: Array) -> Array:
+        if self.scales is None and self.reduction is None:
+            return row
+        return self.apply(Rows(row[None], keys))[0]
+
     def expand(self, vectors: Array) -> Array:
         """Working rows back in the user's features."""
         if self.reduction:

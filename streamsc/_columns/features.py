@@ -1,10 +1,13 @@
 """Matching a batch's columns to the model's features."""
 
 import hashlib
-from collections.abc import Hashable, Sequence
+import math
+import struct
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -24,19 +27,35 @@ class Features:
 
     names: Sequence[Hashable] = ()
     ragged: bool = False  # learned from dicts, so that no batch need hold every feature
-    _cache: dict[str, object] = field(default_factory=dict, init=False, repr=False, compare=False)
+    _cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
     def keys(self) -> Array:
         if "keys" not in self._cache:
             self._cache["keys"] = _keys(self.names)
-        return self._cache["keys"]  # type: ignore[return-value]
+        return self._cache["keys"]
 
     @property
     def places(self) -> dict[Hashable, int]:
         if "places" not in self._cache:
             self._cache["places"] = {name: place for place, name in enumerate(self.names)}
-        return self._cache["places"]  # type: ignore[return-value]
+        return self._cache["places"]
+
+    def read_row(self, x: Mapping[Any, Any]) -> Array | None:
+        """The values of a dict with just these features, in order, if all are ordinary numbers.
+
+        Most rows of a loop are like that, and need none of the work that any others get.
+        """
+        if "row" not in self._cache:
+            self._cache["row"] = list(self.names), f"{len(self.names)}d"
+        names, layout = self._cache["row"]
+        if type(x) is not dict or list(x) != names:
+            return None
+        try:
+            row = np.frombuffer(struct.pack(layout, *x.values()))
+        except (struct.error, TypeError, ValueError, OverflowError):
+            return None
+        return row if math.isfinite(np.vdot(row, row)) else None
 
     def unknown(self, table: Table) -> Sequence[Hashable]:
         """The table's features that are not among these."""

@@ -11,7 +11,7 @@ from typing import Any, Literal, Self
 
 from river import base, compose
 
-from streamsc._arrays import Array
+from streamsc._arrays import NO_CLUSTER, Array
 from streamsc._coding.coders import LRR, LSR, SSC
 from streamsc._columns.answers import as_column, as_frame, atom_names
 from streamsc._columns.table import as_weights, from_dict, from_many
@@ -156,7 +156,10 @@ class StreamSC(base.Clusterer):
 
     def learn_one(self, x: Mapping[Any, Any], w: float = 1.0) -> None:
         """Learn a row, as if `w` times. An absent feature is zero; None and NaN are unknown."""
-        self._model.learn(from_dict(x), None if type(w) is float and w == 1 else as_weights(w, 1))
+        if type(w) is not float or w != 1:
+            self._model.learn(from_dict(x), as_weights(w, 1))
+        elif not self._model.learn_plain_row(x):
+            self._model.learn(from_dict(x))
 
     def learn_many(self, X: Any, w: Any = None) -> None:
         """Learn an Arrow batch or table, an array, a sparse matrix, or a pandas or Polars frame."""
@@ -168,6 +171,8 @@ class StreamSC(base.Clusterer):
 
         It is -1 before there are any clusters, and for a row with no usable value.
         """
+        if level is None and (label := self._model.label_plain_row(x)) != NO_CLUSTER:
+            return label
         return int(self._model.labeller.label(from_dict(x), level)[0])
 
     def predict_many(self, X: Any, level: int | None = None) -> Any:

@@ -155,11 +155,14 @@ class Predictor:
         """The labels of `predict`, without the work that only the scores need."""
         if self.label_outliers:
             return self.predict(rows).labels
-        count = rows.values.shape[0]
-        if count == 1:
-            return self._label_row(self.preparation.apply(rows))
         labels = self._in_parts(self._label_batch, rows, screened=bool(self.clusters.screen))
         return labels[0] if len(labels) == 1 else np.concatenate(labels)
+
+    def label_row(self, row: Array, keys: Array) -> int:
+        """The label of one complete row, or -1 if it must go to `label`."""
+        row = self.preparation.apply_to_row(row, keys)
+        position = NO_CLUSTER if self.label_outliers else self._shortcuts.of_row(row)
+        return NO_CLUSTER if position == NO_CLUSTER else self.ids.item(position)
 
     def transform(self, rows: Rows) -> Array:
         """The codes of the rows, each row scaled to length one first."""
@@ -171,14 +174,8 @@ class Predictor:
     def _shortcuts(self) -> Shortcuts:
         return Shortcuts(self.encoder, self.clusters)
 
-    def _label_row(self, rows: Array) -> Array:
-        whole = rows.shape[1] == self.encoder.width
-        position = self._shortcuts.of_row(rows[0]) if whole else NO_CLUSTER
-        return self._label_in_full(rows) if position == NO_CLUSTER else self.ids[[position]]
-
     def _label_batch(self, rows: Array) -> Array:
-        whole = rows.shape[1] == self.encoder.width
-        if not whole or (positions := self._shortcuts.of_batch(rows)) is None:
+        if (positions := self._shortcuts.of_batch(rows)) is None:
             return self._label_in_full(rows)
         labels, unsure = self.ids[positions], np.flatnonzero(positions == NO_CLUSTER)
         if len(unsure):

@@ -12,19 +12,27 @@ from streamsc._coding.encoder import Encoder
 from streamsc._coding.geometry import LARGEST, SMALLEST
 from streamsc._labelling.clusters import Clusters
 
+_SHORTEST, _LONGEST = SMALLEST**0.5, LARGEST**0.5
+
 
 class Shortcuts:
     def __init__(self, encoder: Encoder, clusters: Clusters) -> None:
-        self._geometry, self._basis = encoder.geometry, encoder.dictionary.basis
+        self._geometry, self._width, basis = (
+            encoder.geometry,
+            encoder.width,
+            encoder.dictionary.basis,
+        )
         self._screen, mixture = clusters.screen, clusters.mixture
-        rank, _, self._depth = mixture.directions.shape
+        rank, count, depth = mixture.directions.shape
         self._directions, self._volumes = mixture.directions.reshape(rank, -1), mixture.volumes
+        self._by_cluster = (count, depth)
+        self._basis = basis
         if self._screen:
-            self._scoring = np.ascontiguousarray(self._basis @ self._screen.weights.T)
+            self._scoring = np.ascontiguousarray(basis @ self._screen.weights.T)
 
     def of_batch(self, rows: Array) -> Array | None:
         """The positions that the screen is sure of, in one thin product. None without a screen."""
-        if not self._screen:
+        if not self._screen or rows.shape[1] != self._width:
             return None
         lifted, lengths, missing = self._geometry.lift(rows)
         scores = np.ascontiguousarray((lifted @ self._scoring).T)
@@ -35,21 +43,21 @@ class Shortcuts:
 
     def of_row(self, row: Array) -> int:
         """The position of a complete row of ordinary size, in as few calls to NumPy as can be."""
-        centre, scale = self._geometry.centre, self._geometry.scale
-        row = row if centre is None else row - centre
-        size = math.sqrt(np.vdot(row, row)) / scale
-        length = size if centre is None else math.hypot(size, 1)
-        if not SMALLEST < length * length < LARGEST:
+        if len(row) != self._width:
             return NO_CLUSTER
-        z = (row / scale / length).astype(np.float32).dot(self._basis[: len(row)])
+        centre, scale = self._geometry.centre, self._geometry.scale
         if centre is not None:
-            z += self._basis[-1] / length
+            row = np.concatenate((row - centre, (scale,)))
+        size = math.sqrt(np.vdot(row, row))
+        if not _SHORTEST < size / scale < _LONGEST:
+            return NO_CLUSTER
+        lifted = (row / size).astype(np.float32)
         if self._screen:
-            scores = self._screen.weights.dot(z).tolist()
+            scores = lifted.dot(self._scoring).tolist()
             second, best = sorted(scores)[-2:]
             if best - second > self._screen.margin:
                 return scores.index(best)
-        z = z.astype(self._directions.dtype, copy=False)
-        along = z.dot(self._directions).reshape(-1, self._depth)
+        z = lifted.dot(self._basis).astype(self._directions.dtype, copy=False)
+        along = z.dot(self._directions).reshape(self._by_cluster)
         residuals = np.maximum(z.dot(z) - np.vecdot(along, along), 1e-12)
         return int((residuals * self._volumes).argmin())

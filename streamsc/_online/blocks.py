@@ -16,6 +16,7 @@ from streamsc._coding.preparation import Preparation, Rows
 # A thinned block is long, so its newest rows are checked for a change after every so many.
 GLANCE = 500
 _PICKS_AT_ONCE = 1 << 14
+_ONE = np.ones(1)
 
 
 class Arrivals(NamedTuple):
@@ -58,6 +59,14 @@ class Block:
             values, weights = values[picks], weights[picks]
         self.parts.append(np.array(preparation.apply(Rows(values, rows.keys)), order="C"))
         self.weights.append(weights.copy())
+
+    def add_row(self, row: Array, keys: Array, preparation: Preparation) -> None:
+        """`add` for one row of weight one, whose memory nobody else has."""
+        page, place = divmod(self.end, _PICKS_AT_ONCE)
+        self.end += 1
+        if self.stride == 1 or _page(page, self.stride)[place]:
+            self.parts.append(preparation.apply_to_row(row, keys)[None])
+            self.weights.append(_ONE)
 
     @property
     def pause(self) -> int:

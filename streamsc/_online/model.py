@@ -4,13 +4,14 @@ import contextlib
 import sys
 import threading
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 
-from streamsc._arrays import Array
+from streamsc._arrays import NO_CLUSTER, Array
 from streamsc._coding.preparation import WIDEST, Preparation, Rows
 from streamsc._columns.features import Features
 from streamsc._columns.table import Table
@@ -175,6 +176,24 @@ class Model:
                     verdicts.append(verdict)
                     start += room
         return Verdict.join(verdicts) if ask else _NOTHING
+
+    def learn_plain_row(self, x: Mapping[Any, Any]) -> bool:
+        """Learn a dict quickly, if it is a plain one and has only to wait for its block."""
+        with self.lock:
+            phase, features = self.phase, self.features
+            if type(phase) is not Running or phase.room < 2:
+                return False
+            if (row := features.read_row(x)) is None:
+                return False
+            phase.block.add_row(row, features.keys, phase.predictor.preparation)
+        return True
+
+    def label_plain_row(self, x: Mapping[Any, Any]) -> int:
+        """The label of a plain dict, quickly. -1 leaves the row to `labeller`."""
+        predictor, features = self.phase.predictor, self.features
+        if predictor is None or (row := features.read_row(x)) is None:
+            return NO_CLUSTER
+        return predictor.label_row(row, features.keys)
 
     def recluster(self, ask: Ask | None = None) -> Verdict:
         """Recluster with every row so far. If this ends the warm-up, label it as `learn` does."""

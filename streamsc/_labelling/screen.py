@@ -13,7 +13,7 @@ import numpy as np
 from streamsc._arrays import NO_CLUSTER, Array, groups, inner, membership
 
 # It may overrule the mixture on this share of the points, and on ten times that of any one cluster.
-_DISSENT = 1e-3
+_DISSENT = 1.5e-3
 # Fewer points than this could not show so small a share, and it must answer for this many of them.
 _FEWEST_POINTS, _WORTHWHILE = 5000, 0.7
 

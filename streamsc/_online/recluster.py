@@ -27,7 +27,7 @@ _Result = TypeVar("_Result")
 # Up to this many points, exact search is quicker than building an index.
 _EXACT_POINTS = 6000
 # Clusters that lose this share of their edges may be mere pieces of one, as in a sorted file.
-_BLURRED = 0.1
+_BLURRED = 0.05
 
 
 @dataclass(frozen=True)

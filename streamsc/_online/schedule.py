@@ -19,7 +19,8 @@ _LONGEST_WAIT = 100
 # The shortest block and the shortest wait. After a change, the waits start again from here.
 STEP = 50
 # While the stream moves, the wait is this share of the points, which bounds the cost of a row.
-_MOVING_WAIT = 0.1
+# The share grows in proportion once the sample is large.
+_MOVING_WAIT, _LARGE_SAMPLE = 0.1, 2000
 # An old model spares itself: it waits this share of its age, up to so many rows.
 _AGE_SHARE, _LONGEST_REST = 0.01, 1000
 # A recluster runs in the background, and takes effect this share of its wait later. Users who set
@@ -61,9 +62,12 @@ class Schedule:
         """What to do, with so many points retained. The dearer a recluster, the longer the rest."""
         rest, waited = max(STEP, _MOVING_WAIT * points), now - self.last
         rested = now - self.changed_at >= max(rest, min(_AGE_SHARE * now, _LONGEST_REST))
-        if rested and alarms.stale:
-            return Action.REFRESH
-        if (rested and alarms.misfit) or (motion.since and waited >= max(rest, _AGE_SHARE * now)):
+        if rested and any(alarms):
+            return Action.REFRESH if alarms.stale else Action.REACT
+        # A moving stream whose sample has grown large is one whose past is worth keeping, as in a
+        # sorted file. Without an alarm, there is little hurry.
+        rest = max(rest * min(max(points / _LARGE_SAMPLE, 1), 1 / _MOVING_WAIT), _AGE_SHARE * now)
+        if motion.since and waited >= rest:
             return Action.REACT
         if motion.unsteady and waited >= max(
             rest, _MOVING_WAIT * (now - self.origin), 3 * _AGE_SHARE * now

@@ -7,7 +7,7 @@ demo: .venv/core
 	$(BIN)/streamsc demo
 
 test: .venv/dev
-	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist worksteal
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
 
 # Every `name>=version` in pyproject.toml becomes `name==version`, in an environment of its own.
 test-oldest: | .venv/made
@@ -15,7 +15,7 @@ test-oldest: | .venv/made
 	grep -oE '[a-z-]+(\[[a-z,]+\])?>=[0-9.]+(post[0-9])?' pyproject.toml \
 	  | sed -E 's/(\[.*\])?>=/==/' > .venv/oldest/versions.txt
 	.venv/oldest/bin/pip install -q -c .venv/oldest/versions.txt -e ".[dev]"
-	.venv/oldest/bin/pytest -q -n 2 --dist worksteal
+	.venv/oldest/bin/pytest -q -n 3 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .

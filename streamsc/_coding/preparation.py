@@ -92,6 +92,10 @@ class Preparation:
         reduction = Reduction(int(width), int(rng.integers(2**62)), examples, rows.keys)
         return replace(unreduced, reduction=reduction)
 
+    @property
+    def n_scaled(self) -> int:
+        return 0 if self.scales is None else len(self.scales)
+
     def apply(self, rows: Rows) -> Array:
         values = self._scale(rows.values)
         return self.reduction.apply(Rows(values, rows.keys)) if self.reduction else dense(values)

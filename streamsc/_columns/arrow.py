@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from streamsc._arrays import Array
+from streamsc._columns.plain import LISTS
 from streamsc.errors import DataError
 
 _PLAIN = (pa.float32(), pa.float64())
@@ -25,8 +26,7 @@ def is_number(kind: pa.DataType) -> bool:
 
 def is_vector(kind: pa.DataType) -> bool:
     """Whether a column of this type holds a list of numbers in each row."""
-    lists = (pa.ListType, pa.LargeListType, pa.FixedSizeListType)
-    return isinstance(kind, lists) and is_number(kind.value_type)
+    return isinstance(kind, LISTS) and is_number(kind.value_type)
 
 
 def arrow_matrix(table: pa.Table | pa.RecordBatch) -> tuple[Array, bool]:

@@ -32,8 +32,8 @@ def plain_table(table: _Table) -> _Table:
     if _SIMPLE.issuperset(table.schema.types):
         return table
     columns = list(zip(table.schema.names, map(plain, table.columns), strict=True))
-    while (inner := envelope({name for name, _ in columns})) and _fields(dict(columns)[inner]):
-        columns = _fields(dict(columns)[inner])
+    while (inner := envelope(set(dict(columns)))) and (opened := _fields(dict(columns)[inner])):
+        columns = opened
     taken = {name for name, _ in columns}
     columns += [pair for column in columns for pair in _nested(*column) if pair[0] not in taken]
     return table.from_arrays([array for _, array in columns], names=[name for name, _ in columns])

@@ -84,12 +84,13 @@ def _from_columns(table: pa.Table | pa.RecordBatch, names: list[Hashable] | None
     """The one column of vectors if there is one, or else every column."""
     table = plain_table(table)
     others = [place for place, kind in enumerate(table.schema.types) if not is_number(kind)]
-    found = [place for place in others if apparent_width(table.column(place))]
+    widths = {place: apparent_width(table.column(place)) for place in others}
+    found = [place for place in others if widths[place]]
     if len(found) != 1 or (table.num_columns == 1 and is_vector(table.schema.types[0])):
         values, named = arrow_matrix(table)
         return Table(values, (names or table.schema.names) if named else None)
     name = table.schema.names[found[0]]
-    if apparent_width(table.column(found[0])) <= table.num_columns - len(others):
+    if widths[found[0]] <= table.num_columns - len(others):
         raise DataError(f"pass either the list column {name!r} or the numeric columns, not both")
     rows, faults, _ = decode(table.column(found[0]), name)
     if faults:

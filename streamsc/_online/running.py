@@ -282,9 +282,8 @@ class Running:
         )
         self.history.note(Event("refresh", now))
         self.recluster_seconds = fitted.result.seconds
-        rescaled = fitted.preparation.scales is not None and len(fitted.preparation.scales) > len(
-            before.preparation.scales if before.preparation.scales is not None else ()
-        )
+        # Rows that were scaled before new columns were standardised cannot be used again.
+        rescaled = fitted.preparation.n_scaled > before.preparation.n_scaled
         recent = [] if rescaled else self.detector.recent
         late = points.take(points.alive & (points.numbers >= fitted.now) & (not rescaled))
         if len(late):
@@ -298,13 +297,14 @@ class Running:
 
     def _report_drift(self) -> None:
         event, refresh = Event("drift", self.n_seen), self.setup.settings.refresh_dictionary
-        self.history.note(
-            event, logging.INFO if refresh and (self.first or refresh != "auto") else logging.DEBUG
-        )
-        if not refresh:
-            logger.warning("%s; refresh_dictionary (--refresh-dictionary) would follow them", event)
-        elif refresh == "auto" and not self.first:
+        if refresh and (self.first or refresh != "auto"):
+            self.history.note(event, logging.INFO)
+            return
+        self.history.note(event, logging.DEBUG)  # since the warning says the same
+        if refresh:
             logger.warning("%s; labels will come from a new one, and codes from the first", event)
+        else:
+            logger.warning("%s; refresh_dictionary (--refresh-dictionary) would follow them", event)
 
 
 _NOTHING = Verdict.unknown(0)

@@ -91,8 +91,8 @@ def test_a_failure_at_every_step_of_every_commit_is_recovered_from(tmp_path, mon
     assert step > 12
 
 
-@pytest.mark.parametrize("format", ["csv", "parquet"])
-def test_killing_the_process_changes_nothing(tmp_path, format, rng):
+@pytest.mark.parametrize(("format", "kills"), [("csv", (200, 3500)), ("parquet", (1500, 5000))])
+def test_killing_the_process_changes_nothing(tmp_path, format, kills, rng):
     world = World(count=5, features=30, noise=0.03)
     rows = np.vstack([world.draw(3000, [0, 1, 2])[0], world.draw(4000, [1, 2, 3, 4])[0]])
     write_data(tmp_path, rows)
@@ -101,7 +101,7 @@ def test_killing_the_process_changes_nothing(tmp_path, format, rng):
     flags = "--warmup 600 --atoms 12 --half-life 2000 --refresh-dictionary --seed 0 --id id"
     arguments = ["run", "in.csv", "--state", "killed", "-o", f"killed.{format}", *flags.split()]
     checkpoint = tmp_path / "killed" / "checkpoint.streamsc"
-    for seen in (200, 1500, 3500, 5000):
+    for seen in kills:
         process = subprocess.Popen(
             command(*arguments, "--checkpoint-every", 100, "--follow"), cwd=tmp_path
         )

@@ -18,6 +18,7 @@ from tests.support import accuracy, arrow, csv_text, names, planted, read_csv, s
 from tests.test_text import TICKETS, topics_in
 from tests.test_text import Y as TOPIC_OF_TICKET
 
+dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")
 dd = pytest.importorskip("dask.dataframe")
 X, Y = planted(3000, noise=0.1)
@@ -30,7 +31,9 @@ def new_model():
 
 @pytest.fixture(scope="module")
 def client():
-    with cluster.connect("local") as client:
+    # The others would try to reach a killed worker for half a minute.
+    impatient = dask.config.set({"distributed.comm.timeouts.connect": "5s"})
+    with impatient, cluster.connect("local") as client:
         yield client
 
 

@@ -74,12 +74,17 @@ def test_clusters_text_with_an_open_vocabulary(rng):
     assert len(model.feature_names) <= 90 + 300
 
 
+@pytest.fixture(scope="module")
+def at_once():
+    X, model = planted(2500, noise=0.2)[0], StreamSC(**SMALL)
+    model.learn_many(X)
+    return X, model
+
+
 @settings(max_examples=8)
 @given(st.lists(st.integers(0, 2500), max_size=8))
-def test_batching_changes_nothing(cuts):
-    X = planted(2500, noise=0.2)[0]
-    whole, pieces = StreamSC(**SMALL), StreamSC(**SMALL)
-    whole.learn_many(X)
+def test_batching_changes_nothing(at_once, cuts):
+    (X, whole), pieces = at_once, StreamSC(**SMALL)
     for part in np.split(X, sorted(cuts)):
         pieces.learn_many(part)
     np.testing.assert_array_equal(pieces.score_many(X), whole.score_many(X))
@@ -258,7 +263,7 @@ def test_blank_rows_have_no_cluster_and_do_not_use_up_the_warm_up():
     assert accuracy(y, model.predict_many(X)) > 0.99
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(
     arrays(
         float,

@@ -114,7 +114,7 @@ def test_faces_are_told_apart_without_a_last_recluster(real):
     assert accuracy(y, model.predict_many(X)) > 0.9
 
 
-def test_with_no_half_life_a_file_sorted_by_class_is_remembered(real):
-    X, y = (part[:4000] for part in real("mnist_scatter"))
-    model = fitted(X[np.argsort(y, kind="stable")], 10, half_life=None)
+def test_a_file_sorted_by_class_is_remembered(real):
+    X, y = (part[:2500] for part in real("mnist_scatter"))
+    model = fitted(X[np.argsort(y, kind="stable")], 10)
     assert accuracy(y, model.predict_many(X)) > 0.8

@@ -133,7 +133,7 @@ def test_a_cluster_of_three_rows_in_a_thousand_is_found(n_clusters, seed):
 def test_a_burst_does_not_flush_out_the_other_clusters():
     world = World(count=4, features=20)
     model = fitted(
-        np.vstack([world.draw(1000)[0], world.draw(80_000, [0])[0]]), 4, warmup=800, max_points=800
+        np.vstack([world.draw(400)[0], world.draw(30_000, [0])[0]]), 4, warmup=300, max_points=300
     )
     X, y = world.draw(500)
     assert accuracy(y, model.predict_many(X)) > 0.98

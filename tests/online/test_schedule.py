@@ -57,3 +57,10 @@ def test_a_change_starts_the_schedule_again_whatever_the_recluster_found():
 def test_what_is_seen_is_acted_on_after_a_rest(now, alarms, motion, action):
     schedule = Schedule(changed_at=5000, last=5000, due=20_000)
     assert schedule.next_action(now, 5000, alarms, motion) is action
+
+
+@pytest.mark.parametrize(("points", "wait"), [(1000, 100), (2000, 200), (10_000, 5000)])
+def test_a_moving_stream_waits_longer_the_more_of_it_is_kept(points, wait):
+    schedule, moved = Schedule(last=points, due=10**9), Motion(True, since=1)
+    actions = [schedule.next_action(points + w, points, Alarms(), moved) for w in (wait - 1, wait)]
+    assert actions == [Action.CONTINUE, Action.REACT]

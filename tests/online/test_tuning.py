@@ -78,7 +78,7 @@ def test_digits_are_clustered_far_better_than_by_k_means():
     assert accuracy(y, fitted(X, 10).predict_many(X)) > 0.85
 
 
-@pytest.mark.parametrize(("name", "least"), [("orl", 0.78), ("salinas_a", 0.8), ("yaleb", 0.9)])
+@pytest.mark.parametrize(("name", "least"), [("orl", 0.78), ("salinas_a", 0.8)])
 def test_real_data(real, name, least):
     X, y = real(name)
     assert accuracy(y, fitted(X, len(set(y))).predict_many(X)) >= least

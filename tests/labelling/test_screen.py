@@ -1,0 +1,88 @@
+"""The quick ways to a label give the labels of the long way."""
+
+import copy
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from streamsc import StreamSC, streaming
+from streamsc._labelling.screen import Screen
+from streamsc.errors import DataError
+from tests.support import SMALL, arrow, csv_text, dicts, fitted, planted, read_csv
+
+
+def touching_blobs(rows, seed):
+    rng = np.random.default_rng(seed)
+    return 2.6 * np.eye(4, 8)[rng.integers(4, size=rows)] + 0.6 * rng.normal(size=(rows, 8))
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["linear", "affine"])
+def screened(request):
+    model = StreamSC(4, warmup=5200, affine=request.param, seed=0)
+    model.learn_many(arrow(touching_blobs(5200, 0)))
+    assert model._model.predictor.clusters.screen
+    return model
+
+
+def test_the_screen_answers_for_most_rows_and_seldom_overrules_the_mixture(screened):
+    predictor = screened._model.predictor
+    embedded, screen = predictor.embed(touching_blobs(20_000, 1)), predictor.clusters.screen
+    answers = screen.decide(screen.weights @ embedded.coordinates.T)
+    likeliest = predictor.clusters.mixture.assign(embedded).clusters
+    assert 0.7 < np.mean(answers >= 0) < 1
+    assert np.mean((answers >= 0) & (answers != likeliest)) < 0.004
+
+
+def test_there_is_no_screen_for_subspaces_that_hold_both_signs():
+    X, y = planted(6000)
+    assert Screen.fit((X / np.linalg.norm(X, axis=1)[:, None]).astype(np.float32), y) is None
+
+
+def test_every_front_gives_a_row_the_same_label(screened, tmp_path):
+    X = touching_blobs(3000, 2)
+    X[::50, 3] = np.nan
+    labels, ids = screened.predict_many(X), np.array(sorted(screened.subspaces))
+    assert [screened.predict_one(x) for x in dicts(X)] == labels.tolist()
+    assert (ids[screened.predict_proba_many(X).argmax(axis=1)] == labels).all()
+    assert (screened.predict_many(X, level=screened.levels.index(4)) == labels).all()
+    screened.save(tmp_path / "model")
+    assert StreamSC.load(tmp_path / "model")._model.predictor.clusters.screen
+    (tmp_path / "in.csv").write_text(csv_text(X))
+    streaming.predict(tmp_path / "in.csv", tmp_path / "out.csv", state=tmp_path / "model")
+    assert [int(row["cluster"]) for row in read_csv(tmp_path / "out.csv")] == labels.tolist()
+
+
+@pytest.fixture(
+    scope="module", params=[{}, {"affine": True, "standardize": True}, {"reduce_dim": 9}]
+)
+def small(request):
+    return fitted(arrow(planted(300, noise=0.1)[0]), 3, warmup=300, **request.param)
+
+
+@given(st.integers(0, 99), st.sampled_from([0, 1e-200, 1e-15, 1, 1e15, 1e200]))
+def test_a_lone_row_of_any_size_is_labelled_as_in_a_batch(small, seed, size):
+    X = size * np.random.default_rng(seed).normal(size=(5, 12))
+    assert [small.predict_one(x) for x in dicts(X)] == small.predict_many(X).tolist()
+
+
+def test_a_plain_dict_is_refused_like_any_other(small):
+    model, row = copy.deepcopy(small), dicts(np.ones((1, 12)))[0]
+    for bad, cause in [(np.inf, "infinite"), ("1", "not a number")]:
+        for call in (model.learn_one, model.predict_one):
+            with pytest.raises(DataError, match=f"'x3' is .*{cause}"):
+                call(row | {"x3": bad})
+    assert model.n_seen == small.n_seen
+
+
+def test_a_thinned_stream_is_learned_alike_from_dicts_and_batches():
+    X, options = planted(6000, noise=0.1)[0], SMALL | {"max_points": 100, "standardize": True}
+    by_rows, whole = StreamSC(**options), StreamSC(**options)
+    for x in dicts(X):
+        by_rows.learn_one(x)
+    whole.learn_many(arrow(X))
+    assert whole._model.running.block.stride > 4
+    for model in (by_rows, whole):
+        model.recluster()
+    np.testing.assert_array_equal(by_rows.score_many(X), whole.score_many(X))

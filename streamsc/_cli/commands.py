@@ -29,7 +29,8 @@ from streamsc.errors import ConnectorError
 @click.option(
     "--text",
     metavar="COL",
-    help="Describe clusters by this text, and cluster it if there are no vectors (extra text).",
+    help="Describe clusters by this text, and cluster it if there are no vectors (extra text). "
+    "For a .txt file with a text on each line, give any name.",
 )
 @click.option("--weight", metavar="COL", help="Count each row as this many.")
 @click.option(

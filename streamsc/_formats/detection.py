@@ -11,6 +11,7 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from streamsc import _limits as limits
+from streamsc._columns.choice import Columns
 from streamsc._columns.plain import plain_table
 from streamsc._formats.arff import sniff_arff
 from streamsc._formats.arrow_ipc import ARROW
@@ -26,6 +27,7 @@ from streamsc._formats.lines import Lines, Parser
 from streamsc._formats.numpy_files import NPY, NPZ
 from streamsc._formats.options import TextOptions
 from streamsc._formats.parquet import PARQUET
+from streamsc._formats.plain_text import sniff_plain_text
 from streamsc._formats.streams import Stream, as_utf8, decompressed
 from streamsc.errors import DataError
 
@@ -68,7 +70,7 @@ def read_stream(
     # A compressed stream that is cut short raises, so one that ends is whole.
     lines = Lines(as_utf8(stream, options.encoding), cursor, finished=finished or stream is not raw)
     if "dialect" not in cursor:
-        yield from _find_dialect(lines, name, cursor, options)
+        yield from _find_dialect(lines, name, cursor, options, context._columns)
     if "dialect" in cursor:
         yield from lines.batches(_parser(cursor["dialect"], name, context), name, context)
 
@@ -83,7 +85,7 @@ def _parser(dialect: Dialect | None, name: str, context: Context) -> Parser:
 
 
 def _find_dialect(
-    lines: Lines, name: str, cursor: dict[str, Any], options: TextOptions
+    lines: Lines, name: str, cursor: dict[str, Any], options: TextOptions, columns: Columns
 ) -> Iterator[Batch]:
     """Set the cursor's dialect (None for JSON), unless the stream ends before its first row."""
     deadline = time.monotonic() + _PATIENCE_SECONDS
@@ -91,6 +93,9 @@ def _find_dialect(
         sample = lines.sample()
         enough = lines.at_end or lines.well_stocked or sample.count(b"\n") >= _ENOUGH_LINES
         if enough or time.monotonic() > deadline:
+            if plain := sniff_plain_text(sample, name, options, columns):
+                cursor["dialect"] = plain
+                return
             if _is_json(sample, name):
                 cursor["dialect"] = None
                 return

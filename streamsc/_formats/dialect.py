@@ -35,7 +35,7 @@ class Dialect(TypedDict):
     names: list[str]
     kinds: list[Kind]
     widths: NotRequired[dict[str, int]]  # of packed vectors
-    style: NotRequired[str]  # "aligned", "arff" or "libsvm"
+    style: NotRequired[str]  # "aligned", "arff", "libsvm" or "lines"
 
 
 def sniff(sample: bytes, options: TextOptions) -> tuple[Dialect, int] | None:

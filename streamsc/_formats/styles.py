@@ -1,16 +1,19 @@
 """Lines that are nearly CSV, rewritten as CSV. Each line stays one line."""
 
 import re
+from collections.abc import Callable
 
 _TOKEN = re.compile(rb'"[^"]*"(?=\s|$)|\S+')
 _SINGLE_QUOTED = re.compile(rb"""("[^"]*")|'((?:[^'\\]|\\.)*)'""")
 
 
 def restyle(block: bytes, style: str, width: int = 0) -> bytes:
-    lines = block.split(b"\n")
-    return b"\n".join(
-        _aligned(line) if style == "aligned" else _arff(line, width) for line in lines
-    )
+    styles: dict[str, Callable[[bytes], bytes]] = {
+        "aligned": _aligned,
+        "arff": lambda line: _arff(line, width),
+        "lines": lambda line: _quoted(line.strip()),
+    }
+    return b"\n".join(map(styles[style], block.split(b"\n")))
 
 
 def _aligned(line: bytes) -> bytes:

@@ -1,0 +1,33 @@
+"""A text on each line, read as a table of one column."""
+
+import logging
+import re
+
+from streamsc._columns.choice import Columns, simplify
+from streamsc._formats.dialect import Dialect
+from streamsc._formats.options import TextOptions
+
+logger = logging.getLogger("streamsc")
+
+_NAME = re.compile(r"\.txt(\.\w+)?$", re.IGNORECASE)
+_JSON_OBJECT = re.compile(rb'\s*\{\s*"')
+
+
+def sniff_plain_text(
+    sample: bytes, name: str, options: TextOptions, columns: Columns
+) -> Dialect | None:
+    """For a `.txt` file whose text is asked for, unless something says that it is a table."""
+    text = columns.text
+    if not (text and sample.strip() and _NAME.search(name)) or _JSON_OBJECT.match(sample):
+        return None
+    # A number is the name of a column in a table with no header, such as one of word vectors.
+    if text.isdigit() or columns.wanted or options.delimiter or options.header:
+        return None
+    if _is_header(sample.lstrip().partition(b"\n")[0].decode(errors="replace"), text):
+        return None
+    logger.info("%s has no column %r, so each of its lines is one text", name, text)
+    return Dialect(delimiter=",", decimal=".", names=[text], kinds=["text"], style="lines")
+
+
+def _is_header(line: str, column: str) -> bool:
+    return simplify(column) in (simplify(cell.strip('"\r ')) for cell in re.split("[\t;|,]", line))

@@ -1,0 +1,33 @@
+import pytest
+
+from streamsc._columns.choice import Columns
+from streamsc._formats.batch import Context
+from streamsc.streaming import open_source
+
+LINES = ["[1] Hello, it is late", '"Never closed, it says', "# 12\t5", "1,234", "NA", "the body"]
+
+
+def texts_in(path, contents, column="body", **options):
+    path.write_bytes(contents.encode())
+    batches = list(open_source(path, **options).read(None, Context(_columns=Columns(text=column))))
+    assert not any(batch.rejects for batch in batches)
+    tables = [batch.table for batch in batches if batch.table]
+    return [text for table in tables for text in table[column].to_pylist()]
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\n\n"])
+def test_each_line_of_a_txt_file_is_one_text(tmp_path, end):
+    assert texts_in(tmp_path / "in.txt", end.join(LINES)) == LINES
+
+
+@pytest.mark.parametrize(
+    ("contents", "column", "options"),
+    [
+        ("key\tbody\n1\tlate\n2\tlost\n", "body", {}),
+        ('{"body": "late"}\n{"body": "lost"}\n', "body", {}),
+        ("late 0.5 0.1\nlost 0.2 0.7\n", "0", {}),
+        ("key:body\n1:late\n2:lost\n", "body", {"delimiter": ":"}),
+    ],
+)
+def test_a_txt_file_may_still_be_a_table(tmp_path, contents, column, options):
+    assert texts_in(tmp_path / "in.txt", contents, column, **options) == ["late", "lost"]

@@ -82,6 +82,7 @@ def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None
         else:
             summary = streaming.run(source, sink, model, **given, **supervision)
     console.voice_doubts(summary)
+    console.explain_no_rows(summary)
     console.summarise(summary)
     if summary.stopped and not given["follow"] and (given["two_pass"] or not given["state"]):
         raise click.Abort

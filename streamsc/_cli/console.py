@@ -86,6 +86,14 @@ def voice_doubts(summary: "Summary") -> None:
         logger.info("doubt: %s", doubt)
 
 
+def explain_no_rows(summary: "Summary") -> None:
+    if summary.model.n_seen and not (summary.rows or summary.rejected or summary.stopped):
+        logger.info(
+            "nothing is new since the state's checkpoint; to label the same rows again use "
+            "`streamsc predict`, and to learn them afresh use a new state folder"
+        )
+
+
 def summarise(summary: "Summary") -> None:
     from streamsc._insight.summary import shares
 
@@ -101,7 +109,7 @@ def summarise(summary: "Summary") -> None:
     listed = ", ".join(f"{cluster}: {share:.0%}" for cluster, share in sizes[:_LISTED_CLUSTERS])
     more = ", ..." if len(sizes) > _LISTED_CLUSTERS else ""
     parts.append(
-        f"{len(sizes)} cluster{'s' * (len(sizes) > 1)} ({listed}{more})"
+        f"the model has {len(sizes)} cluster{'s' * (len(sizes) > 1)} ({listed}{more})"
         if sizes
         else "no clusters yet"
     )

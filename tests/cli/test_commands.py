@@ -219,3 +219,16 @@ def test_an_interrupted_run_with_no_state_fails_and_replaces_nothing(tmp_path):
     assert (tmp_path / "out.csv").read_text() == "earlier"
     [partial] = tmp_path.glob("out.partial-*.csv")
     assert len(read_csv(partial)) >= 150
+
+
+@pytest.fixture
+def few(tmp_path):
+    """Rows enough to get a model, for tests of what is said."""
+    (tmp_path / "in.csv").write_text(csv_text(X[:12]))
+
+
+def test_a_run_that_finds_nothing_new_says_so(cli, few):
+    assert "nothing is new" not in cli("run in.csv --state s")[2]
+    said = cli("run in.csv --state s")[2]
+    assert "nothing is new" in said
+    assert "streamsc predict" in said

@@ -152,6 +152,7 @@ def inspect(state: Path, as_json: bool) -> None:
     from streamsc._report.inspection import state_overview
 
     facts = state_overview(*read_checkpoint(state))
+    facts["doubts"] = list(map(console.with_flags, facts["doubts"]))
     click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
 
 

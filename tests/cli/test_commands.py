@@ -232,3 +232,9 @@ def test_a_run_that_finds_nothing_new_says_so(cli, few):
     said = cli("run in.csv --state s")[2]
     assert "nothing is new" in said
     assert "streamsc predict" in said
+
+
+def test_doubts_name_flags_that_exist(cli, tmp_path):
+    (tmp_path / "in.csv").write_text(csv_text(X[:5]))
+    assert "give --clusters" in cli("run in.csv --state s")[2]
+    assert "give --clusters" in cli("inspect s")[1]

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from streamsc._cli import console, options
-from streamsc.errors import ConnectorError
+from streamsc.errors import ConnectorError, StateError
 
 
 @click.command()
@@ -147,11 +147,14 @@ def demo(state: str | None) -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 def inspect(state: Path, as_json: bool) -> None:
     """Show the clusters, settings and positions in a state folder or saved model."""
-    from streamsc._daemon.state import read_checkpoint
+    from streamsc._daemon.state import read_checkpoint, without_clusters
     from streamsc._insight.text import as_text
     from streamsc._report.inspection import state_overview
 
-    facts = state_overview(*read_checkpoint(state))
+    model, progress = read_checkpoint(state)
+    facts = state_overview(model, progress)
+    if not model.predictor:
+        facts["doubts"] = [without_clusters(state, model, progress)]
     facts["doubts"] = list(map(console.with_flags, facts["doubts"]))
     click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
 
@@ -169,12 +172,14 @@ def inspect(state: Path, as_json: bool) -> None:
 @click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
 def report(state: Path, output: Path, overwrite: bool) -> None:
     """Write one self-contained HTML page about a state folder or saved model (extra report)."""
-    from streamsc._daemon.state import read_checkpoint
+    from streamsc._daemon.state import read_checkpoint, without_clusters
     from streamsc._disk import write_atomically
     from streamsc._report.page import is_report, page
     from streamsc._saved.archive import CHECKPOINT
 
     saved = read_checkpoint(state)
+    if not saved[0].predictor:
+        raise StateError(without_clusters(state, *saved))
     if str(output) == "-":
         click.echo(page(*saved).encode(errors="replace"))
         return

@@ -10,7 +10,7 @@ from pathlib import Path
 from streamsc._columns.choice import Columns
 from streamsc._daemon import bookmark
 from streamsc._daemon.loop import Arrival, Loop, RunOptions
-from streamsc._daemon.state import Progress, agreed_details, read_checkpoint
+from streamsc._daemon.state import Progress, agreed_details, read_checkpoint, without_clusters
 from streamsc._estimators.stream import StreamSC
 from streamsc._formats.extraction import Extracted
 from streamsc._formats.json_values import ARRAY
@@ -54,7 +54,9 @@ def load_ready(path: Path, follow: bool, stop: threading.Event) -> tuple[Model, 
             model, progress = read_checkpoint(path)
             if model.predictor:
                 return model, progress
-        if not follow or stop.is_set():
+            if not follow:
+                raise StateError(without_clusters(path, model, progress))
+        if stop.is_set():
             raise StateError(f"the model in {path} is still warming up, and has no clusters yet")
         if not told:
             logger.info("waiting for the model in %s to finish its warm-up", path)

@@ -79,6 +79,17 @@ def read_checkpoint(path: Path, *, resuming: bool = False) -> tuple[Model, Progr
         return (resuming and resume) or model, RUN.load(run)
 
 
+def without_clusters(path: Path, model: Model, progress: Progress | None) -> str:
+    """Why there is nothing to label with or to show, though a daemon may be giving labels."""
+    why = f"the model in {path} is still warming up, and has no clusters yet"
+    if progress and not progress.clean:
+        return (
+            f"{why} as of its checkpoint at row {model.n_seen:,}; a run writes the next one "
+            "after --checkpoint-seconds, or when it is stopped"
+        )
+    return why
+
+
 def write_checkpoint(
     folder: Path, model: Model, progress: Progress, resume: Model | None = None
 ) -> None:

@@ -14,6 +14,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc import SSC, StreamSC, _cli
+from streamsc._columns.choice import Columns
+from streamsc._daemon.state import Progress, write_checkpoint
 from streamsc._online.settings import Settings
 from tests.support import (
     SMALL_FLAGS,
@@ -238,3 +240,10 @@ def test_doubts_name_flags_that_exist(cli, tmp_path):
     (tmp_path / "in.csv").write_text(csv_text(X[:5]))
     assert "give --clusters" in cli("run in.csv --state s")[2]
     assert "give --clusters" in cli("inspect s")[1]
+
+
+@pytest.mark.parametrize("line", ["predict in.csv --state .", "inspect .", "report . -o r.html"])
+def test_a_daemon_that_has_just_started_is_said_to_owe_a_checkpoint(cli, tmp_path, line):
+    write_checkpoint(tmp_path, StreamSC()._model, Progress(Columns(), clean=False))
+    _, out, err = cli(line)
+    assert "--checkpoint-seconds" in out + err

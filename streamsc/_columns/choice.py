@@ -22,6 +22,8 @@ _NUMERIC = ("number", "counter")
 VECTORS = ("list", "packed")
 # A shorter list beside text, or beside a longer one that is hidden, is likelier to be tags.
 _EMBEDDING = 8
+# So few numbers beside text are likelier to be notes on it than what is to be clustered.
+_FEW_FEATURES = 2
 _LABEL = re.compile(r"(class|label|target|category|cluster)(e?s| id)?|y true|ground truth")
 
 
@@ -148,6 +150,9 @@ class Columns:
         logger.info("features (%s): %s", "a list" if lists else len(chosen), _some(chosen))
         if left and not self.wanted:
             logger.info("left out: %s", _some([f"{name} ({kind})" for name, kind in left]))
+        has_text = any(kind == "text" for _, kind in offered)
+        if has_text and not (lists or self.text) and len(chosen) <= _FEW_FEATURES:
+            logger.info("to cluster a column of text instead, name it with --text")
         for name in chosen:
             if _LABEL.fullmatch(simplify(name)) and not self.wanted:
                 logger.warning("feature %r looks like a class label; use --id or --exclude", name)

@@ -247,3 +247,9 @@ def test_a_daemon_that_has_just_started_is_said_to_owe_a_checkpoint(cli, tmp_pat
     write_checkpoint(tmp_path, StreamSC()._model, Progress(Columns(), clean=False))
     _, out, err = cli(line)
     assert "--checkpoint-seconds" in out + err
+
+
+@pytest.mark.parametrize("flags", ["", "--features body"])
+def test_text_that_is_not_clustered_gets_a_hint(cli, tmp_path, flags):
+    (tmp_path / "in.csv").write_text("stars,body\n5,late\n1,lost\n4,fine\n")
+    assert "name it with --text" in cli(f"run in.csv {flags}")[2]

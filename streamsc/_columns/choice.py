@@ -170,7 +170,9 @@ class Columns:
         if unnamed and len(numbers) == self.width:
             return Selection(numbers, ids, False, None)
         if self.vector:
-            raise DataError(f"it has {len(numbers)} numeric columns, but rows have {self.width}")
+            raise DataError(
+                f"it has {len(numbers)} numeric columns, but the model takes {self.width}"
+            )
         return None
 
     def _take_in(self, unknown: Survey, finder: "_Finder") -> None:

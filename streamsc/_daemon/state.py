@@ -105,8 +105,11 @@ def remove_drafts(folder: Path) -> None:
 def check_agreement(given: Mapping[str, Any], stored: Mapping[str, Any], folder: Path) -> None:
     for name, value in given.items():
         if value != stored[name] and not (isinstance(value, str) and value == "auto"):
+            was = f"with {name}={stored[name]!r}, not {value!r}"
+            if stored[name] is None:
+                was = f"without {name}, not with {value!r}"
             raise StateError(
-                f"the state {folder} was made with {name}={stored[name]!r}, not {value!r}; "
+                f"the state {folder} was made {was}; "
                 "leave the option out, or use a new state folder"
             )
 

@@ -121,7 +121,10 @@ def _inheriting(found: Dialect, earlier: Dialect | None) -> Dialect:
 
 def _is_json(sample: bytes, name: str) -> bool:
     if _JSON_DOCUMENT.match(sample):
-        raise DataError("it is one JSON document; write one record per line (JSON Lines)")
+        raise DataError(
+            "it is one JSON document; write one record per line (JSON Lines), "
+            "as `jq -c '.[]'` does for an array"
+        )
     if _JSON_NAME.search(name):
         return True
     if b"\0" in sample.partition(b"\n")[0]:

@@ -81,7 +81,10 @@ class FileSink(Sink):
         taken = any(self.path.iterdir()) if self.path.is_dir() else self.path.exists()
         if position is None and taken and not context.overwrite:
             if _holds_labels(self.path):
-                raise ConnectorError(f"{self.path} has labels; choose another output, or move it")
+                raise ConnectorError(
+                    f"{self.path} has the labels of an earlier run; choose another output, "
+                    "or give --overwrite to discard them"
+                )
             raise ConnectorError(f"{self.path} exists; choose another output, or give --overwrite")
         self._inner = kind(self.path, self._format)
         self._inner.open(position, context)

@@ -77,7 +77,7 @@ class Listing:
             if any(not archive and os.path.exists(name) for name, archive in self._expand(pattern)):
                 continue
             if not _is_glob(pattern) and not os.path.exists(pattern):
-                raise ConnectorError(f"{pattern} does not exist")
+                raise ConnectorError(f"the source {pattern} does not exist")
             if not (follow and os.path.isdir(_root(pattern))):
                 raise ConnectorError(
                     f"there is no CSV, JSON Lines, Parquet or other data file in {pattern}"

@@ -118,6 +118,7 @@ def test_progress_is_drawn_on_a_terminal(tmp_path):
     ("line", "message"),
     [
         ("run absent.csv", "absent.csv does not exist"),
+        ("run in.csv out.csv", "the source out.csv"),
         ("run in.csv --clusters 0", "--clusters"),
         ("run in.csv --klusters 3", "--klusters"),
         ("run in.csv --alpha 5", "--coder ssc"),
@@ -253,3 +254,9 @@ def test_a_daemon_that_has_just_started_is_said_to_owe_a_checkpoint(cli, tmp_pat
 def test_text_that_is_not_clustered_gets_a_hint(cli, tmp_path, flags):
     (tmp_path / "in.csv").write_text("stars,body\n5,late\n1,lost\n4,fine\n")
     assert "name it with --text" in cli(f"run in.csv {flags}")[2]
+
+
+def test_a_refused_run_says_how_to_go_on(cli, few):
+    cli("run in.csv -o out.csv --state s")
+    assert "--overwrite to discard" in cli("run in.csv -o out.csv")[2]
+    assert "made without n_clusters, not with 3" in cli("run in.csv --state s -k 3")[2]

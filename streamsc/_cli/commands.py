@@ -9,8 +9,16 @@ import click
 from streamsc._cli import console, options
 from streamsc.errors import ConnectorError, StateError
 
+# \b keeps click from rewrapping the lines.
+_EXAMPLES = """\b
+Examples:
+  streamsc run vectors.npy -o labels.csv
+  streamsc run tickets.csv --text body --id ticket --state topics -o topics.csv
+  streamsc run kafka://host:9092/rows --follow --state state -o labels.csv
+"""
 
-@click.command()
+
+@click.command(epilog=_EXAMPLES)
 @options.connectors
 @click.option(
     "--exclude",
@@ -36,7 +44,11 @@ from streamsc.errors import ConnectorError, StateError
 @click.option(
     "--two-pass", is_flag=True, help="Learn the files first, then label with the final model."
 )
-@click.option("--state", metavar="DIR", help="Keep checkpoints here, and resume from them.")
+@click.option(
+    "--state",
+    metavar="DIR",
+    help="Keep checkpoints here, and resume from them. predict, inspect and report need it.",
+)
 @click.option(
     "--checkpoint-every",
     "checkpoint_rows",
@@ -117,6 +129,8 @@ def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[s
 def predict(log_format: str, log_level: str, **given: Any) -> None:
     """Label sources with a saved state, without changing it.
 
+    It reads the columns that the learner read, a --text that was embedded included.
+
     With --follow it picks up the learner's newer checkpoints, and on Kafka several such processes
     share the topic's partitions.
     """
@@ -132,7 +146,7 @@ def predict(log_format: str, log_level: str, **given: Any) -> None:
         raise click.Abort
 
 
-@click.command()
+@click.command(short_help="Cluster handwritten digits, to try it out.")
 @click.option("--state", metavar="DIR", help="Keep the state here, to try other commands on.")
 def demo(state: str | None) -> None:
     """Cluster scikit-learn's handwritten digits as a stream, and score the result."""
@@ -142,7 +156,7 @@ def demo(state: str | None) -> None:
     click.echo(run_demo(state))
 
 
-@click.command()
+@click.command(short_help="Show the clusters in a state folder or saved model.")
 @click.argument("state", metavar="DIR", type=Path)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 def inspect(state: Path, as_json: bool) -> None:
@@ -159,7 +173,7 @@ def inspect(state: Path, as_json: bool) -> None:
     click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
 
 
-@click.command()
+@click.command(short_help="Write an HTML page with a map of the clusters.")
 @click.argument("state", metavar="DIR", type=Path)
 @click.option(
     "--output",

@@ -11,8 +11,17 @@ from streamsc.errors import ParameterError
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
-COUNT = click.IntRange(min=1)
-POSITIVE = click.FloatRange(min=0, min_open=True)
+
+class _Whole(click.IntRange):
+    name = "whole number"  # click's "not a valid integer range" reads as if a range were wanted
+
+
+class _Real(click.FloatRange):
+    name = "number"
+
+
+COUNT = _Whole(min=1)
+POSITIVE = _Real(min=0, min_open=True)
 
 
 class _Registered(click.ParamType):  # type: ignore[type-arg]
@@ -65,7 +74,7 @@ model = _group(
         metavar="K",
         help="Number of clusters. [default: found from the data]",
     ),
-    option("--seed", type=click.IntRange(min=0), metavar="N", help="Makes the labels repeatable."),
+    option("--seed", type=_Whole(min=0), metavar="N", help="Makes the labels repeatable."),
     _switch("standardize", "Divide each column by its spread in the warm-up. [default: no]"),
     option(
         "--half-life",
@@ -76,7 +85,7 @@ model = _group(
     _switch(
         "refresh-dictionary",
         "Sketch a new dictionary when the stream leaves the old one. "
-        "[default: for labels, but not for codes]",
+        "[default: auto, whenever it is needed]",
     ),
     _switch("label-outliers", "Label -1 the rows that fit no cluster. [default: no]"),
     _switch("affine", "Whether subspaces may miss the origin. [default: from the warm-up]"),
@@ -84,11 +93,12 @@ model = _group(
         "--warmup",
         type=COUNT,
         metavar="ROWS",
-        help="Rows sketched before any label. [default: 2000, with provisional labels]",
+        help="Rows that the dictionary is made from, whose labels wait for it. "
+        "[default: 2000, and --follow gives provisional labels meanwhile]",
     ),
     option(
         "--max-points",
-        type=click.IntRange(min=2),
+        type=_Whole(min=2),
         metavar="ROWS",
         help="Rows retained for reclustering. [default: 10000]",
     ),
@@ -180,7 +190,11 @@ connectors = _group(
         metavar="COL",
         help="Copy this column to the output. Kafka has kafka_key, kafka_partition, kafka_offset.",
     ),
-    option("--levels", is_flag=True, help="Add the ids at six nested levels, coarse to fine."),
+    option(
+        "--levels",
+        is_flag=True,
+        help="Add the columns level_0 to level_5: nested clusters, from coarse to fine.",
+    ),
     option("--probability", is_flag=True, help="Add the chance that each label is right."),
     option(
         "--rejects",
@@ -220,7 +234,7 @@ connectors = _group(
 operation = _group(
     option(
         "--metrics-port",
-        type=click.IntRange(0, 65535),
+        type=_Whole(0, 65535),
         metavar="N",
         help="Serve /metrics and /health (extra metrics).",
     ),

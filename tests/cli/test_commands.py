@@ -120,6 +120,7 @@ def test_progress_is_drawn_on_a_terminal(tmp_path):
         ("run absent.csv", "absent.csv does not exist"),
         ("run in.csv out.csv", "the source out.csv"),
         ("run in.csv --clusters 0", "--clusters"),
+        ("run in.csv -k auto", "not a valid whole number"),
         ("run in.csv --klusters 3", "--klusters"),
         ("run in.csv --alpha 5", "--coder ssc"),
         ("run in.csv --id nope --state s", "'nope' is not there"),
@@ -260,3 +261,7 @@ def test_a_refused_run_says_how_to_go_on(cli, few):
     cli("run in.csv -o out.csv --state s")
     assert "--overwrite to discard" in cli("run in.csv -o out.csv")[2]
     assert "made without n_clusters, not with 3" in cli("run in.csv --state s -k 3")[2]
+
+
+def test_the_list_of_commands_cuts_no_sentence_short(cli):
+    assert "..." not in cli("--help")[1].partition("Commands:")[2]

@@ -106,28 +106,6 @@ def kafka(X: np.ndarray, folder: Path) -> None:
     report("Kafka, JSON", ours, "its parsing alone, with no broker", parsing)
 
 
-def latency(X: np.ndarray, folder: Path) -> None:
-    """Batches of 500 rows after the warm-up, arriving at a fixed rate, or as fast as they can."""
-    common.heading("Arrivals", "Median, ms", "99th percentile, ms", "Worst, ms", "Reclusters")
-    for rate, total in ((5000, 50_000), (None, 600_000)):
-        model = StreamSC(10, seed=0)
-        model.learn_many(X[:2000])
-
-        def arrivals(rate: int | None = rate, total: int = total) -> Any:
-            for batch in endless(X[2000:], total):
-                for part in common.batches(batch, 500):
-                    time.sleep(500 / rate if rate else 0)
-                    yield part
-
-        times = 1000 * np.quantile(latencies(model, arrivals()), [0.5, 0.99, 1])
-        title = f"{rate:,} rows/s" if rate else "back to back"
-        common.row(
-            f"{title}, {total:,} rows",
-            *(f"{t:.0f}" for t in times),
-            model._model.history.reclusters - 1,
-        )
-
-
 def memory(X: np.ndarray, folder: Path) -> None:
     """A whole `streamsc run` process on Parquet files of 70,000 rows each."""
     (folder / "many").mkdir()
@@ -160,7 +138,7 @@ def memory(X: np.ndarray, folder: Path) -> None:
         common.row(f"{count:,} rows", f"{int(printed.split()[1]) / 1024:.0f}", f"{each:.0f}")
 
 
-PARTS = {"files": files, "kafka": kafka, "latency": latency, "memory": memory}
+PARTS = {"files": files, "kafka": kafka, "memory": memory}
 
 
 def main() -> None:

@@ -1,5 +1,6 @@
 """Speed as ratios to a peer in the same run, on mnist_scatter. Run it with nothing else going."""
 
+import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
@@ -12,12 +13,14 @@ from river.cluster import KMeans
 from sklearn.cluster import MiniBatchKMeans, SpectralClustering
 from sklearn.decomposition import sparse_encode
 
-from benchmarks import common
+from benchmarks import common, peers
 from benchmarks.common import seconds
 from benchmarks.peers import as_dicts
 from streamsc import SSC, SketchSC, StreamSC
 from streamsc._arrays import unit
 from streamsc._coding.coders.ssc import lambda_for
+
+LONG = 2_100_000
 
 
 def endless(X: np.ndarray, total: int) -> Iterator[np.ndarray]:
@@ -55,51 +58,68 @@ def report(work: str, peer: str, ours: float, theirs: float) -> None:
     common.row(work, peer, f"{ours:.3g}", f"{theirs:.3g}", f"{ours / theirs:.3g}")
 
 
-def stream(total: int, repeats: int) -> Callable[[np.ndarray], None]:
+def stream(total: int, repeats: int, **options: Any) -> Callable[[np.ndarray], None]:
     def run(X: np.ndarray) -> None:
         times = paired(
-            lambda: sum(latencies(StreamSC(10, seed=0), endless(X, total))),
+            lambda: sum(latencies(StreamSC(10, seed=0, **options), endless(X, total))),
             lambda: sum(latencies(MiniBatchKMeans(10, random_state=0), endless(X, total))),
             repeats,
         )
-        report(f"learn and predict {total:,} rows", "MiniBatchKMeans", *times)
+        given = "".join(f", {name}={value}" for name, value in options.items())
+        report(f"learn and predict {total:,} rows{given}", "MiniBatchKMeans", *times)
 
     return run
 
 
-def predicting(X: np.ndarray) -> None:
-    model = StreamSC(10, seed=0)
-    model.learn_many(X[:10_000])
-    model.recluster()
-    matrix = np.ones((X.shape[1], model.choices["n_atoms"]), dtype=np.float32)
-
-    def second_of_two(work: Callable[[], object]) -> Callable[[], float]:
-        """BLAS's threads spin for a while after a product, and would slow whatever came next."""
-        return lambda: [seconds(work), seconds(work)][1]
-
-    times = paired(
-        second_of_two(lambda: model.predict_many(X)), second_of_two(lambda: X @ matrix), 15
-    )
-    report("predict_many, 70,000 rows", "the bare product", *times)
+def row_times(model: StreamSC | KMeans, X: np.ndarray) -> list[float]:
+    """The time to label and then learn each row, as a dict."""
+    times = []
+    for rows in map(as_dicts, common.batches(X)):
+        for x in rows:
+            started = time.perf_counter()
+            model.predict_one(x)
+            model.learn_one(x)
+            times.append(time.perf_counter() - started)
+    return times
 
 
 def one_at_a_time(X: np.ndarray) -> None:
-    def loop(model: StreamSC | KMeans) -> float:
-        def run(rows: list[dict[int, float]]) -> None:
-            for x in rows:
-                model.predict_one(x)
-                model.learn_one(x)
+    for rows in (X[:30_000], X[:, :50], X[:, :10]):
+        times = paired(
+            lambda rows=rows: sum(row_times(StreamSC(10, seed=0), rows)),
+            lambda rows=rows: sum(row_times(KMeans(10, seed=0), rows)),
+            3,
+        )
+        report("{:,} dicts of {} features".format(*rows.shape), "river KMeans", *times)
 
-        parts = map(as_dicts, common.batches(X[:30_000]))
-        return sum(seconds(lambda rows=rows: run(rows)) for rows in parts)
 
-    times = paired(lambda: loop(StreamSC(10, seed=0)), lambda: loop(KMeans(10, seed=0)), 3)
-    report("predict_one and learn_one, 30,000 dicts", "river KMeans", *times)
+def many_clusters(folder: Path) -> None:
+    X = common.load(folder, "coil100", 0)[0]
+    times = paired(
+        lambda: seconds(lambda: peers.streamsc(X, 100, 0)),
+        lambda: seconds(lambda: peers.spectral(X, 100, 0)),
+        3,
+    )
+    report("coil100, learned and labelled", "SpectralClustering", *times)
+
+
+def latency(X: np.ndarray) -> None:
+    """Of learning and labelling a batch, from the first row on, with batches back to back."""
+    common.heading("Batch", "Rows", "Median, ms", "99th percentile, ms", "Worst, ms")
+    runs = {
+        1: lambda model: row_times(model, X),
+        50: lambda model: latencies(model, common.batches(X, 50)),
+        2000: lambda model: latencies(model, endless(X, LONG)),
+    }
+    for size, run in runs.items():
+        times = run(StreamSC(10, seed=0))
+        spread = (f"{t:.3g}" for t in 1000 * np.quantile(times, [0.5, 0.99]))
+        common.row(f"{size:,}", f"{size * len(times):,}", *spread, f"{1000 * max(times):,.0f}")
 
 
 def sparse_coding(X: np.ndarray) -> None:
-    """Each alpha that the tuner tries. A larger one gives codes with more atoms."""
-    for alpha in (10, 100, 1000, 10_000):
+    """A larger alpha gives codes with more atoms."""
+    for alpha in (10, 1000):
         sparse_codes(X, alpha)
 
 
@@ -143,12 +163,14 @@ def whole_fit(X: np.ndarray) -> None:
 
 
 PARTS = {
-    "short": stream(70_000, 11),
-    "long": stream(2_000_000, 3),
-    "predict": predicting,
+    "long": stream(LONG, 3),
+    "short": stream(70_000, 5),
+    "stated": stream(70_000, 5, warmup=2000),
     "dicts": one_at_a_time,
+    "coil100": many_clusters,
     "ssc": sparse_coding,
     "fit": whole_fit,
+    "latency": latency,
 }
 
 
@@ -162,7 +184,7 @@ def main() -> None:
     X = rows_for(options.data)
     common.heading("Work", "Peer", "streamsc, s", "Peer, s", "Ratio of times")
     for part in options.only:
-        PARTS[part](X)
+        PARTS[part](options.data if part == "coil100" else X)
 
 
 if __name__ == "__main__":

@@ -35,7 +35,7 @@ _per_thread = _blas.select(threading_layer="openmp", internal_api="mkl")
 _local = _Local()
 # The limit may be the whole process's, so only one thread at a time sets it and puts it back.
 _turn = threading.Lock()
-_limits: list[Any] = []  # the one in force, if any
+_given: list[tuple[Any, int]] = []  # while it is in force, the threads that each library had
 _unfinished: set[Future[Any]] = set()
 
 
@@ -55,14 +55,24 @@ def one_blas_thread(*, wait_for_turn: bool = True) -> Iterator[None]:
             yield
     else:
         try:
-            with _allowed(cores()), _blas.limit(limits=1) as limit:
-                _limits.append(limit)
-                _local.limited = True
+            # threadpoolctl's own `limit` takes as long as labelling a few hundred rows.
+            _given.extend((library, library.num_threads or 1) for library in _blas.lib_controllers)
+            for library, _ in _given:
+                library.set_num_threads(1)
+            _local.limited = True
+            with _allowed(min((count for _, count in _given), default=0) or cores()):
                 yield
         finally:
-            _limits.clear()
+            _restore()
             _local.limited = False
             _turn.release()
+
+
+def _restore() -> None:
+    while _given:
+        library, count = _given[-1]
+        library.set_num_threads(count)
+        _given.pop()
 
 
 @contextmanager
@@ -129,8 +139,7 @@ def _after_fork() -> None:
     global _turn
     if not _local.limited:
         _turn = threading.Lock()
-        if _limits:
-            _limits.pop().restore_original_limits()
+        _restore()
 
 
 # A child has none of the parent's threads, and would wait for their results for ever.

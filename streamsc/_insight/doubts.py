@@ -42,6 +42,11 @@ def _of_the_clusters(model: Model, phase: Provisional | Running) -> Iterator[str
             "If you did not expect that, look for a "
             f"flood of one kind of row, or use a finer level.{levels}"
         )
+    if told and count < told:
+        yield (
+            f"There are only {count} of the {told} clusters that were asked for. The rows so far "
+            "show no more; others may yet come."
+        )
     if count == 1 and not told:
         yield "Only one cluster was found. If there are more that overlap, give n_clusters."
     if phase.sample.points.copies @ phase.sample.points.alive < _FEW_ROWS_EACH * count:
@@ -54,11 +59,9 @@ def _of_the_clusters(model: Model, phase: Provisional | Running) -> Iterator[str
 
 def _of_the_rows(model: Model, phase: Provisional | Running) -> Iterator[str]:
     settings, predictor = model.settings, phase.predictor
-    outside = predictor.clusters.mixture.usual_outside
+    outside, usual = predictor.clusters.mixture.usual_outside, usual_atoms(settings)
     # What the usual dictionary leaves out is mostly noise, and more atoms do not help.
-    if outside > _TOO_MUCH_OUTSIDE and (settings.n_atoms or usual_atoms(settings)) < usual_atoms(
-        settings
-    ):
+    if outside > _TOO_MUCH_OUTSIDE and (settings.n_atoms or usual) < usual:
         yield (
             f"The dictionary leaves out {outside:.0%} of a typical row. Unless that is noise, it "
             "is too small: raise n_atoms, or leave it out."

@@ -58,9 +58,8 @@ def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
 def as_text(facts: dict[str, Any]) -> str:
     table = _text_table(facts) if facts["clusters"] else []
     lines = [*details(facts), *(("doubt", doubt) for doubt in facts["doubts"])]
-    text = "\n".join(
-        [headline(facts), "", *table, "", *(f"{label:11}{line}" for label, line in lines)]
-    )
+    parts = [[headline(facts)], table, [f"{label:11}{line}" for label, line in lines]]
+    text = "\n\n".join("\n".join(part) for part in parts if part)
     # A name from a user's file must not be able to steer the terminal.
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 

@@ -13,8 +13,9 @@ import numpy as np
 from streamsc._arrays import Array, scramble, stack
 from streamsc._coding.preparation import Preparation, Rows
 
-# A thinned block is long, so its newest rows are checked for a change after every so many.
-GLANCE = 500
+# A thinned block is long, so its newest rows are checked for a change each time that about so many
+# have been looked at, or so many have passed if that is later.
+_GLANCED, _FEWEST_PASSED = 32, 500
 _PICKS_AT_ONCE = 1 << 14
 _ONE = np.ones(1)
 
@@ -71,11 +72,13 @@ class Block:
     @property
     def pause(self) -> int:
         """The row at which it is full, or at which a long block is next glanced at."""
-        return min(self.limit, self.end + GLANCE - (self.end - self.start) % GLANCE)
+        every = glance(self.stride)
+        return min(self.limit, self.end + every - (self.end - self.start) % every)
 
     def latest(self) -> Array | None:
         """The rows picked since the last glance, if any were."""
-        wanted, parts = int(np.count_nonzero(_picks(self.end - GLANCE, self.end, self.stride))), []
+        picks = _picks(self.end - glance(self.stride), self.end, self.stride)
+        wanted, parts = int(np.count_nonzero(picks)), []
         for part in reversed(self.parts):
             if wanted > 0:
                 parts.append(part[-wanted:])
@@ -89,6 +92,11 @@ class Block:
     def settle(self) -> None:
         if self.parts:
             self.parts, self.weights = [stack(self.parts)], [np.concatenate(self.weights)]
+
+
+def glance(stride: int) -> int:
+    """The rows from one glance to the next."""
+    return max(_GLANCED * stride, _FEWEST_PASSED)
 
 
 def _picks(start: int, end: int, stride: int) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamsc._arrays import Array
 from streamsc._labelling.predictor import Predictor, Reading
-from streamsc._online.blocks import Arrivals
+from streamsc._online.blocks import Arrivals, glance
 from streamsc._online.schedule import Schedule
 from streamsc._online.settings import Settings
 from streamsc._sample.points import Points
@@ -22,6 +22,9 @@ _TOLERANCE, _SLACK = 1.5, 0.02
 # twice that is kept, so that the alarm can end once the rows are normal again.
 _EVIDENCE = 40.0
 _SUSPICION = _EVIDENCE / 4
+# Among more retained points than this, a new cluster needs more rows in proportion, up to a limit,
+# or they are lost among the others' neighbours.
+_CROWD, _DENSEST = 3500, 3
 # The latest rows that are kept whole.
 _RECENT_ROWS = 400
 
@@ -49,10 +52,15 @@ class Cusum:
         """Whether there is evidence enough to look closely, or to act on if refitting anyway."""
         return bool(self.excess.max() > _SUSPICION)
 
-    def update(self, values: Array, stride: int) -> None:
-        """A row that stands for several counts for more, but is not enough for an alarm."""
-        most = 2 * _EVIDENCE if stride == 1 else _EVIDENCE / 2
-        self.excess = np.clip(self.excess + self.surplus(values, stride), 0, most)
+    def update(self, values: Array, newest: Array, stride: int, crowding: float = 1) -> None:
+        """A row that stands for several counts for more, but is not enough for an alarm.
+
+        The calm start of a long block does not cancel the evidence in its `newest` rows.
+        """
+        most = 2 * _EVIDENCE if stride == 1 else _EVIDENCE / 3
+        whole, end = (self.surplus(some, stride) for some in (values, values[newest]))
+        gained = np.maximum(self.excess + whole, end) - self.excess
+        self.excess = np.clip(self.excess + gained / (crowding if stride == 1 else 1), 0, most)
 
     def surplus(self, values: Array, stride: int) -> Array:
         """The evidence in these values, against each limit."""
@@ -106,13 +114,16 @@ class ChangeDetector:
     def latest(self) -> Arrivals:
         return Arrivals.join(self.recent).take(slice(-_RECENT_ROWS, None))
 
-    def update(self, arrivals: Arrivals, reading: Reading, stride: int, settings: Settings) -> bool:
+    def update(
+        self, arrivals: Arrivals, reading: Reading, stride: int, n_points: int, settings: Settings
+    ) -> bool:
         """Whether these rows are the ones with which the stream left the dictionary."""
         self.recent = [*self.recent, arrivals]
         while sum(len(part.numbers) for part in self.recent[1:]) >= _RECENT_ROWS:
             self.recent = self.recent[1:]
-        self.span.update(reading.embedded.outside, stride)
-        self.fit.update(reading.strains, stride)
+        newest = arrivals.numbers > arrivals.numbers[-1] - glance(stride)
+        self.span.update(reading.embedded.outside, newest, stride)
+        self.fit.update(reading.strains, newest, stride, min(max(n_points / _CROWD, 1), _DENSEST))
         if self.span.alarmed and not self.drifted:
             self.drifted = True
             return True

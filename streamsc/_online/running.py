@@ -146,7 +146,7 @@ class Running:
             self.sample.trim(rng)
         if not self.background:
             self.sample.tend()
-        if self.detector.update(arrivals, reading, stride, settings):
+        if self.detector.update(arrivals, reading, stride, self.sample.size, settings):
             self._report_drift()
 
     def _retain(self, arrivals: Arrivals, embedded: Embedded, positions: Array) -> None:
@@ -173,7 +173,7 @@ class Running:
         settings, now, detector = self.setup.settings, self.n_seen, self.detector
         if self.background and now >= self.background.due:
             self._collect()
-        points = int(np.count_nonzero(self.sample.points.alive))
+        points = self.sample.size
         alarms = Alarms(
             detector.drifted and bool(settings.refresh_dictionary), detector.fit.alarmed
         )

@@ -15,7 +15,7 @@ from streamsc._online.settings import Settings
 # It is longer after a recluster that left this share of the points where they were.
 _PATIENCE, _SETTLED_PATIENCE, _SETTLED = 3, 9, 0.9
 # Even a settled model is reclustered after this many times `max_points` rows.
-_LONGEST_WAIT = 100
+_LONGEST_WAIT = 500
 # The shortest block and the shortest wait. After a change, the waits start again from here.
 STEP = 50
 # While the stream moves, the wait is this share of the points, which bounds the cost of a row.
@@ -30,7 +30,7 @@ _DELAY, _SHORT_DELAY, _LONGEST_DELAY = 0.5, 0.125, 400_000
 _POINTS_PER_ROW = 25
 # A long stream is thinned, but to no less than this many rows for each that wins a place, and no
 # further than this, so that a change still shows soon.
-_LOOKED_AT_PER_PLACE, _LONGEST_STRIDE = 2, 16
+_LOOKED_AT_PER_PLACE, _LONGEST_STRIDE = 2, 32
 # A block is this share of the rows since the last change, and looks at no more than so many.
 _BLOCK_SHARE, _BLOCK = 0.05, 500
 # The geometry and lambda are chosen again when the stream has grown threefold, and on an old
@@ -106,7 +106,7 @@ class Schedule:
         """The length of a block that starts now."""
         calm = 0 if alert else _BLOCK_SHARE * (now - self.origin)
         wanted = max(calm, min(_AGE_SHARE * now, _LONGEST_REST) / 4)
-        return min(max(int(wanted) // STEP, 1) * STEP, _BLOCK * max(stride // 2, 1))
+        return min(max(int(wanted) // STEP, 1) * STEP, _BLOCK * stride)
 
     def retunes(self, now: int) -> bool:
         return now >= min(3 * self.tuned_at, self.tuned_at + max(_RETUNE_ROWS, now // 10))

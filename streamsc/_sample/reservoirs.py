@@ -48,13 +48,18 @@ class Sample:
         return self._index
 
     @property
+    def size(self) -> int:
+        """The points that have not been evicted."""
+        return int(np.count_nonzero(self.points.alive))
+
+    @property
     def outgrown(self) -> bool:
         """Whether the next recluster will build a new index."""
-        return len(self.points) > (1 + _OUTGROWN) * int(np.count_nonzero(self.points.alive))
+        return len(self.points) > (1 + _OUTGROWN) * self.size
 
     def tend(self) -> None:
         """Bound the evicted. Not during a recluster."""
-        alive = int(np.count_nonzero(self.points.alive))
+        alive = self.size
         if len(self.points) - alive > max(alive // 2, min(_FEW_EVICTED, self.capacity)):
             self.compact()
 

@@ -18,7 +18,7 @@ def settings(**options):
         ({}, 0.95, 80_000),
         ({"recluster_every": 3000}, 1, 9000),
         ({"fading": 4000}, 1, 10_000),
-        ({"max_points": 10}, 1, 9000),
+        ({"max_points": 10}, 1, 13_000),
     ],
 )
 def test_the_wait_grows_as_the_clusters_settle_within_what_was_asked(options, agreement, due):

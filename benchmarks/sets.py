@@ -16,6 +16,10 @@ MOST_ROWS = 20_000
 OTHERS = ("mnist", "mnist_scatter", "orl", "salinas_a", "yaleb")
 
 
+def paths(folder: Path) -> list[Path]:
+    return [*sorted(folder.glob("sets/*.npz")), *(folder / name for name in OTHERS)]
+
+
 def learned(X: np.ndarray, k: int | None) -> StreamSC:
     model = StreamSC(k, seed=0)
     model.learn_many(X)
@@ -30,7 +34,7 @@ def main() -> None:
     logging.disable(logging.WARNING)
     common.heading("Set", "Told K", "k-means", "ARI", "Best level", "Found / K", "Doubts")
     table = []
-    for path in [*sorted(folder.glob("sets/*.npz")), *(folder / name for name in OTHERS)]:
+    for path in paths(folder):
         X, y = (part[:MOST_ROWS] for part in common.load(path.parent, path.stem, 0))
         k = len(set(y))
         told, untold = learned(X, k), learned(X, None)

@@ -1,5 +1,8 @@
 """The command line. Nothing here imports the numerical stack until a command runs."""
 
+import ctypes
+import os
+import platform
 import sys
 
 import click
@@ -8,6 +11,8 @@ from streamsc import __version__
 from streamsc._cli import commands
 from streamsc._cli.console import report_error
 from streamsc.errors import StreamSCError
+
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -20,8 +25,15 @@ for command in commands.ALL:
     cli.add_command(command)
 
 
+def _share_one_heap() -> None:
+    """glibc gives each thread its own heap, and keeps what a recluster freed there: 100 MiB."""
+    if platform.libc_ver()[0] == "glibc" and "MALLOC_ARENA_MAX" not in os.environ:
+        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+
+
 def main() -> None:
     """Run a command. A user's mistake is one line on standard error and a non-zero exit."""
+    _share_one_heap()
     try:
         sys.exit(cli.main(prog_name="streamsc", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

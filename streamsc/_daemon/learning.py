@@ -17,6 +17,7 @@ from streamsc._daemon.state import Progress
 from streamsc._estimators.stream import StreamSC
 from streamsc._formats.extraction import Extracted
 from streamsc._insight.summary import choices
+from streamsc._insight.text import as_arguments
 from streamsc._labelling.predictor import Verdict
 from streamsc._online.model import Model
 from streamsc._saved import archive
@@ -132,8 +133,7 @@ class Learning(Loop):
         """Say what the warm-up decided, once."""
         if not self._announced and (running := self._model.running):
             self._announced = True
-            chosen = (f"{k}={v}" for k, v in choices(self._model).items() if v is not None)
-            logger.info("after the warm-up: %s", ", ".join(chosen))
+            logger.info("after the warm-up: %s", as_arguments(choices(self._model)))
             if (lopsided := running.predictor.preparation.lopsided) is not None:
                 logger.warning(
                     "feature %r spreads over 100 times more than most, and will drown them; "

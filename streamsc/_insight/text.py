@@ -1,5 +1,6 @@
 """An overview as tables, for a terminal and for HTML."""
 
+import re
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
@@ -31,14 +32,18 @@ def cluster_columns(facts: dict[str, Any]) -> dict[str, list[str]]:
     return {"cluster": [str(c["id"]) for c in clusters]} | cells
 
 
+def as_arguments(chosen: dict[str, Any]) -> str:
+    """Those that have a value, with no more digits than matter."""
+    text = ", ".join(f"{name}={value}" for name, value in chosen.items() if value is not None)
+    return re.sub(r"\d+\.\d{5,}(e-?\d+)?", lambda number: f"{float(number[0]):.4g}", text)
+
+
 def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
     """Labelled lines about everything but the clusters."""
     chosen = facts["settings"] | facts["choices"]
     drift = facts["drift"]
     spanning = "no longer spans" if drift["drifted"] else "spans"
-    lines = [
-        ("settings", ", ".join(f"{name}={v}" for name, v in chosen.items() if v is not None)),
-    ]
+    lines = [("settings", as_arguments(chosen))]
     if facts["clusters"]:
         lines.append(("levels", f"{', '.join(map(str, facts['levels']))} clusters"))
         lines.append(

@@ -12,7 +12,7 @@ from streamsc._clustering.tree import merges
 
 MOST_LEVELS = 6
 # Levels differ in their number of clusters by at least this factor.
-_APART = 1.35
+_APART = 1.19
 # A piece with fewer points is a crumb that one cut left beside another.
 _CRUMB = 3
 

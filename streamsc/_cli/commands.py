@@ -192,19 +192,21 @@ def report(state: Path, output: Path, overwrite: bool) -> None:
     from streamsc._saved.archive import CHECKPOINT
 
     saved = read_checkpoint(state)
+    if str(output) != "-":
+        if output.name == CHECKPOINT or (output.exists() and output.samefile(state)):
+            raise ConnectorError(f"{output} would be both written and read; put it elsewhere")
+        if not output.parent.is_dir():
+            raise ConnectorError(f"cannot write {output}: there is no folder {output.parent}")
+        if output.exists() and not overwrite and not is_report(output):
+            raise ConnectorError(f"{output} exists; choose another output, or give --overwrite")
     if not saved[0].predictor:
         raise StateError(without_clusters(state, *saved))
+    html = page(*saved).encode(errors="replace")
     if str(output) == "-":
-        click.echo(page(*saved).encode(errors="replace"))
-        return
-    if output.name == CHECKPOINT or (output.exists() and output.samefile(state)):
-        raise ConnectorError(f"{output} would be both written and read; put it elsewhere")
-    if not output.parent.is_dir():
-        raise ConnectorError(f"cannot write {output}: there is no folder {output.parent}")
-    if output.exists() and not overwrite and not is_report(output):
-        raise ConnectorError(f"{output} exists; choose another output, or give --overwrite")
-    write_atomically(output, page(*saved).encode(errors="replace"))
-    click.echo(f"streamsc: wrote {output}", err=True)
+        click.echo(html)
+    else:
+        write_atomically(output, html)
+        click.echo(f"streamsc: wrote {output}", err=True)
 
 
 ALL = [run, predict, inspect, report, demo]

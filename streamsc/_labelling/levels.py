@@ -11,8 +11,9 @@ from streamsc._clustering.judging import HABIT, detail_merit
 from streamsc._clustering.tree import merges
 
 MOST_LEVELS = 6
-# Levels differ in their number of clusters by at least this factor.
-_APART = 1.19
+# The numbers of clusters at half the levels are this factor apart, so that they span a range. The
+# other levels may be close rivals to them.
+_FAR, _NEAR = 1.8, 1.15
 # A piece with fewer points is a crumb that one cut left beside another.
 _CRUMB = 3
 
@@ -42,14 +43,13 @@ class Levels:
         within[leaves] = labels
         steps = list(merges(graph, leaves, within))
         counts = [labels.max() + 1]
-        for step in sorted(
-            steps[:-1],
-            key=lambda s: detail_merit(s) + HABIT * (s.n_clusters in before),
-            reverse=True,
-        ):
-            ratios = np.abs(np.log(step.n_clusters / np.array(counts)))
-            if len(counts) < MOST_LEVELS and ratios.min() >= np.log(_APART):
-                counts.append(step.n_clusters)
+        best_first = sorted(
+            steps[:-1], key=lambda s: -detail_merit(s) - HABIT * (s.n_clusters in before)
+        )
+        for most, apart in ((MOST_LEVELS // 2, _FAR), (MOST_LEVELS, _NEAR)):
+            for n in (step.n_clusters for step in best_first):
+                if len(counts) < most and all(max(n / c, c / n) >= apart for c in counts):
+                    counts.append(n)
         parents = [within if n == counts[0] else steps[-n].owner for n in sorted(counts)]
         prototypes = _prototypes(graph.codes, leaves, signed)
         return cls(prototypes, np.array(parents), sorted(counts).index(counts[0]))

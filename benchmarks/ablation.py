@@ -3,7 +3,7 @@
 import argparse
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
 from pathlib import Path
@@ -17,22 +17,24 @@ from benchmarks import common
 from benchmarks.sets import paths
 from streamsc import StreamSC
 
-MOST_ROWS = 5000
+MOST_ROWS, SEEDS = 10_000, (0, 1)
+Problems = Iterable[tuple[np.ndarray, np.ndarray]]
 
 
 def learned(X: np.ndarray, k: int | None) -> StreamSC:
-    """One fit of all the rows, which leaves out the provisional ones."""
-    model = StreamSC(k, seed=0, warmup=len(X))
+    """The warm-up and one recluster, without the fits between them."""
+    model = StreamSC(k, seed=0, warmup=2000, recluster_every=10**9, refresh_dictionary=False)
     model.learn_many(X)
+    model.recluster()
     return model
 
 
-def sets(folder: Path) -> list[tuple[np.ndarray, np.ndarray]]:
-    loaded = (common.load(path.parent, path.stem, 0) for path in paths(folder))
-    return [(X[:MOST_ROWS], y[:MOST_ROWS]) for X, y in loaded]
+def sets(folder: Path) -> Problems:
+    for path, seed in product(paths(folder), SEEDS):
+        yield tuple(part[:MOST_ROWS] for part in common.load(path.parent, path.stem, seed))
 
 
-def told(problems: list[tuple[np.ndarray, np.ndarray]]) -> float:
+def told(problems: Problems) -> float:
     return np.mean(
         [common.accuracy(y, learned(X, len(set(y))).predict_many(X)) for X, y in problems]
     )
@@ -53,11 +55,11 @@ def subspaces(shares: list[float], rows: int, seed: int) -> tuple[np.ndarray, np
 
 
 def rare(folder: Path) -> float:
-    """The share of trials in which a subspace with 2% of the rows gets a cluster to itself."""
-    problems = [subspaces([0.5, 0.3, 0.18, 0.02], MOST_ROWS, seed) for seed in range(4)]
+    """The share of trials in which a subspace with 1% of the rows gets a cluster to itself."""
+    problems = [subspaces([0.5, 0.3, 0.19, 0.01], MOST_ROWS, seed) for seed in range(4)]
     return np.mean(
         [
-            common.accuracy(y, learned(X, k).predict_many(X)) > 0.99
+            common.accuracy(y, learned(X, k).predict_many(X)) > 0.995
             for (X, y), k in product(problems, (4, None))
         ]
     )
@@ -78,26 +80,26 @@ MEASURES: dict[str, Callable[[Path], float]] = {
     "Sets, told K": lambda folder: told(sets(folder)),
     "Sets, told nothing": untold,
     "Hopkins": lambda folder: told(common.hopkins(folder, 3, 0)),
+    "COIL-100": lambda folder: told(common.load(folder, "coil100", seed) for seed in SEEDS),
     "Rare": rare,
     "Blobs": blobs,
 }
-TOLD, UNTOLD, HOPKINS, RARE, BLOBS = MEASURES
+TOLD, UNTOLD, HOPKINS, COIL, RARE, BLOBS = MEASURES
 # For each rule: the constant and the value that switch it off, and the measures that it bears on.
 RULES: dict[str, tuple[str, Any, list[str]]] = {
     "Nothing": ("_clustering.judging.__doc__", "", list(MEASURES)),
     "The discount on equal sizes": ("_clustering.judging._BALANCE", 0, [TOLD, RARE]),
     "The bonus for a clean cut": ("_clustering.judging._CLEAN", 0, [TOLD, RARE]),
     "Coding length on exact rows": ("_clustering.judging._DISTORTION", 0, [HOPKINS]),
-    "The handicap on few directions": ("_online.trials._FLATTERY", 0, [TOLD]),
-    "Finer cuts, merged": ("_clustering.partition._MOST_EXTRA", 0, [TOLD, HOPKINS]),
-    "The regression graph": ("_clustering.partition._SMALL_CLUSTER", 0, [TOLD, HOPKINS]),
-    "Polishing": ("_clustering.graph._POLISHES", 0, [TOLD, UNTOLD]),
+    "Finer cuts, merged": ("_clustering.partition._MOST_EXTRA", 0, [TOLD, HOPKINS, COIL]),
+    "The regression graph": ("_clustering.partition._SMALL_CLUSTER", 0, [TOLD, HOPKINS, COIL]),
+    "Polishing": ("_clustering.graph._POLISHES", 0, [TOLD]),
     "A clear gap in the spectrum": (
         "_clustering.counting._CLEAR_GAP",
         math.inf,
-        [UNTOLD, RARE, BLOBS],
+        [UNTOLD, RARE],
     ),
-    "Joining halves": ("_clustering.counting._ONE_SUBSPACE", -math.inf, [UNTOLD, RARE, BLOBS]),
+    "Joining halves": ("_clustering.counting._ONE_SUBSPACE", -math.inf, [UNTOLD, BLOBS]),
 }
 
 

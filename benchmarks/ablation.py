@@ -13,7 +13,7 @@ from unittest.mock import patch
 import numpy as np
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks import common
+from benchmarks import common, streams
 from benchmarks.sets import paths
 from streamsc import StreamSC
 
@@ -44,6 +44,12 @@ def untold(folder: Path) -> float:
     return np.mean(
         [adjusted_rand_score(y, learned(X, None).predict_many(X)) for X, y in sets(folder)]
     )
+
+
+def insects(folder: Path) -> float:
+    """A stream, labelled on arrival."""
+    X, y = streams.load(folder, "insects")
+    return np.mean([streams.accuracy(StreamSC(6, seed=seed), X, y) for seed in SEEDS])
 
 
 def subspaces(shares: list[float], rows: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
@@ -81,16 +87,18 @@ MEASURES: dict[str, Callable[[Path], float]] = {
     "Sets, told nothing": untold,
     "Hopkins": lambda folder: told(common.hopkins(folder, 3, 0)),
     "COIL-100": lambda folder: told(common.load(folder, "coil100", seed) for seed in SEEDS),
+    "insects": insects,
     "Rare": rare,
     "Blobs": blobs,
 }
-TOLD, UNTOLD, HOPKINS, COIL, RARE, BLOBS = MEASURES
+TOLD, UNTOLD, HOPKINS, COIL, STREAM, RARE, BLOBS = MEASURES
 # For each rule: the constant and the value that switch it off, and the measures that it bears on.
 RULES: dict[str, tuple[str, Any, list[str]]] = {
     "Nothing": ("_clustering.judging.__doc__", "", list(MEASURES)),
     "The discount on equal sizes": ("_clustering.judging._BALANCE", 0, [TOLD, RARE]),
     "The bonus for a clean cut": ("_clustering.judging._CLEAN", 0, [TOLD, RARE]),
     "Coding length on exact rows": ("_clustering.judging._DISTORTION", 0, [HOPKINS]),
+    "The handicap on few directions": ("_online.trials._FLATTERY", 0, [TOLD, STREAM]),
     "Finer cuts, merged": ("_clustering.partition._MOST_EXTRA", 0, [TOLD, HOPKINS, COIL]),
     "The regression graph": ("_clustering.partition._SMALL_CLUSTER", 0, [TOLD, HOPKINS, COIL]),
     "Polishing": ("_clustering.graph._POLISHES", 0, [TOLD]),

@@ -44,6 +44,9 @@ class Proposal(NamedTuple):
         """How many parts its graph all but falls into."""
         return int(np.count_nonzero(self.cut.eigenvalues < FAINT)) if self.cut else 0
 
+    def handicapped(self, nats: float) -> "Proposal":
+        return self._replace(candidate=self.candidate._replace(merit=self.candidate.merit - nats))
+
     def without_needless_splits(self) -> Array:
         """Fewer clusters, where these rows do not hold as many as were asked for."""
         labels = self.candidate.labels

@@ -11,9 +11,9 @@ from streamsc._clustering.judging import HABIT, detail_merit
 from streamsc._clustering.tree import merges
 
 MOST_LEVELS = 6
-# The numbers of clusters at half the levels are this factor apart, so that they span a range. The
-# other levels may be close rivals to them.
-_FAR, _NEAR = 1.8, 1.15
+# Counts tend to be too low, so two levels are finer, each by this factor. The others need only
+# differ by the second.
+_FINER, _APART = 1.7, 1.19
 # A piece with fewer points is a crumb that one cut left beside another.
 _CRUMB = 3
 
@@ -46,8 +46,8 @@ class Levels:
         best_first = sorted(
             steps[:-1], key=lambda s: -detail_merit(s) - HABIT * (s.n_clusters in before)
         )
-        for most, apart in ((MOST_LEVELS // 2, _FAR), (MOST_LEVELS, _NEAR)):
-            for n in (step.n_clusters for step in best_first):
+        for most, fewest, apart in ((3, counts[0], _FINER), (MOST_LEVELS, 0, _APART)):
+            for n in (step.n_clusters for step in best_first if step.n_clusters > fewest):
                 if len(counts) < most and all(max(n / c, c / n) >= apart for c in counts):
                     counts.append(n)
         parents = [within if n == counts[0] else steps[-n].owner for n in sorted(counts)]

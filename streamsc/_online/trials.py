@@ -22,6 +22,9 @@ from streamsc._threads import spread
 # need the first alone, through the rank that suits most data, to faces, which need them all.
 _USUAL_RANK, _ALL = 14, 100_000
 _RANKS, _FINE_RANKS = (1, 3, _USUAL_RANK, _ALL), (1, 3, 4, 6, 8, _USUAL_RANK, 20, 40, _ALL)
+# Codes that keep few directions cut cleanly whatever the data. So a trial that is told the number
+# of clusters loses this many nats for each factor e by which it falls short of the usual rank.
+_FLATTERY = 0.05
 # Trials take so many points to a cluster, within limits; told nothing, or if brief, so many in all.
 _PER_CLUSTER, _FEWEST_POINTS, _MOST_POINTS, UNTOLD_POINTS, _BRIEF_POINTS = 50, 700, 1000, 2000, 400
 # Told nothing, or of more clusters than the points can show, they look for this many groups.
@@ -80,8 +83,11 @@ class Trial(NamedTuple):
     settings: Settings
     fine: bool
 
-    def best(self, encoders: list[Encoder], tie: float, rng: np.random.Generator) -> Winner:
-        strongest = max(encoder.coder._strength for encoder in encoders)
+    def best(
+        self, encoders: list[tuple[Encoder, float]], tie: float, rng: np.random.Generator
+    ) -> Winner:
+        """The best of some encoders, each with the number of directions that it evens out."""
+        strongest = max(encoder.coder._strength for encoder, _ in encoders)
         attempt = partial(self._attempt, strongest)
         found = list(chain(*spread(attempt, encoders, rng.spawn(len(encoders)))))
         values = merits([proposal.candidate for proposal, _ in found], self.points.coordinates)
@@ -107,16 +113,18 @@ class Trial(NamedTuple):
         return recipes if self.fine else recipes[:1]
 
     def _attempt(
-        self, strongest: float, encoder: Encoder, rng: np.random.Generator
+        self, strongest: float, entry: tuple[Encoder, float], rng: np.random.Generator
     ) -> list[tuple[Proposal, CodedPoints]]:
+        encoder, evened = entry
         codes = encoder.unit_codes(self.points)
         if encoder.coder._strength < strongest and _collapsed(codes):
             return []
         search = cache(partial(exact_neighbors, codes, signed=encoder.geometry.affine))
         coded = CodedPoints(self.points, codes, self.copies, encoder, search)
         breadth = Breadth.MERGED if self.fine else Breadth.DIRECT
+        shortfall = np.log(max(_USUAL_RANK / (evened + 0.5), 1)) if self.settings.n_clusters else 0
         proposals = propose(coded, self._recipes(), self._count(), rng, None, breadth)
-        return [(proposal, coded) for proposal in proposals]
+        return [(proposal.handicapped(_FLATTERY * shortfall), coded) for proposal in proposals]
 
 
 def _like(earlier: Encoder, coder: Coder, dictionary: Dictionary) -> Option:

@@ -161,14 +161,15 @@ class _Tuner:
     def _choose(self, dictionary: Dictionary, embedded: Embedded) -> Winner:
         settings, effort, points = self.settings, self.effort, embedded.take(self.firsts)
 
-        def encoder(option: Option) -> Encoder:
-            return Encoder(self.geometry, dictionary, option.coder, option.factorise(points))
+        def encoder(option: Option) -> tuple[Encoder, float]:
+            coding = option.factorise(points)
+            return Encoder(self.geometry, dictionary, option.coder, coding), option.evened
 
         encoders = spread(
             encoder, effort.options(settings.base_coder, dictionary, len(self.firsts))
         )
         if effort.like and self.missing is None:
-            return Winner(encoders[0], Candidate(np.full(len(self.tried), NO_CLUSTER)))
+            return Winner(encoders[0][0], Candidate(np.full(len(self.tried), NO_CLUSTER)))
         copies = np.bincount(self.owners[self.owners >= 0])[self.owners[self.tried]]
         trial = Trial(embedded.take(self.tried), copies, settings, effort.is_fine(len(self.firsts)))
         return trial.best(encoders, effort.tie, self.rng)

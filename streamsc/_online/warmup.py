@@ -22,8 +22,9 @@ from streamsc._online.settings import Setup
 from streamsc._online.trials import Effort
 from streamsc._sample.reservoirs import Sample
 
-# The first provisional clusters come after so many rows.
-_FIRST_ROWS = 25
+# The first provisional clusters come after so many rows, and on a steady stream the next when the
+# rows have grown by this factor.
+_FIRST_ROWS, _GROWTH = 25, 2
 # From so many steady rows on, provisional fits are tuned in full.
 _TUNED_ROWS = 1000
 # The fit that fixes the dictionary takes effect this many rows later.
@@ -231,7 +232,7 @@ class Provisional:
             self.setup, self.held, self.predictor, motion, effort, floor, lasting=lasting
         )
         self.schedule.last = now
-        self.schedule.due = self.held.start + _next_fit(self.held.count, self.setup.settings.warmup)
+        self.schedule.due = self.held.start + _GROWTH * self.held.count
         self.schedule.tuned_at = self.schedule.tuned_at if effort.like else now
         self.background = Background.start(task, now, due)
 
@@ -268,14 +269,6 @@ class Provisional:
 
 
 Outcome = tuple[WarmingUp | Provisional | Running, Verdict]
-
-
-def _next_fit(count: int, warmup: int) -> int:
-    """A steady stream is fitted at half the warm-up, at a quarter of it, and so on."""
-    due = warmup
-    while due // 2 > 1.5 * count:
-        due //= 2
-    return due
 
 
 def _fit_task(

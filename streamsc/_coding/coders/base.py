@@ -31,6 +31,7 @@ class Option(NamedTuple):
 
     coder: "Coder"
     factorise: Callable[[Embedded], Coding]  # from the warm-up rows
+    evened: float = math.inf  # how many directions its codes even out, where that is known
 
 
 class Coder(Protocol):

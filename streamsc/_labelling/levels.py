@@ -8,12 +8,12 @@ import numpy as np
 from streamsc._arrays import Array, groups, membership, renumber, unit
 from streamsc._clustering.graph import Graph
 from streamsc._clustering.judging import HABIT, detail_merit
-from streamsc._clustering.tree import merges
+from streamsc._clustering.tree import Step, merges
 
 MOST_LEVELS = 6
-# Counts tend to be too low, so two levels are finer, each by this factor. The others need only
-# differ by the second.
-_FINER, _APART = 1.7, 1.19
+# Two levels are finer than the clusters and one is coarser, each by this factor, so that they span
+# a range. The rest may be close rivals.
+_FAR, _NEAR = 1.7, 1.19
 # A piece with fewer points is a crumb that one cut left beside another.
 _CRUMB = 3
 
@@ -42,14 +42,7 @@ class Levels:
         within = np.zeros(leaves.max() + 1, np.intp)
         within[leaves] = labels
         steps = list(merges(graph, leaves, within))
-        counts = [labels.max() + 1]
-        best_first = sorted(
-            steps[:-1], key=lambda s: -detail_merit(s) - HABIT * (s.n_clusters in before)
-        )
-        for most, fewest, apart in ((3, counts[0], _FINER), (MOST_LEVELS, 0, _APART)):
-            for n in (step.n_clusters for step in best_first if step.n_clusters > fewest):
-                if len(counts) < most and all(max(n / c, c / n) >= apart for c in counts):
-                    counts.append(n)
+        counts = _chosen(labels.max() + 1, _ranked(steps[:-1], before))
         parents = [within if n == counts[0] else steps[-n].owner for n in sorted(counts)]
         prototypes = _prototypes(graph.codes, leaves, signed)
         return cls(prototypes, np.array(parents), sorted(counts).index(counts[0]))
@@ -65,6 +58,26 @@ class Levels:
             return own.argmax(axis=1)
         nearness = codes @ self.prototypes.T
         return np.where(own, nearness if signed else np.abs(nearness), -np.inf).argmax(axis=1)
+
+
+def _ranked(steps: list[Step], before: list[int]) -> list[int]:
+    """Numbers of clusters, best first. A step counts for more if it stands above its neighbours."""
+    merits = np.array([detail_merit(step) for step in steps])
+    merits[1:-1] -= np.diff(merits, 2)
+    merits += HABIT * np.isin([step.n_clusters for step in steps], before)
+    return [steps[place].n_clusters for place in np.argsort(-merits, kind="stable")]
+
+
+def _chosen(usual: int, best_first: list[int]) -> list[int]:
+    """The numbers of clusters to offer, the usual one first."""
+    counts = [usual]
+    finer, coarser = [n for n in best_first if n > usual], [n for n in best_first if n < usual]
+    for offers, wanted, apart in ((finer, 2, _FAR), (coarser, 1, _FAR), (best_first, 5, _NEAR)):
+        most = min(len(counts) + wanted, MOST_LEVELS)
+        for n in offers:
+            if len(counts) < most and all(max(n / c, c / n) >= apart for c in counts):
+                counts.append(n)
+    return counts
 
 
 def _leaves(labels: Array, pieces: Array) -> Array:

@@ -124,7 +124,7 @@ def sparse_coding(X: np.ndarray) -> None:
 
 
 def sparse_codes(X: np.ndarray, alpha: float) -> None:
-    model = StreamSC(10, coder=SSC(alpha=alpha), affine=False, seed=0)
+    model = StreamSC(10, coder=SSC(alpha=alpha), affine=False, warmup=2000, seed=0)
     model.learn_many(X[:2000])
     encoder, rows = model._model.predictor.encoder, unit(X[2000:2500])
     lam = lambda_for(encoder.dictionary, alpha, encoder.embed(X[:2000]))

@@ -12,7 +12,10 @@ from streamsc._cli import commands
 from streamsc._cli.console import report_error
 from streamsc.errors import StreamSCError
 
-_M_ARENA_MAX = -8  # from glibc's malloc.h
+# For glibc's mallopt: one heap for all threads, arrays of a megabyte and more outside it, and no
+# hurry to shrink it. By default, what reclusters have freed piles up to some 100 MiB.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_HEAP = {_M_ARENA_MAX: 1, _M_MMAP_THRESHOLD: 1 << 20, _M_TRIM_THRESHOLD: 1 << 24}
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
@@ -25,15 +28,16 @@ for command in commands.ALL:
     cli.add_command(command)
 
 
-def _share_one_heap() -> None:
-    """glibc gives each thread its own heap, and keeps what a recluster freed there: 100 MiB."""
-    if platform.libc_ver()[0] == "glibc" and "MALLOC_ARENA_MAX" not in os.environ:
-        ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
+def _keep_the_heap_small() -> None:
+    """Unless the user has set glibc's allocator up."""
+    if platform.libc_ver()[0] == "glibc" and not any(n.startswith("MALLOC_") for n in os.environ):
+        for option, value in _HEAP.items():
+            ctypes.CDLL(None).mallopt(option, value)
 
 
 def main() -> None:
     """Run a command. A user's mistake is one line on standard error and a non-zero exit."""
-    _share_one_heap()
+    _keep_the_heap_small()
     try:
         sys.exit(cli.main(prog_name="streamsc", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

@@ -8,7 +8,7 @@ from streamsc._online.tuning import usual_atoms
 from streamsc._online.warmup import Provisional
 
 # The clusters are plain if the next eigenvalue is this much larger, or if they cut this little.
-_CLEAR_GAP, _CLEAN_CUT = 1.3, 0.025
+_CLEAR_GAP, _CLEAN_CUT = 1.15, 0.02
 _TOO_MUCH_OUTSIDE = 0.15
 _GIANT = 0.8
 _FEW_ROWS_EACH = 8

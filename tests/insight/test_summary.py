@@ -22,6 +22,7 @@ def test_good_clusters_raise_no_doubt():
         (lambda: fitted(planted(dimension=6, features=30)[0], 6), "no clear gap"),
         (lambda: fitted(planted(features=30)[0], 3, n_atoms=4), "too small"),
         (lambda: fitted(World().draw(900, shares=[0.9, 0.05, 0.05])[0], 3), "One cluster has"),
+        (lambda: fitted(planted(5)[0], 10), "only 5 of the 10"),
         (lambda: StreamSC(), "no clusters yet"),
     ],
 )

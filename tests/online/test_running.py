@@ -233,3 +233,12 @@ def test_labels_alone_are_those_that_come_with_scores(outliers, rng):
     X[::7, :3], X[::11], X[::13], X[::17] = np.nan, 0, np.nan, rng.normal(size=12)
     verdict = model._model.labeller.predict(from_many(X))
     np.testing.assert_array_equal(model.predict_many(X), verdict.labels)
+
+
+def test_small_curved_clusters_raise_no_alarm_on_a_steady_stream(rng):
+    """New rows fit such clusters far worse than the few that they were fitted to."""
+    curves = rng.normal(size=(20, 40, 60)) / np.arange(1, 41)[:, None] ** 2
+    y, along = rng.integers(20, size=1500), rng.uniform(0, np.pi, 1500)
+    model = StreamSC(20, warmup=400, seed=0)
+    model.learn_many(np.einsum("ik,ikf->if", np.cos(np.outer(along, np.arange(40))), curves[y]))
+    assert model._model.history.reclusters == 1

@@ -15,7 +15,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks import common, streams
 from benchmarks.sets import paths
-from streamsc import StreamSC
+from streamsc import SketchSC, StreamSC
 
 MOST_ROWS, SEEDS = 10_000, (0, 1)
 Problems = Iterable[tuple[np.ndarray, np.ndarray]]
@@ -61,14 +61,14 @@ def subspaces(shares: list[float], rows: int, seed: int) -> tuple[np.ndarray, np
 
 
 def rare(folder: Path) -> float:
-    """The share of trials in which a subspace with 1% of the rows gets a cluster to itself."""
-    problems = [subspaces([0.5, 0.3, 0.19, 0.01], MOST_ROWS, seed) for seed in range(4)]
-    return np.mean(
-        [
-            common.accuracy(y, learned(X, k).predict_many(X)) > 0.995
-            for (X, y), k in product(problems, (4, None))
-        ]
-    )
+    """The share of trials in which a subspace with 0.5 to 2% of the rows gets its own cluster."""
+    cases = product((0.005, 0.01, 0.02), SEEDS)
+    problems = [subspaces([0.5, 0.3, 0.2 - share, share], MOST_ROWS, seed) for share, seed in cases]
+    found = []
+    for (X, y), k in product(problems, (4, None)):
+        ways = (learned(X, k).predict_many(X), SketchSC(k, random_state=0).fit_predict(X))
+        found += [common.accuracy(y, labels) > 0.997 for labels in ways]
+    return np.mean(found)
 
 
 def blobs(folder: Path) -> float:

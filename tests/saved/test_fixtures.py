@@ -61,12 +61,14 @@ def test_every_kind_of_model_opens_whole(folder, name, tmp_path):
     check_answers(model, folder, name)
     model.save(tmp_path / "again")
     check_answers(model := StreamSC.load(tmp_path / "again"), folder, name)
-    before = model.predict_many(write.PROBES)
+    before, known = model.predict_many(write.PROBES), len(model.events)
     model.learn_many(write.X[model.n_seen :])
     model.recluster()
     assert model.n_seen == len(write.X)
     assert accuracy(write.Y, model.predict_many(write.X)) > 0.9
-    assert (model.predict_many(write.PROBES) == before)[before >= 0].all()
+    # Only where the number of clusters is open may some have split, merged or retired since.
+    changed = [] if model.n_clusters else [i for e in model.events[known:] for i in e.before]
+    assert (model.predict_many(write.PROBES) == before)[~np.isin(before, [-1, *changed])].all()
 
 
 @each_version
@@ -131,9 +133,7 @@ def test_states_with_kafka_resume_with_each_row_once(folder, tmp_path, monkeypat
     kafka = pytest.importorskip("confluent_kafka")
     keeper = kafka.Producer({"test.mock.num.brokers": 1, "log_level": 0})
     [broker] = keeper.list_topics(timeout=10).brokers.values()
-    for number, message in enumerate(write.messages(0, 300)):
-        keeper.produce("rows", message, partition=number % 2)
-    keeper.flush(30)
+    write.fill_topic(keeper, 300)
     url = f"kafka://{broker.host}:{broker.port}"
     restore(folder / "states" / "kafka-source", tmp_path / "a")
     streaming.run(f"{url}/rows", tmp_path / "a" / "out.csv", state=tmp_path / "a" / "state")

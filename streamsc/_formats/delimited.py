@@ -137,7 +137,7 @@ class CsvParser:
             texts = [cell.encode(errors="replace").decode() for cell in cells[place]]
             for record, text, cell in zip(whole, texts, cells[place], strict=True):
                 if text != cell:
-                    faults.setdefault(record.line, "its id is not UTF-8; give --encoding")
+                    faults.setdefault(record.line, "its id or text is not UTF-8; give --encoding")
             columns.append(pa.array(texts, pa.string()))
         good = [record.line not in faults for record in whole]
         table = pa.table(columns, names=self._names).filter(pa.array(good, pa.bool_()))

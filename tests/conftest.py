@@ -18,6 +18,12 @@ settings.load_profile("quick")
 DATA = Path(os.environ.get("STREAMSC_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
+@pytest.fixture(autouse=True)
+def usual_heap(monkeypatch):
+    """A command that runs inside this process must not tune its allocator for all later tests."""
+    monkeypatch.setattr("streamsc._cli._HEAP", {})
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

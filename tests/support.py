@@ -41,7 +41,8 @@ def accuracy(truth, labels):
 
 
 def fitted(X, n_clusters=None, **options):
-    model = StreamSC(n_clusters, **{"seed": 0} | options)
+    """A stated warm-up spares the provisional fits, which `online/test_defaults.py` is about."""
+    model = StreamSC(n_clusters, **{"seed": 0, "warmup": 2000} | options)
     model.learn_many(X)
     model.recluster()
     return model
@@ -84,5 +85,5 @@ def wait_until(condition, seconds=60):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "it never happened"
-        time.sleep(0.02)
+        time.sleep(0.05)
     return result

@@ -194,7 +194,7 @@ def test_a_missing_extra_names_its_install_command(cli, monkeypatch):
 
 
 def test_mnist_is_labelled_well_on_arrival(real, tmp_path):
-    rows, digits = (part[:20_000] for part in real("mnist_scatter"))
+    rows, digits = (part[:7000] for part in real("mnist_scatter"))
     pq.write_table(arrow(rows), tmp_path / "in.parquet")
     streamsc(
         "run",

@@ -103,7 +103,7 @@ def test_killing_the_process_changes_nothing(tmp_path, format, kills, rng):
     checkpoint = tmp_path / "killed" / "checkpoint.streamsc"
     for seen in kills:
         process = subprocess.Popen(
-            command(*arguments, "--checkpoint-every", 100, "--follow"), cwd=tmp_path
+            command(*arguments, "--checkpoint-every", 250, "--follow"), cwd=tmp_path
         )
         try:
             wait_until(

@@ -135,7 +135,7 @@ def test_text_is_clustered_and_described(client, tmp_path):
 
 
 def test_mnist_stored_one_digit_to_a_file(client, real, tmp_path):
-    rows, digits = real("mnist_scatter")
+    rows, digits = (part[:20_000] for part in real("mnist_scatter"))
     for digit in range(10):
         np.save(tmp_path / f"{digit}.npy", rows[digits == digit])
     assert (

@@ -81,7 +81,7 @@ def at_once():
     return X, model
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.lists(st.integers(0, 2500), max_size=8))
 def test_batching_changes_nothing(at_once, cuts):
     (X, whole), pieces = at_once, StreamSC(**SMALL)

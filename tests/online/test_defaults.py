@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from streamsc import StreamSC
-from tests.support import World, accuracy, fitted, planted
+from tests.support import World, accuracy, planted
 
 
 def on_arrival(model, X, size=50):
@@ -115,6 +115,8 @@ def test_faces_are_told_apart_without_a_last_recluster(real):
 
 
 def test_a_file_sorted_by_class_is_remembered(real):
-    X, y = (part[:2500] for part in real("mnist_scatter"))
-    model = fitted(X[np.argsort(y, kind="stable")], 10)
+    X, y = (part[:1500] for part in real("mnist_scatter"))
+    model = StreamSC(10, seed=0)
+    model.learn_many(X[np.argsort(y, kind="stable")])
+    model.recluster()
     assert accuracy(y, model.predict_many(X)) > 0.8

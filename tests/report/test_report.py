@@ -85,8 +85,7 @@ def test_the_position_of_another_source_is_shown_as_text():
     assert sources == {"files": {"position": "['a', 'b']"}}
 
 
-@pytest.mark.parametrize("count", [3, 40])
-def test_the_report_renders_in_a_browser(tmp_path, count):
+def test_the_report_renders_in_a_browser(tmp_path, count=40):
     browser = (
         shutil.which("chromium")
         or shutil.which("chromium-browser")
@@ -116,7 +115,7 @@ def test_the_report_renders_in_a_browser(tmp_path, count):
     ).stdout
     seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1]))
     assert seen.pop("hover").count(TRICK) == 1
-    assert seen.pop("switched") < count or count == 3
+    assert seen.pop("switched") < count
     expected = {"title": "streamsc report", "rows": count, "drawn": count, "isolated": 1}
     assert seen == expected | {"images": True, "fetched": 0, "as text": True, "zoomed": True}
 

@@ -16,6 +16,7 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks import common, streams
 from benchmarks.sets import paths
 from streamsc import SketchSC, StreamSC
+from tests.support import World
 
 MOST_ROWS, SEEDS = 10_000, (0, 1)
 Problems = Iterable[tuple[np.ndarray, np.ndarray]]
@@ -52,18 +53,12 @@ def insects(folder: Path) -> float:
     return np.mean([streams.accuracy(StreamSC(6, seed=seed), X, y) for seed in SEEDS])
 
 
-def subspaces(shares: list[float], rows: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
-    rng = np.random.default_rng(seed)
-    bases = np.linalg.qr(rng.normal(size=(len(shares), 30, 4)))[0]
-    y = rng.choice(len(shares), rows, p=shares)
-    X = np.einsum("ifd,id->if", bases[y], rng.normal(size=(rows, 4)))
-    return X + 0.02 * rng.normal(size=X.shape), y
-
-
 def rare(folder: Path) -> float:
     """The share of trials in which a subspace with 0.5 to 2% of the rows gets its own cluster."""
-    cases = product((0.005, 0.01, 0.02), SEEDS)
-    problems = [subspaces([0.5, 0.3, 0.2 - share, share], MOST_ROWS, seed) for share, seed in cases]
+    problems = [
+        World(4, 4, 30, 0.02, seed).draw(MOST_ROWS, shares=[0.5, 0.3, 0.2 - share, share])
+        for share, seed in product((0.005, 0.01, 0.02), SEEDS)
+    ]
     found = []
     for (X, y), k in product(problems, (4, None)):
         ways = (learned(X, k).predict_many(X), SketchSC(k, random_state=0).fit_predict(X))

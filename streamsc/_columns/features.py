@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import struct
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import repeat
@@ -14,7 +13,7 @@ from scipy import sparse
 
 from streamsc._arrays import Array, Matrix
 from streamsc._coding.preparation import Rows
-from streamsc._columns.table import Table
+from streamsc._columns.table import Table, floats_of
 from streamsc.errors import DataError
 
 # A batch that names fewer than this share of the features is laid out as a sparse matrix.
@@ -46,16 +45,12 @@ class Features:
 
         Most rows of a loop are like that, and need none of the work that any others get.
         """
-        if "row" not in self._cache:
-            self._cache["row"] = list(self.names), f"{len(self.names)}d"
-        names, layout = self._cache["row"]
-        if type(x) is not dict or list(x) != names:
+        if "listed" not in self._cache:
+            self._cache["listed"] = list(self.names)
+        if type(x) is not dict or list(x) != self._cache["listed"]:
             return None
-        try:
-            row = np.frombuffer(struct.pack(layout, *x.values()))
-        except (struct.error, TypeError, ValueError, OverflowError):
-            return None
-        return row if math.isfinite(np.vdot(row, row)) else None
+        row = floats_of(x)
+        return row if row is not None and math.isfinite(np.vdot(row, row)) else None
 
     def unknown(self, table: Table) -> Sequence[Hashable]:
         """The table's features that are not among these."""

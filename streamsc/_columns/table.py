@@ -44,11 +44,17 @@ def from_dict(x: Mapping[Any, Any]) -> Table:
             f"a row must be a dict of feature names and numbers, not {type(x).__name__}; "
             "the *_many methods take arrays and frames"
         )
-    try:
-        values = np.frombuffer(struct.pack(f"{len(x)}d", *x.values()))
-    except (struct.error, TypeError, ValueError, OverflowError):
+    if (values := floats_of(x)) is None:
         values = np.array([_number(value, name) for name, value in x.items()])
     return _finite(Table(values[None], list(x), ragged=True))
+
+
+def floats_of(x: Mapping[Any, Any]) -> Array | None:
+    """Its values in one call, unless some are not plain numbers."""
+    try:
+        return np.frombuffer(struct.pack(f"{len(x)}d", *x.values()))
+    except (struct.error, TypeError, ValueError, OverflowError):
+        return None
 
 
 def from_many(X: Any) -> Table:

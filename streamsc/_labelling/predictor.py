@@ -160,8 +160,9 @@ class Predictor:
 
     def label_row(self, row: Array, keys: Array) -> int:
         """The label of one complete row, or -1 if it must go to `label`."""
-        row = self.preparation.apply_to_row(row, keys)
-        position = NO_CLUSTER if self.label_outliers else self._shortcuts.of_row(row)
+        if self.label_outliers:
+            return NO_CLUSTER
+        position = self._shortcuts.of_row(self.preparation.apply_to_row(row, keys))
         return NO_CLUSTER if position == NO_CLUSTER else self.ids.item(position)
 
     def transform(self, rows: Rows) -> Array:

@@ -17,18 +17,14 @@ _SHORTEST, _LONGEST = SMALLEST**0.5, LARGEST**0.5
 
 class Shortcuts:
     def __init__(self, encoder: Encoder, clusters: Clusters) -> None:
-        self._geometry, self._width, basis = (
-            encoder.geometry,
-            encoder.width,
-            encoder.dictionary.basis,
-        )
+        self._geometry, self._width = encoder.geometry, encoder.width
+        self._basis = encoder.dictionary.basis
         self._screen, mixture = clusters.screen, clusters.mixture
         rank, count, depth = mixture.directions.shape
         self._directions, self._volumes = mixture.directions.reshape(rank, -1), mixture.volumes
         self._by_cluster = (count, depth)
-        self._basis = basis
         if self._screen:
-            self._scoring = np.ascontiguousarray(basis @ self._screen.weights.T)
+            self._scoring = np.ascontiguousarray(self._basis @ self._screen.weights.T)
 
     def of_batch(self, rows: Array) -> Array | None:
         """The positions that the screen is sure of, in one thin product. None without a screen."""

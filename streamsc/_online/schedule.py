@@ -33,9 +33,9 @@ _POINTS_PER_ROW = 25
 _LOOKED_AT_PER_PLACE, _LONGEST_STRIDE = 2, 32
 # A block is this share of the rows since the last change, and looks at no more than so many.
 _BLOCK_SHARE, _BLOCK = 0.05, 500
-# The geometry and lambda are chosen again when the stream has grown threefold, and on an old
-# one when it has grown by a tenth, or by so many rows if that is more.
-_RETUNE_ROWS = 2000
+# The geometry and lambda are chosen again when the stream has grown by this factor, and on an
+# old one when it has grown by a tenth, or by so many rows if that is more.
+_RETUNE, _RETUNE_ROWS = 3, 2000
 
 
 class Action(Enum):
@@ -109,7 +109,7 @@ class Schedule:
         return min(max(int(wanted) // STEP, 1) * STEP, _BLOCK * stride)
 
     def retunes(self, now: int) -> bool:
-        return now >= min(3 * self.tuned_at, self.tuned_at + max(_RETUNE_ROWS, now // 10))
+        return now >= min(_RETUNE * self.tuned_at, self.tuned_at + max(_RETUNE_ROWS, now // 10))
 
     def _set(self, settings: Settings, patience: int) -> None:
         every, half_life, last = settings.recluster_every, settings.fading, self.last

@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# What an editable install must be built again for.
+BUILT_FROM := pyproject.toml setup.py $(wildcard src/streamsc/_kernels/*.pyx)
 
 .PHONY: demo test test-oldest lint
 
@@ -26,16 +28,16 @@ lint: .venv/dev
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
 	  echo "streamsc needs Python 3.11 or later: make PYTHON=python3.11 ..."; exit 1; }
 	@command -v $(firstword $(CXX)) >/dev/null || { \
-	  echo "A C++ compiler is needed to build hnswlib, and none was found."; \
+	  echo "A C++ compiler is needed to build streamsc and hnswlib, and none was found."; \
 	  echo "Debian or Ubuntu: apt install g++ python3-dev. macOS: xcode-select --install."; exit 1; }
 	$(PYTHON) -m venv .venv
 	@touch $@
 
-.venv/core: pyproject.toml | .venv/made
+.venv/core: $(BUILT_FROM) | .venv/made
 	$(BIN)/pip install -q -e .
 	@touch $@
 
-.venv/dev: pyproject.toml | .venv/made
+.venv/dev: $(BUILT_FROM) | .venv/made
 	$(BIN)/pip install -q -e ".[dev]"
 	$(BIN)/pip install -q --no-deps bertopic  # its recipe needs neither UMAP nor PyTorch
 	@touch $@ .venv/core

@@ -42,7 +42,7 @@ def latencies(model: StreamSC | MiniBatchKMeans, stream: Iterable[np.ndarray]) -
     )
     times = [seconds(lambda batch=batch: (learn(batch), label(batch))) for batch in stream]
     if ours:
-        times[-1] += seconds(model._model.phase.settle)
+        times[-1] += seconds(model._model.learner.settle)
     return times
 
 

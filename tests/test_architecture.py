@@ -6,14 +6,14 @@ import streamsc
 PACKAGE = Path(streamsc.__file__).parent
 # From the bottom up.
 LAYERS = [
-    {"errors", "_limits", "_old_modules"},
+    {"errors", "_kernels", "_limits", "_old_modules"},
     {"_arrays", "_checks", "_disk", "_extras", "_threads"},
     {"_coding", "_kafka"},
     {"_sample"},
     {"_clustering"},
     {"_labelling", "_columns"},
     {"_online"},
-    {"_saved", "_insight", "_formats"},
+    {"_saved", "_insight", "_formats", "_paper"},
     {"_estimators", "_sources", "_sinks", "text"},
     {"_daemon", "plots"},
     {"streaming", "_dask", "_report"},

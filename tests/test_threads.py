@@ -8,7 +8,7 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from streamsc import StreamSC
-from streamsc._labelling import clusters
+from streamsc._clustering.partition import partition
 from streamsc._online import recluster
 from streamsc._threads import spread
 from tests.support import SMALL, fitted, planted
@@ -23,9 +23,7 @@ def test_blas_is_as_the_user_set_it_while_a_recluster_runs_and_after(monkeypatch
     with threadpool_limits(2):
         model = StreamSC(**SMALL)
         model.learn_many(X[:150])
-        monkeypatch.setattr(
-            recluster, "cluster", lambda *a, **k: release.wait(30) and clusters.cluster(*a, **k)
-        )
+        monkeypatch.setattr(recluster, "partition", lambda *a: release.wait(30) and partition(*a))
         model.learn_many(X[150:800])
         during = blas_threads()
         with threadpool_limits(1):  # as scikit-learn's k-means does
@@ -74,12 +72,12 @@ def test_a_failing_task_fails_the_whole():
 PENDING = """
 import atexit, os, time
 from streamsc import StreamSC
-from streamsc._labelling import clusters
+from streamsc._clustering.partition import partition
 from streamsc._online import recluster
 from tests.support import SMALL, planted
 model, X = StreamSC(**SMALL), planted(900)[0]
 model.learn_many(X[:150])
-recluster.cluster = lambda *a, **k: time.sleep(0.3) or clusters.cluster(*a, **k)
+recluster.partition = lambda *a: time.sleep(0.3) or partition(*a)
 model.learn_many(X[150:700])
 def finish():
     model.learn_many(X[700:])

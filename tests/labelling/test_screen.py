@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamsc import StreamSC, streaming
-from streamsc._labelling.screen import Screen
 from streamsc.errors import DataError
 from tests.support import SMALL, arrow, csv_text, dicts, fitted, planted, read_csv
 
@@ -36,8 +35,7 @@ def test_the_screen_answers_for_most_rows_and_seldom_overrules_the_mixture(scree
 
 
 def test_there_is_no_screen_for_subspaces_that_hold_both_signs():
-    X, y = planted(6000)
-    assert Screen.fit((X / np.linalg.norm(X, axis=1)[:, None]).astype(np.float32), y) is None
+    assert fitted(planted(6000)[0], 3)._model.predictor.clusters.screen is None
 
 
 def test_every_front_gives_a_row_the_same_label(screened, tmp_path):
@@ -82,7 +80,7 @@ def test_a_thinned_stream_is_learned_alike_from_dicts_and_batches():
     for x in dicts(X):
         by_rows.learn_one(x)
     whole.learn_many(arrow(X))
-    assert whole._model.running.block.stride > 4
+    assert whole._model.learner.block.stride > 4
     for model in (by_rows, whole):
         model.recluster()
     np.testing.assert_array_equal(by_rows.score_many(X), whole.score_many(X))

@@ -6,7 +6,7 @@ from streamsc._online.drift import Cusum
 
 def calibrated():
     """Allows 2% of the rows above 1."""
-    return Cusum.calibrate([1.0], np.zeros(100))
+    return Cusum.allowing(np.ones(1), np.zeros(1))
 
 
 def test_the_calm_start_of_a_long_block_does_not_hide_its_end():

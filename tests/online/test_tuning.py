@@ -5,8 +5,7 @@ import pytest
 from sklearn.datasets import load_digits, make_blobs
 
 from streamsc import LRR, StreamSC
-from streamsc._clustering import partition
-from streamsc._online import trials, tuning
+from streamsc._online import tuning
 from tests.support import accuracy, fitted, planted
 
 
@@ -84,9 +83,7 @@ def test_real_data(real, name, least):
     assert accuracy(y, fitted(X, len(set(y))).predict_many(X)) >= least
 
 
-def test_more_clusters_than_the_trials_look_for(monkeypatch):
-    monkeypatch.setattr(trials, "_MOST_CLUSTERS", 10)
-    monkeypatch.setattr(partition, "_MOST_EXTRA", 20)
+def test_more_clusters_than_the_trials_look_for():
     X, y = planted(1200, count=40, features=40)
     assert accuracy(y, fitted(X, 40).predict_many(X)) > 0.99
 
@@ -94,7 +91,6 @@ def test_more_clusters_than_the_trials_look_for(monkeypatch):
 @pytest.mark.parametrize("affine", [False, True])
 def test_a_few_of_many_rows_decide_the_geometry(affine, rng, monkeypatch):
     monkeypatch.setattr(tuning, "_MANY_ROWS", 800)
-    monkeypatch.setattr(tuning, "UNTOLD_POINTS", 750)
     X, y = planted(1000, count=2)
     if affine:
         X = (2 * y[:, None] - 1) + 0.2 * rng.normal(size=X.shape)

@@ -5,8 +5,13 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from streamsc._arrays import unit
-from streamsc._sample.neighbors import Index, exact_neighbors, insertion_order
+from streamsc._sample.index import Index, insertion_order
+from streamsc._sample.neighbors import NeighborLists, exact_neighbors
 from tests.support import planted
+
+
+def random_codes(rng, count, width):
+    return unit(rng.standard_normal((count, width), np.float32))
 
 
 def brute_force(codes, signed):
@@ -17,6 +22,13 @@ def brute_force(codes, signed):
     return distances
 
 
+def check_exact(found, codes, k, signed):
+    distances = brute_force(codes, signed)
+    expected = np.sort(distances, axis=1)[:, : min(k, len(codes) - 1)]
+    np.testing.assert_allclose(found.distances, expected, atol=1e-5)
+    np.testing.assert_allclose(np.take_along_axis(distances, found.indices, 1), expected, atol=1e-5)
+
+
 def recall(found, codes, signed):
     truth = np.argsort(brute_force(codes, signed), axis=1)[:, : found.indices.shape[1]]
     return (found.indices[:, :, None] == truth[:, None]).any(axis=2).mean()
@@ -24,40 +36,57 @@ def recall(found, codes, signed):
 
 @given(st.integers(2, 300), st.integers(1, 30), st.booleans())
 def test_exact_search_equals_brute_force(count, k, signed):
-    codes = np.random.default_rng(count).normal(size=(count, 5))
-    expected = np.sort(brute_force(codes, signed), axis=1)[:, : min(k, count - 1)]
-    np.testing.assert_allclose(exact_neighbors(codes, k, signed=signed).distances, expected, 1e-6)
+    codes = random_codes(np.random.default_rng(count), count, 5)
+    check_exact(exact_neighbors(codes, k, signed=signed), codes, k, signed)
+
+
+STEPS = st.tuples(st.integers(0, 150), st.sampled_from([0, 0.05, 0.5, 0.97]), st.booleans())
+
+
+@given(st.lists(STEPS, min_size=1, max_size=6), st.integers(1, 12), st.booleans())
+def test_lists_stay_exact_as_points_enter_and_leave(steps, k, signed):
+    rng, lists = np.random.default_rng(k), NeighborLists.empty(k, signed=signed)
+    codes, alive = random_codes(rng, 2, 4), np.ones(2, bool)
+    for entering, leaving, clear_out in steps:
+        codes = np.vstack([codes, random_codes(rng, entering, 4)])
+        alive = np.append(alive, np.ones(entering, bool))
+        alive[2:] &= rng.random(len(alive) - 2) >= leaving
+        if clear_out:
+            slots = np.flatnonzero(alive)
+            lists, codes, alive = lists.take(slots[slots < len(lists)]), codes[slots], alive[slots]
+        lists = lists.updated(codes, alive)
+        check_exact(lists.neighbors(), codes[alive], k, signed)
 
 
 @pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize("order", ["shuffled", "sorted"])
-@pytest.mark.parametrize("exact_pairs", [0, 10**9])
-def test_index_recall_with_a_third_evicted(signed, order, exact_pairs, rng, monkeypatch):
-    monkeypatch.setattr("streamsc._sample.neighbors._EXACT_PAIRS", exact_pairs)
+def test_recall_through_an_index_as_points_enter_and_leave(signed, order, rng):
     X, y = planted(3000, count=10, dimension=6, features=64, noise=0.05)
     codes = unit(X[np.argsort(y)] if order == "sorted" else X).astype(np.float32)
-    alive = rng.random(len(codes)) > 1 / 3
-    found = Index(64).neighbors(codes, alive, 12, signed=signed)
-    assert recall(found, codes[alive], signed) > 0.97
+    lists, index, alive = NeighborLists.empty(12, signed=signed), Index(64), np.ones(3000, bool)
+    for end in (1500, 2000, 2500, 3000):
+        alive[:end] &= rng.random(end) > 0.15
+        lists = lists.updated(codes[:end], alive[:end], index)
+    assert recall(lists.neighbors(), codes[alive], signed) > 0.97
 
 
-def test_index_depends_only_on_its_codes(rng):
-    codes = unit(rng.normal(size=(1500, 32))).astype(np.float32)
-    alive, gradual = np.ones(1500, bool), Index(32)
-    gradual.neighbors(codes[:700], rng.random(700) > 0.5, 5, signed=False)
-    one, other = (index.neighbors(codes, alive, 8, signed=False) for index in (gradual, Index(32)))
+def test_an_index_depends_only_on_its_codes(rng):
+    codes, gradual = random_codes(rng, 1500, 32), Index(32)
+    none, alive = NeighborLists.empty(8, signed=False), np.ones(1500, bool)
+    none.updated(codes[:700], rng.random(700) > 0.5, gradual)
+    one, other = (none.updated(codes, alive, index) for index in (gradual, Index(32)))
     np.testing.assert_array_equal(one.indices, other.indices)
 
 
-def test_index_answers_when_nearly_all_is_evicted(rng):
-    codes = unit(rng.normal(size=(500, 8))).astype(np.float32)
-    found = Index(8).neighbors(codes, np.arange(500) % 100 == 0, 12, signed=True)
-    assert recall(found, codes[::100], True) == 1
+def test_an_index_answers_when_nearly_all_is_evicted(rng):
+    codes, alive = random_codes(rng, 500, 8), np.arange(500) % 100 == 0
+    found = NeighborLists.empty(12, signed=True).updated(codes, alive, Index(8)).neighbors()
+    check_exact(found, codes[alive], 12, True)
 
 
 @pytest.mark.parametrize("count", [0, 40, 41, 999])
 def test_the_insertion_order_moves_codes_only_within_short_runs(count, rng, monkeypatch):
-    monkeypatch.setattr("streamsc._sample.neighbors._CACHED_CODES", 40)
+    monkeypatch.setattr("streamsc._sample.index._CACHED_CODES", 40)
     order = insertion_order(rng.normal(size=(count, 8)))
     assert sorted(order) == list(range(count))
     assert (np.abs(order - np.arange(count)) <= np.arange(count) / 4).all()

@@ -1,0 +1,117 @@
+"""From neighbours to a weighted graph."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from streamsc._arrays import Array, renumber
+from streamsc._clustering.weights import RESOLUTION, WEIGHTS
+from streamsc._kernels import graphs
+from streamsc._sample.neighbors import Neighbors
+
+# Sweeps of local moves. Later ones move next to nothing.
+_SWEEPS = 3
+# A repeated point counts as at most this share of all the points, or as this many if that is more.
+_HEAVIEST_SHARE, _HEAVIEST = 0.1, 50
+
+
+@dataclass(frozen=True)
+class Edges:
+    """A symmetric graph in compressed rows. An edge that is listed twice has both weights."""
+
+    starts: Array
+    ends: Array
+    weights: Array
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @cached_property
+    def degrees(self) -> Array:
+        return np.add.reduceat(self.weights, self.starts[:-1], dtype=np.float64)
+
+    def matrix(self) -> sparse.csr_array:
+        parts = (self.weights.astype(np.float64), self.ends.copy(), self.starts.copy())
+        matrix = sparse.csr_array(parts, shape=(len(self), len(self)))
+        matrix.sum_duplicates()
+        return matrix
+
+    def contracted(self, labels: Array) -> "Edges":
+        """The graph with a node for each of the labels 0, 1, 2, ..."""
+        count = labels.max() + 1
+        return Edges(*graphs.contract(self.starts, self.ends, self.weights, labels, count))
+
+    def flows(self, labels: Array) -> Array:
+        """The share of all edge weight that runs between each pair of clusters."""
+        between = graphs.flows(self.starts, self.ends, self.weights, labels, labels.max() + 1)
+        return between / between.sum()
+
+    def gathered(self, resolution: float) -> Array:
+        """Small, well-linked groups, by local moves from single nodes.
+
+        The moves raise modularity, so a higher `resolution` gives smaller groups.
+        """
+        return self._moved(np.arange(len(self)), resolution, 0)
+
+    def polished(self, labels: Array) -> Array:
+        """Move nodes to the cluster that holds most of their edges, beyond its chance share.
+
+        No cluster is emptied. Nodes labelled -1 join one, or else share a cluster of their own.
+        """
+        return self._moved(labels.astype(np.intp), 1, 1)
+
+    def _moved(self, labels: Array, resolution: float, least: int) -> Array:
+        graph = (self.starts, self.ends, self.weights, self.degrees)
+        price = resolution / self.degrees.sum()
+        graphs.move(*graph, labels, labels.max() + 1, price, _SWEEPS, least)
+        return renumber(labels)
+
+
+@dataclass(frozen=True)
+class Graph:
+    edges: Edges
+    codes: Array
+    masses: Array  # how many ordinary points each counts as
+    reach: float  # the usual squared distance to a point's farthest neighbour
+    recipe: "GraphRecipe"
+
+    @cached_property
+    def weighted_codes(self) -> Array:
+        if self.masses.max() == 1:
+            return self.codes
+        return self.codes * np.sqrt(self.masses, dtype=self.codes.dtype)[:, None]
+
+
+@dataclass(frozen=True)
+class GraphRecipe:
+    n_neighbors: int
+    weights: str
+
+    def build(self, neighbors: Neighbors, codes: Array, copies: Array | None = None) -> Graph:
+        """The symmetric graph with an edge wherever either end names the other.
+
+        The copies of a point that is repeated more than most, and than those around it, are its
+        own neighbours: a loop.
+        """
+        neighbors = neighbors.nearest(self.n_neighbors)
+        named, given = neighbors.indices, WEIGHTS[self.weights](neighbors, codes)
+        masses = _masses(named, np.ones(len(named)) if copies is None else copies)
+        if masses.max() > 1:
+            named = np.column_stack([named, np.arange(len(named))])
+            given = np.column_stack([given, (masses - 1) * given.sum() / len(named)])
+        edges = graphs.both_ways(
+            np.ascontiguousarray(named, np.int32), np.ascontiguousarray(given, np.float32)
+        )
+        farthest = neighbors.distances[:, -1]
+        reach = np.partition(farthest, len(farthest) // 2)[len(farthest) // 2]
+        return Graph(Edges(*edges), codes, masses, max(float(reach), RESOLUTION), self)
+
+
+def _masses(named: Array, copies: Array) -> Array:
+    masses, usual = np.ones(len(copies)), np.sort(copies)[len(copies) // 4]
+    heavy = np.flatnonzero(copies > usual)
+    around = np.sort(copies[named[heavy]], axis=1)[:, (named.shape[1] - 1) // 4]
+    masses[heavy] = copies[heavy] / np.maximum(around, usual)
+    return np.clip(masses, 1, max(_HEAVIEST_SHARE * len(copies), _HEAVIEST))

@@ -1,0 +1,105 @@
+"""Choosing among partitions without labels.
+
+A good partition says much about where a point's neighbours are, and cuts few edges. So its merit is
+the mutual information between the clusters at the two ends of an edge, less a part of what comes
+from equal sizes alone, plus a bonus for an all but clean cut. Where rows lie almost exactly on
+subspaces, as motions do, the length of their code decides instead. On images and embeddings that
+would prefer wrong partitions.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import entr
+
+from streamsc._arrays import Array, groups
+from streamsc._clustering.graph import Graph
+from streamsc._clustering.pieces import Pieces
+from streamsc._clustering.tree import Tree
+
+# The share of the sizes' entropy that does not count, or a large cluster would always be halved.
+_BALANCE = 0.3
+# A cut of no edges at all is worth this many nats, and one of this share of them half as much.
+_CLEAN, _SLIGHT = 0.3, 0.005
+# More clusters must explain e times as much for each 1 / 2.8 nats of uncertainty that they add.
+_UNCERTAINTY = 2.8
+# Ids are worth keeping: a count stays unless another has this much more merit.
+HYSTERESIS = 0.15
+# The distortion at which subspaces are judged, as a share of the rows' spread. Rows count as
+# exact when the weaker half of the directions together hold less than this.
+_DISTORTION = 3e-4
+
+
+def merit(labels: Array, graphs: Sequence[Graph]) -> float:
+    """How good a partition is, in nats: the mean over the graphs, as each flatters its own cuts."""
+    between = np.array([graph.edges.flows(labels) for graph in graphs])
+    volumes = between.sum(axis=2)
+    entropy = entr(volumes).sum(axis=1)
+    cut = np.maximum(1 - (between.diagonal(0, 1, 2) / volumes).mean(axis=1), 0)
+    information = 2 * entropy - entr(between).sum(axis=(1, 2))
+    return float(np.mean(information - _BALANCE * entropy + _CLEAN * _SLIGHT / (cut + _SLIGHT)))
+
+
+def best_of(partitions: Sequence[Array], values: Array, coordinates: Array, tie: float = 0) -> int:
+    """The first partition within `tie` of the best. One with fewer clusters than another is out."""
+    counts = np.array([labels.max() for labels in partitions])
+    if len(partitions) > 1 and (distortion := _exact_distortion(coordinates)):
+        values = -np.array([_total_length(coordinates, each, distortion) for each in partitions])
+    values = np.where(counts == counts.max(), values, -np.inf)
+    return int(np.argmax(values >= values.max() - tie))
+
+
+def count_merits(tree: Tree) -> Array:
+    """How good each of a tree's numbers of clusters is: they explain much, and few edges cross."""
+    return _count_merit(tree.explained, tree.uncertainty)
+
+
+def count_merit(labels: Array, pieces: Pieces) -> float:
+    """The same for any labels of the pieces' points."""
+    count, masses = labels.max() + 1, pieces.graph.masses
+    parts = np.bincount(labels * len(pieces) + pieces.labels, masses, count * len(pieces))
+    parts = parts.reshape(count, -1) / masses.sum()
+    coherence = np.vecdot(parts @ pieces.likeness, parts) @ (1 / parts.sum(axis=1))
+    flows = pieces.graph.edges.flows(labels)
+    uncertainty = entr(flows).sum() - entr(flows.sum(axis=1)).sum()
+    return float(
+        _count_merit(coherence - pieces.shares @ pieces.likeness @ pieces.shares, uncertainty)
+    )
+
+
+def _count_merit(explained: Array, uncertainty: Array) -> Array:
+    return (
+        np.log(np.maximum(explained, 1e-12)) - _UNCERTAINTY * uncertainty - 1e9 * (explained <= 0)
+    )
+
+
+def leak(labels: Array, graph: Graph) -> float:
+    """The share of a cluster's edge weight that leaves it, averaged over the clusters."""
+    flows = graph.edges.flows(labels)
+    return max(1 - float(np.mean(flows.diagonal() / flows.sum(axis=1))), 0)
+
+
+def coding_length(rows: Array, distortion: float) -> float:
+    """Nats for each of m rows Z: logdet(I + Z^T Z / (m distortion)) / 2."""
+    # Float32 cannot resolve the weakest directions at a small distortion.
+    z = rows if distortion * rows.shape[1] > 0.05 else rows.astype(np.float64)
+    gram = (z @ z.T if len(z) < z.shape[1] else z.T @ z) / (len(z) * distortion)
+    gram.flat[:: len(gram) + 1] += 1
+    return float(np.log(np.linalg.cholesky(gram).diagonal()).sum())
+
+
+def _exact_distortion(coordinates: Array) -> float | None:
+    """The distortion to judge at, if the rows are exact. The axes are the dictionary's."""
+    energies = np.einsum("ij,ij->j", coordinates, coordinates) / len(coordinates)
+    distortion = _DISTORTION * float(energies.sum() - energies.max())
+    weaker = energies[len(energies) // 2 :].sum()
+    return distortion if weaker < distortion else None
+
+
+def _total_length(coordinates: Array, labels: Array, distortion: float) -> float:
+    """The lossy coding length of Ma, Derksen, Hong and Wright (2007), in nats per row."""
+    total, (m, n) = 0.0, coordinates.shape
+    for rows in groups(labels):  # strays, labelled -1, pay as one more cluster
+        total += (len(rows) + n) * coding_length(coordinates[rows], distortion)
+        total -= len(rows) * np.log(len(rows) / m)
+    return total / m

@@ -1,0 +1,151 @@
+"""From coded points and their neighbours to a partition."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from streamsc._arrays import NO_CLUSTER, Array
+from streamsc._clustering.counting import count_clusters
+from streamsc._clustering.graph import Graph, GraphRecipe
+from streamsc._clustering.judging import best_of, leak, merit
+from streamsc._clustering.kmeans import kmeans_from
+from streamsc._clustering.outliers import strays, without
+from streamsc._clustering.pieces import Pieces
+from streamsc._clustering.spectral import Spectrum
+from streamsc._clustering.tree import Tree, merged
+from streamsc._coding.embedding import Embedded
+from streamsc._coding.encoder import Encoder
+from streamsc._sample.neighbors import Neighbors
+from streamsc._threads import spread
+
+NEIGHBORS = 20
+# Clusters smaller than this have fewer neighbours, and also try a regression that picks a few.
+_SMALL_CLUSTER = 150
+_UNTOLD_CLUSTERS = 16  # stands in for a number that is not given
+# A few points that each stand for many rows are the clusters themselves: noise-free lines, say.
+_FEW_POINTS, _MANY_COPIES = 100, 5
+_SAME_POINT = 1 - 1e-5
+_TIE = 0.0
+
+
+class CodedPoints(NamedTuple):
+    """Points to partition."""
+
+    embedded: Embedded
+    codes: Array  # unit length
+    copies: Array  # rows behind each point
+    neighbors: Neighbors
+    encoder: Encoder
+
+
+class Partition(NamedTuple):
+    labels: Array  # -1 for a stray
+    recipe: GraphRecipe
+    eigenvalues: Array
+    pieces: Pieces | None = None  # of the points that are not strays, unless it took no graph
+    leak: float = 0.0  # the share of a cluster's edge weight that leaves it, averaged over clusters
+
+    @classmethod
+    def of(cls, labels: Array, pieces: Pieces, spectrum: Spectrum) -> "Partition":
+        return cls(labels, pieces.graph.recipe, spectrum.values, pieces)
+
+
+def graph_recipes(
+    n_points: int, n_clusters: int | None, n_neighbors: int | None, weights: str | None
+) -> list[GraphRecipe]:
+    """The graphs worth building, within what the user fixed. The first is the safest."""
+    per_cluster = n_points / (n_clusters or _UNTOLD_CLUSTERS)
+    k = min(max(int(2 * per_cluster**0.5), 2), NEIGHBORS)
+    recipes = [(k, "local"), (NEIGHBORS, "regression")]
+    if n_clusters is None or per_cluster >= _SMALL_CLUSTER:
+        recipes = recipes[:1]
+    return list(dict.fromkeys(GraphRecipe(n_neighbors or k, weights or w) for k, w in recipes))
+
+
+def partition(
+    points: CodedPoints,
+    recipes: list[GraphRecipe],
+    n_clusters: int | None,
+    previous: Array,
+    rng: np.random.Generator,
+) -> Partition:
+    """The best partition, starting from the `previous` labels. Strays are left out of the graph."""
+    embedded, codes, copies, neighbors, encoder = points
+    if (plain := _without_a_graph(codes, copies, n_clusters)) is not None:
+        return Partition(plain, recipes[0], np.zeros(1))
+    dropped, coordinates = strays(embedded, codes, neighbors, encoder, rng), embedded.coordinates
+    if dropped.any():
+        dropped &= copies < _MANY_COPIES * np.median(copies)
+        neighbors, previous = without(neighbors, dropped), previous[~dropped]
+        codes, copies, coordinates = codes[~dropped], copies[~dropped], coordinates[~dropped]
+    graphs = Graphs([recipe.build(neighbors, codes, copies) for recipe in recipes], coordinates)
+    last = previous if np.mean(previous != NO_CLUSTER) > 0.5 else None
+    found = graphs.cut(n_clusters, last) if n_clusters else graphs.counted(last, rng)
+    labels = np.full(len(dropped), NO_CLUSTER)
+    labels[~dropped] = _in_order(found.labels)
+    leaked = leak(found.labels, found.pieces.graph) if found.pieces else 0.0
+    return found._replace(labels=labels, leak=leaked)
+
+
+@dataclass(frozen=True)
+class Graphs:
+    """Graphs of the same points, and the ways to partition them."""
+
+    graphs: list[Graph]
+    coordinates: Array
+
+    def counted(self, previous: Array | None, rng: np.random.Generator) -> Partition:
+        """As many clusters as the first graph shows."""
+        graph = self.graphs[0]
+        last = None if previous is None else graph.edges.polished(previous)
+        return Partition.of(*count_clusters(graph, last, rng))
+
+    def cut(self, count: int, previous: Array | None) -> Partition:
+        """The judge's choice among several partitions into `count` clusters."""
+
+        def offers(graph: Graph) -> list[Partition]:
+            pieces = Pieces.gather(graph, count)
+            spectrum = Spectrum.of(pieces)
+            found = [] if previous is None else [_carried(graph, previous, count)]
+            for size in (count, 2 * count + 1, len(pieces)):
+                found.append(pieces.spread(merged(pieces, spectrum.cut(size), count)))
+            if graph is self.graphs[0]:
+                found.append(
+                    graph.edges.polished(kmeans_from(found[-1], graph.codes, graph.masses))
+                )
+            return [Partition.of(labels, pieces, spectrum) for labels in found]
+
+        found = [each for offered in spread(offers, self.graphs) for each in offered]
+        partitions = [each.labels for each in found]
+        values = np.array([merit(labels, self.graphs) for labels in partitions])
+        return found[best_of(partitions, values, self.coordinates, _TIE)]
+
+
+def _carried(graph: Graph, previous: Array, count: int) -> Array:
+    """The last partition, brought up to date on this graph."""
+    labels = graph.edges.polished(previous)
+    return (
+        labels
+        if labels.max() < count
+        else Tree.grow(Pieces.of(graph, labels)).owners(count)[labels]
+    )
+
+
+def _without_a_graph(codes: Array, copies: Array, n_clusters: int | None) -> Array | None:
+    repeated = len(codes) <= _FEW_POINTS and np.median(copies) >= _MANY_COPIES
+    if n_clusters == 1 or len(codes) < 3:
+        return np.minimum(np.arange(len(codes)), (n_clusters or 1 + repeated) - 1)
+    if repeated:
+        count, labels = connected_components(np.abs(codes @ codes.T) > _SAME_POINT)
+        if count <= (n_clusters or count):
+            return labels.astype(np.intp)
+    return None
+
+
+def _in_order(labels: Array) -> Array:
+    """Number the clusters by their first points, so that rounding cannot shuffle the ids."""
+    firsts = np.full(labels.max() + 1, len(labels))
+    np.minimum.at(firsts, labels, np.arange(len(labels)))
+    return np.argsort(np.argsort(firsts))[labels]

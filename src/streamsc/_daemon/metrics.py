@@ -1,0 +1,121 @@
+"""Prometheus metrics and a health check over HTTP."""
+
+import contextlib
+import logging
+import socket
+import threading
+import time
+from collections.abc import Iterator
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any
+
+from streamsc._daemon.status import Status
+from streamsc._extras import require
+from streamsc._insight.summary import shares
+from streamsc.errors import ConnectorError
+
+logger = logging.getLogger("streamsc")
+
+# The loop turns several times a second even when idle, and a large recluster takes seconds.
+_STUCK_SECONDS = 300.0
+
+
+def trouble(status: Status) -> str | None:
+    """Why the run is unhealthy, if it is."""
+    if time.monotonic() - status.ticked > _STUCK_SECONDS:
+        return f"no progress for {_STUCK_SECONDS:.0f} seconds"
+    return status.source.trouble or status.sink.trouble
+
+
+class _Collector:
+    def __init__(self, status: Status) -> None:
+        self._status = status
+        self._core: Any = require("prometheus_client.core", "metrics")
+
+    def collect(self) -> Iterator[Any]:
+        status, summary = self._status, self._status.summary
+        model = summary.model._model
+        current = model.settled
+        age = status.checkpoint_time and time.time() - status.checkpoint_time
+        counters = {
+            "rows": ("Rows accepted by this process.", summary.rows),
+            "rejects": ("Records set aside by this process.", summary.rejected),
+            "lost": ("Records that were gone before they were read.", summary.lost),
+            "reclusters": ("Reclusters in the model's life.", model.history.reclusters),
+        }
+        gauges = {
+            "lag": ("Messages, or bytes of files, not yet read.", status.source.lag),
+            "rows_learned": ("Rows learned in the model's life.", model.n_seen),
+            "warming_up": ("1 until the dictionary is fixed.", model.is_warming_up),
+            "drift": (
+                "1 while the dictionary does not span the arrivals.",
+                bool(current and current.detector.drifted),
+            ),
+            "recluster_seconds": (
+                "Time that the last recluster took.",
+                current.recluster_seconds if current else 0,
+            ),
+            "checkpoint_age_seconds": ("Time since the last checkpoint was written.", age),
+        }
+        for name, (text, value) in counters.items():
+            yield self._core.CounterMetricFamily(f"streamsc_{name}", text, value)
+        for name, (text, level) in gauges.items():
+            if level is not None:
+                yield self._core.GaugeMetricFamily(f"streamsc_{name}", text, float(level))
+        sizes = self._core.GaugeMetricFamily(
+            "streamsc_cluster_share", "Each cluster's share of the rows.", labels=["cluster"]
+        )
+        for cluster, share in shares(model).items():
+            sizes.add_metric([str(cluster)], share)
+        events = self._core.CounterMetricFamily(
+            "streamsc_events", "Events in the model's life.", labels=["kind"]
+        )
+        for kind, count in list(model.history.tally.items()):
+            events.add_metric([kind], count)
+        yield from (sizes, events)
+
+
+@contextlib.contextmanager
+def serving(status: Status, host: str, port: int | None) -> Iterator[None]:
+    """Answer /metrics and /health for as long as the block lasts."""
+    if port is None:
+        yield
+        return
+    prometheus: Any = require("prometheus_client", "metrics")
+    registry = prometheus.CollectorRegistry()
+    registry.register(_Collector(status))
+    prometheus.ProcessCollector(registry=registry)
+
+    class Handler(BaseHTTPRequestHandler):
+        timeout = 10
+
+        def do_GET(self) -> None:
+            route, code, body = self.path.partition("?")[0], 404, b"try /metrics or /health\n"
+            if route == "/metrics":
+                code, body = 200, prometheus.generate_latest(registry)
+            elif route == "/health":
+                problem = trouble(status)
+                code, body = 503 if problem else 200, f"{problem or 'ok'}\n".encode()
+            self.send_response(code)
+            self.send_header("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+            self.send_header("Content-Length", str(len(body)))
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, format: str, *args: Any) -> None:
+            pass
+
+    class Server(ThreadingHTTPServer):
+        address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+    try:
+        server = Server((host, port), Handler)
+    except OSError as error:
+        raise ConnectorError(f"cannot serve metrics on {host}:{port}: {error.strerror}") from None
+    threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
+    logger.info("metrics at http://%s:%d/metrics", host, server.server_port)
+    try:
+        yield
+    finally:
+        server.shutdown()
+        server.server_close()

@@ -1,0 +1,98 @@
+"""Two passes over the partitions, and one clustering."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from streamsc._arrays import Array, magnitudes
+from streamsc._coding.geometry import Geometry
+from streamsc._coding.preparation import Preparation, Rows
+from streamsc._coding.sketches import rademacher
+from streamsc._columns.features import Features
+from streamsc._dask import sampling
+from streamsc._dask.partitions import aligned
+from streamsc._estimators.stream import StreamSC
+from streamsc._extras import require
+from streamsc._online.background import attempt
+from streamsc._online.fitting import WeightedRows, fit
+from streamsc._online.sketching import Sketcher, atom_count
+from streamsc._online.tuning import Tuned, choose_affine, tune_fully
+from streamsc._threads import one_blas_thread
+from streamsc.errors import DataError, ParameterError
+
+# Results merged by one task.
+_FAN_IN = 4
+
+
+def fit_partitions(
+    partitions: Sequence[Any], names: Sequence[Hashable], model: StreamSC, client: Any
+) -> None:
+    """Make a new model the model of all these rows."""
+    dask: Any = require("dask", "dask")
+    setup, features = model._model.learner.setup, Features(names)
+    settings, seed = setup.settings, setup.seed
+    if model.n_seen:
+        raise ParameterError("a distributed fit starts from nothing; give it a new model")
+    if settings.sketch != "rademacher":
+        raise ParameterError("a distributed fit sums a Rademacher sketch; leave `sketch` as it is")
+
+    def reduce(merge: Callable[..., Any], tasks: list[Any]) -> Any:
+        while len(tasks) > 1:
+            tasks = [
+                dask.delayed(merge)(*tasks[i : i + _FAN_IN]) for i in range(0, len(tasks), _FAN_IN)
+            ]
+        return tasks[0].compute(scheduler=client)
+
+    size, shared = settings.max_points, dask.delayed(features, traverse=False)
+    draws = [dask.delayed(_draw)(part, shared, n, size, seed) for n, part in enumerate(partitions)]
+    sample = reduce(partial(sampling.merge, size), draws)
+    if sample is None or not magnitudes(sample.rows).any():
+        raise DataError("there are no rows to cluster, or all are blank")
+    total, numbers = sum(sample.sizes.values()), sampling.stream_numbers(sample)
+    rows = Rows(sample.rows, features.keys)
+    drawn = WeightedRows.drawn(rows, numbers, sample.copies, sample.weights, total, setup)
+    preparation, working, affine = drawn.preparation, drawn.rows, settings.affine
+    if affine is None:
+        with one_blas_thread():
+            affine = choose_affine(
+                working, Sketcher(settings, rademacher, setup.rng(0, "geometry"))
+            )
+    geometry = Geometry.fit(working, affine=affine)
+    n_atoms = atom_count(settings, (len(working), working.shape[1] + affine))
+    recipe = dask.delayed((features, preparation, geometry), traverse=False)
+    atoms = reduce(
+        _total, [dask.delayed(_sketch)(part, recipe, n_atoms, seed) for part in partitions]
+    )
+
+    def summed(rows: Array, n_atoms: int, rng: np.random.Generator) -> Array:
+        return atoms[:n_atoms].astype(float)
+
+    def tune(rows: Array, sketcher: Sketcher) -> Tuned:
+        return tune_fully(rows, Sketcher(replace(settings, affine=affine), summed, sketcher.rng))
+
+    with one_blas_thread():
+        fitted = attempt(partial(fit, drawn, tune, None, setup, total))
+        if fitted is None:
+            raise DataError("the rows could not be clustered; the log says why")
+        model._model.features = features
+        model._model.learner.start_from(fitted)
+
+
+def _draw(
+    partition: Any, features: Features, number: int, size: int, seed: int
+) -> sampling.Draw | None:
+    return sampling.draw(aligned(partition, features), number, size, seed)
+
+
+def _sketch(
+    partition: Any, recipe: tuple[Features, Preparation, Geometry], n_atoms: int, seed: int
+) -> Array | int:
+    features, preparation, geometry = recipe
+    return sampling.sketch(aligned(partition, features), preparation, geometry, n_atoms, seed)
+
+
+def _total(*sketches: Any) -> Any:
+    return sum(sketches)

@@ -1,0 +1,138 @@
+"""Summing points into groups, and joining groups two at a time."""
+
+import numpy as np
+
+from libc.math cimport INFINITY, log, sqrt
+
+# A long sum is taken in this many parts, which compilers put side by side in vector code.
+cdef enum:
+    LANES = 8
+
+
+cdef inline double entropy(double share) noexcept nogil:
+    return -share * log(share) if share > 0 else 0
+
+
+cdef inline void absorb(double[:, ::1] table, Py_ssize_t kept, Py_ssize_t gone) noexcept nogil:
+    cdef Py_ssize_t other
+    for other in range(table.shape[0]):
+        table[kept, other] += table[gone, other]
+        table[gone, other] = 0
+    for other in range(table.shape[0]):
+        table[other, kept] += table[other, gone]
+        table[other, gone] = 0
+
+
+def agglomerate(
+    double[:, ::1] flows,
+    double[:, ::1] alike,
+    double[::1] sizes,
+    const Py_ssize_t[::1] within,
+    double least_link,
+):
+    """Join the cheapest pair until one group is left. It overwrites its first three arguments.
+
+    `flows` (groups, groups) sums to one, and its rows sum to the volumes v. With cos the cosine that
+    `alike` implies, a pair costs (1 - cos) v v' / (v + v') / (least_link + flow / (v v')). Pairs
+    that differ in `within` come after all others.
+
+    Returns the pairs (groups - 1, 2), the kept one first; and three sums (groups, 3) from before each
+    join and after the last: the entropies of v and of the flows, and alike's diagonal over the sizes.
+    """
+    cdef Py_ssize_t n = flows.shape[0], step, i, j, kept, gone
+    found = np.empty((n - 1, 2), np.intp), np.zeros((n, 3))
+    cdef Py_ssize_t[:, ::1] pairs = found[0]
+    cdef double[:, ::1] sums = found[1]
+    cdef double[::1] volumes = np.sum(flows, axis=1), lowest = np.empty(n)
+    cdef double[::1] norms = np.sqrt(np.diagonal(alike)) + 1e-30
+    cdef Py_ssize_t[::1] partner = np.full(n, -1, np.intp)  # -1 where it must be looked for again
+    cdef unsigned char[::1] live = np.ones(n, np.uint8)
+    cdef double joint = 0, price, both
+    with nogil:
+        for i in range(n):
+            for j in range(n):
+                joint += entropy(flows[i, j])
+        for step in range(n):
+            sums[step, 1] = joint
+            for i in range(n):
+                if live[i]:
+                    sums[step, 0] += entropy(volumes[i])
+                    sums[step, 2] += alike[i, i] / sizes[i]
+            if step == n - 1:
+                break
+            for i in range(n):
+                if not live[i] or partner[i] >= 0:
+                    continue
+                lowest[i] = INFINITY
+                for j in range(n):
+                    if live[j] and j != i:
+                        both = volumes[i] * volumes[j]
+                        price = max(1 - alike[i, j] / (norms[i] * norms[j]), 1e-6)
+                        price *= both * both / ((volumes[i] + volumes[j]) * (least_link * both + flows[i, j]))
+                        price *= 1 if within[i] == within[j] else 1e30
+                        if price < lowest[i] or partner[i] < 0:
+                            lowest[i], partner[i] = price, j
+            kept = -1
+            for i in range(n):
+                if live[i] and (kept < 0 or lowest[i] < lowest[kept]):
+                    kept = i
+            kept, gone = min(kept, partner[kept]), max(kept, partner[kept])
+            pairs[step, 0], pairs[step, 1], live[gone] = kept, gone, 0
+            joint -= entropy(flows[kept, kept]) + entropy(flows[gone, gone])
+            joint -= 2 * entropy(flows[kept, gone])
+            for j in range(n):
+                if live[j] and j != kept:
+                    joint += 2 * entropy(flows[kept, j] + flows[gone, j])
+                    joint -= 2 * (entropy(flows[kept, j]) + entropy(flows[gone, j]))
+                if j == kept or partner[j] == kept or partner[j] == gone:
+                    partner[j] = -1
+            absorb(flows, kept, gone)
+            absorb(alike, kept, gone)
+            joint += entropy(flows[kept, kept])
+            volumes[kept] += volumes[gone]
+            sizes[kept] += sizes[gone]
+            norms[kept] = sqrt(alike[kept, kept]) + 1e-30
+    return found
+
+
+def weighted_sums(
+    const float[:, ::1] rows, const Py_ssize_t[::1] labels, const float[::1] weights, Py_ssize_t count
+):
+    """The weighted sum of the rows with each label, shape (count, columns)."""
+    cdef Py_ssize_t i, j
+    found = np.zeros((count, rows.shape[1]), np.float32)
+    cdef float[:, ::1] sums = found
+    cdef float* total
+    cdef float weight
+    with nogil:
+        for i in range(rows.shape[0]):
+            total, weight = &sums[labels[i], 0], weights[i]
+            for j in range(rows.shape[1]):
+                total[j] += weight * rows[i, j]
+    return found
+
+
+def aligned_sums(const float[:, ::1] rows, const Py_ssize_t[::1] labels, Py_ssize_t count):
+    """The sum of the rows with each label, each first turned to the side of the sum so far."""
+    cdef Py_ssize_t i, j, lane, width = rows.shape[1]
+    found = np.zeros((count, width), np.float32)
+    cdef float[:, ::1] sums = found
+    cdef float* total
+    cdef float[LANES] products
+    cdef float side
+    with nogil:
+        for i in range(rows.shape[0]):
+            total, side = &sums[labels[i], 0], 0
+            for lane in range(LANES):
+                products[lane] = 0
+            for j in range(width // LANES):
+                for lane in range(LANES):
+                    products[lane] += total[j * LANES + lane] * rows[i, j * LANES + lane]
+            for j in range(width - width % LANES, width):
+                side += total[j] * rows[i, j]
+            for lane in range(LANES):
+                side += products[lane]
+            side = -1 if side < 0 else 1
+            for j in range(width):
+                total[j] += side * rows[i, j]
+    return found

@@ -1,0 +1,125 @@
+"""The clusters in force, with the sample that they came from and the watch on how well they fit."""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+
+from streamsc._arrays import NO_CLUSTER, Array
+from streamsc._coding.embedding import Embedded
+from streamsc._coding.fingerprints import fingerprints
+from streamsc._labelling.identity import Event
+from streamsc._labelling.predictor import Predictor, Verdict
+from streamsc._online.blocks import Arrivals
+from streamsc._online.drift import ChangeDetector
+from streamsc._online.fitting import Fitted
+from streamsc._online.history import History
+from streamsc._online.naming import Clustered, hand_on_ids
+from streamsc._online.recluster import Reclustered
+from streamsc._online.settings import Setup
+from streamsc._sample.points import Points, storable
+from streamsc._sample.reservoirs import Sample
+
+
+@dataclass
+class Current:
+    """It lasts as long as its dictionary."""
+
+    predictor: Predictor
+    sample: Sample
+    detector: ChangeDetector
+    recluster_seconds: float = field(default=0.0, init=False)
+
+    @classmethod
+    def of(
+        cls, fitted: Fitted, before: Self | None, history: History, setup: Setup, now: int
+    ) -> Self:
+        """Go on from a new dictionary. Its clusters take their ids from those `before`."""
+        predictor, result = fitted.predictor(setup.settings), fitted.result
+        events = [Event("birth", now, (), (each,)) for each in predictor.ids.tolist()]
+        if before:
+            new = Clustered(predictor, fitted.sample.points)
+            predictor, events = hand_on_ids(
+                before._clustered, new, result, history, setup.settings, now
+            )
+        history.note_recluster(predictor.ids, events, result.since, now)
+        current = cls(predictor, fitted.sample, ChangeDetector.of(result.clusters, fitted.unseen))
+        current._regroup(predictor, result, fitted.masses, setup.rng(now, "trim"))
+        return current
+
+    def adopt(self, result: Reclustered, history: History, setup: Setup, now: int) -> float:
+        """Put new clusters into effect. Returns the share of the points that stay where they were."""
+        old, positions = self._clustered, np.arange(len(result.clusters))
+        was = old.predictor.ids[old.points.positions[result.slots]]
+        unnamed = replace(old.predictor, clusters=result.clusters, ids=positions, level_ids=[])
+        new = old._replace(predictor=unnamed)
+        predictor, events = hand_on_ids(old, new, result, history, setup.settings, now)
+        history.note_recluster(predictor.ids, events, result.since, now)
+        self._regroup(predictor, result, self.sample.masses(), setup.rng(now, "trim"))
+        self.detector.recalibrate(result.clusters)
+        return 0.0 if events else float(np.mean(was == predictor.ids[result.labels]))
+
+    def take(self, arrivals: Arrivals, stride: int, setup: Setup) -> Verdict:
+        """Count rows that each stand for `stride`, and retain those that win a place."""
+        reading = self.predictor.read(arrivals.rows)
+        verdict, usable = reading.verdict, (reading.embedded.lengths > 0) & (arrivals.weights > 0)
+        if not usable.all():
+            arrivals, reading = arrivals.take(usable), reading.take(usable)
+        if len(arrivals.numbers):
+            rng = setup.rng(int(arrivals.numbers[0]), "sample")
+            chosen = rng.permutation(
+                self.sample.invite(reading.positions, stride, rng).nonzero()[0]
+            )
+            if len(chosen):
+                embedded, positions = reading.embedded.take(chosen), reading.positions[chosen]
+                self._retain(arrivals.take(chosen), embedded, positions)
+                self.sample.trim(rng)
+            self.detector.update(arrivals, reading, stride, self.sample.size)
+        return verdict
+
+    def retain_recent(self, setup: Setup, now: int) -> None:
+        """After a change, the latest rows matter more than their chance of a place gave them."""
+        if self.detector.recent and not self.sample.is_whole:
+            points, recent = self.sample.points, self.detector.latest()
+            prints = fingerprints(recent.rows, self.predictor.encoder.geometry)
+            absent = np.flatnonzero(~np.isin(prints, points.fingerprints[points.alive]))
+            if len(absent):
+                arrivals = recent.take(setup.rng(now, "recent").permutation(absent))
+                embedded = self.predictor.embed(arrivals.rows)
+                self._retain(arrivals, embedded, self.predictor.place(embedded)[0])
+
+    def retained_since(self, row: int) -> Arrivals:
+        points = self.sample.points
+        slots = np.flatnonzero(points.alive & (points.numbers >= row))
+        slots = slots[np.argsort(points.numbers[slots])]
+        return Arrivals(points.rows[slots], points.numbers[slots], points.weights[slots])
+
+    def would_suspect(self, rows: Array, stride: int) -> bool:
+        """Whether these rows alone are reason to look closely."""
+        embedded = self.predictor.embed(rows)
+        residuals = self.predictor.place(embedded)[1]
+        return self.detector.would_suspect(embedded.outside, residuals, stride)
+
+    @property
+    def _clustered(self) -> Clustered:
+        return Clustered(self.predictor, self.sample.points)
+
+    def _retain(self, arrivals: Arrivals, embedded: Embedded, positions: Array) -> None:
+        encoder, (rows, numbers, weights) = self.predictor.encoder, arrivals
+        kept = storable(rows, encoder) if self.sample.points.rows.shape[1] else None
+        prints = fingerprints(rows, encoder.geometry)
+        self.sample.add(Points.of(embedded, encoder, kept, prints, numbers, weights, positions))
+
+    def _regroup(
+        self, predictor: Predictor, result: Reclustered, masses: Array, rng: np.random.Generator
+    ) -> None:
+        """Move the sample to the new clusters, and only then label by them."""
+        sample, points, known = self.sample, self.sample.points, len(result.lists)
+        positions = np.full(len(points), NO_CLUSTER)
+        if len(later := known + np.flatnonzero(points.alive[known:])):
+            positions[later] = predictor.place(points.embedded.take(later))[0]
+        positions[result.slots], sample.lists = result.labels, result.lists
+        sample.forget(result.since)
+        sample.regroup(positions, len(predictor.ids), masses * (points.seen >= result.since))
+        sample.trim(rng)
+        self.predictor, self.recluster_seconds = predictor, result.seconds

@@ -1,0 +1,308 @@
+"""The life of a model: take a block of rows, update the graph, cut it if it has moved, publish.
+
+Until the warm-up is over, the rows are also held as they came, and the dictionary is sketched again
+as they grow. Nothing else sets that time apart.
+"""
+
+import math
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from streamsc._arrays import Array
+from streamsc._coding.preparation import Rows
+from streamsc._labelling.identity import Event
+from streamsc._labelling.predictor import Ask, Predictor, Verdict
+from streamsc._online.background import Background
+from streamsc._online.blocks import Arrivals, Block
+from streamsc._online.current import Current
+from streamsc._online.fitting import Fitted, WeightedRows, fit, fit_held
+from streamsc._online.held import Held
+from streamsc._online.history import History
+from streamsc._online.memory import survey
+from streamsc._online.recluster import Reclustered, recluster
+from streamsc._online.schedule import FIRST_ROWS, LAST_DELAY, STEP, Schedule, rest, short_delay
+from streamsc._online.settings import Settings, Setup
+from streamsc._online.tuning import Tuner, tune, tune_fully, tune_like
+
+
+@dataclass
+class Learner:
+    setup: Setup
+    history: History = field(default_factory=History)
+    held: Held | None = field(default_factory=Held)  # until the dictionary is fixed
+    current: Current | None = None  # once there are clusters
+    schedule: Schedule = field(default_factory=Schedule)
+    block: Block = field(default_factory=lambda: Block(0, 0, FIRST_ROWS))
+    pending: Background[Reclustered | Fitted] | None = None
+    # What `transform` goes on using, once a dictionary that refreshes by itself has done so.
+    first: Predictor | None = None
+
+    @property
+    def settings(self) -> Settings:
+        return self.setup.settings
+
+    @property
+    def n_seen(self) -> int:
+        return self.block.end
+
+    @property
+    def is_warming_up(self) -> bool:
+        """Once it is not, `held` lasts until the dictionary from its rows takes effect."""
+        held = self.held
+        return held is not None and held.count < self.settings.warmup
+
+    @property
+    def room(self) -> int:
+        """The rows that `learn` can take at once."""
+        return self.block.pause - self.block.end
+
+    def learn(self, rows: Rows, weights: Array, ask: Ask | None) -> list[Verdict]:
+        """The labels that have become known. Those of the warm-up wait for its end."""
+        paused, current, held = len(weights) >= self.room, self.current, self.held
+        verdicts = [ask(current.predictor, rows)] if ask and current and not held else []
+        if held:
+            held.add(rows, weights)
+        self.block.add(rows, weights, current.predictor.preparation if current else None)
+        if paused and (self.n_seen >= self.block.limit or self._sees_a_change()):
+            self._end_block()
+            self._act()
+            self._open_block()
+        return verdicts + self._released(held, ask)
+
+    def hold_row(self, row: Array, keys: Array) -> bool:
+        """`learn` for one row of weight one, if it has only to wait for its block."""
+        if not self.current or self.room < 2:
+            return False
+        if self.held:
+            self.held.add(Rows(row[None], keys), np.ones(1))
+        self.block.add_row(row, keys, self.current.predictor.preparation)
+        return True
+
+    def answer(self, ask: Ask | None) -> list[Verdict]:
+        """Provisional labels for the rows of the warm-up that have had none."""
+        return self.held.answer(ask, self.current.predictor) if self.held and self.current else []
+
+    def recluster(self, ask: Ask | None) -> list[Verdict]:
+        """Recluster with every row so far, and wait for it. This ends the warm-up."""
+        held = self.held
+        self._end_block()
+        if self.is_warming_up:
+            self._sketch(tune_fully, 0)
+        if held:
+            self._end_warmup()
+        self._publish()
+        if (current := self.current) and not self.held and not (held and self._is_fresh):
+            if current.detector.suspects or current.detector.drifted:
+                current.retain_recent(self.setup, self.n_seen)
+            if self.settings.refresh_dictionary and current.detector.span.suspects:
+                self._sketch(self._tuner(current), 0)
+            else:
+                self._recluster(current, 0)
+            self._publish()
+        self._open_block()
+        return self._released(held, ask)
+
+    def preview(self) -> None:
+        """Cluster the warm-up so far, if there are no clusters or its rows have outgrown them."""
+        if self.is_warming_up and self._has_outgrown_dictionary:
+            self._end_block()
+            self._sketch(tune, 0)
+            self._publish()
+            self._open_block()
+
+    def start_from(self, fitted: Fitted) -> None:
+        """Skip the warm-up, given a fit of all the rows so far."""
+        now = fitted.now
+        self.current, self.held = Current.of(fitted, None, self.history, self.setup, now), None
+        self.block, self.schedule = Block(now, now, now + 1), Schedule(tuned_at=now)
+        self.schedule.plan(self.settings, now)
+        self._open_block()
+
+    def fixed_predictor(self) -> Predictor | None:
+        """The one whose dictionary gives the codes: none until the warm-up is over."""
+        if self.held is None:
+            predictor = self.current.predictor if self.current else None
+            return self.first or predictor  # read last, since it is set before that is replaced
+        fitted = self.pending.result if self.pending and not self.is_warming_up else None
+        return fitted.predictor(self.settings) if isinstance(fitted, Fitted) else None
+
+    def settle(self) -> None:
+        """Finish background work, so that the model can be saved."""
+        if self.pending:
+            self.pending.future.result()
+        if self.held:
+            self.held.settle()
+        self.block.settle()
+
+    # Taking rows
+
+    def _sees_a_change(self) -> bool:
+        rows, current = self.block.latest(), self.current
+        return rows is not None and bool(current and current.would_suspect(rows, self.block.stride))
+
+    def _end_block(self) -> None:
+        block, current, now = self.block, self.current, self.n_seen
+        self.block = Block(now, now, now + 1, block.stride)
+        if current and block.parts:
+            verdict = current.take(block.arrivals(), block.stride, self.setup)
+            self.history.record(verdict, block.stride, now)
+            if current.detector.has_just_drifted(self._may_sketch) and not self.held:
+                self.history.note(Event("drift", now))
+            if not self.pending:
+                current.sample.tend()
+
+    def _open_block(self) -> None:
+        """It ends no later than the next thing that is due."""
+        now, current, held, stride, length = self.n_seen, self.current, self.held, 1, STEP
+        if current and not current.detector.suspects:
+            remembered = 0 if held else current.sample.counts[0].sum()
+            stride = self.schedule.stride(self.settings, now, remembered)
+            length = self.schedule.block(now, stride)
+        due = self.pending.due if self.pending else self.schedule.due if current else math.inf
+        if held and self.is_warming_up:
+            due = min(due, held.start + self.settings.warmup)
+        self.block = Block(now, now, int(min(now + length - now % STEP, due)), stride)
+
+    # Deciding
+
+    def _act(self) -> None:
+        now, held = self.n_seen, self.held
+        if held and not self.is_warming_up:
+            if not self.pending or self.schedule.last < held.start + self.settings.warmup:
+                self._sketch(tune_fully, LAST_DELAY * self.settings.labels_early)
+            if self.pending and now >= self.pending.due:
+                self._end_warmup()
+            return
+        if self.pending and (now >= self.pending.due or self._is_alarmed):
+            self._publish()
+        if self.pending:
+            return
+        if held and self.settings.labels_early and self._has_outgrown_dictionary:
+            self._sketch(tune, 0)
+        elif self.current:
+            self._keep_up(self.current)
+        if self.pending and now >= self.pending.due:
+            self._publish()
+
+    def _keep_up(self, current: Current) -> None:
+        now, schedule, points = self.n_seen, self.schedule, current.sample.size
+        if self._is_alarmed or self._has_moved(current):
+            schedule.restart(now, points)
+            current.retain_recent(self.setup, now)
+            if current.detector.drifted and self._may_sketch:
+                self._sketch(self._tuner(current), short_delay(points))
+            else:
+                self._recluster(current, short_delay(points))
+        elif now >= schedule.due:
+            self._recluster(current, 0 if self.held else schedule.delay(self.settings, now))
+
+    def _has_moved(self, current: Current) -> bool:
+        """Once a share of the points is new, link them and see whether they are like the rest.
+
+        Those of an indexed sample wait for the next recluster, which links them in the background.
+        """
+        sample, settings = current.sample, self.settings
+        if sample.is_indexed or sample.unlinked < rest(sample.size):
+            return False
+        sample.link()
+        return settings.adaptive and not settings.recluster_every and survey(sample).unsteady
+
+    @property
+    def _is_alarmed(self) -> bool:
+        """Whether the arrivals fit badly, and the last recluster is long enough ago to act."""
+        if not (current := self.current):
+            return False
+        alarmed = current.detector.fit.alarmed or (current.detector.drifted and self._may_sketch)
+        return alarmed and self.n_seen - self.schedule.last >= rest(current.sample.size)
+
+    @property
+    def _may_sketch(self) -> bool:
+        return bool(self.held or self.settings.refresh_dictionary)
+
+    @property
+    def _is_fresh(self) -> bool:
+        return self.schedule.last == self.n_seen
+
+    @property
+    def _has_outgrown_dictionary(self) -> bool:
+        return not self.current or self.schedule.retunes(self.n_seen, self.settings, self.held)
+
+    def _tuner(self, current: Current) -> Tuner:
+        if self.schedule.retunes(self.n_seen, self.settings, self.held):
+            return tune
+        return partial(tune_like, current.predictor.encoder)
+
+    # Reclustering
+
+    def _recluster(self, current: Current, delay: int) -> None:
+        current.sample.drop_ended()
+        current.sample.tend()
+        encoder, clusters, now = current.predictor.encoder, current.predictor.clusters, self.n_seen
+        task = partial(recluster, current.sample.snapshot(), encoder, clusters, self.setup, now)
+        self.pending = Background.start(task, now, now + delay)
+        self.schedule.plan(self.settings, now)
+
+    def _sketch(self, tuner: Tuner, delay: int) -> None:
+        """Start on a new dictionary, from the rows that are held or else from those retained."""
+        self._publish()
+        current, now = self.current, self.n_seen
+        if self.held:
+            rows, weights = self.held.since(self.history.remembered_from)
+            task = partial(fit_held, rows, weights, tuner, current.predictor if current else None)
+        elif current:
+            current.sample.drop_ended()
+            given = WeightedRows.retained(current.sample, current.predictor.preparation)
+            task = partial(fit, given, tuner, current.predictor.clusters)
+        self.pending = Background.start(partial(task, self.setup, now), now, now + delay)
+        self.schedule.plan(self.settings, now)
+        if tuner in (tune, tune_fully):
+            self.schedule.tuned_at = now
+
+    def _publish(self) -> None:
+        """Put the pending result into effect, waiting for it if need be."""
+        if not self.pending:
+            return
+        result, self.pending, now = self.pending.result, None, self.n_seen
+        before = self.current.predictor if self.current else None
+        if isinstance(result, Fitted):
+            self._adopt_dictionary(result)
+        elif result and self.current:
+            kept = self.current.adopt(result, self.history, self.setup, now)
+            self.schedule.review(self.settings, kept)
+        self.schedule.due = max(self.schedule.due, now + 1)
+        if self.held and before:
+            self.held.keep(before, self.history.remembered_from)
+
+    def _adopt_dictionary(self, fitted: Fitted) -> None:
+        """The rows that came while it was being made are taken again."""
+        before, now, late = self.current, self.n_seen, None
+        new = Current.of(fitted, before, self.history, self.setup, now)
+        if self.held and now > fitted.now:
+            rows, weights = self.held.since(fitted.now)
+            late = Arrivals(fitted.preparation.apply(rows), np.arange(fitted.now, now), weights)
+        elif before and not self.held:
+            self.history.note(Event("refresh", now))
+            if self.settings.refresh_dictionary == "auto":
+                self.first = self.first or before.predictor
+            # Rows that were scaled before new columns were standardised cannot be used again.
+            if fitted.preparation.n_scaled == before.predictor.preparation.n_scaled:
+                late = before.retained_since(fitted.now)
+        if late and len(late.numbers):
+            new.take(late, 1, self.setup)
+        self.current = new
+
+    def _end_warmup(self) -> None:
+        """Fix the pending dictionary. If its rows gave none, the warm-up starts again."""
+        fitted = self.pending and self.pending.result
+        self._publish()
+        self.held = None if fitted else Held(start=self.n_seen)
+
+    def _released(self, held: Held | None, ask: Ask | None) -> list[Verdict]:
+        """The labels of rows that were held, if they no longer are."""
+        if held is None or held is self.held:
+            return []
+        if self.current:
+            return held.answer(ask, self.current.predictor)
+        return [Verdict.unknown(held.count - held.answered)]

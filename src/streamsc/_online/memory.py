@@ -1,0 +1,63 @@
+"""Choosing how much of the past to remember.
+
+On a steady stream, the newest points have their neighbours all through the past. Where the stream
+has moved, the points before some row are no longer anyone's neighbours. Those are forgotten,
+provided that what is left is a fair sample of the present. It is not where rows come in bursts of
+one kind, nor where it lacks many of the clusters, as when rows are sorted.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from streamsc._arrays import Array
+from streamsc._sample.reservoirs import Sample
+
+# So many of the newest points are asked for so many neighbours each.
+_ASKED, _NEIGHBORS = 64, 5
+# With fewer points than these, chance alone would look like motion.
+_FEWEST_SURVEYED, _FEWEST_TO_FORGET = 96, 192
+# Rows come in bursts if so many of the latest came within this share of them of their nearest
+# neighbour. By chance, at most one in twenty would.
+_LATEST, _CLOSE, _BURSTY = 400, 0.025, 0.2
+# Old rows are obsolete if they are named less than this share as often as chance would have it.
+_OBSOLETE = 0.3
+# It is not worth forgetting less than this share of the points. If they are named this much less
+# than by chance, the stream is at least unsteady.
+_LEAST_FORGOTTEN = _UNSTEADY = 0.2
+# What is left must have this share of the clusters.
+_ENOUGH_CLUSTERS = 0.7
+
+
+class Motion(NamedTuple):
+    """What the newest points say of the stream."""
+
+    unsteady: bool = False  # they are more like each other than like the rest
+    since: int = 0  # the row before which points are obsolete, if there is one
+
+
+def survey(sample: Sample) -> Motion:
+    """From the ages of the newest points' neighbours, in a graph that is up to date."""
+    numbers, slots = sample.points.numbers, np.flatnonzero(sample.points.alive)
+    if (total := len(slots)) < _FEWEST_SURVEYED:
+        return Motion()
+    slots, ranks = slots[np.argsort(numbers[slots])], np.empty(len(numbers), np.intp)
+    ranks[slots] = np.arange(total)
+    latest = slots[-_LATEST:]
+    named = ranks[sample.lists.indices[latest, : min(_NEIGHBORS, sample.lists.k)]]
+    if np.mean(np.abs(named[:, 0] - ranks[latest]) <= _CLOSE * len(latest)) > _BURSTY:
+        return Motion(unsteady=True)
+    # The share of the namings that go to the oldest n points, and their share by chance.
+    shares = np.cumsum(np.bincount(named[-_ASKED:].ravel(), minlength=total)) / named[-_ASKED:].size
+    chance = np.arange(1, total + 1) / total
+    surplus = (shares - _OBSOLETE * chance)[: total - _ASKED]
+    last = int(surplus.argmin())
+    if total >= _FEWEST_TO_FORGET and surplus[last] < -_OBSOLETE * _LEAST_FORGOTTEN:
+        return Motion(True, int(numbers[slots[last + 1]]))
+    return Motion(bool((chance - shares).max() > _UNSTEADY))
+
+
+def are_enough(labels: Array, seen: Array, n_clusters: int) -> bool:
+    """Whether the newest points are in most of the clusters that there should be."""
+    newest = labels[np.argsort(seen, kind="stable")[-max(_ASKED, _NEIGHBORS * n_clusters) :]]
+    return len(np.unique(newest[newest >= 0])) >= _ENOUGH_CLUSTERS * n_clusters

@@ -1,0 +1,110 @@
+"""From working rows to an encoder: a dictionary in each geometry, and the best lambda on either."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from streamsc._arrays import NO_CLUSTER, Array, magnitudes
+from streamsc._coding.coders import Option
+from streamsc._coding.encoder import Encoder
+from streamsc._online import trials
+from streamsc._online.settings import Settings
+from streamsc._online.sketching import Sketched, Sketcher
+from streamsc._online.trials import TRIAL_POINTS, Outcome, Trial
+from streamsc._threads import spread
+
+# The ranks at which codes may turn from evening out directions to damping them: from blobs, which
+# need the first few alone, through the rank that suits most data, to faces, which need them all.
+_ALL = 100_000
+_RANKS, _FINE_RANKS = (3, 14, _ALL), (1, 3, 4, 6, 8, 14, 20, 40, _ALL)
+# Sparse codes that use fewer atoms than this fall into clumps, one to an atom, and are not tried.
+_FEWEST_USED, _CHECKED_ROWS = 4, 64
+# More rows than this are sketched only in the geometry that wins on half as many.
+_MANY_ROWS = 4000
+
+Tuned = tuple[Sketched, Encoder]
+Tuner = Callable[[Array, Sketcher], Tuned]
+
+
+def tune(rows: Array, sketcher: Sketcher) -> Tuned:
+    """The best of a few quick trials."""
+    return _best(_sketches(rows, sketcher), _RANKS, trials.quick)
+
+
+def tune_fully(rows: Array, sketcher: Sketcher) -> Tuned:
+    """The same, except that everything is tried on a few rows whose number of clusters is given."""
+    if sketcher.settings.n_clusters and len(rows) <= TRIAL_POINTS:
+        return _best(_sketches(rows, sketcher), _FINE_RANKS, trials.thorough)
+    return tune(rows, sketcher)
+
+
+def tune_like(earlier: Encoder, rows: Array, sketcher: Sketcher) -> Tuned:
+    """With the choices that were made for an earlier dictionary."""
+    sketched = Sketched.of(rows, earlier.geometry.affine, sketcher)
+    if sketched.lifted.missing is not None:  # only a trial has the labels to fill them in by
+        sketched = _best([sketched], _RANKS, trials.quick)[0]
+    return sketched, sketched.encoder(_option_like(earlier, sketched))
+
+
+def choose_affine(rows: Array, sketcher: Sketcher) -> bool:
+    """The geometry that `tune` picks for some of the rows, which saves sketching all in both."""
+    some = rows[sketcher.rng.permutation(np.flatnonzero(magnitudes(rows)))[: _MANY_ROWS // 2]]
+    return tune(some, sketcher)[0].geometry.affine
+
+
+def _sketches(rows: Array, sketcher: Sketcher) -> list[Sketched]:
+    affine = sketcher.settings.affine
+    if affine is None and len(rows) > _MANY_ROWS:
+        affine = choose_affine(rows, sketcher)
+    choices = [False, True] if affine is None else [bool(affine)]
+    sketchers = [sketcher._replace(rng=each) for each in sketcher.rng.spawn(len(choices))]
+    return spread(partial(Sketched.of, rows), choices, sketchers)
+
+
+def _best(
+    sketches: list[Sketched], ranks: tuple[int, ...], attempt: Callable[[Settings, Trial], Outcome]
+) -> Tuned:
+    (settings, _, rng), (firsts, owners, _) = sketches[-1].sketcher, sketches[-1].distinct
+    tried = rng.permutation(firsts[sketches[0].embedded.lengths[firsts] > 0])[:TRIAL_POINTS]
+    copies = np.bincount(owners + 1)[owners[tried] + 1]
+    offered = [(each, trial) for each in sketches for trial in _trials(each, ranks, tried, copies)]
+    if len(tried) < 3:
+        return offered[0][0], offered[0][1].encoder
+    outcomes = spread(partial(attempt, settings), entered := [trial for _, trial in offered])
+    best = trials.winner(entered, outcomes)
+    (sketched, trial), labels = offered[best], np.full(len(owners), NO_CLUSTER)
+    if sketched.lifted.missing is None:
+        return sketched, trial.encoder
+    labels[tried] = outcomes[best].labels
+    sketched = sketched.refilled(labels)
+    return sketched, sketched.encoder(_option_like(trial.encoder, sketched))
+
+
+def _trials(sketched: Sketched, ranks: tuple[int, ...], tried: Array, copies: Array) -> list[Trial]:
+    """The first evens out the most directions. That is the safest for a subspace which is rare, or
+    yet to come, and so lies along the dictionary's weak ones."""
+    options = sketched.sketcher.settings.base_coder._options(sketched.dictionary, ranks)[::-1]
+    points, found = sketched.embedded.take(tried), []
+    for option in options:
+        encoder = sketched.encoder(option)
+        if not (found and _collapse(encoder.coding.encode(points.take(slice(_CHECKED_ROWS))))):
+            found.append(Trial(encoder, option.effective_rank, points, copies))
+    return found
+
+
+def _collapse(codes: Array) -> bool:
+    few = np.count_nonzero(codes, axis=1) < min(_FEWEST_USED, codes.shape[1])
+    return 2 * np.count_nonzero(few) > len(few)
+
+
+def _option_like(earlier: Encoder, sketched: Sketched) -> Option:
+    """The option for a new dictionary that stands where the earlier one's did."""
+    coder = sketched.sketcher.settings.base_coder
+    before = [
+        (abs(np.log(option.coder._strength / earlier.coder._strength)), rank, place)
+        for rank in _FINE_RANKS
+        for place, option in enumerate(coder._options(earlier.dictionary, [rank]))
+    ]
+    _, rank, place = min(before)
+    return coder._options(sketched.dictionary, [rank])[place]

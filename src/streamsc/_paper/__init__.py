@@ -1,0 +1,1 @@
+"""The method as published, for `SketchSC(method="paper")`."""

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from scipy.sparse.csgraph import laplacian
+
+from streamsc._arrays import renumber, unit
+from streamsc._clustering.counting import join_halves
+from streamsc._clustering.graph import GraphRecipe
+from streamsc._clustering.partition import Graphs
+from streamsc._clustering.pieces import Pieces
+from streamsc._clustering.spectral import Spectrum
+from streamsc._clustering.tree import Tree
+from streamsc._clustering.weights import WEIGHTS
+from streamsc._sample.neighbors import exact_neighbors
+from tests.support import accuracy, planted
+
+
+def graph_of(X, weights="local"):
+    codes = unit(X).astype(np.float32)
+    return GraphRecipe(10, weights).build(exact_neighbors(codes, 10, signed=False), codes)
+
+
+@pytest.mark.parametrize("count", [1, 8, 90])
+def test_pieces_are_few_and_keep_within_subspaces(count):
+    X, y = planted(3000, count=count, features=60)
+    pieces = Pieces.gather(graph_of(X), count)
+    assert count <= len(pieces) <= 300
+    assert len(set(zip(pieces.labels, y, strict=True))) == len(pieces)
+
+
+def test_the_pieces_eigenvalues_bound_those_of_the_whole_graph_from_above():
+    graph = graph_of(planted(1200, count=8, features=60)[0])
+    whole = np.linalg.eigvalsh(laplacian(graph.edges.matrix().toarray(), normed=True))
+    values = Spectrum.of(Pieces.gather(graph, 8)).values
+    assert (values < 1e-6).sum() == (whole < 1e-6).sum() == 8
+    assert (values >= whole[: len(values)] - 1e-6).all()
+
+
+@pytest.mark.parametrize("weights", WEIGHTS)
+def test_every_weighting_is_symmetric_and_separates_subspaces(weights):
+    X, y = planted(900, count=4, dimension=4, noise=0.05)
+    graph = graph_of(X, weights)
+    pieces, matrix = Pieces.gather(graph, 4), graph.edges.matrix()
+    assert abs(matrix - matrix.T).max() == 0
+    assert accuracy(y, pieces.spread(Spectrum.of(pieces).cut(4))) > 0.98
+
+
+def test_the_halves_of_subspaces_are_joined_again(rng):
+    X, y = planted(1200, count=4, features=30)
+    graph, halves = graph_of(X), renumber(2 * y + (np.abs(unit(X)[:, 0]) > 0.1))
+    assert accuracy(y, join_halves(graph, halves, rng)) == 1
+    assert accuracy(y, Tree.grow(Pieces.of(graph, halves)).owners(4)[halves]) == 1
+
+
+def test_a_cut_starts_from_the_last_and_places_the_new_points(rng):
+    X, y = planted(1200, count=4, features=30)
+    last = np.where(rng.random(1200) < 0.2, -1, np.array([2, 0, 3, 1])[y])
+    found = Graphs([graph_of(X)], unit(X)).cut(4, last).labels
+    np.testing.assert_array_equal(found, np.array([2, 0, 3, 1])[y])

@@ -5,7 +5,7 @@ from sklearn.linear_model import Lasso, Ridge
 
 from streamsc import LRR, LSR, SSC
 from streamsc._arrays import unit
-from streamsc._coding.dictionary import sketch_dictionary
+from streamsc._coding.dictionary import plain_dictionary
 from streamsc._coding.embedding import embed
 from streamsc._coding.sketches import rademacher
 from streamsc.errors import ParameterError
@@ -20,7 +20,7 @@ def coding_of(coder, dictionary, rows):
 @pytest.fixture(params=[12, 40], ids=["few atoms", "more atoms than features"])
 def problem(request, rng):
     X = unit(planted(150, features=25, noise=0.05)[0]).astype(np.float32)
-    dictionary = sketch_dictionary(X, rademacher, request.param, rng, sharpen=False)
+    dictionary = plain_dictionary(X, rademacher, request.param, rng)
     rows = embed(X, np.ones(len(X), np.float32), dictionary)
     return X.astype(float), dictionary.basis @ dictionary.atoms, dictionary, rows
 

@@ -6,7 +6,7 @@ from scipy.spatial.distance import pdist
 
 from streamsc import LSR
 from streamsc._arrays import unit
-from streamsc._coding.dictionary import sketch_dictionary
+from streamsc._coding.dictionary import plain_dictionary, sketch_dictionary
 from streamsc._coding.embedding import embed
 from streamsc._coding.preparation import Preparation, Rows
 from streamsc._coding.sketches import SKETCHES, walsh_hadamard
@@ -30,15 +30,15 @@ def test_transform_is_an_isometry_on_average(sketch, rng):
 def test_plain_dictionary_is_the_papers_product(sketch):
     X = unit(planted(100)[0])
     R = sketch(np.eye(100), 8, np.random.default_rng(1)).T
-    dictionary = sketch_dictionary(X, sketch, 8, np.random.default_rng(1), sharpen=False)
+    dictionary = plain_dictionary(X, sketch, 8, np.random.default_rng(1))
     np.testing.assert_allclose(dictionary.basis @ dictionary.atoms, X.T @ R, atol=1e-5)
 
 
 @each_sketch
-@pytest.mark.parametrize("sharpen", [False, True])
-def test_proposition_1_the_range_is_preserved(sketch, sharpen, rng):
+@pytest.mark.parametrize("make", [plain_dictionary, sketch_dictionary])
+def test_proposition_1_the_range_is_preserved(sketch, make, rng):
     X = unit(planted(500, count=4, features=80, noise=0)[0])
-    dictionary = sketch_dictionary(X, sketch, 30, rng, sharpen=sharpen)
+    dictionary = make(X, sketch, 30, rng)
     assert dictionary.basis.shape[1] == np.linalg.matrix_rank(X) == 12
     assert subspace_angles(dictionary.basis, np.linalg.svd(X.T)[0][:, :12]).max() < 1e-5
 
@@ -47,7 +47,7 @@ def test_proposition_1_the_range_is_preserved(sketch, sharpen, rng):
 def test_proposition_3_distances_between_representations_are_preserved(sketch, rng):
     X = unit(planted(1000, features=40, noise=0)[0])
     unsketched = X[:60] @ np.linalg.pinv(X, rcond=1e-8)
-    dictionary = sketch_dictionary(X, sketch, 500, rng, sharpen=False)
+    dictionary = plain_dictionary(X, sketch, 500, rng)
     rows = embed(X[:60], np.ones(60), dictionary)
     codes = LSR(1e8)._options(dictionary, [0])[0].factorise(rows).encode(rows)
     ratios = pdist(codes) / pdist(unsketched)

@@ -19,12 +19,14 @@ _CLEAR_GAP, FAINT = 8.0, 1e-3
 # Cutting one distribution in two saves no more than it costs to name the half that each row is
 # in: a ratio of 1 if it is uniform, and less if it is peaked.
 _ONE_SUBSPACE = 1.2
-# With fewer rows than this, coding cannot tell, and clusters that no edge links stay apart.
-_ROWS_PER_ATOM = 4
-_TRIES = 1
-
-
-_SPECTRAL = True
+# A cut through one distribution crosses more of its edges the more and the longer they are. There is
+# a real gap if the share is under this times their number and squared length. Among very short edges,
+# chance leaves gaps of up to so much.
+_VALLEY, _CHANCE_GAP = 0.005, 0.002
+# A pair that saves this much is so plainly two that less well linked pairs are not tried.
+_PLAINLY_TWO = 2.0
+# Codes are judged to within this share of the squared distance to the farthest neighbour.
+_DISTORTION = 0.6
 
 
 def count_clusters(
@@ -47,49 +49,52 @@ def count_clusters(
     values = spectrum.values
     gaps = np.flatnonzero(values[2:] > _CLEAR_GAP * (values[1:-1] + FAINT)) + 2
     count = max(count, gaps.max(initial=0))
-    cuts = [tree.owners(count)] + (
-        [merged(pieces, spectrum.cut(count), count)] if _SPECTRAL else []
-    )
-    labels = max(map(pieces.spread, cuts), key=lambda each: merit(each, [graph]))
-    labels = join_halves(graph, labels, rng)
+    owners = merged(pieces, spectrum.cut(count), count) if count in gaps else tree.owners(count)
+    labels = join_halves(graph, pieces.spread(owners), rng)
     if previous is not None and previous.max() >= labels.max():
         new, old = (count_merit(each, pieces) for each in (labels, previous))
-        labels = previous if old + HYSTERESIS > new else labels
+        if old + HYSTERESIS > new:
+            labels = previous if previous.max() == labels.max() else join_halves(graph, previous, rng)
     return labels, pieces, spectrum
 
 
 def join_halves(graph: Graph, labels: Array, rng: np.random.Generator) -> Array:
-    """Join the two best-linked clusters, for as long as those are plainly one."""
-    while labels.any():
-        flows = graph.edges.flows(labels)
-        volumes = flows.sum(axis=1)
-        links = np.triu(flows / np.minimum.outer(volumes, volumes), 1)
-        linked = links.any()
-        if not linked:  # in a few rows, chance leaves gaps that no edge crosses
-            means = unit(sums_by(labels, graph.codes))
-            links = np.triu(np.abs(means @ means.T) + 1, 1)
-        for cell in np.argsort(-links.ravel())[: min(_TRIES, np.count_nonzero(links))]:
-            one, other = divmod(int(cell), len(links))
-            first, second = np.flatnonzero(labels == one), np.flatnonzero(labels == other)
-            few = len(first) + len(second) < _ROWS_PER_ATOM * graph.codes.shape[1]
-            if (linked or not few) and _are_one(graph, first, second, rng):
-                labels = renumber(np.where(labels == other, one, labels))
-                break
-        else:
-            break
+    """Join well-linked clusters, for as long as some two are plainly one."""
+    while pair := halves(graph, labels, rng):
+        labels = renumber(np.where(labels == pair[1], pair[0], labels))
     return labels
 
 
-def _are_one(graph: Graph, first: Array, second: Array, rng: np.random.Generator) -> bool:
-    """Whether coding them apart saves little more than coding a random split of them would."""
+def halves(graph: Graph, labels: Array, rng: np.random.Generator) -> tuple[int, int] | None:
+    """Two clusters that one subspace explains as well as two do. The best linked are tried first."""
+    flows = graph.edges.flows(labels)
+    volumes = flows.sum(axis=1)
+    links = np.triu(flows / np.minimum.outer(volumes, volumes), 1)
+    possible = np.triu(links + _CHANCE_GAP > _VALLEY * graph.reach * graph.recipe.n_neighbors, 1)
+    if possible.any() and not links[possible].any():
+        means = unit(sums_by(labels, graph.codes))
+        links = np.abs(means @ means.T) + 1
+    cells = np.flatnonzero(possible & (links > 0))
+    for cell in cells[np.argsort(-links.flat[cells], kind="stable")][: len(links)]:
+        one, other = divmod(int(cell), len(links))
+        first, second = np.flatnonzero(labels == one), np.flatnonzero(labels == other)
+        if (saving := _saving(graph, first, second, rng)) < _ONE_SUBSPACE:
+            return one, other
+        if saving > _PLAINLY_TWO:
+            break
+    return None
+
+
+def _saving(graph: Graph, first: Array, second: Array, rng: np.random.Generator) -> float:
+    """What coding them apart saves beyond a random split, over the cost of naming a row's part."""
     both = rng.permutation(np.concatenate([first, second]))
     splits = ((first, second), (both[: len(first)], both[len(first) :]))
     given, random = (
         sum(
-            len(rows) * coding_length(graph.codes[rows], graph.reach / graph.codes.shape[1])
+            len(rows) * coding_length(graph.codes[rows], _DISTORTION * graph.reach / graph.codes.shape[1])
             for rows in split
         )
         for split in splits
     )
     naming = sum(len(rows) * np.log(len(both) / len(rows)) for rows in (first, second))
-    return bool(random - given < _ONE_SUBSPACE * naming)
+    return float((random - given) / naming)

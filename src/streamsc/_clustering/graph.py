@@ -38,6 +38,11 @@ class Edges:
         matrix.sum_duplicates()
         return matrix
 
+    def averaged(self, values: Array) -> Array:
+        """Each node's values (nodes, columns), moved halfway to the mean of its neighbours'."""
+        matrix = sparse.csr_array((self.weights, self.ends, self.starts), shape=(len(self),) * 2)
+        return (values + matrix @ values / self.degrees.astype(np.float32)[:, None]) / 2
+
     def contracted(self, labels: Array) -> "Edges":
         """The graph with a node for each of the labels 0, 1, 2, ..."""
         count = labels.max() + 1
@@ -61,6 +66,10 @@ class Edges:
         No cluster is emptied. Nodes labelled -1 join one, or else share a cluster of their own.
         """
         return self._moved(labels.astype(np.intp), 1, 1)
+
+    def mended(self, labels: Array) -> Array:
+        """The same by a plain majority of the edges, which does not wear away a huge cluster."""
+        return self._moved(labels.astype(np.intp), 0, 1)
 
     def _moved(self, labels: Array, resolution: float, least: int) -> Array:
         graph = (self.starts, self.ends, self.weights, self.degrees)

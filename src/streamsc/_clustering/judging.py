@@ -40,13 +40,12 @@ def merit(labels: Array, graphs: Sequence[Graph]) -> float:
     return float(np.mean(information - _BALANCE * entropy + _CLEAN * _SLIGHT / (cut + _SLIGHT)))
 
 
-def best_of(partitions: Sequence[Array], values: Array, coordinates: Array, tie: float = 0) -> int:
-    """The first partition within `tie` of the best. One with fewer clusters than another is out."""
+def scores(partitions: Sequence[Array], merits: Array, coordinates: Array) -> Array:
+    """The `merits`, or for exact rows the nats saved in coding. One with fewer clusters is out."""
     counts = np.array([labels.max() for labels in partitions])
     if len(partitions) > 1 and (distortion := _exact_distortion(coordinates)):
-        values = -np.array([_total_length(coordinates, each, distortion) for each in partitions])
-    values = np.where(counts == counts.max(), values, -np.inf)
-    return int(np.argmax(values >= values.max() - tie))
+        merits = -np.array([_total_length(coordinates, each, distortion) for each in partitions])
+    return np.where(counts == counts.max(), merits, -np.inf)
 
 
 def count_merits(tree: Tree) -> Array:

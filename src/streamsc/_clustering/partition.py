@@ -1,15 +1,16 @@
 """From coded points and their neighbours to a partition."""
 
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from streamsc._arrays import NO_CLUSTER, Array
-from streamsc._clustering.counting import count_clusters
+from streamsc._clustering.counting import count_clusters, halves
 from streamsc._clustering.graph import Graph, GraphRecipe
-from streamsc._clustering.judging import best_of, leak, merit
+from streamsc._clustering.judging import leak, merit, scores
 from streamsc._clustering.kmeans import kmeans_from
 from streamsc._clustering.outliers import strays, without
 from streamsc._clustering.pieces import Pieces
@@ -27,7 +28,11 @@ _UNTOLD_CLUSTERS = 16  # stands in for a number that is not given
 # A few points that each stand for many rows are the clusters themselves: noise-free lines, say.
 _FEW_POINTS, _MANY_COPIES = 100, 5
 _SAME_POINT = 1 - 1e-5
-_TIE = 0.0
+# The other partitions are made by raising much the measure that judges them, which flatters them.
+# So the plain spectral cut has this share added to its merit, and the last partition this share.
+_SPECTRAL_LEAD, _LAST_LEAD = 0.012, 0.004
+# Clusters that lose less than this share of their edges are plainly apart.
+_CLEAN = 0.03
 
 
 class CodedPoints(NamedTuple):
@@ -82,7 +87,7 @@ def partition(
         codes, copies, coordinates = codes[~dropped], copies[~dropped], coordinates[~dropped]
     graphs = Graphs([recipe.build(neighbors, codes, copies) for recipe in recipes], coordinates)
     last = previous if np.mean(previous != NO_CLUSTER) > 0.5 else None
-    found = graphs.cut(n_clusters, last) if n_clusters else graphs.counted(last, rng)
+    found = graphs.cut(n_clusters, last, rng) if n_clusters else graphs.counted(last, rng)
     labels = np.full(len(dropped), NO_CLUSTER)
     labels[~dropped] = _in_order(found.labels)
     leaked = leak(found.labels, found.pieces.graph) if found.pieces else 0.0
@@ -99,33 +104,46 @@ class Graphs:
     def counted(self, previous: Array | None, rng: np.random.Generator) -> Partition:
         """As many clusters as the first graph shows."""
         graph = self.graphs[0]
-        last = None if previous is None else graph.edges.polished(previous)
+        last = None if previous is None else graph.edges.mended(previous)
         return Partition.of(*count_clusters(graph, last, rng))
 
-    def cut(self, count: int, previous: Array | None) -> Partition:
+    def cut(self, count: int, previous: Array | None, rng: np.random.Generator) -> Partition:
         """The judge's choice among several partitions into `count` clusters."""
 
-        def offers(graph: Graph) -> list[Partition]:
+        def offers(graph: Graph) -> list[tuple[Partition, float]]:
             pieces = Pieces.gather(graph, count)
             spectrum = Spectrum.of(pieces)
-            found = [] if previous is None else [_carried(graph, previous, count)]
-            for size in (count, 2 * count + 1, len(pieces)):
-                found.append(pieces.spread(merged(pieces, spectrum.cut(size), count)))
+            found = [] if previous is None else [(_carried(graph, previous, count), _LAST_LEAD)]
+            for size in (2 * count + 1, len(pieces)):
+                found.append((pieces.spread(merged(pieces, spectrum.cut(size), count)), 0))
             if graph is self.graphs[0]:
-                found.append(
-                    graph.edges.polished(kmeans_from(found[-1], graph.codes, graph.masses))
-                )
-            return [Partition.of(labels, pieces, spectrum) for labels in found]
+                rounded = kmeans_from(found[-1][0], graph.codes, graph.masses)
+                found.append((graph.edges.polished(rounded), 0))
+                found.append((spectrum.refined(pieces, count), _SPECTRAL_LEAD))
+            return [(Partition.of(labels, pieces, spectrum), lead) for labels, lead in found]
 
-        found = [each for offered in spread(offers, self.graphs) for each in offered]
+        found, leads = zip(*chain(*spread(offers, self.graphs)), strict=True)
         partitions = [each.labels for each in found]
-        values = np.array([merit(labels, self.graphs) for labels in partitions])
-        return found[best_of(partitions, values, self.coordinates, _TIE)]
+        values = np.add(leads, 1) * [merit(labels, self.graphs) for labels in partitions]
+        values = scores(partitions, values, self.coordinates)
+        return found[self._unless_halved(partitions, values, rng)]
+
+    def _unless_halved(self, partitions: list[Array], values: Array, rng: np.random.Generator) -> int:
+        """The best, unless it halves a subspace and another partition is clean and halves none.
+
+        Halving a huge cluster can have more merit than keeping a small one apart.
+        """
+        graph, best = self.graphs[0], int(values.argmax())
+        leaks = np.where(values > -np.inf, [leak(labels, graph) for labels in partitions], 1)
+        cleanest = int(leaks.argmin())
+        if leaks[cleanest] > min(_CLEAN, leaks[best] / 2) or not halves(graph, partitions[best], rng):
+            return best
+        return best if halves(graph, partitions[cleanest], rng) else cleanest
 
 
 def _carried(graph: Graph, previous: Array, count: int) -> Array:
     """The last partition, brought up to date on this graph."""
-    labels = graph.edges.polished(previous)
+    labels = graph.edges.mended(previous)
     return (
         labels
         if labels.max() < count

@@ -34,13 +34,21 @@ class Pieces:
 
     @classmethod
     def of(cls, graph: Graph, labels: Array) -> Self:
-        directions, masses = _directions(graph, labels), np.bincount(labels, graph.masses)
-        likeness = np.square(inner(directions, directions.T), dtype=np.float64)
+        directions, masses = _directions(graph.codes, labels), np.bincount(labels, graph.masses)
         flows = graph.edges.flows(labels)
-        return cls(graph, labels, flows, directions, masses / masses.sum(), likeness)
+        return cls(graph, labels, flows, directions, masses / masses.sum(), _squared_cosines(directions))
 
     def __len__(self) -> int:
         return len(self.flows)
+
+    def components(self) -> Array:
+        """Each piece's part of the graph, where no edge runs from one part to another."""
+        labels, linked = np.arange(len(self)), self.flows > 0
+        while True:  # each takes the lowest label around it
+            lowest = np.minimum(np.where(linked, labels, len(labels)).min(axis=1), labels)
+            if np.array_equal(lowest, labels):
+                return renumber(labels)
+            labels = lowest[lowest]
 
     def spread(self, owners: Array) -> Array:
         """Labels for the points, from a label for each piece, polished point by point."""
@@ -61,9 +69,18 @@ def _gathered(graph: Graph, most: int, fewest: int) -> Array:
     if len(edges) <= most:
         return labels
     # No edges are left to go by, so the small pieces join the large one that is most like them.
-    directions, largest = _directions(graph, labels), np.argsort(-edges.degrees, kind="stable")
+    directions, largest = _directions(graph.codes, labels), np.argsort(-edges.degrees, kind="stable")
     return renumber(np.abs(directions @ directions[largest[:most]].T).argmax(axis=1))[labels]
 
 
-def _directions(graph: Graph, labels: Array) -> Array:
-    return unit(aligned_sums(graph.codes, labels, labels.max() + 1))
+def likeness(rows: Array, labels: Array) -> Array:
+    """The squared cosines between the groups' mean rows, whatever the rows' signs."""
+    return _squared_cosines(_directions(rows, labels))
+
+
+def _directions(rows: Array, labels: Array) -> Array:
+    return unit(aligned_sums(rows, labels, labels.max() + 1))
+
+
+def _squared_cosines(directions: Array) -> Array:
+    return np.square(inner(directions, directions.T), dtype=np.float64)

@@ -6,9 +6,13 @@ from typing import Self
 import numpy as np
 from scipy import linalg
 
-from streamsc._arrays import Array, renumber, unit
-from streamsc._clustering.kmeans import kmeans
+from streamsc._arrays import Array, unit
+from streamsc._clustering.kmeans import kmeans, kmeans_from
 from streamsc._clustering.pieces import Pieces
+from streamsc._clustering.tree import merged
+
+# Steps of the random walk. More blur the borders again.
+_STEPS = 3
 
 
 @dataclass(frozen=True)
@@ -25,7 +29,21 @@ class Spectrum:
         volumes = pieces.flows.sum(axis=1)
         values, vectors = np.linalg.eigh(pieces.flows / -np.sqrt(np.outer(volumes, volumes)))
         values, vectors = np.maximum(values + 1, 0), vectors.astype(np.float32)
-        return cls(values, vectors, volumes, _components(pieces.flows))
+        return cls(values, vectors, volumes, pieces.components())
+
+    def refined(self, pieces: Pieces, count: int) -> Array:
+        """Each point's group: the cut of the pieces, corrected on the whole graph.
+
+        Each point takes its piece's entries of the eigenvectors. A few steps of a random walk bring
+        those close to the whole graph's eigenvectors, and k-means goes on from there.
+        """
+        graph, labels = pieces.graph, merged(pieces, self.cut(count), count)[pieces.labels]
+        if self.components.max() + 1 >= count:
+            return graph.edges.polished(labels)
+        vectors = (self.vectors[:, :count] / np.sqrt(self.volumes, dtype=np.float32)[:, None])[pieces.labels]
+        for _ in range(_STEPS):
+            vectors = graph.edges.averaged(vectors)
+        return graph.edges.polished(kmeans_from(labels, unit(vectors), graph.masses))
 
     def cut(self, count: int) -> Array:
         """Each piece's group, by k-means on the first eigenvectors.
@@ -41,13 +59,3 @@ class Spectrum:
         seeds = linalg.qr(vectors.T, mode="r", pivoting=True, check_finite=False)[1][:count]
         points = unit(vectors)
         return kmeans(points[seeds], points, self.volumes)
-
-
-def _components(flows: Array) -> Array:
-    """Each node takes the lowest label around it, until none changes."""
-    labels, linked = np.arange(len(flows)), flows > 0
-    while True:
-        lowest = np.minimum(np.where(linked, labels, len(labels)).min(axis=1), labels)
-        if np.array_equal(lowest, labels):
-            return renumber(labels)
-        labels = lowest[lowest]

@@ -22,9 +22,8 @@ def quality(predictor: Predictor, rows: Rows, weights: Array | None) -> float:
     if np.count_nonzero(usable) < 2:
         return -np.inf
     embedded = embedded.take(usable)
-    codes, clusters = predictor.encoder.unit_codes(embedded), predictor.clusters
-    labels = clusters.choose(embedded.coordinates, clusters.mixture.assign(embedded).clusters)
+    codes, labels = predictor.encoder.unit_codes(embedded), predictor.nearest(embedded)
     recipe = graph_recipes(len(codes), None, None, None)[0]
     neighbors = exact_neighbors(codes, recipe.n_neighbors, signed=predictor.encoder.geometry.affine)
     graph = recipe.build(neighbors, codes, weights[some][usable])
-    return count_merit(renumber(labels), Pieces.gather(graph, len(clusters)))
+    return count_merit(renumber(labels), Pieces.gather(graph, len(predictor.ids)))

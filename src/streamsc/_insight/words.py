@@ -26,7 +26,7 @@ def descriptions(model: Model, texts: Mapping[int, str]) -> list[dict[int, dict[
     except ValueError:  # there is no word at all
         counts, vocabulary = np.zeros((len(lines), 0)), np.empty(0, str)
     overall, levels = np.asarray(counts.sum(axis=0)).ravel() / max(len(lines), 1), []
-    by_level = predictor.positions_by_level(points.embedded)
+    by_level = predictor.positions_by_level(predictor.nearest(points.embedded), points.codes)
     for ids, positions in zip(predictor.ids_by_level, by_level, strict=True):
         level = {}
         for position, cluster in enumerate(ids.tolist()):

@@ -73,7 +73,8 @@ class Clusters:
         embedded, labels, members = points.embedded, found.labels, found.labels != NO_CLUSTER
         levels = Levels.single(labels.max() + 1)
         if found.pieces:
-            levels = Levels.grow(found.pieces, labels[members], counts)
+            coordinates = embedded.coordinates if members.all() else embedded.coordinates[members]
+            levels = Levels.grow(found.pieces, labels[members], counts, coordinates)
         mixture, residuals = fit_mixture(embedded, labels)
         limit = _limit(residuals[members])
         fitting = np.where(residuals <= limit, labels, NO_CLUSTER)

@@ -1,13 +1,13 @@
 """Nested partitions around the clusters: coarser ones join clusters, and finer ones part them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
 from streamsc._arrays import Array, renumber
 from streamsc._clustering.judging import HYSTERESIS, count_merits
-from streamsc._clustering.pieces import Pieces
+from streamsc._clustering.pieces import Pieces, likeness
 from streamsc._clustering.tree import Tree
 
 MOST_LEVELS = 6
@@ -31,7 +31,7 @@ class Levels:
         return cls(np.empty((n_clusters, 0), np.float32), np.arange(n_clusters)[None], 0)
 
     @classmethod
-    def grow(cls, pieces: Pieces, labels: Array, before: list[int]) -> Self:
+    def grow(cls, pieces: Pieces, labels: Array, before: list[int], coordinates: Array) -> Self:
         """From the clusters of a graph's points, and its pieces.
 
         The best partitions are taken first, with some favour for the counts of the levels `before`.
@@ -39,7 +39,8 @@ class Levels:
         leaves = Pieces.of(pieces.graph, _leaves(labels, pieces.labels))
         within = np.zeros(len(leaves), np.intp)
         within[leaves.labels] = labels
-        tree = Tree.grow(leaves, within)
+        # Codes even out the strong directions, which are what tells broad groups apart.
+        tree = Tree.grow(replace(leaves, likeness=likeness(coordinates, leaves.labels)), within)
         ranked = _ranked(count_merits(tree)[1:], before)
         counts = _chosen(int(labels.max()) + 1, ranked)
         parents = [within if n == counts[0] else tree.owners(n) for n in sorted(counts)]

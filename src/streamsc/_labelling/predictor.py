@@ -93,6 +93,11 @@ class Predictor:
         )
         return np.where(residuals <= self.clusters.limit, fit.clusters, NO_CLUSTER), residuals
 
+    def nearest(self, embedded: Embedded) -> Array:
+        """The position that each row is labelled with, however badly it fits."""
+        likeliest = self.clusters.mixture.assign(embedded).clusters
+        return self.clusters.choose(embedded.coordinates, likeliest)
+
     def positions_by_level(self, positions: Array, codes: Array) -> Array:
         """From rows' positions among the clusters, those at each level: shape (levels, rows)."""
         return self.clusters.levels.positions(positions, codes, signed=self.encoder.geometry.affine)

@@ -20,6 +20,9 @@ from streamsc._online.settings import Setup
 from streamsc._sample.points import Points, storable
 from streamsc._sample.reservoirs import Sample
 
+# The latest rows take no more than this share of the room, or a burst would swamp the graph.
+_RECENT_SHARE = 0.1
+
 
 @dataclass
 class Current:
@@ -80,7 +83,8 @@ class Current:
     def retain_recent(self, setup: Setup, now: int) -> None:
         """After a change, the latest rows matter more than their chance of a place gave them."""
         if self.detector.recent and not self.sample.is_whole:
-            points, recent = self.sample.points, self.detector.latest()
+            points, most = self.sample.points, int(_RECENT_SHARE * self.sample.capacity) + 1
+            recent = self.detector.latest().take(slice(-most, None))
             prints = fingerprints(recent.rows, self.predictor.encoder.geometry)
             absent = np.flatnonzero(~np.isin(prints, points.fingerprints[points.alive]))
             if len(absent):

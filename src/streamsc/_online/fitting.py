@@ -120,11 +120,5 @@ def fit_held(
         return None
     if before is None:
         return fit(given, tuner, None, setup, now)
-    embedded = before.embed(before.preparation.apply(rows))
-    positions = (
-        before.clusters.mixture.assign(embedded).clusters if _NEAREST else before.place(embedded)[0]
-    )
+    positions = before.place(before.embed(before.preparation.apply(rows)))[0]
     return fit(given._replace(positions=positions), tuner, before.clusters, setup, now)
-
-
-_NEAREST = False

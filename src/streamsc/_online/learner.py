@@ -7,6 +7,7 @@ as they grow. Nothing else sets that time apart.
 import math
 from dataclasses import dataclass, field
 from functools import partial
+from typing import Self
 
 import numpy as np
 
@@ -30,14 +31,18 @@ from streamsc._online.tuning import Tuner, tune, tune_fully, tune_like
 @dataclass
 class Learner:
     setup: Setup
+    block: Block
     history: History = field(default_factory=History)
     held: Held | None = field(default_factory=Held)  # until the dictionary is fixed
     current: Current | None = None  # once there are clusters
     schedule: Schedule = field(default_factory=Schedule)
-    block: Block = field(default_factory=lambda: Block(0, 0, FIRST_ROWS))
     pending: Background[Reclustered | Fitted] | None = None
     # What `transform` goes on using, once a dictionary that refreshes by itself has done so.
     first: Predictor | None = None
+
+    @classmethod
+    def new(cls, setup: Setup) -> Self:
+        return cls(setup, Block(0, 0, min(FIRST_ROWS, setup.settings.warmup)))
 
     @property
     def settings(self) -> Settings:
@@ -88,7 +93,7 @@ class Learner:
         """Recluster with every row so far, and wait for it. This ends the warm-up."""
         held = self.held
         self._end_block()
-        if self.is_warming_up:
+        if held and not self._is_fixing_dictionary:
             self._sketch(tune_fully, 0)
         if held:
             self._end_warmup()
@@ -170,7 +175,7 @@ class Learner:
     def _act(self) -> None:
         now, held = self.n_seen, self.held
         if held and not self.is_warming_up:
-            if not self.pending or self.schedule.last < held.start + self.settings.warmup:
+            if not self._is_fixing_dictionary:
                 self._sketch(tune_fully, LAST_DELAY * self.settings.labels_early)
             if self.pending and now >= self.pending.due:
                 self._end_warmup()
@@ -220,6 +225,12 @@ class Learner:
     @property
     def _may_sketch(self) -> bool:
         return bool(self.held or self.settings.refresh_dictionary)
+
+    @property
+    def _is_fixing_dictionary(self) -> bool:
+        """Whether the work under way is on the dictionary that ends the warm-up."""
+        held, started = self.held, self.schedule.last
+        return bool(held and self.pending and started >= held.start + self.settings.warmup)
 
     @property
     def _is_fresh(self) -> bool:

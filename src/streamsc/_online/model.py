@@ -84,7 +84,7 @@ class Model:
 
     @classmethod
     def new(cls, settings: Settings) -> Self:
-        return cls(Learner(Setup.of(settings)))
+        return cls(Learner.new(Setup.of(settings)))
 
     @property
     def settings(self) -> Settings:

@@ -49,7 +49,7 @@ def recluster(
         points, count = sample.points, settings.n_clusters or len(before)
         seen = points.seen[slots]
         if not (
-            are_enough(points.positions[slots], seen, count)
+            are_enough(_majorities(points.positions[slots], found.labels), seen, count)
             or are_enough(_plain_clusters(found, rng), seen, count)
         ):
             since, remembered, (slots, coded, found) = 0, sample, cut(sample)
@@ -66,6 +66,17 @@ def _coded(sample: Sample, encoder: Encoder) -> tuple[Array, CodedPoints]:
     return slots, CodedPoints(
         embedded, codes, points.weights[slots], sample.lists.neighbors(), encoder
     )
+
+
+_PURE = 0.5
+def _majorities(positions: Array, labels: Array) -> Array:
+    """For each point, the earlier cluster that most of its new one was in, or -1."""
+    if _PURE < 0: return positions
+    table = np.zeros((labels.max() + 2, positions.max() + 2), np.intp)
+    np.add.at(table, (labels, positions), 1)
+    table, sizes = table[:, :-1], table.sum(axis=1)
+    if not table.size: return positions
+    return np.where(table.max(axis=1) > _PURE * sizes, table.argmax(axis=1), NO_CLUSTER)[labels]
 
 
 def _plain_clusters(found: Partition, rng: np.random.Generator) -> Array:

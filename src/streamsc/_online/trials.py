@@ -1,12 +1,16 @@
 """Choosing among encoders without labels: cluster a few rows with each, and ask the judge."""
 
+from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from streamsc._arrays import Array
-from streamsc._clustering.judging import best_of, merit
-from streamsc._clustering.partition import NEIGHBORS, Graphs, graph_recipes
+from streamsc._clustering.counting import count_clusters
+from streamsc._clustering.graph import Graph, GraphRecipe
+from streamsc._clustering.judging import merit, scores
+from streamsc._clustering.partition import Graphs, graph_recipes
 from streamsc._clustering.pieces import Pieces
 from streamsc._clustering.tree import Tree
 from streamsc._coding.embedding import Embedded
@@ -23,6 +27,11 @@ _POINTS_EACH = 25
 _LOW_RANK_PENALTY, _USUAL_RANK = 0.07, 14
 # Trials within this many nats are as good.
 _TIE = 0.01
+# Linear subspaces take a and -a for one point, and a space that is folded so has no such cheap cuts.
+# So affine trials lose this many nats times the share of the neighbours that the fold brings.
+_FOLD_PENALTY = 0.2
+# Clusters are apart if the one at an edge's end leaves no more than so many nats of doubt.
+_APART = 0.03
 
 
 class Trial(NamedTuple):
@@ -34,35 +43,74 @@ class Trial(NamedTuple):
 
 class Outcome(NamedTuple):
     labels: Array
-    merit: float
+    graphs: list[Graph]
+    parts: int = 1  # that the first graph all but falls into
+
+
+Attempt = Callable[[Settings, Trial], Outcome]
 
 
 def quick(settings: Settings, trial: Trial) -> Outcome:
     """One graph, and the tree of its pieces."""
-    encoder, _, points, copies = trial
-    count = min(settings.n_clusters or len(copies), max(len(copies) // _POINTS_EACH, 2))
-    recipe = graph_recipes(len(copies), count, settings.n_neighbors, settings.graph_weights)[0]
-    codes = encoder.unit_codes(points)
-    neighbors = exact_neighbors(codes, recipe.n_neighbors, signed=encoder.geometry.affine)
-    pieces = Pieces.gather(recipe.build(neighbors, codes, copies), count)
-    labels = pieces.spread(Tree.grow(pieces).owners(count))
-    return Outcome(labels, merit(labels, [pieces.graph]))
+    size = len(trial.copies)
+    count = min(settings.n_clusters or size, max(size // _POINTS_EACH, 2))
+    recipes = graph_recipes(size, count, settings.n_neighbors, settings.graph_weights)
+    graphs = _graphs(trial, recipes[:1])
+    pieces = Pieces.gather(graphs[0], count)
+    components, tree = pieces.components(), Tree.grow(pieces)
+    owners = components if components.max() + 1 == count else tree.owners(count)
+    parts = max(components.max() + 1, int(np.count_nonzero(tree.uncertainty < _APART)))
+    return Outcome(pieces.spread(owners), graphs, parts)
 
 
 def thorough(settings: Settings, trial: Trial) -> Outcome:
     """Every graph and cut that a recluster would try, for a number of clusters that is given."""
-    (encoder, _, points, copies), count = trial, settings.n_clusters or 1
-    codes, k = encoder.unit_codes(points), settings.n_neighbors or NEIGHBORS
-    neighbors = exact_neighbors(codes, k, signed=encoder.geometry.affine)
-    recipes = graph_recipes(len(copies), count, settings.n_neighbors, settings.graph_weights)
-    graphs = [recipe.build(neighbors, codes, copies) for recipe in recipes]
-    labels = Graphs(graphs, points.coordinates).cut(count, None).labels
-    return Outcome(labels, merit(labels, graphs))
+    size, count = len(trial.copies), settings.n_clusters or 1
+    graphs = _graphs(trial, graph_recipes(size, count, settings.n_neighbors, settings.graph_weights))
+    found = Graphs(graphs, trial.points.coordinates).cut(count, None, np.random.default_rng(0))
+    return Outcome(found.labels, graphs)
 
 
-def winner(trials: list[Trial], outcomes: list[Outcome]) -> int:
-    """The place of the best trial. Of equals, it is the first."""
+def winner(
+    trials: list[Trial], outcomes: list[Outcome], n_clusters: int | None, rng: np.random.Generator
+) -> int:
+    """The place of the best trial. Of equals, it is the first.
+
+    Where a graph falls into all the clusters that there are, any further cuts halve a subspace, and
+    their merit says nothing. If it lacks one of those asked for, that one is rare or yet to come.
+    """
+    best, parts = _by_merit(trials, outcomes), [each.parts for each in outcomes]
+    if max(parts) == 1 or n_clusters:
+        return parts.index(max(parts)) if 1 < max(parts) == (n_clusters or 0) - 1 else best
+
+    @cache
+    def count(place: int) -> int:
+        return int(count_clusters(outcomes[place].graphs[0], None, rng)[0].max()) + 1
+
+    places = sorted(range(len(parts)), key=lambda place: -parts[place])
+    least = max(count(best), 2)
+    return next((at for at in places if least <= parts[at] and least <= count(at) <= parts[at]), best)
+
+
+def _by_merit(trials: list[Trial], outcomes: list[Outcome]) -> int:
     shortfalls = np.maximum([_USUAL_RANK / (trial.effective_rank + 0.5) for trial in trials], 1)
-    values = np.array([each.merit for each in outcomes]) - _LOW_RANK_PENALTY * np.log(shortfalls)
+    penalties = _LOW_RANK_PENALTY * np.log(shortfalls)
+    affine = np.array([trial.encoder.geometry.affine for trial in trials])
+    if affine.any() and not affine.all():
+        penalties += affine * _FOLD_PENALTY * _folded(outcomes[affine.argmax() - 1].graphs[0])
+    merits = [merit(each.labels, each.graphs) for each in outcomes] - penalties
     # Affine subspaces include the linear ones, so their coordinates, the last, can judge both.
-    return best_of([each.labels for each in outcomes], values, trials[-1].points.coordinates, _TIE)
+    values = scores([each.labels for each in outcomes], merits, trials[-1].points.coordinates)
+    return int(np.argmax(values >= values.max() - _TIE))
+
+
+def _folded(graph: Graph) -> float:
+    """The share of the points whose nearest neighbour is on the other side of the origin."""
+    nearest = graph.edges.ends[graph.edges.starts[:-1]]
+    return float(np.mean(np.vecdot(graph.codes, graph.codes[nearest]) < 0))
+
+
+def _graphs(trial: Trial, recipes: list[GraphRecipe]) -> list[Graph]:
+    codes, k = trial.encoder.unit_codes(trial.points), max(each.n_neighbors for each in recipes)
+    neighbors = exact_neighbors(codes, k, signed=trial.encoder.geometry.affine)
+    return [recipe.build(neighbors, codes, trial.copies) for recipe in recipes]

@@ -11,7 +11,7 @@ from streamsc._coding.encoder import Encoder
 from streamsc._online import trials
 from streamsc._online.settings import Settings
 from streamsc._online.sketching import Sketched, Sketcher
-from streamsc._online.trials import TRIAL_POINTS, Outcome, Trial
+from streamsc._online.trials import TRIAL_POINTS, Attempt, Trial
 from streamsc._threads import spread
 
 # The ranks at which codes may turn from evening out directions to damping them: from blobs, which
@@ -22,6 +22,8 @@ _RANKS, _FINE_RANKS = (3, 14, _ALL), (1, 3, 4, 6, 8, 14, 20, 40, _ALL)
 _FEWEST_USED, _CHECKED_ROWS = 4, 64
 # More rows than this are sketched only in the geometry that wins on half as many.
 _MANY_ROWS = 4000
+# Rows lie on lines through the origin if there are so many to each direction.
+_MULTIPLES = 5
 
 Tuned = tuple[Sketched, Encoder]
 Tuner = Callable[[Array, Sketcher], Tuned]
@@ -59,11 +61,13 @@ def _sketches(rows: Array, sketcher: Sketcher) -> list[Sketched]:
         affine = choose_affine(rows, sketcher)
     choices = [False, True] if affine is None else [bool(affine)]
     sketchers = [sketcher._replace(rng=each) for each in sketcher.rng.spawn(len(choices))]
-    return spread(partial(Sketched.of, rows), choices, sketchers)
+    found = spread(partial(Sketched.of, rows), choices, sketchers)
+    counts = [len(each.distinct.firsts) for each in found]
+    return found[:1] if 1 < counts[0] < counts[-1] / _MULTIPLES else found
 
 
 def _best(
-    sketches: list[Sketched], ranks: tuple[int, ...], attempt: Callable[[Settings, Trial], Outcome]
+    sketches: list[Sketched], ranks: tuple[int, ...], attempt: Attempt
 ) -> Tuned:
     (settings, _, rng), (firsts, owners, _) = sketches[-1].sketcher, sketches[-1].distinct
     tried = rng.permutation(firsts[sketches[0].embedded.lengths[firsts] > 0])[:TRIAL_POINTS]
@@ -72,7 +76,7 @@ def _best(
     if len(tried) < 3:
         return offered[0][0], offered[0][1].encoder
     outcomes = spread(partial(attempt, settings), entered := [trial for _, trial in offered])
-    best = trials.winner(entered, outcomes)
+    best = trials.winner(entered, outcomes, settings.n_clusters, rng)
     (sketched, trial), labels = offered[best], np.full(len(owners), NO_CLUSTER)
     if sketched.lifted.missing is None:
         return sketched, trial.encoder
@@ -107,4 +111,4 @@ def _option_like(earlier: Encoder, sketched: Sketched) -> Option:
         for place, option in enumerate(coder._options(earlier.dictionary, [rank]))
     ]
     _, rank, place = min(before)
-    return coder._options(sketched.dictionary, [rank])[place]
+    return coder._options(sketched.dictionary, [rank])[: place + 1][-1]

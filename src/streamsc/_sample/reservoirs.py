@@ -186,7 +186,9 @@ class Sample:
         equal = np.minimum(wants, (shared // np.arange(len(wants), 0, -1)).max())
         rest = wants - equal
         rate = min((room - equal.sum()) / max(rest.sum(), 1), 1.0)
-        return np.append(equal + (rate * rest).astype(np.int64), int(novel))
+        quotas = equal + (rate * rest).astype(np.int64)
+        quotas[wants.argmax()] = max(quotas[wants.argmax()], 1)  # with more clusters than places
+        return np.append(quotas, int(novel))
 
     def _evict(self, slots: Array) -> None:
         table = self._slot_table()

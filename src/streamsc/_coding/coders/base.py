@@ -64,8 +64,9 @@ def ridges(dictionary: Dictionary, ranks: Sequence[int]) -> list[float]:
     places = np.minimum(ranks, len(energies) - 1)
     values: list[float] = []
     for value in np.maximum(energies[places], _WEAKEST * energies[0]):
-        if values and value * _FAR < values[-1]:
-            values.append(math.sqrt(value * values[-1]))
+        above = values[-1] if values else energies[:2][-1]
+        if value * _FAR < above:  # a cliff: what lies below it may be noise
+            values.append(math.sqrt(value * above))
         if not values or value * _DISTINCT < values[-1]:
             values.append(float(value))
     return values

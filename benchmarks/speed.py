@@ -3,7 +3,7 @@
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from itertools import islice, product
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -21,6 +21,10 @@ from streamsc._arrays import unit
 from streamsc._coding.coders.ssc import lambda_for
 
 LONG = 2_100_000
+EMBEDDINGS = (
+    "agnews_minilm agnews_wordllama banking77_minilm banking77_wordllama bbc_wordllama "
+    "clinc150_wordllama mvtec_resnet18 office_googlenet searchsnippets_wordllama"
+)
 
 
 def endless(X: np.ndarray, total: int) -> Iterator[np.ndarray]:
@@ -103,6 +107,36 @@ def many_clusters(folder: Path) -> None:
     report("coil100, learned and labelled", "SpectralClustering", *times)
 
 
+def embeddings(folder: Path) -> None:
+    """Told nothing. EVoC compiles itself in a first fit, which is not timed."""
+    from evoc import EVoC
+
+    sets = [common.load(folder / "sets", name, 0)[0][:20_000] for name in EMBEDDINGS.split()]
+    EVoC().fit_predict(sets[0])
+    times = [
+        paired(
+            lambda X=X: seconds(lambda: peers.streamsc(X, None, 0)),
+            lambda X=X: seconds(lambda: EVoC().fit_predict(X)),
+            3,
+        )
+        for X in sets
+    ]
+    report(f"{len(sets)} sets of embeddings, told nothing", "EVoC", *np.sum(times, axis=0))
+
+
+def sorted_rows(folder: Path) -> None:
+    X, y = common.load(folder, "mnist_scatter", 0)
+    for k, total in product((10, None), (10_000, 70_000)):
+        times = paired(
+            *(
+                lambda rows=rows, k=k: sum(latencies(StreamSC(k, seed=0), common.batches(rows)))
+                for rows in (X[np.argsort(y[:total], kind="stable")], X[:total])
+            ),
+            3,
+        )
+        report(f"{total:,} rows sorted by class, n_clusters={k}", "the same, shuffled", *times)
+
+
 def latency(X: np.ndarray) -> None:
     """Of learning and labelling a batch, from the first row on, with batches back to back."""
     common.heading("Batch", "Rows", "Median, ms", "99th percentile, ms", "Worst, ms")
@@ -168,6 +202,8 @@ PARTS = {
     "stated": stream(70_000, 5, warmup=2000),
     "dicts": one_at_a_time,
     "coil100": many_clusters,
+    "embeddings": embeddings,
+    "sorted": sorted_rows,
     "ssc": sparse_coding,
     "fit": whole_fit,
     "latency": latency,
@@ -184,7 +220,7 @@ def main() -> None:
     X = rows_for(options.data)
     common.heading("Work", "Peer", "streamsc, s", "Peer, s", "Ratio of times")
     for part in options.only:
-        PARTS[part](options.data if part == "coil100" else X)
+        PARTS[part](options.data if part in ("coil100", "embeddings", "sorted") else X)
 
 
 if __name__ == "__main__":

@@ -24,7 +24,7 @@ def test_blas_is_as_the_user_set_it_while_a_recluster_runs_and_after(monkeypatch
         model = StreamSC(**SMALL)
         model.learn_many(X[:150])
         monkeypatch.setattr(recluster, "partition", lambda *a: release.wait(30) and partition(*a))
-        model.learn_many(X[150:800])
+        model.learn_many(X[150:360])
         during = blas_threads()
         with threadpool_limits(1):  # as scikit-learn's k-means does
             release.set()
@@ -78,9 +78,9 @@ from tests.support import SMALL, planted
 model, X = StreamSC(**SMALL), planted(900)[0]
 model.learn_many(X[:150])
 recluster.partition = lambda *a: time.sleep(0.3) or partition(*a)
-model.learn_many(X[150:700])
+model.learn_many(X[150:360])
 def finish():
-    model.learn_many(X[700:])
+    model.learn_many(X[360:400])
     print(model._model.history.reclusters, flush=True)
 """
 

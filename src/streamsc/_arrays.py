@@ -17,6 +17,7 @@ NO_CLUSTER = -1
 _LONG_ROW = 100
 # BLAS takes a sum of this many products in one piece.
 _SHORT_SUM = 256
+_SMALL_MATRIX = 24
 
 
 def squared_lengths(rows: Array) -> Array:
@@ -129,7 +130,18 @@ def orthonormal(rows: Array) -> Array:
     gram = rows @ rows.swapaxes(-1, -2)
     diagonal = np.einsum("...ii->...i", gram)
     diagonal += 1e-12 * diagonal + 1e-200
-    return np.linalg.inv(np.linalg.cholesky(gram)) @ rows
+    return _inverse_of_lower(np.linalg.cholesky(gram)) @ rows
+
+
+def _inverse_of_lower(lower: Array) -> Array:
+    """By halves, so that most of the work is products. NumPy has no triangular solver."""
+    if lower.ndim > 2 or (half := len(lower) // 2) < _SMALL_MATRIX:
+        return np.linalg.inv(lower)
+    inverse = np.zeros_like(lower)
+    inverse[:half, :half] = first = _inverse_of_lower(lower[:half, :half])
+    inverse[half:, half:] = last = _inverse_of_lower(lower[half:, half:])
+    inverse[half:, :half] = -last @ lower[half:, :half] @ first
+    return inverse
 
 
 def _order(labels: Array) -> Array:

@@ -13,7 +13,10 @@ CASES = (st.integers(2, 60), st.integers(1, 8), st.integers(0, 999))
 def case(count, k, seed):
     """A graph with loops and repeated edges, its matrix, and labels."""
     rng = np.random.default_rng(seed)
-    named, given = rng.integers(count, size=(count, k), dtype=np.int32), rng.random((count, k), "f4")
+    named, given = (
+        rng.integers(count, size=(count, k), dtype=np.int32),
+        rng.random((count, k), "f4"),
+    )
     matrix = np.zeros((count, count))
     np.add.at(matrix, (np.arange(count)[:, None], named), given)
     return graphs.both_ways(named, given), matrix + matrix.T, rng.integers(k, size=count)
@@ -30,7 +33,9 @@ def test_flows_and_contraction_sum_the_blocks(count, k, seed):
     graph, matrix, labels = case(count, k, seed)
     expected = np.eye(k)[labels].T @ matrix @ np.eye(k)[labels]
     np.testing.assert_allclose(graphs.flows(*graph, labels, k), expected)
-    np.testing.assert_allclose(Edges(*graphs.contract(*graph, labels, k)).matrix().toarray(), expected, 1e-6)
+    np.testing.assert_allclose(
+        Edges(*graphs.contract(*graph, labels, k)).matrix().toarray(), expected, 1e-6
+    )
 
 
 def moved(matrix, labels, count, price, sweeps, least):

@@ -55,4 +55,6 @@ def test_convex_shares_reach_non_negative_least_squares(k, seed):
     grams = around @ around.transpose(0, 2, 1) + np.eye(k)
     roots = np.linalg.cholesky(grams)
     expected = [nnls(root.T, np.linalg.solve(root, np.ones(k)))[0] for root in roots]
-    np.testing.assert_allclose(regression.convex_shares(grams.astype("f4"), 300), expected, atol=1e-4)
+    np.testing.assert_allclose(
+        regression.convex_shares(grams.astype("f4"), 300), expected, atol=1e-4
+    )

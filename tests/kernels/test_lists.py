@@ -12,7 +12,9 @@ CASES = (st.integers(2, 90), st.integers(1, 12), st.integers(0, 999))
 def case(count, length, seed):
     """Distinct similarities of either sign, and empty lists of which a fifth are evicted."""
     rng = np.random.default_rng(seed)
-    table = rng.permutation(count**2).reshape(count, -1) * rng.choice([-1, 1], (count, count)) + 0.25
+    table = (
+        rng.permutation(count**2).reshape(count, -1) * rng.choice([-1, 1], (count, count)) + 0.25
+    )
     table = (np.tril(table) + np.tril(table, -1).T).astype(np.float32)
     floors = np.where(rng.random(count) < 0.2, np.inf, -np.inf).astype(np.float32)
     nearness = np.full((count, length), -np.inf, np.float32)
@@ -64,6 +66,8 @@ def test_renaming_closes_up_the_lists(count, length, seed):
     nearness, names = rng.random(indices.shape, np.float32), rng.integers(-1, 3, count, np.int32)
     renamed = np.append(names, -1)[indices]
     order = np.argsort(renamed < 0, axis=1, kind="stable")
-    expected = [np.take_along_axis(a, order, 1) for a in (renamed, np.where(renamed < 0, -np.inf, nearness))]
+    expected = [
+        np.take_along_axis(a, order, 1) for a in (renamed, np.where(renamed < 0, -np.inf, nearness))
+    ]
     lists.rename(names, indices, nearness)
     np.testing.assert_array_equal([indices, nearness], expected)

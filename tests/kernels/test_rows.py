@@ -8,7 +8,9 @@ from hypothesis import strategies as st
 from streamsc._kernels.rows import RowLabeller, read_dict
 
 
-@pytest.mark.parametrize("value", [2.0, 2, True, np.float32(2), np.int8(2), Fraction(1, 2)], ids=repr)
+@pytest.mark.parametrize(
+    "value", [2.0, 2, True, np.float32(2), np.int8(2), Fraction(1, 2)], ids=repr
+)
 def test_a_dict_of_numbers_is_read(value):
     assert read_dict({"a": 1.5, (0, 1): value}, ["a", (0, 1)]).tolist() == [1.5, value]
 

@@ -9,8 +9,8 @@ import pytest
 from sklearn.metrics import roc_auc_score
 
 from streamsc import StreamSC
-from streamsc._columns.table import from_many
 from streamsc._clustering.partition import partition
+from streamsc._columns.table import from_many
 from streamsc._online import recluster
 from tests.support import SMALL, World, accuracy, dicts, fitted, planted
 
@@ -216,11 +216,11 @@ def test_rows_are_labelled_by_the_old_clusters_while_a_recluster_runs(monkeypatc
     model, release = StreamSC(**SMALL), threading.Event()
     model.learn_many(X[:150])
     monkeypatch.setattr(recluster, "partition", lambda *a: release.wait(30) and partition(*a))
-    model.learn_many(X[150:800])
+    model.learn_many(X[150:360])
     assert accuracy(y, model.predict_many(X)) > 0.98
     assert model._model.learner.pending.running
     release.set()
-    model.learn_many(X[800:])
+    model.learn_many(X[360:400])
     assert model._model.history.reclusters == 2
 
 
@@ -239,4 +239,5 @@ def test_small_curved_clusters_raise_no_alarm_on_a_steady_stream(rng):
     y, along = rng.integers(20, size=1500), rng.uniform(0, np.pi, 1500)
     model = StreamSC(20, warmup=400, seed=0)
     model.learn_many(np.einsum("ik,ikf->if", np.cos(np.outer(along, np.arange(40))), curves[y]))
-    assert model._model.history.reclusters == 1
+    assert model._model.learner.schedule.origin == 0  # an alarm would have moved it
+    assert kinds(model, 400) == []

@@ -68,7 +68,7 @@ def test_a_forged_header_loads_or_is_refused(data, value):
 
 
 def test_a_file_cannot_name_other_classes_or_hold_objects():
-    for header in (HEADER.replace(b'"running"', b'"Popen"'), HEADER.replace(b'"<f4"', b'"|O"')):
+    for header in (HEADER.replace(b'"linear"', b'"Popen"'), HEADER.replace(b'"<f4"', b'"|O"')):
         with pytest.raises(StateError, match="damaged"):
             unpack(sealed(header), "it")
 

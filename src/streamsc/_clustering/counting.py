@@ -4,7 +4,7 @@ import numpy as np
 
 from streamsc._arrays import Array, renumber, sums_by, unit
 from streamsc._clustering.graph import Graph
-from streamsc._clustering.judging import HYSTERESIS, coding_length, count_merit, count_merits, merit
+from streamsc._clustering.judging import HYSTERESIS, coding_length, count_merit, count_merits
 from streamsc._clustering.pieces import Pieces
 from streamsc._clustering.spectral import Spectrum
 from streamsc._clustering.tree import Tree, merged
@@ -19,9 +19,9 @@ _CLEAR_GAP, FAINT = 8.0, 1e-3
 # Cutting one distribution in two saves no more than it costs to name the half that each row is
 # in: a ratio of 1 if it is uniform, and less if it is peaked.
 _ONE_SUBSPACE = 1.2
-# A cut through one distribution crosses more of its edges the more and the longer they are. There is
-# a real gap if the share is under this times their number and squared length. Among very short edges,
-# chance leaves gaps of up to so much.
+# A cut through one distribution crosses a larger share of its edges the more and the longer they
+# are. There is a real gap if the share is under this times their number and squared length. Among
+# very short edges, chance leaves gaps of up to so much.
 _VALLEY, _CHANCE_GAP = 0.005, 0.002
 # A pair that saves this much is so plainly two that less well linked pairs are not tried.
 _PLAINLY_TWO = 2.0
@@ -54,7 +54,9 @@ def count_clusters(
     if previous is not None and previous.max() >= labels.max():
         new, old = (count_merit(each, pieces) for each in (labels, previous))
         if old + HYSTERESIS > new:
-            labels = previous if previous.max() == labels.max() else join_halves(graph, previous, rng)
+            labels = (
+                previous if previous.max() == labels.max() else join_halves(graph, previous, rng)
+            )
     return labels, pieces, spectrum
 
 
@@ -66,7 +68,7 @@ def join_halves(graph: Graph, labels: Array, rng: np.random.Generator) -> Array:
 
 
 def halves(graph: Graph, labels: Array, rng: np.random.Generator) -> tuple[int, int] | None:
-    """Two clusters that one subspace explains as well as two do. The best linked are tried first."""
+    """Two clusters that one subspace explains as well as two do, the best linked first."""
     flows = graph.edges.flows(labels)
     volumes = flows.sum(axis=1)
     links = np.triu(flows / np.minimum.outer(volumes, volumes), 1)
@@ -91,7 +93,8 @@ def _saving(graph: Graph, first: Array, second: Array, rng: np.random.Generator)
     splits = ((first, second), (both[: len(first)], both[len(first) :]))
     given, random = (
         sum(
-            len(rows) * coding_length(graph.codes[rows], _DISTORTION * graph.reach / graph.codes.shape[1])
+            len(rows)
+            * coding_length(graph.codes[rows], _DISTORTION * graph.reach / graph.codes.shape[1])
             for rows in split
         )
         for split in splits

@@ -21,8 +21,8 @@ from streamsc._clustering.tree import Tree
 _BALANCE = 0.3
 # A cut of no edges at all is worth this many nats, and one of this share of them half as much.
 _CLEAN, _SLIGHT = 0.3, 0.005
-# More clusters must explain e times as much for each 1 / 2.8 nats of uncertainty that they add.
-_UNCERTAINTY = 2.8
+# More clusters must explain e times as much for each 1 / 3.3 nats of uncertainty that they add.
+_UNCERTAINTY = 3.3
 # Ids are worth keeping: a count stays unless another has this much more merit.
 HYSTERESIS = 0.15
 # The distortion at which subspaces are judged, as a share of the rows' spread. Rows count as

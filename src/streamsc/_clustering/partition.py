@@ -128,7 +128,9 @@ class Graphs:
         values = scores(partitions, values, self.coordinates)
         return found[self._unless_halved(partitions, values, rng)]
 
-    def _unless_halved(self, partitions: list[Array], values: Array, rng: np.random.Generator) -> int:
+    def _unless_halved(
+        self, partitions: list[Array], values: Array, rng: np.random.Generator
+    ) -> int:
         """The best, unless it halves a subspace and another partition is clean and halves none.
 
         Halving a huge cluster can have more merit than keeping a small one apart.
@@ -136,7 +138,9 @@ class Graphs:
         graph, best = self.graphs[0], int(values.argmax())
         leaks = np.where(values > -np.inf, [leak(labels, graph) for labels in partitions], 1)
         cleanest = int(leaks.argmin())
-        if leaks[cleanest] > min(_CLEAN, leaks[best] / 2) or not halves(graph, partitions[best], rng):
+        if leaks[cleanest] > min(_CLEAN, leaks[best] / 2) or not halves(
+            graph, partitions[best], rng
+        ):
             return best
         return best if halves(graph, partitions[cleanest], rng) else cleanest
 

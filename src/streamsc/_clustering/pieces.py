@@ -1,4 +1,4 @@
-"""Gathering a graph's points into at most a few hundred small pieces, which later steps keep whole."""
+"""Gathering a graph's points into a few hundred small pieces, the nodes of a coarse graph."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -36,7 +36,9 @@ class Pieces:
     def of(cls, graph: Graph, labels: Array) -> Self:
         directions, masses = _directions(graph.codes, labels), np.bincount(labels, graph.masses)
         flows = graph.edges.flows(labels)
-        return cls(graph, labels, flows, directions, masses / masses.sum(), _squared_cosines(directions))
+        return cls(
+            graph, labels, flows, directions, masses / masses.sum(), _squared_cosines(directions)
+        )
 
     def __len__(self) -> int:
         return len(self.flows)
@@ -69,7 +71,10 @@ def _gathered(graph: Graph, most: int, fewest: int) -> Array:
     if len(edges) <= most:
         return labels
     # No edges are left to go by, so the small pieces join the large one that is most like them.
-    directions, largest = _directions(graph.codes, labels), np.argsort(-edges.degrees, kind="stable")
+    directions, largest = (
+        _directions(graph.codes, labels),
+        np.argsort(-edges.degrees, kind="stable"),
+    )
     return renumber(np.abs(directions @ directions[largest[:most]].T).argmax(axis=1))[labels]
 
 

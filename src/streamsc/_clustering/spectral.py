@@ -40,7 +40,9 @@ class Spectrum:
         graph, labels = pieces.graph, merged(pieces, self.cut(count), count)[pieces.labels]
         if self.components.max() + 1 >= count:
             return graph.edges.polished(labels)
-        vectors = (self.vectors[:, :count] / np.sqrt(self.volumes, dtype=np.float32)[:, None])[pieces.labels]
+        vectors = (self.vectors[:, :count] / np.sqrt(self.volumes, dtype=np.float32)[:, None])[
+            pieces.labels
+        ]
         for _ in range(_STEPS):
             vectors = graph.edges.averaged(vectors)
         return graph.edges.polished(kmeans_from(labels, unit(vectors), graph.masses))

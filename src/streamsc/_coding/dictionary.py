@@ -50,8 +50,8 @@ def sketch_dictionary(
 ) -> Dictionary:
     """Sketch unit rows, and sharpen the result.
 
-    One power iteration turns the span towards the rows' strongest directions, and the sketch's noisy
-    singular values are replaced by those of the rows within that span.
+    One power iteration turns the span towards the rows' strongest directions, and the sketch's
+    noisy singular values are replaced by those of the rows within that span.
     """
     atoms, (count, width) = sketch(rows, n_atoms, rng), rows.shape
     if n_atoms >= width:

@@ -42,13 +42,13 @@ class Geometry:
         if not affine:
             # Leaving ordinary magnitudes alone saves a copy of every batch.
             return cls(1.0 if 1e-6 < size < 1e6 else size)
-        tame = (
-            rows[thinned(np.flatnonzero(sizes / _WILD <= size), _ENOUGH_ROWS)].astype(np.float64)
-            / size
-        )
-        observed = ~np.isnan(tame)
-        centre = np.where(observed, tame, 0).sum(axis=0) / np.maximum(observed.sum(axis=0), 1)
-        radius = np.sqrt(squared_lengths(np.where(observed, tame - centre, 0)).mean())
+        tame = rows[thinned(np.flatnonzero(sizes / _WILD <= size), _ENOUGH_ROWS)]
+        tame, missing = np.divide(tame, size, dtype=np.float64), np.isnan(tame)
+        tame[missing] = 0
+        centre = tame.sum(axis=0) / np.maximum(len(tame) - np.count_nonzero(missing, axis=0), 1)
+        tame -= centre
+        tame[missing] = 0
+        radius = np.sqrt(squared_lengths(tame).mean())
         return cls(size * (float(radius) if radius > 1e-12 else 1.0), centre * size)
 
     def lift(self, rows: Array) -> Lifted:

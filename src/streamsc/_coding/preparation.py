@@ -19,7 +19,7 @@ _EXAMPLES = 160
 # Columns are badly scaled when the widest spreads this many times more than the middling one.
 _LOPSIDED = 100.0
 # This many rows show such a factor, and reading more would slow a whole-set fit.
-_ENOUGH_ROWS = 2000
+_ENOUGH_ROWS = 500
 
 
 class Rows(NamedTuple):

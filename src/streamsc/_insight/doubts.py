@@ -32,8 +32,8 @@ def _of_the_clusters(model: Model, current: Current) -> Iterator[str]:
             "Trust the rows with a high probability." if told else "Give n_clusters if you know it."
         )
         yield (
-            f"There is no clear gap after {count} eigenvalues, and {clusters.leak:.0%} of the links "
-            f"between neighbours cross clusters. {cause} {advice}{levels}"
+            f"There is no clear gap after {count} eigenvalues, and {clusters.leak:.0%} of the "
+            f"links between neighbours cross clusters. {cause} {advice}{levels}"
         )
     if count > 1 and shares.max() > _GIANT:
         yield (

@@ -32,12 +32,13 @@ def agglomerate(
 ):
     """Join the cheapest pair until one group is left. It overwrites its first three arguments.
 
-    `flows` (groups, groups) sums to one, and its rows sum to the volumes v. With cos the cosine that
-    `alike` implies, a pair costs (1 - cos) v v' / (v + v') / (least_link + flow / (v v')). Pairs
-    that differ in `within` come after all others.
+    `flows` (groups, groups) sums to one, and its rows sum to the volumes v. With cos the cosine
+    that `alike` implies, a pair costs (1 - cos) v v' / (v + v') / (least_link + flow / (v v')).
+    Pairs that differ in `within` come after all others.
 
-    Returns the pairs (groups - 1, 2), the kept one first; and three sums (groups, 3) from before each
-    join and after the last: the entropies of v and of the flows, and alike's diagonal over the sizes.
+    Returns the pairs (groups - 1, 2), the kept one first; and three sums (groups, 3) from before
+    each join and after the last: the entropies of v and of the flows, and alike's diagonal over
+    the sizes.
     """
     cdef Py_ssize_t n = flows.shape[0], step, i, j, kept, gone
     found = np.empty((n - 1, 2), np.intp), np.zeros((n, 3))
@@ -47,7 +48,7 @@ def agglomerate(
     cdef double[::1] norms = np.sqrt(np.diagonal(alike)) + 1e-30
     cdef Py_ssize_t[::1] partner = np.full(n, -1, np.intp)  # -1 where it must be looked for again
     cdef unsigned char[::1] live = np.ones(n, np.uint8)
-    cdef double joint = 0, price, both
+    cdef double joint = 0, price, both, link
     with nogil:
         for i in range(n):
             for j in range(n):
@@ -68,7 +69,8 @@ def agglomerate(
                     if live[j] and j != i:
                         both = volumes[i] * volumes[j]
                         price = max(1 - alike[i, j] / (norms[i] * norms[j]), 1e-6)
-                        price *= both * both / ((volumes[i] + volumes[j]) * (least_link * both + flows[i, j]))
+                        link = least_link * both + flows[i, j]
+                        price *= both * both / ((volumes[i] + volumes[j]) * link)
                         price *= 1 if within[i] == within[j] else 1e30
                         if price < lowest[i] or partner[i] < 0:
                             lowest[i], partner[i] = price, j
@@ -96,7 +98,10 @@ def agglomerate(
 
 
 def weighted_sums(
-    const float[:, ::1] rows, const Py_ssize_t[::1] labels, const float[::1] weights, Py_ssize_t count
+    const float[:, ::1] rows,
+    const Py_ssize_t[::1] labels,
+    const float[::1] weights,
+    Py_ssize_t count,
 ):
     """The weighted sum of the rows with each label, shape (count, columns)."""
     cdef Py_ssize_t i, j

@@ -55,7 +55,7 @@ def enter_pairs(
     cdef Py_ssize_t row, run, start, column, stop, i, j, length = indices.shape[1]
     cdef float* values
     cdef float* theirs = &floors[first_column]
-    cdef float own
+    cdef float own, value
     cdef int wanted
     with nogil:
         for row in range(similarities.shape[0]):
@@ -74,11 +74,11 @@ def enter_pairs(
                     if not wanted:
                         continue
                 for column in range(start, min(start + RUN, stop)):
-                    j = first_column + column
-                    if values[column] > floors[i] and floors[j] != INFINITY:
-                        insert(&indices[i, 0], &nearness[i, 0], &floors[i], length, j, values[column])
-                    if values[column] > floors[j]:
-                        insert(&indices[j, 0], &nearness[j, 0], &floors[j], length, i, values[column])
+                    j, value = first_column + column, values[column]
+                    if value > floors[i] and floors[j] != INFINITY:
+                        insert(&indices[i, 0], &nearness[i, 0], &floors[i], length, j, value)
+                    if value > floors[j]:
+                        insert(&indices[j, 0], &nearness[j, 0], &floors[j], length, i, value)
 
 
 def enter_rows(
@@ -143,7 +143,8 @@ def rename(const int[::1] names, int[:, ::1] indices, float[:, ::1] nearness):
             kept = 0
             for place in range(length):
                 if indices[i, place] >= 0 and names[indices[i, place]] >= 0:
-                    indices[i, kept], nearness[i, kept] = names[indices[i, place]], nearness[i, place]
+                    indices[i, kept] = names[indices[i, place]]
+                    nearness[i, kept] = nearness[i, place]
                     kept += 1
             for place in range(kept, length):
                 indices[i, place], nearness[i, place] = -1, -INFINITY

@@ -1,21 +1,21 @@
 from collections.abc import Hashable
 from typing import Any
 
-from numpy.typing import NDArray
+from streamsc._arrays import Array
 
-def read_dict(x: dict[Any, Any], names: list[Hashable]) -> NDArray[Any] | None: ...
+def read_dict(x: dict[Any, Any], names: list[Hashable]) -> Array | None: ...
 
 class RowLabeller:
     def __init__(
         self,
-        centre: NDArray[Any],
+        centre: Array,
         scale: float,
         shortest: float,
         longest: float,
-        scoring: NDArray[Any],
+        scoring: Array,
         margin: float,
-        basis: NDArray[Any],
-        directions: NDArray[Any],
-        volumes: NDArray[Any],
+        basis: Array,
+        directions: Array,
+        volumes: Array,
     ) -> None: ...
-    def position(self, row: NDArray[Any]) -> int: ...
+    def position(self, row: Array) -> int: ...

@@ -29,12 +29,15 @@ def read_dict(dict x, list names):
     return found if isfinite(energy) else None
 
 
-cdef inline void add_product(const float* row, const float[:, ::1] matrix, float* sums) noexcept nogil:
+cdef inline void add_product(
+    const float* row, const float[:, ::1] matrix, float* sums
+) noexcept nogil:
     cdef Py_ssize_t i, j, n = matrix.shape[0], width = matrix.shape[1]
     cdef const float* m
     cdef float a, b, c, d
     for i in range(n // 4):
-        m, a, b, c, d = &matrix[4 * i, 0], row[4 * i], row[4 * i + 1], row[4 * i + 2], row[4 * i + 3]
+        m = &matrix[4 * i, 0]
+        a, b, c, d = row[4 * i], row[4 * i + 1], row[4 * i + 2], row[4 * i + 3]
         for j in range(width):
             sums[j] += a * m[j] + b * m[width + j] + c * m[2 * width + j] + d * m[3 * width + j]
     for i in range(n - n % 4, n):
@@ -47,8 +50,8 @@ cdef class RowLabeller:
     """Lifts a row as `Geometry` does, and asks the screen and then the mixture for its cluster.
 
     `centre` is empty for linear subspaces, and `scoring` (lifted features, clusters) has no columns
-    if there is no screen. `directions` is (rank, clusters * depth). Lifted rows that are not between
-    `shortest` and `longest` are left to the caller.
+    if there is no screen. `directions` is (rank, clusters * depth). Lifted rows that are not
+    between `shortest` and `longest` are left to the caller.
     """
 
     cdef const double[::1] centre, volumes
@@ -56,7 +59,9 @@ cdef class RowLabeller:
     cdef const double[:, ::1] directions
     cdef double scale, margin, shortest, longest
 
-    def __init__(self, centre, scale, shortest, longest, scoring, margin, basis, directions, volumes):
+    def __init__(
+        self, centre, scale, shortest, longest, scoring, margin, basis, directions, volumes
+    ):
         self.centre, self.scale, self.shortest, self.longest = centre, scale, shortest, longest
         self.scoring, self.margin, self.basis = scoring, margin, basis
         self.directions, self.volumes = directions, volumes

@@ -8,6 +8,8 @@ from streamsc._labelling.mixture import Mixture
 
 # Directions per cluster. More predict no better, and the cost of a label grows with them.
 _MOST_DIRECTIONS = 20
+# Many clusters share so many, down to half as many each.
+_ALL_DIRECTIONS = 1000
 # Rounds of subspace iteration that find them. More give the same labels.
 _ROUNDS = 1
 # A direction this little above the noise is treated as noise.
@@ -67,7 +69,8 @@ def _leading_axes(blocks: list[Array]) -> tuple[Array, Array, Array]:
     """Each block's strongest directions (blocks, depth, rank) and their mean squares, falling; and
     every row's squared coordinates along those of its own block."""
     rank = blocks[0].shape[1]
-    depth = min(_MOST_DIRECTIONS, rank, max(map(len, blocks)))
+    share = max(_ALL_DIRECTIONS // len(blocks), _MOST_DIRECTIONS // 2)
+    depth = min(_MOST_DIRECTIONS, share, rank, max(map(len, blocks)))
     spans = np.zeros((len(blocks), depth, rank), np.float32)
     for span, block in zip(spans, blocks, strict=True):
         span[: len(block)] = np.eye(rank) if depth == rank <= len(block) else _some(block, depth)

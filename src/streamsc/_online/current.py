@@ -51,7 +51,7 @@ class Current:
         return current
 
     def adopt(self, result: Reclustered, history: History, setup: Setup, now: int) -> float:
-        """Put new clusters into effect. Returns the share of the points that stay where they were."""
+        """Put new clusters into effect. Returns the share of the points that keep their id."""
         old, positions = self._clustered, np.arange(len(result.clusters))
         was = old.predictor.ids[old.points.positions[result.slots]]
         unnamed = replace(old.predictor, clusters=result.clusters, ids=positions, level_ids=[])
@@ -103,6 +103,10 @@ class Current:
         embedded = self.predictor.embed(rows)
         residuals = self.predictor.place(embedded)[1]
         return self.detector.would_suspect(embedded.outside, residuals, stride)
+
+    def snapshot(self) -> Clustered:
+        """The clusters and their points as they are now, for another thread."""
+        return Clustered(self.predictor, self.sample.points.snapshot())
 
     @property
     def _clustered(self) -> Clustered:

@@ -47,7 +47,9 @@ class Cusum:
         """Whether there is evidence enough to look closely, or to act on if refitting anyway."""
         return bool(self.excess.max() > _SUSPICION)
 
-    def update(self, values: Array, newest: Array, stride: int, crowding: float = 1) -> None:
+    def update(
+        self, values: Array, newest: Array, stride: int, crowding: Array | float = 1
+    ) -> None:
         """A row that stands for several counts for more, but is not enough for an alarm.
 
         The calm start of a long block does not cancel the evidence in its `newest` rows.
@@ -77,7 +79,8 @@ class ChangeDetector:
         One limit catches a few rows far outside, the other many rows a little outside.
         """
         middle, high = np.sort(unseen)[[len(unseen) // 2, 9 * len(unseen) // 10]]
-        limits = np.clip([8 * middle, 1.1 * high], 1e-4, 0.98)
+        far = 8 * (middle + clusters.mixture.usual_cost)
+        limits = np.clip([far, 1.1 * high], 1e-4, 0.98)
         span = Cusum.allowing(limits, (unseen[:, None] > limits).mean(axis=0))
         # The limits come from few rows, so allow for two standard errors in the share above them.
         span.allowed += 2 * np.sqrt(span.allowed / len(unseen))
@@ -107,11 +110,13 @@ class ChangeDetector:
         while sum(len(part.numbers) for part in self.recent[1:]) >= _RECENT_ROWS:
             self.recent = self.recent[1:]
         newest = arrivals.numbers > arrivals.numbers[-1] - glance(stride)
-        self.span.update(reading.embedded.outside, newest, stride)
+        # Rows a little outside would change a new dictionary only once they rival the points.
+        crowding = np.array([1, max(n_points / _EVIDENCE, 1)])[: len(self.span.limits)]
+        self.span.update(reading.embedded.outside, newest, stride, crowding)
         self.fit.update(reading.residuals, newest, stride, min(max(n_points / _CROWD, 1), _DENSEST))
 
     def has_just_drifted(self, will_refresh: bool) -> bool:
-        """Whether the stream has only now left the dictionary. With no refresh, it may come back."""
+        """Whether the stream has only now left the dictionary. Unrefreshed, it may come back."""
         was = self.drifted
         self.drifted = self.span.alarmed or (was and (will_refresh or self.span.suspects))
         return self.drifted and not was

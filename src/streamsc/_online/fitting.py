@@ -1,4 +1,4 @@
-"""A fresh start from rows: a dictionary tuned to them, their codes and graph, and their clusters."""
+"""A fresh start from rows: a dictionary tuned to them, their codes, graph and clusters."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -13,6 +13,7 @@ from streamsc._coding.preparation import Preparation, Rows
 from streamsc._coding.sketches import SKETCHES
 from streamsc._labelling.clusters import Clusters
 from streamsc._labelling.predictor import Predictor
+from streamsc._online.naming import Clustered
 from streamsc._online.recluster import Reclustered, recluster
 from streamsc._online.settings import Settings, Setup
 from streamsc._online.sketching import Sketcher
@@ -42,7 +43,7 @@ class WeightedRows(NamedTuple):
     def drawn(
         cls, rows: Rows, numbers: Array, copies: Array, weights: Array, total: float, setup: Setup
     ) -> Self:
-        """A uniform sample of `total` rows. The column scales and the reduction are fitted to it."""
+        """A uniform sample of `total` rows. Column scales and reduction are fitted to it."""
         settings, rng = setup.settings, np.random.default_rng(setup.seed)
         preparation = Preparation.fit(
             rows, standardize=settings.standardize, reduce_dim=settings.reduce_dim, rng=rng
@@ -55,13 +56,19 @@ class WeightedRows(NamedTuple):
     @classmethod
     def retained(cls, sample: Sample, preparation: Preparation) -> Self:
         points, alive = sample.points, sample.points.alive
-        known = (points.numbers, points.seen, points.copies, points.weights)
-        return cls(
-            *preparation.take_in(points.rows[alive]),
-            *(column[alive] for column in known),
-            masses=sample.masses()[:, alive],
-            positions=points.positions[alive],
+        preparation, rows = preparation.take_in(points.rows[alive])
+        numbers, seen, copies, weights, positions = (
+            column[alive]
+            for column in (
+                points.numbers,
+                points.seen,
+                points.copies,
+                points.weights,
+                points.positions,
+            )
         )
+        masses = sample.masses()[:, alive]
+        return cls(preparation, rows, numbers, seen, copies, weights, masses, positions)
 
 
 @dataclass(frozen=True)
@@ -108,7 +115,7 @@ def fit(
 
 
 def fit_held(
-    rows: Rows, weights: Array, tuner: Tuner, before: Predictor | None, setup: Setup, now: int
+    rows: Rows, weights: Array, tuner: Tuner, before: Clustered | None, setup: Setup, now: int
 ) -> Fitted | None:
     """`fit` for the latest rows, as they came. None if all are blank or have no weight."""
     if not len(weighty := np.flatnonzero(weights)):
@@ -120,5 +127,16 @@ def fit_held(
         return None
     if before is None:
         return fit(given, tuner, None, setup, now)
-    positions = before.place(before.embed(before.preparation.apply(rows)))[0]
-    return fit(given._replace(positions=positions), tuner, before.clusters, setup, now)
+    given = given._replace(positions=_positions(rows, numbers, before))
+    return fit(given, tuner, before.predictor.clusters, setup, now)
+
+
+def _positions(rows: Rows, numbers: Array, among: Clustered) -> Array:
+    """Rows that were retained stay in their clusters, and the others are placed."""
+    (predictor, points), positions = among, np.empty(len(numbers), np.intp)
+    _, known, slots = np.intersect1d(numbers, points.numbers[points.alive], return_indices=True)
+    positions[known] = points.positions[points.alive][slots]
+    if len(others := np.delete(np.arange(len(numbers)), known)):
+        working = predictor.preparation.apply(Rows(rows.values[others], rows.keys))
+        positions[others] = predictor.place(predictor.embed(working))[0]
+    return positions

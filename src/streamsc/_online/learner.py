@@ -5,6 +5,7 @@ as they grow. Nothing else sets that time apart.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Self
@@ -23,9 +24,20 @@ from streamsc._online.held import Held
 from streamsc._online.history import History
 from streamsc._online.memory import survey
 from streamsc._online.recluster import Reclustered, recluster
-from streamsc._online.schedule import FIRST_ROWS, LAST_DELAY, STEP, Schedule, rest, short_delay
+from streamsc._online.schedule import (
+    FIRST_ROWS,
+    LAST_DELAY,
+    STEP,
+    Schedule,
+    rest,
+    short_delay,
+    shortest_block,
+)
 from streamsc._online.settings import Settings, Setup
 from streamsc._online.tuning import Tuner, tune, tune_fully, tune_like
+
+# Linking more points than this between reclusters would hold the stream up.
+_WATCHED_POINTS = 4000
 
 
 @dataclass
@@ -161,10 +173,12 @@ class Learner:
     def _open_block(self) -> None:
         """It ends no later than the next thing that is due."""
         now, current, held, stride, length = self.n_seen, self.current, self.held, 1, STEP
+        if current:
+            length = shortest_block(current.sample.size)
         if current and not current.detector.suspects:
             remembered = 0 if held else current.sample.counts[0].sum()
             stride = self.schedule.stride(self.settings, now, remembered)
-            length = self.schedule.block(now, stride)
+            length = max(self.schedule.block(now, stride), length)
         due = self.pending.due if self.pending else self.schedule.due if current else math.inf
         if held and self.is_warming_up:
             due = min(due, held.start + self.settings.warmup)
@@ -194,7 +208,7 @@ class Learner:
     def _keep_up(self, current: Current) -> None:
         now, schedule, points = self.n_seen, self.schedule, current.sample.size
         if self._is_alarmed or self._has_moved(current):
-            schedule.restart(now, points)
+            schedule.restart(self.settings, now, points)
             current.retain_recent(self.setup, now)
             if current.detector.drifted and self._may_sketch:
                 self._sketch(self._tuner(current), short_delay(points))
@@ -206,10 +220,10 @@ class Learner:
     def _has_moved(self, current: Current) -> bool:
         """Once a share of the points is new, link them and see whether they are like the rest.
 
-        Those of an indexed sample wait for the next recluster, which links them in the background.
+        Those of a large sample wait for the next recluster, which links them in the background.
         """
         sample, settings = current.sample, self.settings
-        if sample.is_indexed or sample.unlinked < rest(sample.size):
+        if sample.size > _WATCHED_POINTS or sample.unlinked < rest(sample.size):
             return False
         sample.link()
         return settings.adaptive and not settings.recluster_every and survey(sample).unsteady
@@ -259,9 +273,10 @@ class Learner:
         """Start on a new dictionary, from the rows that are held or else from those retained."""
         self._publish()
         current, now = self.current, self.n_seen
+        task: Callable[[Setup, int], Fitted | None]
         if self.held:
             rows, weights = self.held.since(self.history.remembered_from)
-            task = partial(fit_held, rows, weights, tuner, current.predictor if current else None)
+            task = partial(fit_held, rows, weights, tuner, current.snapshot() if current else None)
         elif current:
             current.sample.drop_ended()
             given = WeightedRows.retained(current.sample, current.predictor.preparation)
@@ -281,7 +296,7 @@ class Learner:
             self._adopt_dictionary(result)
         elif result and self.current:
             kept = self.current.adopt(result, self.history, self.setup, now)
-            self.schedule.review(self.settings, kept)
+            self.schedule.review(self.settings, kept, len(result.slots))
         self.schedule.due = max(self.schedule.due, now + 1)
         if self.held and before:
             self.held.keep(before, self.history.remembered_from)

@@ -68,15 +68,15 @@ def _coded(sample: Sample, encoder: Encoder) -> tuple[Array, CodedPoints]:
     )
 
 
-_PURE = 0.5
 def _majorities(positions: Array, labels: Array) -> Array:
-    """For each point, the earlier cluster that most of its new one was in, or -1."""
-    if _PURE < 0: return positions
+    """For each point, the earlier cluster that most of its new one was in, or -1.
+
+    Rows of a new kind are scattered over the earlier clusters, but seldom give one a majority.
+    """
     table = np.zeros((labels.max() + 2, positions.max() + 2), np.intp)
-    np.add.at(table, (labels, positions), 1)
-    table, sizes = table[:, :-1], table.sum(axis=1)
-    if not table.size: return positions
-    return np.where(table.max(axis=1) > _PURE * sizes, table.argmax(axis=1), NO_CLUSTER)[labels]
+    np.add.at(table, (labels, positions + 1), 1)
+    most = 2 * table.max(axis=1) > table.sum(axis=1)
+    return np.where(most, table.argmax(axis=1) - 1, NO_CLUSTER)[labels]
 
 
 def _plain_clusters(found: Partition, rng: np.random.Generator) -> Array:

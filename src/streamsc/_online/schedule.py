@@ -20,6 +20,8 @@ _RETUNE_ROWS = 2000
 # On a steady stream each wait is this many times the rows since the last change. It is longer after
 # a recluster that left this share of the points where they were.
 _PATIENCE, _SETTLED_PATIENCE, _SETTLED = 1, 3, 0.9
+# And longer still if the sample was full, and so will not grow.
+_FULL_PATIENCE, _FULL = 9, 0.9
 # Even a settled model is reclustered after this many times `max_points` rows.
 _LONGEST_WAIT = 500
 # On a stream that moves the wait is this share of the points, which bounds the cost of a row.
@@ -43,18 +45,23 @@ class Schedule:
     last: int = 0  # when the last recluster started
     due: int = 0
 
-    def restart(self, now: int, points: int) -> None:
-        """The stream has changed, so the waits grow again from a short one."""
-        self.origin = max(now - 2 * rest(points), self.origin)
+    def restart(self, settings: Settings, now: int, points: int) -> None:
+        """The stream has changed, so the waits grow again from a short one.
+
+        It is less short in a full sample, where few of the new rows win a place.
+        """
+        wait = max(2 * rest(points), points**2 // settings.max_points)
+        self.origin = max(now - wait, self.origin)
 
     def plan(self, settings: Settings, now: int) -> None:
         """Note a recluster starting now, and set the next."""
         self.last = now
         self._set(settings, _PATIENCE)
 
-    def review(self, settings: Settings, agreement: float) -> None:
+    def review(self, settings: Settings, agreement: float, points: int) -> None:
         """Put the next recluster off if this one changed little."""
-        self._set(settings, _SETTLED_PATIENCE if agreement >= _SETTLED else _PATIENCE)
+        settled = _FULL_PATIENCE if points > _FULL * settings.max_points else _SETTLED_PATIENCE
+        self._set(settings, settled if agreement >= _SETTLED else _PATIENCE)
 
     def delay(self, settings: Settings, now: int) -> int:
         """Rows that may pass before a recluster that is due now takes effect."""
@@ -90,6 +97,11 @@ class Schedule:
 def rest(points: int) -> int:
     """The rows from one recluster to the next while the stream moves."""
     return max(STEP, int(_MOVING_WAIT * points))
+
+
+def shortest_block(points: int) -> int:
+    """Taking a block costs time in proportion to the points, however few rows it has."""
+    return max(short_delay(points) // 2 // STEP, 1) * STEP
 
 
 def short_delay(points: int) -> int:

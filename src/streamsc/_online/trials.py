@@ -18,8 +18,8 @@ from streamsc._coding.encoder import Encoder
 from streamsc._online.settings import Settings
 from streamsc._sample.neighbors import exact_neighbors
 
-# Trials take up to this many points. More choose no better.
-TRIAL_POINTS = 600
+# Trials take this many points, and up to so many if they look for many groups.
+TRIAL_POINTS, _MOST_POINTS = 600, 1000
 # A quick trial looks for a group for each so many points, or for the number given if that is less.
 _POINTS_EACH = 25
 # Codes that even out few directions cut cleanly whatever the data. So a trial loses this many nats
@@ -27,7 +27,7 @@ _POINTS_EACH = 25
 _LOW_RANK_PENALTY, _USUAL_RANK = 0.07, 14
 # Trials within this many nats are as good.
 _TIE = 0.01
-# Linear subspaces take a and -a for one point, and a space that is folded so has no such cheap cuts.
+# Linear subspaces take a and -a for one point, and a space that is folded is harder to cut.
 # So affine trials lose this many nats times the share of the neighbours that the fold brings.
 _FOLD_PENALTY = 0.2
 # Clusters are apart if the one at an edge's end leaves no more than so many nats of doubt.
@@ -50,11 +50,16 @@ class Outcome(NamedTuple):
 Attempt = Callable[[Settings, Trial], Outcome]
 
 
+def size(n_clusters: int | None) -> int:
+    """The points that trials take, if there are as many."""
+    return min(max(_POINTS_EACH * (n_clusters or 0), TRIAL_POINTS), _MOST_POINTS)
+
+
 def quick(settings: Settings, trial: Trial) -> Outcome:
     """One graph, and the tree of its pieces."""
-    size = len(trial.copies)
-    count = min(settings.n_clusters or size, max(size // _POINTS_EACH, 2))
-    recipes = graph_recipes(size, count, settings.n_neighbors, settings.graph_weights)
+    points = len(trial.copies)
+    count = min(settings.n_clusters or points, max(points // _POINTS_EACH, 2))
+    recipes = graph_recipes(points, count, settings.n_neighbors, settings.graph_weights)
     graphs = _graphs(trial, recipes[:1])
     pieces = Pieces.gather(graphs[0], count)
     components, tree = pieces.components(), Tree.grow(pieces)
@@ -65,8 +70,10 @@ def quick(settings: Settings, trial: Trial) -> Outcome:
 
 def thorough(settings: Settings, trial: Trial) -> Outcome:
     """Every graph and cut that a recluster would try, for a number of clusters that is given."""
-    size, count = len(trial.copies), settings.n_clusters or 1
-    graphs = _graphs(trial, graph_recipes(size, count, settings.n_neighbors, settings.graph_weights))
+    points, count = len(trial.copies), settings.n_clusters or 1
+    graphs = _graphs(
+        trial, graph_recipes(points, count, settings.n_neighbors, settings.graph_weights)
+    )
     found = Graphs(graphs, trial.points.coordinates).cut(count, None, np.random.default_rng(0))
     return Outcome(found.labels, graphs)
 
@@ -89,7 +96,9 @@ def winner(
 
     places = sorted(range(len(parts)), key=lambda place: -parts[place])
     least = max(count(best), 2)
-    return next((at for at in places if least <= parts[at] and least <= count(at) <= parts[at]), best)
+    return next(
+        (at for at in places if least <= parts[at] and least <= count(at) <= parts[at]), best
+    )
 
 
 def _by_merit(trials: list[Trial], outcomes: list[Outcome]) -> int:

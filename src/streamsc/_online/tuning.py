@@ -9,7 +9,6 @@ from streamsc._arrays import NO_CLUSTER, Array, magnitudes
 from streamsc._coding.coders import Option
 from streamsc._coding.encoder import Encoder
 from streamsc._online import trials
-from streamsc._online.settings import Settings
 from streamsc._online.sketching import Sketched, Sketcher
 from streamsc._online.trials import TRIAL_POINTS, Attempt, Trial
 from streamsc._threads import spread
@@ -66,11 +65,11 @@ def _sketches(rows: Array, sketcher: Sketcher) -> list[Sketched]:
     return found[:1] if 1 < counts[0] < counts[-1] / _MULTIPLES else found
 
 
-def _best(
-    sketches: list[Sketched], ranks: tuple[int, ...], attempt: Attempt
-) -> Tuned:
+def _best(sketches: list[Sketched], ranks: tuple[int, ...], attempt: Attempt) -> Tuned:
     (settings, _, rng), (firsts, owners, _) = sketches[-1].sketcher, sketches[-1].distinct
-    tried = rng.permutation(firsts[sketches[0].embedded.lengths[firsts] > 0])[:TRIAL_POINTS]
+    tried = rng.permutation(firsts[sketches[0].embedded.lengths[firsts] > 0])[
+        : trials.size(settings.n_clusters)
+    ]
     copies = np.bincount(owners + 1)[owners[tried] + 1]
     offered = [(each, trial) for each in sketches for trial in _trials(each, ranks, tried, copies)]
     if len(tried) < 3:
@@ -89,7 +88,8 @@ def _trials(sketched: Sketched, ranks: tuple[int, ...], tried: Array, copies: Ar
     """The first evens out the most directions. That is the safest for a subspace which is rare, or
     yet to come, and so lies along the dictionary's weak ones."""
     options = sketched.sketcher.settings.base_coder._options(sketched.dictionary, ranks)[::-1]
-    points, found = sketched.embedded.take(tried), []
+    points = sketched.embedded.take(tried)
+    found: list[Trial] = []
     for option in options:
         encoder = sketched.encoder(option)
         if not (found and _collapse(encoder.coding.encode(points.take(slice(_CHECKED_ROWS))))):
@@ -99,7 +99,7 @@ def _trials(sketched: Sketched, ranks: tuple[int, ...], tried: Array, copies: Ar
 
 def _collapse(codes: Array) -> bool:
     few = np.count_nonzero(codes, axis=1) < min(_FEWEST_USED, codes.shape[1])
-    return 2 * np.count_nonzero(few) > len(few)
+    return bool(few.mean() > 0.5)
 
 
 def _option_like(earlier: Encoder, sketched: Sketched) -> Option:

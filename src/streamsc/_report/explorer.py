@@ -25,7 +25,8 @@ def explorer(
     places = layout(points.codes, signed=predictor.encoder.geometry.affine).astype(float).round(2)
     notes = np.array([_note(row, ids, texts) for row in points.numbers.tolist()], dtype=object)
     levels, traces = predictor.clusters.levels, []
-    for level, positions in enumerate(predictor.positions_by_level(points.embedded)):
+    by_level = predictor.positions_by_level(predictor.nearest(points.embedded), points.codes)
+    for level, positions in enumerate(by_level):
         words = (
             {c["id"]: c["words"] for c in facts["by_level"][level]} if "by_level" in facts else {}
         )

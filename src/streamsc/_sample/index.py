@@ -6,10 +6,10 @@ import numpy as np
 from streamsc._arrays import Array, chunks, thinned
 from streamsc._threads import cores
 
-# Links per node and search widths: the least that keep recall near 0.98 on 128-wide codes.
+# Links per node, and the width of the search for them: the least that keep recall near 0.97 on
+# 128-wide codes.
 _LINKS = 10
-_BUILD_WIDTH = 28
-_SPARE_WIDTH = 4
+_BUILD_WIDTH = 20
 # Images and spectra lie on one side of the origin. If under this share of the neighbours of so
 # many points are on the other, it is not searched.
 _TRIAL_QUERIES, _NOTHING_OPPOSITE = 200, 0.01
@@ -63,7 +63,7 @@ class Index:
 
     def _query(self, queries: Array, k: int) -> tuple[Array, Array]:
         order = _by_locality(queries)
-        self._graph.set_ef(k + _SPARE_WIDTH)
+        self._graph.set_ef(k)
         found, distances = self._graph.knn_query(queries[order], k, cores())
         back = np.argsort(order)
         return found.astype(np.int32)[back], distances[back]

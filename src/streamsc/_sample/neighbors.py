@@ -40,6 +40,13 @@ class NeighborLists:
     nearness: Array  # (points, length), cosines
     floors: Array  # (points,)
 
+    def __post_init__(self) -> None:
+        """The kernels trust these arrays, and they may come from a file."""
+        count, length = self.indices.shape
+        fits = self.nearness.shape == (count, length) and self.floors.shape == (count,)
+        if not (fits and 0 < self.k <= length and self.indices.max(initial=-1) < count):
+            raise ValueError("the lists of neighbours do not match")
+
     @classmethod
     def empty(cls, k: int, *, signed: bool, spare: int = _SPARE) -> Self:
         return cls(k, signed, *_blank(0, k + spare))
@@ -71,15 +78,17 @@ class NeighborLists:
         """The lists of these points alone, numbered by their place in `slots`."""
         names = np.full(len(self), -1, np.int32)
         names[slots] = np.arange(len(slots))
-        new = type(self)(self.k, self.signed, *(column[slots] for column in self._arrays))
-        lists.rename(names, new.indices, new.nearness)
-        return new
+        indices, nearness, floors = (column[slots] for column in self._arrays)
+        lists.rename(names, indices, nearness)
+        return type(self)(self.k, self.signed, indices, nearness, floors)
 
     def neighbors(self) -> Neighbors:
         """The k nearest to each point, for lists that are current."""
         alive = self.floors < np.inf
         kept = self if alive.all() else self.take(np.flatnonzero(alive))
         k = min(self.k, len(kept) - 1)
+        if k and kept.indices[:, :k].min() < 0:
+            raise ValueError("some points have too few neighbours")
         return Neighbors(kept.indices[:, :k], np.maximum(2 - 2 * kept.nearness[:, :k], 0))
 
     @property

@@ -27,8 +27,9 @@ _RECENT_PACE = 4.0
 _ENDED = 0.1
 # Evicted points are cleared out once they are this share of the others, and not few.
 _OUTGROWN, _FEW_EVICTED = 0.3, 100
-# Up to this many points are searched exactly. A full sample of the usual size has an index.
-_EXACT_POINTS = 9000
+# Up to this many points are searched exactly. A full sample of the usual size has a few less, since
+# places are shared out in whole numbers, and it too has an index.
+_EXACT_POINTS, _FULL_POINTS = 10_000, 9000
 
 
 @dataclass
@@ -55,7 +56,7 @@ class Sample:
 
     @property
     def is_indexed(self) -> bool:
-        return self.size > _EXACT_POINTS
+        return self.size > (_EXACT_POINTS if self.is_whole else _FULL_POINTS)
 
     @property
     def is_whole(self) -> bool:

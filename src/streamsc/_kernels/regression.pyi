@@ -1,0 +1,3 @@
+from streamsc._arrays import Array
+
+def convex_shares(grams: Array, sweeps: int) -> Array: ...

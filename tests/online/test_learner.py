@@ -205,6 +205,23 @@ def test_a_copy_follows_a_changing_stream_identically(rng):
     np.testing.assert_array_equal(restarted.score_many(X), steady.score_many(X))
 
 
+def test_a_full_sample_with_an_index_is_the_same_through_saves(monkeypatch):
+    for name, value in (("_EXACT_POINTS", 500), ("_FULL_POINTS", 450), ("_MANY_UNLINKED", 100)):
+        monkeypatch.setattr(f"streamsc._sample.reservoirs.{name}", value)
+    monkeypatch.setattr("streamsc._sample.index._CACHED_CODES", 40)
+    world, options = World(count=5, features=30), {"warmup": 300, "max_points": 1000, "seed": 0}
+    X = np.vstack([world.draw(4000, [0, 1, 2])[0], world.draw(4000)[0]])
+    steady, restarted = StreamSC(**options), StreamSC(**options)
+    steady.learn_many(X)
+    for part in np.array_split(X, 13):
+        restarted.learn_many(part)
+        restarted = copy.deepcopy(restarted)
+    probes, y = world.draw(500)
+    assert steady._model.current.sample.is_indexed
+    assert accuracy(y, steady.predict_many(probes)) > 0.98
+    np.testing.assert_array_equal(restarted.score_many(probes), steady.score_many(probes))
+
+
 def test_a_digit_left_out_is_flagged(real):
     X, y = real("mnist_scatter")
     model = fitted(X[:7000][y[:7000] != 8], 9)

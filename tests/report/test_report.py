@@ -85,6 +85,15 @@ def test_the_position_of_another_source_is_shown_as_text():
     assert sources == {"files": {"position": "['a', 'b']"}}
 
 
+def test_the_map_has_every_cluster_of_every_level(tmp_path):
+    make_state(tmp_path, 3)
+    words = ["report", str(tmp_path / "s"), "--output", str(tmp_path / "report.html")]
+    cli.main(words, standalone_mode=False)
+    traces = re.findall(r'"meta":(\d)', (tmp_path / "report.html").read_text())
+    levels = StreamSC.load(tmp_path / "s").levels
+    assert [traces.count(str(level)) for level in range(len(levels))] == levels
+
+
 def test_the_report_renders_in_a_browser(tmp_path, count=40):
     browser = (
         shutil.which("chromium")

@@ -90,3 +90,18 @@ def test_the_insertion_order_moves_codes_only_within_short_runs(count, rng, monk
     order = insertion_order(rng.normal(size=(count, 8)))
     assert sorted(order) == list(range(count))
     assert (np.abs(order - np.arange(count)) <= np.arange(count) / 4).all()
+
+
+def test_points_that_the_index_misses_are_searched_for_harder(rng, monkeypatch):
+    """Tight clumps in sorted order leave it corners that a narrow search does not reach."""
+    monkeypatch.setattr("streamsc._sample.neighbors._FEW_LOST", 0)
+    centres = np.repeat(random_codes(rng, 60, 48), 50, axis=0)
+    codes, alive = unit(centres + 0.05 * random_codes(rng, 3000, 48)), np.ones(3000, bool)
+
+    def found():
+        lists = NeighborLists.empty(5, signed=True).updated(codes, alive, Index(48))
+        return recall(lists.neighbors(), codes, True)
+
+    harder = found()
+    monkeypatch.setattr("streamsc._sample.neighbors._WIDER", 1)
+    assert harder > found()

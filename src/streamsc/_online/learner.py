@@ -264,6 +264,7 @@ class Learner:
     def _recluster(self, current: Current, delay: int) -> None:
         current.sample.drop_ended()
         current.sample.tend()
+        current.sample.arrange()
         encoder, clusters, now = current.predictor.encoder, current.predictor.clusters, self.n_seen
         task = partial(recluster, current.sample.snapshot(), encoder, clusters, self.setup, now)
         self.pending = Background.start(task, now, now + delay)

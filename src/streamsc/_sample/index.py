@@ -31,20 +31,26 @@ class Index:
         self._graph = hnswlib.Index("l2", width)
         self._graph.init_index(1024, M=_LINKS, ef_construction=_BUILD_WIDTH, random_seed=0)
 
+    def __len__(self) -> int:
+        return self._graph.get_current_count()
+
     def extend_to(self, codes: Array) -> None:
         """Insert the codes beyond those that it has."""
-        start = self._graph.get_current_count()
+        start = len(self)
         if len(codes) > self._graph.get_max_elements():
             self._graph.resize_index(len(codes) * 3 // 2)
         if len(codes) > start:
             self._graph.add_items(codes[start:], np.arange(start, len(codes)), num_threads=1)
 
-    def search(self, queries: Array, k: int, hidden: Array, *, signed: bool) -> tuple[Array, Array]:
+    def search(
+        self, queries: Array, k: int, hidden: Array, *, signed: bool, effort: int = 1
+    ) -> tuple[Array, Array]:
         """At least k codes near each query, none of them `hidden`, and their squared distances.
 
         Unless `signed`, those near -query count too. hnswlib raises a `RuntimeError` if any query
         reaches fewer than k codes.
         """
+        self._graph.set_ef(effort * k)
         for label in hidden.tolist():
             self._graph.mark_deleted(label)
         try:
@@ -63,15 +69,18 @@ class Index:
 
     def _query(self, queries: Array, k: int) -> tuple[Array, Array]:
         order = _by_locality(queries)
-        self._graph.set_ef(k)
         found, distances = self._graph.knn_query(queries[order], k, cores())
         back = np.argsort(order)
         return found.astype(np.int32)[back], distances[back]
 
 
-def insertion_order(codes: Array) -> Array:
-    """An order for shuffled codes in which they go into a large index a third faster."""
-    runs, start = [np.arange(min(len(codes), _CACHED_CODES))], _CACHED_CODES
+def insertion_order(codes: Array, kept: int = 0) -> Array:
+    """An order for shuffled codes that puts near ones together, but for the first `kept`.
+
+    They then go into a large index faster, and every later pass over their graph is faster too.
+    """
+    start = max(kept, _CACHED_CODES)
+    runs = [np.arange(min(len(codes), start))]
     while start < len(codes):
         runs.append(start + _by_locality(codes[start : start + int(_RUN * start)]))
         start += len(runs[-1])

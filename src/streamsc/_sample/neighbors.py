@@ -15,6 +15,9 @@ _SPARE = 6
 _TILE_ROWS, _TILE_COLUMNS = 128, 1024
 # The index is asked about this many points at a time.
 _QUERIES_AT_ONCE = 1 << 17
+# Of those in corners that it does not reach, so many are searched for exactly. If there are more,
+# the index first tries this many times harder.
+_FEW_LOST, _WIDER = 200, 6
 
 
 class Neighbors(NamedTuple):
@@ -119,19 +122,23 @@ class NeighborLists:
 
     def _search_index(self, codes: Array, points: Array, index: Index) -> None:
         index.extend_to(codes)
-        hidden, wanted = np.flatnonzero(self.floors == np.inf), self.indices.shape[1] + 1
         for part in chunks(len(points), _QUERIES_AT_ONCE):
-            lost = asked = points[part]
             try:
-                found, distances = index.search(codes[asked], wanted, hidden, signed=self.signed)
+                lost = self._ask(index, codes, points[part], 1)
+                if len(lost) > _FEW_LOST:
+                    lost = self._ask(index, codes, lost, _WIDER)
+                lost = lost[:_FEW_LOST]
             except RuntimeError:
-                pass
-            else:
-                lists.enter_found(found, 1 - distances / 2, asked, *self._arrays)
-                # A point that does not find itself is in a corner that the search did not reach.
-                lost = asked[distances[:, 0] > 0]
+                lost = points[part]
             self._clear(lost)
             self._search_exactly(codes, lost)
+
+    def _ask(self, index: Index, codes: Array, points: Array, effort: int) -> Array:
+        """Enter what the index finds. Returns the points that did not even find themselves."""
+        hidden, k = np.flatnonzero(self.floors == np.inf), self.indices.shape[1] + 1
+        found, distances = index.search(codes[points], k, hidden, signed=self.signed, effort=effort)
+        lists.enter_found(found, 1 - distances / 2, points, *self._arrays)
+        return points[distances[:, 0] > 0]
 
 
 def exact_neighbors(codes: Array, k: int, *, signed: bool) -> Neighbors:

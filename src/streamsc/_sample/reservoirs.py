@@ -11,7 +11,7 @@ from itertools import repeat
 import numpy as np
 
 from streamsc._arrays import Array, groups
-from streamsc._sample.index import Index
+from streamsc._sample.index import Index, insertion_order
 from streamsc._sample.neighbors import NeighborLists
 from streamsc._sample.points import Points
 
@@ -27,6 +27,8 @@ _RECENT_PACE = 4.0
 _ENDED = 0.1
 # Evicted points are cleared out once they are this share of the others, and not few.
 _OUTGROWN, _FEW_EVICTED = 0.3, 100
+# So many codes are more than the cache holds.
+_MANY_UNLINKED = 20_000
 # Up to this many points are searched exactly. A full sample of the usual size has a few less, since
 # places are shared out in whole numbers, and it too has an index.
 _EXACT_POINTS, _FULL_POINTS = 10_000, 9000
@@ -89,13 +91,21 @@ class Sample:
             self.lists = self.lists.take(slots[slots < len(self.lists)])
             self.points, self._slots, self._index = self.points.take(slots), None, None
 
+    def arrange(self) -> None:
+        """Sort the unlinked points if they are very many. Not while a snapshot is in use."""
+        if self.unlinked > _MANY_UNLINKED:
+            order = insertion_order(self.points.codes, len(self.lists))
+            self.points, self._slots = self.points.take(order), None
+            if self._index is not None and len(self._index) > len(self.lists):
+                self._index = None
+
     def invite(self, positions: Array, stride: int, rng: np.random.Generator) -> Array:
         """Count arrivals, each standing for `stride` rows, and mark those that win a place."""
         if self.half_life:  # blank rows are not among them, so an outage fades nothing
             elapsed = stride * len(positions)
             self.counts *= 0.5 ** (np.array([[1], [_RECENT_PACE]]) * elapsed / self.half_life)
         self.counts += stride * np.bincount(self._strata(positions), minlength=self.counts.shape[1])
-        if stride == 1 and self.counts[0].sum() + self.counts.shape[1] <= self.capacity:
+        if stride == 1 and self._has_room:
             return np.ones(len(positions), bool)
         quotas = self._quotas()
         self.counts[:, -1] = np.minimum(self.counts[:, -1], _NOVEL_MEMORY * max(quotas[-1], 1))
@@ -127,6 +137,8 @@ class Sample:
 
     def trim(self, rng: np.random.Generator) -> None:
         """Evict at random from every reservoir that is over its quota."""
+        if self._has_room and not self.half_life:
+            return
         alive = np.flatnonzero(self.points.alive)
         strata = self._strata(self.points.positions[alive])
         excess = np.bincount(strata, minlength=self.counts.shape[1]) - self._quotas()
@@ -169,8 +181,14 @@ class Sample:
         self.counts = np.array([np.bincount(strata, line, n_clusters + 1) for line in masses])
         self.points.positions[:] = positions
 
+    @property
+    def _has_room(self) -> bool:
+        """For every row that it stands for, even with each cluster's count rounded up."""
+        return bool(self.counts[0].sum() + self.counts.shape[1] <= self.capacity)
+
     def _own_index(self) -> Index:
-        self._index = self._index or Index(self.points.codes.shape[1])
+        if self._index is None:
+            self._index = Index(self.points.codes.shape[1])
         return self._index
 
     def _strata(self, positions: Array) -> Array:

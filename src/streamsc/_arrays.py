@@ -80,6 +80,13 @@ def renumber(labels: Array) -> Array:
     return (np.cumsum(np.bincount(labels + 1) > 0) - 1)[labels + 1]
 
 
+def majorities(groups: Array, labels: Array) -> Array:
+    """The commonest of the labels 0, 1, 2, ... in each of the groups 0, 1, 2, ..."""
+    width = labels.max() + 1
+    table = np.bincount(groups * width + labels, minlength=(groups.max() + 1) * width)
+    return table.reshape(-1, width).argmax(axis=1)
+
+
 def groups(labels: Array) -> list[Array]:
     """The positions that hold each distinct label, in order of label."""
     order = _order(labels)

@@ -22,7 +22,8 @@ _BALANCE = 0.3
 # A cut of no edges at all is worth this many nats, and one of this share of them half as much.
 _CLEAN, _SLIGHT = 0.3, 0.005
 # More clusters must explain e times as much for each 1 / 3.3 nats of uncertainty that they add.
-_UNCERTAINTY = 3.3
+_UNCERTAINTY, _FAINT = 2.0, 0.02
+_TIGHT, _MODULARITY = 3.0, 0.6
 # Ids are worth keeping: a count stays unless another has this much more merit.
 HYSTERESIS = 0.15
 # The distortion at which subspaces are judged, as a share of the rows' spread. Rows count as
@@ -40,6 +41,11 @@ def merit(labels: Array, graphs: Sequence[Graph]) -> float:
     return float(np.mean(information - _BALANCE * entropy + _CLEAN * _SLIGHT / (cut + _SLIGHT)))
 
 
+def tightness(labels: Array, pieces: Pieces) -> float:
+    """A bonus for clusters far tighter than the gaps between them, in nats."""
+    return _TIGHT * max(silhouette(labels, pieces), 0) ** 4
+
+
 def scores(partitions: Sequence[Array], merits: Array, coordinates: Array) -> Array:
     """The `merits`, or for exact rows the nats saved in coding. One with fewer clusters is out."""
     counts = np.array([labels.max() for labels in partitions])
@@ -48,28 +54,40 @@ def scores(partitions: Sequence[Array], merits: Array, coordinates: Array) -> Ar
     return np.where(counts == counts.max(), merits, -np.inf)
 
 
+def silhouette(labels: Array, pieces: Pieces) -> float:
+    """How much nearer the points are to their own cluster than to the next, from -1 to 1.
+
+    Distances are those between the points' pieces.
+    """
+    count, masses = labels.max() + 1, pieces.graph.masses
+    if count < 2:
+        return 0.0
+    parts = np.bincount(labels * len(pieces) + pieces.labels, masses, count * len(pieces))
+    parts = parts.reshape(count, -1)
+    own = parts @ pieces.distances / parts.sum(axis=1, keepdims=True)
+    nearest, second = np.partition(own, 1, axis=0)[:2]
+    other = np.where(own == nearest, second, nearest)
+    return float(np.sum(parts * (other - own) / np.maximum(own, other).clip(1e-6)) / masses.sum())
+
+
 def count_merits(tree: Tree) -> Array:
-    """How good each of a tree's numbers of clusters is: they explain much, and few edges cross."""
-    return _count_merit(tree.explained, tree.uncertainty)
+    """How good each of a tree's numbers of clusters is: they lie apart, and few edges cross."""
+    merits = _count_merit(tree.silhouettes(), *tree.linkedness())
+    merits[0] = -1e9
+    return merits
 
 
 def count_merit(labels: Array, pieces: Pieces) -> float:
     """The same for any labels of the pieces' points."""
-    count, masses = labels.max() + 1, pieces.graph.masses
-    parts = np.bincount(labels * len(pieces) + pieces.labels, masses, count * len(pieces))
-    parts = parts.reshape(count, -1) / masses.sum()
-    coherence = np.vecdot(parts @ pieces.likeness, parts) @ (1 / parts.sum(axis=1))
     flows = pieces.graph.edges.flows(labels)
-    uncertainty = entr(flows).sum() - entr(flows.sum(axis=1)).sum()
-    return float(
-        _count_merit(coherence - pieces.shares @ pieces.likeness @ pieces.shares, uncertainty)
-    )
+    volumes = flows.sum(axis=1)
+    linkedness = entr(flows).sum() - entr(volumes).sum(), flows.trace() - volumes @ volumes
+    return float(_count_merit(silhouette(labels, pieces), *linkedness)) - 1e9 * (len(flows) < 2)
 
 
-def _count_merit(explained: Array, uncertainty: Array) -> Array:
-    return (
-        np.log(np.maximum(explained, 1e-12)) - _UNCERTAINTY * uncertainty - 1e9 * (explained <= 0)
-    )
+def _count_merit(silhouette: Array | float, uncertainty: Array, modularity: Array) -> Array:
+    apart = np.log(np.maximum(silhouette, _FAINT))
+    return apart + _MODULARITY * modularity - _UNCERTAINTY * uncertainty
 
 
 def leak(labels: Array, graph: Graph) -> float:

@@ -1,5 +1,6 @@
 """From coded points and their neighbours to a partition."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import NamedTuple
@@ -10,8 +11,9 @@ from scipy.sparse.csgraph import connected_components
 from streamsc._arrays import NO_CLUSTER, Array
 from streamsc._clustering.counting import count_clusters, halves
 from streamsc._clustering.graph import Graph, GraphRecipe
-from streamsc._clustering.judging import leak, merit, scores
+from streamsc._clustering.judging import leak, merit, scores, tightness
 from streamsc._clustering.kmeans import kmeans_from
+from streamsc._clustering.linkage import Linkage
 from streamsc._clustering.outliers import strays, without
 from streamsc._clustering.pieces import Pieces
 from streamsc._clustering.spectral import Spectrum
@@ -30,9 +32,11 @@ _FEW_POINTS, _MANY_COPIES = 100, 5
 _SAME_POINT = 1 - 1e-5
 # The other partitions are made by raising much the measure that judges them, which flatters them.
 # So the plain spectral cut has this share added to its merit, and the last partition this share.
-_SPECTRAL_LEAD, _LAST_LEAD = 0.012, 0.004
+_SPECTRAL_LEAD, _LAST_LEAD = 0.0, 0.004
 # Clusters that lose less than this share of their edges are plainly apart.
 _CLEAN = 0.03
+# Fewer points than this that lie far from the rest may be strays.
+_FEWEST_APART = 5
 
 
 class CodedPoints(NamedTuple):
@@ -50,6 +54,7 @@ class Partition(NamedTuple):
     recipe: GraphRecipe
     eigenvalues: Array
     pieces: Pieces | None = None  # of the points that are not strays, unless it took no graph
+    plain: Sequence[Array] = ()  # partitions of those points into groups that lie far apart
     leak: float = 0.0  # the share of a cluster's edge weight that leaves it, averaged over clusters
 
     @classmethod
@@ -78,8 +83,15 @@ def partition(
 ) -> Partition:
     """The best partition, starting from the `previous` labels. Strays are left out of the graph."""
     embedded, codes, copies, neighbors, encoder = points
-    if (plain := _without_a_graph(codes, copies, n_clusters)) is not None:
-        return Partition(plain, recipes[0], np.zeros(1))
+    if n_clusters == 1 or len(codes) < 3:
+        most = n_clusters or 1 + _are_repeated(copies)
+        return Partition(np.minimum(np.arange(len(codes)), most - 1), recipes[0], np.zeros(1))
+    if _are_repeated(copies):
+        count, lines = connected_components(np.abs(codes @ codes.T) > _SAME_POINT)
+        if count <= (n_clusters or count):
+            pieces = Pieces.of(recipes[0].build(neighbors, codes, copies), lines.astype(np.intp))
+            plain = Linkage.of(pieces.measured_by(embedded.coordinates)).plain_partitions()
+            return Partition(pieces.labels, recipes[0], np.zeros(1), pieces, plain)
     dropped, coordinates = strays(embedded, codes, neighbors, encoder, rng), embedded.coordinates
     if dropped.any():
         dropped &= copies < _MANY_COPIES * np.median(copies)
@@ -102,16 +114,24 @@ class Graphs:
     coordinates: Array
 
     def counted(self, previous: Array | None, rng: np.random.Generator) -> Partition:
-        """As many clusters as the first graph shows."""
+        """As many clusters as the first graph shows, and no fewer than lie plainly apart."""
         graph = self.graphs[0]
         last = None if previous is None else graph.edges.mended(previous)
-        return Partition.of(*count_clusters(graph, last, rng))
+        labels, pieces, spectrum = count_clusters(graph, last, rng)
+        plain = Linkage.of(pieces.measured_by(self.coordinates)).plain_partitions()
+        for each in plain:
+            if each.max() > labels.max() and np.bincount(each).min() >= _FEWEST_APART:
+                labels = graph.edges.mended(each)
+        return Partition.of(labels, pieces, spectrum)._replace(plain=plain)
 
     def cut(self, count: int, previous: Array | None, rng: np.random.Generator) -> Partition:
         """The judge's choice among several partitions into `count` clusters."""
 
+        first = Pieces.gather(self.graphs[0], count)
+        linkage = Linkage.of(first.measured_by(self.coordinates))
+
         def offers(graph: Graph) -> list[tuple[Partition, float]]:
-            pieces = Pieces.gather(graph, count)
+            pieces = first if graph is self.graphs[0] else Pieces.gather(graph, count)
             spectrum = Spectrum.of(pieces)
             found = [] if previous is None else [(_carried(graph, previous, count), _LAST_LEAD)]
             for size in (2 * count + 1, len(pieces)):
@@ -119,14 +139,17 @@ class Graphs:
             if graph is self.graphs[0]:
                 rounded = kmeans_from(found[-1][0], graph.codes, graph.masses)
                 found.append((graph.edges.polished(rounded), 0))
+                found.append((pieces.spread(linkage.owners(count)), 0))
                 found.append((spectrum.refined(pieces, count), _SPECTRAL_LEAD))
             return [(Partition.of(labels, pieces, spectrum), lead) for labels, lead in found]
 
         found, leads = zip(*chain(*spread(offers, self.graphs)), strict=True)
         partitions = [each.labels for each in found]
         values = np.add(leads, 1) * [merit(labels, self.graphs) for labels in partitions]
+        values += [tightness(labels, linkage.pieces) for labels in partitions]
         values = scores(partitions, values, self.coordinates)
-        return found[self._unless_halved(partitions, values, rng)]
+        best = found[self._unless_halved(partitions, values, rng)]
+        return best._replace(plain=linkage.plain_partitions())
 
     def _unless_halved(
         self, partitions: list[Array], values: Array, rng: np.random.Generator
@@ -155,15 +178,8 @@ def _carried(graph: Graph, previous: Array, count: int) -> Array:
     )
 
 
-def _without_a_graph(codes: Array, copies: Array, n_clusters: int | None) -> Array | None:
-    repeated = len(codes) <= _FEW_POINTS and np.median(copies) >= _MANY_COPIES
-    if n_clusters == 1 or len(codes) < 3:
-        return np.minimum(np.arange(len(codes)), (n_clusters or 1 + repeated) - 1)
-    if repeated:
-        count, labels = connected_components(np.abs(codes @ codes.T) > _SAME_POINT)
-        if count <= (n_clusters or count):
-            return labels.astype(np.intp)
-    return None
+def _are_repeated(copies: Array) -> bool:
+    return bool(len(copies) <= _FEW_POINTS and np.median(copies) >= _MANY_COPIES)
 
 
 def _in_order(labels: Array) -> Array:

@@ -1,6 +1,7 @@
 """Gathering a graph's points into a few hundred small pieces, the nodes of a coarse graph."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -22,9 +23,8 @@ class Pieces:
     graph: Graph
     labels: Array  # (points,)
     flows: Array  # (pieces, pieces), shares of all the edge weight
-    directions: Array  # (pieces, n_atoms), each one's mean code, whatever the codes' signs
     shares: Array  # (pieces,), of the points' masses
-    likeness: Array  # (pieces, pieces), the squared cosines of the directions
+    means: Array  # (pieces, n_atoms), of their unit codes, whatever the codes' signs
 
     @classmethod
     def gather(cls, graph: Graph, n_clusters: int) -> Self:
@@ -34,11 +34,24 @@ class Pieces:
 
     @classmethod
     def of(cls, graph: Graph, labels: Array) -> Self:
-        directions, masses = _directions(graph.codes, labels), np.bincount(labels, graph.masses)
-        flows = graph.edges.flows(labels)
-        return cls(
-            graph, labels, flows, directions, masses / masses.sum(), _squared_cosines(directions)
-        )
+        masses, means = np.bincount(labels, graph.masses), _means(graph.codes, labels)
+        return cls(graph, labels, graph.edges.flows(labels), masses / masses.sum(), means)
+
+    def measured_by(self, rows: Array) -> Self:
+        """The same pieces, with these rows of the points in place of their codes."""
+        return replace(self, means=_means(unit(rows), self.labels))
+
+    @cached_property
+    def distances(self) -> Array:
+        """The mean cosine distance from the points of each piece to those of each."""
+        return np.maximum(1 - np.abs(inner(self.means, self.means.T), dtype=np.float64), 0)
+
+    @cached_property
+    def likeness(self) -> Array:
+        """The squared cosines between the pieces' means."""
+        cosines = 1 - self.distances
+        squares = np.maximum(cosines.diagonal(), 1e-12)
+        return cosines**2 / np.outer(squares, squares)
 
     def __len__(self) -> int:
         return len(self.flows)
@@ -71,21 +84,11 @@ def _gathered(graph: Graph, most: int, fewest: int) -> Array:
     if len(edges) <= most:
         return labels
     # No edges are left to go by, so the small pieces join the large one that is most like them.
-    directions, largest = (
-        _directions(graph.codes, labels),
-        np.argsort(-edges.degrees, kind="stable"),
-    )
+    directions = unit(_means(graph.codes, labels))
+    largest = np.argsort(-edges.degrees, kind="stable")
     return renumber(np.abs(directions @ directions[largest[:most]].T).argmax(axis=1))[labels]
 
 
-def likeness(rows: Array, labels: Array) -> Array:
-    """The squared cosines between the groups' mean rows, whatever the rows' signs."""
-    return _squared_cosines(_directions(rows, labels))
-
-
-def _directions(rows: Array, labels: Array) -> Array:
-    return unit(aligned_sums(rows, labels, labels.max() + 1))
-
-
-def _squared_cosines(directions: Array) -> Array:
-    return np.square(inner(directions, directions.T), dtype=np.float64)
+def _means(rows: Array, labels: Array) -> Array:
+    counts = np.bincount(labels).astype(np.float32)
+    return aligned_sums(rows, labels, len(counts)) / counts[:, None]

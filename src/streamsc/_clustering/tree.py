@@ -5,6 +5,7 @@ Asked for more, it only splits, and the splits can be told from true borders: th
 well linked in the graph, and point the same ways.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from streamsc._arrays import Array, renumber
 from streamsc._clustering.pieces import Pieces
-from streamsc._kernels.groups import agglomerate
+from streamsc._kernels import groups
 
 # Pieces that no edge joins count as linked by this share of what chance would give.
 _LEAST_LINK = 0.1
@@ -22,28 +23,31 @@ _LEAST_LINK = 0.1
 class Tree:
     """Every partition from the pieces down to one cluster. Entry i of a measure has i + 1."""
 
+    pieces: Pieces
     joins: Array  # (pieces - 1, 2), in order; the first of each pair lives on
-    uncertainty: Array  # the entropy of the cluster at one end of an edge, given that at the other
-    explained: Array  # the variance of the pieces' projectors a a^T that lies between clusters
 
     @classmethod
-    def grow(cls, pieces: Pieces, within: Array | None = None) -> Self:
+    def grow(cls, pieces: Pieces, within: Sequence[Array] = ()) -> Self:
         """The cheapest pair joins. Its price is Ward's, with the angle between the two scatter
         matrices for a distance, over how many times more linked they are than by chance.
 
-        With `within`, pieces that it gives the same number join before any others.
+        The tree passes through the partitions `within`. Where they disagree, the first holds.
         """
         alike = pieces.likeness * np.outer(pieces.shares, pieces.shares)
-        within = np.zeros(len(pieces), np.intp) if within is None else within
-        joins, sums = agglomerate(
-            pieces.flows.copy(), alike, pieces.shares.copy(), within, _LEAST_LINK
-        )
-        entropy, joint, coherence = sums[::-1].T
-        return cls(joins, joint - entropy, coherence - coherence[0])
+        columns = np.array(within, np.intp).reshape(len(within), len(pieces)).T.copy()
+        return cls(pieces, groups.agglomerate(pieces.flows.copy(), alike, columns, _LEAST_LINK))
+
+    def linkedness(self) -> Array:
+        """The uncertainty (the entropy of the cluster at one end of an edge, given that at the
+        other) and the modularity."""
+        return groups.linkedness(self.pieces.flows.copy(), self.joins)
+
+    def silhouettes(self) -> Array:
+        return groups.silhouettes(self.pieces.distances.copy(), self.pieces.shares, self.joins)
 
     def owners(self, count: int) -> Array:
         """Each piece's cluster, where no more than `count` are left."""
-        owners = np.arange(len(self.explained))
+        owners = np.arange(len(self.pieces))
         kept, gone = self.joins[: max(len(owners) - count, 0)].T
         owners[gone] = kept
         for _ in range(len(owners).bit_length()):
@@ -51,6 +55,6 @@ class Tree:
         return renumber(owners)
 
 
-def merged(pieces: Pieces, groups: Array, count: int) -> Array:
+def merged(pieces: Pieces, parts: Array, count: int) -> Array:
     """These groups of the pieces, joined until no more than `count` remain."""
-    return groups if groups.max() < count else Tree.grow(pieces, groups).owners(count)
+    return parts if parts.max() < count else Tree.grow(pieces, [parts]).owners(count)

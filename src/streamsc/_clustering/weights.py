@@ -13,8 +13,8 @@ from streamsc._kernels.regression import convex_shares
 from streamsc._sample.neighbors import Neighbors
 from streamsc._threads import spread
 
-# Under local weights the farthest neighbour counts exp(-3), a twentieth of the nearest.
-_FALL_OFF = 3.0
+# Under local weights the farthest neighbour counts exp(-2), a seventh of the nearest.
+_FALL_OFF = 2.0
 # The ridge of the regression, as a share of the mean squared distance, and its sweeps.
 _RIDGE, _SWEEPS = 0.02, 4
 _POINTS_AT_ONCE = 128  # with their neighbours' codes, they stay in the cache

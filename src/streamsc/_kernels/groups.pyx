@@ -24,43 +24,26 @@ cdef inline void absorb(double[:, ::1] table, Py_ssize_t kept, Py_ssize_t gone) 
 
 
 def agglomerate(
-    double[:, ::1] flows,
-    double[:, ::1] alike,
-    double[::1] sizes,
-    const Py_ssize_t[::1] within,
-    double least_link,
+    double[:, ::1] flows, double[:, ::1] alike, const Py_ssize_t[:, ::1] within, double least_link
 ):
-    """Join the cheapest pair until one group is left. It overwrites its first three arguments.
+    """Join the cheapest pair until one group is left. It overwrites its first two arguments.
 
     `flows` (groups, groups) sums to one, and its rows sum to the volumes v. With cos the cosine
     that `alike` implies, a pair costs (1 - cos) v v' / (v + v') / (least_link + flow / (v v')).
-    Pairs that differ in `within` come after all others.
-
-    Returns the pairs (groups - 1, 2), the kept one first; and three sums (groups, 3) from before
-    each join and after the last: the entropies of v and of the flows, and alike's diagonal over
-    the sizes.
+    Pairs that differ in a column of `within` (groups, up to 4) come after those that do not, the
+    first column counting most. Returns the pairs (groups - 1, 2), the kept one first.
     """
-    cdef Py_ssize_t n = flows.shape[0], step, i, j, kept, gone
-    found = np.empty((n - 1, 2), np.intp), np.zeros((n, 3))
-    cdef Py_ssize_t[:, ::1] pairs = found[0]
-    cdef double[:, ::1] sums = found[1]
+    cdef Py_ssize_t n = flows.shape[0], step, i, j, column, kept, gone
+    found = np.empty((n - 1, 2), np.intp)
+    cdef Py_ssize_t[:, ::1] pairs = found
     cdef double[::1] volumes = np.sum(flows, axis=1), lowest = np.empty(n)
     cdef double[::1] norms = np.sqrt(np.diagonal(alike)) + 1e-30
+    cdef double[4] barriers = [1e160, 1e80, 1e40, 1e20]
     cdef Py_ssize_t[::1] partner = np.full(n, -1, np.intp)  # -1 where it must be looked for again
     cdef unsigned char[::1] live = np.ones(n, np.uint8)
-    cdef double joint = 0, price, both, link
+    cdef double price, both, link
     with nogil:
-        for i in range(n):
-            for j in range(n):
-                joint += entropy(flows[i, j])
-        for step in range(n):
-            sums[step, 1] = joint
-            for i in range(n):
-                if live[i]:
-                    sums[step, 0] += entropy(volumes[i])
-                    sums[step, 2] += alike[i, i] / sizes[i]
-            if step == n - 1:
-                break
+        for step in range(n - 1):
             for i in range(n):
                 if not live[i] or partner[i] >= 0:
                     continue
@@ -71,7 +54,8 @@ def agglomerate(
                         price = max(1 - alike[i, j] / (norms[i] * norms[j]), 1e-6)
                         link = least_link * both + flows[i, j]
                         price *= both * both / ((volumes[i] + volumes[j]) * link)
-                        price *= 1 if within[i] == within[j] else 1e30
+                        for column in range(within.shape[1]):
+                            price *= 1 if within[i, column] == within[j, column] else barriers[column]
                         if price < lowest[i] or partner[i] < 0:
                             lowest[i], partner[i] = price, j
             kept = -1
@@ -80,20 +64,71 @@ def agglomerate(
                     kept = i
             kept, gone = min(kept, partner[kept]), max(kept, partner[kept])
             pairs[step, 0], pairs[step, 1], live[gone] = kept, gone, 0
-            joint -= entropy(flows[kept, kept]) + entropy(flows[gone, gone])
-            joint -= 2 * entropy(flows[kept, gone])
             for j in range(n):
-                if live[j] and j != kept:
-                    joint += 2 * entropy(flows[kept, j] + flows[gone, j])
-                    joint -= 2 * (entropy(flows[kept, j]) + entropy(flows[gone, j]))
                 if j == kept or partner[j] == kept or partner[j] == gone:
                     partner[j] = -1
             absorb(flows, kept, gone)
             absorb(alike, kept, gone)
-            joint += entropy(flows[kept, kept])
             volumes[kept] += volumes[gone]
-            sizes[kept] += sizes[gone]
             norms[kept] = sqrt(alike[kept, kept]) + 1e-30
+    return found
+
+
+def linkedness(double[:, ::1] flows, const Py_ssize_t[:, ::1] pairs):
+    """Two measures (2, groups) of the `flows`, which it overwrites, with 1, 2, ... groups left.
+
+    The first is their entropy less that of their rows' sums, and the second is the modularity. The
+    groups are joined by the `pairs` of `agglomerate`.
+    """
+    cdef Py_ssize_t n = flows.shape[0], step, j, kept, gone
+    found = np.zeros((2, n))
+    cdef double[:, ::1] losses = found
+    cdef double[::1] volumes = np.sum(flows, axis=1)
+    cdef double lost
+    with nogil:
+        for step in range(n - 1):
+            kept, gone = pairs[step, 0], pairs[step, 1]
+            losses[1, n - 1 - step] = 2 * (volumes[kept] * volumes[gone] - flows[kept, gone])
+            lost = entropy(flows[kept, kept]) + entropy(flows[gone, gone])
+            lost += 2 * entropy(flows[kept, gone]) - entropy(volumes[kept]) - entropy(volumes[gone])
+            for j in range(n):
+                if j != kept and j != gone and flows[kept, j] > 0 and flows[gone, j] > 0:
+                    lost += 2 * (entropy(flows[kept, j]) + entropy(flows[gone, j]))
+                    lost -= 2 * entropy(flows[kept, j] + flows[gone, j])
+            absorb(flows, kept, gone)
+            volumes[kept] += volumes[gone]
+            losses[0, n - 1 - step] = lost - entropy(flows[kept, kept]) + entropy(volumes[kept])
+    return np.cumsum(found, axis=1)
+
+
+def silhouettes(double[:, ::1] distances, const double[::1] sizes, const Py_ssize_t[:, ::1] pairs):
+    """The mean of (b - a) / max(a, b) over the first groups, by `sizes`, with 1, 2, ... groups left.
+
+    Here a is the mean distance to the group that holds it, and b that to the nearest other. The
+    groups are joined by the `pairs` of `agglomerate`, which overwrites the distances.
+    """
+    cdef Py_ssize_t n = distances.shape[0], step, i, j, kept, gone
+    found = np.zeros(n)
+    cdef double[::1] means = found, totals = np.array(sizes)
+    cdef Py_ssize_t[::1] own = np.arange(n), other = np.full(n, -1, np.intp)
+    cdef double a, b, share
+    with nogil:
+        for step in range(n - 1):
+            for i in range(n):
+                if other[i] < 0:
+                    b = INFINITY
+                    for j in range(n):
+                        if totals[j] > 0 and j != own[i] and distances[j, i] < b:
+                            other[i], b = j, distances[j, i]
+                a, b = distances[own[i], i], distances[other[i], i]
+                means[n - 1 - step] += sizes[i] * (b - a) / max(a, b, 1e-6)
+            kept, gone = pairs[step, 0], pairs[step, 1]
+            totals[kept] += totals[gone]
+            share, totals[gone] = totals[gone] / totals[kept], 0
+            for i in range(n):
+                distances[kept, i] += share * (distances[gone, i] - distances[kept, i])
+                own[i] = kept if own[i] == gone else own[i]
+                other[i] = -1 if other[i] == kept or other[i] == gone else other[i]
     return found
 
 

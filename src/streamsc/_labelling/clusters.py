@@ -73,8 +73,7 @@ class Clusters:
         embedded, labels, members = points.embedded, found.labels, found.labels != NO_CLUSTER
         levels = Levels.single(labels.max() + 1)
         if found.pieces:
-            coordinates = embedded.coordinates if members.all() else embedded.coordinates[members]
-            levels = Levels.grow(found.pieces, labels[members], counts, coordinates)
+            levels = Levels.grow(found.pieces, labels[members], found.plain, counts)
         mixture, residuals = fit_mixture(embedded, labels)
         limit = _limit(residuals[members])
         fitting = np.where(residuals <= limit, labels, NO_CLUSTER)

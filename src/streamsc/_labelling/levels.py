@@ -1,19 +1,21 @@
 """Nested partitions around the clusters: coarser ones join clusters, and finer ones part them."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from streamsc._arrays import Array, renumber
+from streamsc._arrays import Array, majorities, renumber, unit
 from streamsc._clustering.judging import HYSTERESIS, count_merits
-from streamsc._clustering.pieces import Pieces, likeness
+from streamsc._clustering.pieces import Pieces
 from streamsc._clustering.tree import Tree
 
 MOST_LEVELS = 6
-# Two levels are finer than the clusters and one is coarser, each by this factor, so that they span
-# a range. The rest may be close rivals.
-_FAR, _NEAR = 1.7, 1.19
+# One level has no more than a handful of clusters, and one has many: so many, and this many times
+# the usual count. The others differ from each other by at least this factor.
+_HANDFUL, _MANY, _FINER = 6, 30, 1.7
+_APART = 1.25
 # A piece with fewer points is a crumb that one cut left beside another.
 _CRUMB = 3
 
@@ -31,20 +33,19 @@ class Levels:
         return cls(np.empty((n_clusters, 0), np.float32), np.arange(n_clusters)[None], 0)
 
     @classmethod
-    def grow(cls, pieces: Pieces, labels: Array, before: list[int], coordinates: Array) -> Self:
+    def grow(cls, pieces: Pieces, labels: Array, plain: Sequence[Array], before: list[int]) -> Self:
         """From the clusters of a graph's points, and its pieces.
 
-        The best partitions are taken first, with some favour for the counts of the levels `before`.
+        The `plain` partitions of the points are levels. The best others follow, with some favour
+        for the counts of the levels `before`.
         """
         leaves = Pieces.of(pieces.graph, _leaves(labels, pieces.labels))
-        within = np.zeros(len(leaves), np.intp)
-        within[leaves.labels] = labels
-        # Codes even out the strong directions, which are what tells broad groups apart.
-        tree = Tree.grow(replace(leaves, likeness=likeness(coordinates, leaves.labels)), within)
-        ranked = _ranked(count_merits(tree)[1:], before)
-        counts = _chosen(int(labels.max()) + 1, ranked)
+        within, *others = (majorities(leaves.labels, each) for each in (labels, *plain))
+        tree = Tree.grow(leaves, [within, *others])
+        required = [len(np.unique(each)) for each in (within, *others)]
+        counts = _chosen(required, _ranked(count_merits(tree)[1:], before))
         parents = [within if n == counts[0] else tree.owners(n) for n in sorted(counts)]
-        return cls(leaves.directions, np.array(parents), sorted(counts).index(counts[0]))
+        return cls(unit(leaves.means), np.array(parents), sorted(counts).index(counts[0]))
 
     @property
     def counts(self) -> list[int]:
@@ -67,22 +68,22 @@ def _ranked(merits: Array, before: list[int]) -> list[int]:
     return (np.argsort(-merits, kind="stable") + 2).tolist()
 
 
-def _chosen(usual: int, best_first: list[int]) -> list[int]:
-    """The numbers of clusters to offer, the usual one first."""
-    counts = [usual]
-    finer, coarser = [n for n in best_first if n > usual], [n for n in best_first if n < usual]
-    for offers, wanted, apart in ((finer, 2, _FAR), (coarser, 1, _FAR), (best_first, 5, _NEAR)):
-        most = min(len(counts) + wanted, MOST_LEVELS)
-        for n in offers:
-            if len(counts) < most and all(max(n / c, c / n) >= apart for c in counts):
-                counts.append(n)
+def _chosen(required: list[int], best_first: list[int]) -> list[int]:
+    """The numbers of clusters to offer, those `required` first."""
+    counts = list(dict.fromkeys(required))
+    many = min(max(_MANY, _FINER * counts[0]), max(best_first, default=0) / _APART)
+    if min(counts) > _HANDFUL:
+        counts += [n for n in best_first if n <= _HANDFUL][:1]
+    if max(counts) < many:
+        counts += [n for n in best_first if n >= many][:1]
+    for n in best_first:
+        if len(counts) < MOST_LEVELS and all(max(n / c, c / n) >= _APART for c in counts):
+            counts.append(n)
     return counts
 
 
 def _leaves(labels: Array, pieces: Array) -> Array:
     """The parts that the clusters cut the pieces into. Crumbs join their cluster's largest."""
     width = pieces.max() + 1
-    cells = labels * width + pieces
-    sizes = np.bincount(cells, minlength=(labels.max() + 1) * width)
-    largest = labels * width + sizes.reshape(-1, width).argmax(axis=1)[labels]
-    return renumber(np.where(sizes[cells] < _CRUMB, largest, cells))
+    cells, largest = labels * width + pieces, labels * width + majorities(labels, pieces)[labels]
+    return renumber(np.where(np.bincount(cells)[cells] < _CRUMB, largest, cells))

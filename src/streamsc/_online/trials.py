@@ -9,7 +9,7 @@ import numpy as np
 from streamsc._arrays import Array
 from streamsc._clustering.counting import count_clusters
 from streamsc._clustering.graph import Graph, GraphRecipe
-from streamsc._clustering.judging import merit, scores
+from streamsc._clustering.judging import leak, merit, scores
 from streamsc._clustering.partition import Graphs, graph_recipes
 from streamsc._clustering.pieces import Pieces
 from streamsc._clustering.tree import Tree
@@ -28,8 +28,9 @@ _LOW_RANK_PENALTY, _USUAL_RANK = 0.07, 14
 # Trials within this many nats are as good.
 _TIE = 0.01
 # Linear subspaces take a and -a for one point, and a space that is folded is harder to cut.
-# So affine trials lose this many nats times the share of the neighbours that the fold brings.
-_FOLD_PENALTY = 0.2
+# So an affine trial whose graph does not fall apart loses this many nats, times the share of the
+# neighbours that the fold brings.
+_FOLD_PENALTY = 0.5
 # Clusters are apart if the one at an edge's end leaves no more than so many nats of doubt.
 _APART = 0.03
 
@@ -64,7 +65,7 @@ def quick(settings: Settings, trial: Trial) -> Outcome:
     pieces = Pieces.gather(graphs[0], count)
     components, tree = pieces.components(), Tree.grow(pieces)
     owners = components if components.max() + 1 == count else tree.owners(count)
-    parts = max(components.max() + 1, int(np.count_nonzero(tree.uncertainty < _APART)))
+    parts = max(components.max() + 1, int(np.count_nonzero(tree.linkedness()[0] < _APART)))
     return Outcome(pieces.spread(owners), graphs, parts)
 
 
@@ -75,7 +76,7 @@ def thorough(settings: Settings, trial: Trial) -> Outcome:
         trial, graph_recipes(points, count, settings.n_neighbors, settings.graph_weights)
     )
     found = Graphs(graphs, trial.points.coordinates).cut(count, None, np.random.default_rng(0))
-    return Outcome(found.labels, graphs)
+    return Outcome(found.labels, graphs, count if leak(found.labels, graphs[0]) < _APART else 1)
 
 
 def winner(
@@ -106,7 +107,9 @@ def _by_merit(trials: list[Trial], outcomes: list[Outcome]) -> int:
     penalties = _LOW_RANK_PENALTY * np.log(shortfalls)
     affine = np.array([trial.encoder.geometry.affine for trial in trials])
     if affine.any() and not affine.all():
-        penalties += affine * _FOLD_PENALTY * _folded(outcomes[affine.argmax() - 1].graphs[0])
+        whole = np.array([each.parts == 1 for each in outcomes])
+        folded = _folded(outcomes[affine.argmax() - 1].graphs[0])
+        penalties += _FOLD_PENALTY * folded * (affine & whole)
     merits = [merit(each.labels, each.graphs) for each in outcomes] - penalties
     # Affine subspaces include the linear ones, so their coordinates, the last, can judge both.
     values = scores([each.labels for each in outcomes], merits, trials[-1].points.coordinates)

@@ -32,7 +32,7 @@ _FEW_POINTS, _MANY_COPIES = 100, 5
 _SAME_POINT = 1 - 1e-5
 # The other partitions are made by raising much the measure that judges them, which flatters them.
 # So the plain spectral cut has this share added to its merit, and the last partition this share.
-_SPECTRAL_LEAD, _LAST_LEAD = 0.0, 0.004
+_SPECTRAL_LEAD, _LAST_LEAD = 0.012, 0.004
 # Clusters that lose less than this share of their edges are plainly apart.
 _CLEAN = 0.03
 # Fewer points than this that lie far from the rest may be strays.

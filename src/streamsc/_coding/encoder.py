@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -44,6 +45,13 @@ class Encoder:
         lifted = (rows.coordinates * rows.lengths[:, None]) @ self.dictionary.basis.T
         working = lifted[:, : self.width] * np.float64(self.geometry.scale)
         return working if self.geometry.centre is None else working + self.geometry.centre
+
+    @cached_property
+    def axis_codes(self) -> Array:
+        """The code of each of the dictionary's axes. A linear coder multiplies by this matrix."""
+        rank = len(self.dictionary.singular_values)
+        axes = np.eye(rank, dtype=np.float32)
+        return self.coding.encode(Embedded(axes, np.zeros_like(axes[0]), np.ones_like(axes[0])))
 
     def unit_codes(self, rows: Embedded) -> Array:
         return unit(self.coding.encode(rows))

@@ -17,5 +17,9 @@ class RowLabeller:
         basis: Array,
         directions: Array,
         volumes: Array,
+        landmarks: Array,
+        starts: Array,
+        gains: Array,
+        nearest: float,
     ) -> None: ...
     def position(self, row: Array) -> int: ...

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cpython.mem cimport PyMem_Calloc, PyMem_Free
-from libc.math cimport INFINITY, isfinite, sqrt
+from libc.math cimport INFINITY, fabs, isfinite, sqrt
 
 
 def read_dict(dict x, list names):
@@ -50,21 +50,38 @@ cdef class RowLabeller:
     """Lifts a row as `Geometry` does, and asks the screen and then the mixture for its cluster.
 
     `centre` is empty for linear subspaces, and `scoring` (lifted features, clusters) has no columns
-    if there is no screen. `directions` is (rank, clusters * depth). Lifted rows that are not
-    between `shortest` and `longest` are left to the caller.
+    if there is no screen. `directions` is (rank, clusters * depth). `landmarks` is (rank, landmarks),
+    with no columns if there are none, and `starts` (clusters + 1,) has where each cluster's begin.
+    Lifted rows that are not between `shortest` and `longest` are left to the caller.
     """
 
     cdef const double[::1] centre, volumes
-    cdef const float[:, ::1] scoring, basis
+    cdef const float[:, ::1] scoring, basis, landmarks
     cdef const double[:, ::1] directions
-    cdef double scale, margin, shortest, longest
+    cdef const float[::1] gains
+    cdef const Py_ssize_t[::1] starts
+    cdef double scale, margin, shortest, longest, nearest
 
     def __init__(
-        self, centre, scale, shortest, longest, scoring, margin, basis, directions, volumes
+        self,
+        centre,
+        scale,
+        shortest,
+        longest,
+        scoring,
+        margin,
+        basis,
+        directions,
+        volumes,
+        landmarks,
+        starts,
+        gains,
+        nearest,
     ):
         self.centre, self.scale, self.shortest, self.longest = centre, scale, shortest, longest
         self.scoring, self.margin, self.basis = scoring, margin, basis
         self.directions, self.volumes = directions, volumes
+        self.landmarks, self.starts, self.gains, self.nearest = landmarks, starts, gains, nearest
 
     def position(self, const double[::1] row):
         """The position of the row's cluster, or -1 if it has another width or an unusual size."""
@@ -72,7 +89,8 @@ cdef class RowLabeller:
         if row.shape[0] + (self.centre.shape[0] > 0) != width:
             return -1
         cdef Py_ssize_t columns = self.directions.shape[1]
-        cdef double* along = <double*> PyMem_Calloc(2 * columns + width + rank, sizeof(double))
+        cdef Py_ssize_t room = 2 * columns + width + rank + self.landmarks.shape[1]
+        cdef double* along = <double*> PyMem_Calloc(room, sizeof(double))
         if along == NULL:
             raise MemoryError
         cdef float* lifted = <float*> (along + columns)
@@ -118,7 +136,10 @@ cdef class RowLabeller:
         cdef Py_ssize_t depth = columns // self.volumes.shape[0]
         cdef double energy = 0, lowest = INFINITY, residual
         cdef const double* direction
+        cdef float* products = z + self.basis.shape[1] + self.scoring.shape[1]
         add_product(lifted, self.basis, z)
+        if self.landmarks.shape[1]:
+            self.cosines(z, products)
         for i in range(self.directions.shape[0]):
             energy, direction = energy + <double> z[i] * z[i], &self.directions[i, 0]
             for j in range(columns):
@@ -128,6 +149,25 @@ cdef class RowLabeller:
             for j in range(i * depth, (i + 1) * depth):
                 residual -= along[j] * along[j]
             residual = max(residual, 1e-12) * self.volumes[i]
+            if self.landmarks.shape[1]:
+                residual *= self.distance(products, i)
             if residual < lowest:
                 best, lowest = i, residual
         return best
+
+    cdef void cosines(self, const float* z, float* products) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef float length = 0
+        add_product(z, self.landmarks, products)
+        for i in range(self.gains.shape[0]):
+            length += (z[i] * self.gains[i]) ** 2
+        length = sqrt(length) + 1e-30
+        for i in range(self.landmarks.shape[1]):
+            products[i] = (products[i] if self.centre.shape[0] else fabs(products[i])) / length
+
+    cdef double distance(self, const float* cosines, Py_ssize_t cluster) noexcept nogil:
+        cdef Py_ssize_t i
+        cdef float top = -INFINITY
+        for i in range(self.starts[cluster], self.starts[cluster + 1]):
+            top = max(top, cosines[i])
+        return sqrt(max(1 - top, self.nearest))

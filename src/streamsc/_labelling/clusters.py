@@ -1,7 +1,7 @@
 """From a partition of the retained points to the clusters that prediction uses."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
 
@@ -14,8 +14,10 @@ from streamsc._clustering.partition import CodedPoints, Partition
 from streamsc._coding.embedding import Embedded
 from streamsc._coding.encoder import Encoder
 from streamsc._labelling.estimation import fit_mixture
+from streamsc._labelling.landmarks import Landmarks
 from streamsc._labelling.levels import Levels
 from streamsc._labelling.mixture import Mixture
+from streamsc._labelling.refinement import refined
 from streamsc._labelling.screen import Screen
 from streamsc._labelling.subspaces import Outline
 from streamsc._threads import one_blas_thread
@@ -71,10 +73,14 @@ class Clusters:
         The levels favour the `counts` of those before.
         """
         embedded, labels, members = points.embedded, found.labels, found.labels != NO_CLUSTER
+        mixture, residuals = fit_mixture(embedded, labels)
+        if (better := refined(embedded, labels, mixture)) is not None:
+            labels, found = better, found._replace(leak=0.0)  # the graph has no more to say
+            mixture, residuals = fit_mixture(embedded, labels)
         levels = Levels.single(labels.max() + 1)
         if found.pieces:
             levels = Levels.grow(found.pieces, labels[members], found.plain, counts)
-        mixture, residuals = fit_mixture(embedded, labels)
+        mixture = replace(mixture, landmarks=Landmarks.of(levels, points.encoder))
         limit = _limit(residuals[members])
         fitting = np.where(residuals <= limit, labels, NO_CLUSTER)
         unfit = float(np.mean(fitting == NO_CLUSTER))

@@ -1,7 +1,8 @@
 """One probabilistic subspace per cluster: what labels and scores rows between reclusters.
 
 Cluster k has covariance C = U diag(v) U^T + noise I, and a row's direction z follows the angular
-Gaussian, whose density goes as det(C)^(-1/2) (z^T C^-1 z)^(-n/2). It ignores length and sign.
+Gaussian, whose density goes as det(C)^(-1/2) (z^T C^-1 z)^(-n/2). It ignores length and sign. In
+choosing a cluster, z^T C^-1 z is multiplied by the distance to the cluster's nearest landmark.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 
 from streamsc._arrays import Array, chunks, squared_lengths
 from streamsc._coding.embedding import Embedded
+from streamsc._labelling.landmarks import Landmarks
 from streamsc._threads import spread
 
 # What lies outside the dictionary is mostly noise, and says less about a row than what is inside.
@@ -35,6 +37,7 @@ class Mixture:
     typical: Array  # (clusters,), the median misfit of a member
     usual_cost: float  # the medians over all members
     usual_outside: float
+    landmarks: Landmarks | None = None
 
     def residuals(self, coordinates: Array) -> Array:
         """noise * z^T C^-1 z for each row and cluster."""
@@ -48,12 +51,12 @@ class Mixture:
         """As many rows as keep their products with all the directions small."""
         return max(64, _CELLS_AT_ONCE // self.directions[0].size)
 
-    def likeliest(self, residuals: Array) -> Array:
-        return (residuals * self.volumes).argmin(axis=1)
+    def likeliest(self, coordinates: Array) -> Array:
+        return self._costs(coordinates, self.residuals(coordinates)).argmin(axis=1)
 
     def log_densities(self, coordinates: Array) -> Array:
         """For each row and cluster, up to a constant."""
-        costs = self.residuals(coordinates) * self.volumes
+        costs = self._costs(coordinates, self.residuals(coordinates))
         return -len(self.directions) / 2 * np.log(costs, dtype=np.float64)
 
     def assign(self, rows: Embedded) -> Fit:
@@ -62,7 +65,7 @@ class Mixture:
             parts = [rows.take(part) for part in chunks(len(rows.outside), self.rows_at_once)]
             return Fit(*map(np.concatenate, zip(*spread(self.assign, parts), strict=True)))
         residuals = self.residuals(rows.coordinates)
-        clusters = self.likeliest(residuals)
+        clusters = self._costs(rows.coordinates, residuals).argmin(axis=1)
         inside = residuals[np.arange(len(residuals)), clusters].astype(np.float64)
         return Fit(clusters, inside + rows.outside, inside * self.volumes[clusters])
 
@@ -78,3 +81,7 @@ class Mixture:
     def relative_residuals(self, fit: Fit) -> Array:
         """The same against a typical row of its own cluster, which may be a diffuse one."""
         return np.sqrt(fit.misfits / self.typical[fit.clusters])
+
+    def _costs(self, coordinates: Array, residuals: Array) -> Array:
+        costs = residuals * self.volumes
+        return costs * self.landmarks.distances(coordinates) if self.landmarks else costs

@@ -193,9 +193,8 @@ class Predictor:
         return labels
 
     def _label_in_full(self, rows: Array) -> Array:
-        mixture = self.clusters.mixture
         coordinates, _, lengths = self.embed(rows)
-        likeliest = mixture.likeliest(mixture.residuals(coordinates))
+        likeliest = self.clusters.mixture.likeliest(coordinates)
         return self._labels(self.clusters.choose(coordinates, likeliest), lengths > 0)
 
     def _labels(self, positions: Array, labelled: Array) -> Array:

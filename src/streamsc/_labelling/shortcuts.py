@@ -12,6 +12,7 @@ from streamsc._coding.encoder import Encoder
 from streamsc._coding.geometry import LARGEST, SMALLEST
 from streamsc._kernels.rows import RowLabeller
 from streamsc._labelling.clusters import Clusters
+from streamsc._labelling.landmarks import NEAREST, Landmarks
 
 
 class Shortcuts:
@@ -39,6 +40,8 @@ class Shortcuts:
     @cached_property
     def _labeller(self) -> RowLabeller:
         centre, (rank, _, _) = self._geometry.centre, self._mixture.directions.shape
+        none = Landmarks(self._basis[:0], np.empty(0, np.intp), self._basis[0], False)
+        landmarks = self._mixture.landmarks or none
         return RowLabeller(
             centre=np.empty(0) if centre is None else centre.astype(np.float64),
             scale=self._geometry.scale,
@@ -49,4 +52,8 @@ class Shortcuts:
             basis=np.ascontiguousarray(self._basis),
             directions=np.ascontiguousarray(self._mixture.directions.reshape(rank, -1), np.float64),
             volumes=self._mixture.volumes.astype(np.float64),
+            landmarks=np.ascontiguousarray(landmarks.directions.T),
+            starts=np.append(landmarks.starts, len(landmarks.directions)).astype(np.intp),
+            gains=np.ascontiguousarray(landmarks.gains),
+            nearest=NEAREST,
         )

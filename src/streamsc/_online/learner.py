@@ -22,7 +22,7 @@ from streamsc._online.current import Current
 from streamsc._online.fitting import Fitted, WeightedRows, fit, fit_held
 from streamsc._online.held import Held
 from streamsc._online.history import History
-from streamsc._online.memory import survey
+from streamsc._online.memory import newest_stand_apart, survey
 from streamsc._online.recluster import Reclustered, recluster
 from streamsc._online.schedule import (
     FIRST_ROWS,
@@ -37,7 +37,7 @@ from streamsc._online.settings import Settings, Setup
 from streamsc._online.tuning import Tuner, tune, tune_fully, tune_like
 
 # Linking more points than this between reclusters would hold the stream up.
-_WATCHED_POINTS = 4000
+_LINKED_POINTS = 4000
 
 
 @dataclass
@@ -83,8 +83,9 @@ class Learner:
             held.add(rows, weights)
         self.block.add(rows, weights, current.predictor.preparation if current else None)
         if paused and (self.n_seen >= self.block.limit or self._sees_a_change()):
+            unlinked = current.sample.unlinked if current else 0
             self._end_block()
-            self._act()
+            self._act(unlinked)
             self._open_block()
         return verdicts + self._released(held, ask)
 
@@ -186,7 +187,8 @@ class Learner:
 
     # Deciding
 
-    def _act(self) -> None:
+    def _act(self, unlinked: int) -> None:
+        """After a block, before which so many points had yet to find their neighbours."""
         now, held = self.n_seen, self.held
         if held and not self.is_warming_up:
             if not self._is_fixing_dictionary:
@@ -201,13 +203,13 @@ class Learner:
         if held and self.settings.labels_early and self._has_outgrown_dictionary:
             self._sketch(tune, 0)
         elif self.current:
-            self._keep_up(self.current)
+            self._keep_up(self.current, unlinked)
         if self.pending and now >= self.pending.due:
             self._publish()
 
-    def _keep_up(self, current: Current) -> None:
+    def _keep_up(self, current: Current, unlinked: int) -> None:
         now, schedule, points = self.n_seen, self.schedule, current.sample.size
-        if self._is_alarmed or self._has_moved(current):
+        if self._is_alarmed or self._has_moved(current, unlinked):
             schedule.restart(self.settings, now, points)
             current.retain_recent(self.setup, now)
             if current.detector.drifted and self._may_sketch:
@@ -217,16 +219,20 @@ class Learner:
         elif now >= schedule.due:
             self._recluster(current, 0 if self.held else schedule.delay(self.settings, now))
 
-    def _has_moved(self, current: Current) -> bool:
-        """Once a share of the points is new, link them and see whether they are like the rest.
+    def _has_moved(self, current: Current, unlinked: int) -> bool:
+        """Each time that a share of the points is new, see whether they are like the rest.
 
-        Those of a large sample wait for the next recluster, which links them in the background.
+        A small sample links them for that. A large one leaves that to the next recluster.
         """
         sample, settings = current.sample, self.settings
-        if sample.size > _WATCHED_POINTS or sample.unlinked < rest(sample.size):
+        watches, share = settings.adaptive and not settings.recluster_every, rest(sample.size)
+        if sample.size > _LINKED_POINTS:
+            due = sample.unlinked // share > unlinked // share
+            return watches and due and newest_stand_apart(sample)
+        if sample.unlinked < share:
             return False
         sample.link()
-        return settings.adaptive and not settings.recluster_every and survey(sample).unsteady
+        return watches and survey(sample).unsteady
 
     @property
     def _is_alarmed(self) -> bool:

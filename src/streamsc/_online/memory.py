@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc._arrays import Array
+from streamsc._arrays import Array, inner
 from streamsc._sample.reservoirs import Sample
 
 # So many of the newest points are asked for so many neighbours each.
@@ -47,14 +47,36 @@ def survey(sample: Sample) -> Motion:
     named = ranks[sample.lists.indices[latest, : min(_NEIGHBORS, sample.lists.k)]]
     if np.mean(np.abs(named[:, 0] - ranks[latest]) <= _CLOSE * len(latest)) > _BURSTY:
         return Motion(unsteady=True)
-    # The share of the namings that go to the oldest n points, and their share by chance.
-    shares = np.cumsum(np.bincount(named[-_ASKED:].ravel(), minlength=total)) / named[-_ASKED:].size
-    chance = np.arange(1, total + 1) / total
+    shares, chance = _namings(named[-_ASKED:], total)
     surplus = (shares - _OBSOLETE * chance)[: total - _ASKED]
     last = int(surplus.argmin())
     if total >= _FEWEST_TO_FORGET and surplus[last] < -_OBSOLETE * _LEAST_FORGOTTEN:
         return Motion(True, int(numbers[slots[last + 1]]))
     return Motion(bool((chance - shares).max() > _UNSTEADY))
+
+
+def newest_stand_apart(sample: Sample) -> bool:
+    """Whether the newest points are more like each other than like the rest. It needs no graph.
+
+    Points that fit no cluster are not asked: they turn over fast, and so are always new.
+    """
+    points, slots = sample.points, np.flatnonzero(sample.points.alive)
+    slots = slots[np.argsort(points.numbers[slots])]
+    asked = np.flatnonzero(points.positions[slots] >= 0)[-_ASKED:]
+    if not len(asked):
+        return False
+    nearness = inner(points.codes[slots[asked]], points.codes.T)[:, slots]
+    nearness = nearness if sample.lists.signed else np.abs(nearness)
+    nearness[np.arange(len(asked)), asked] = -np.inf
+    named = np.argpartition(nearness, -_NEIGHBORS, axis=1)[:, -_NEIGHBORS:]
+    shares, chance = _namings(named, len(slots))
+    return bool((chance - shares).max() > _UNSTEADY)
+
+
+def _namings(named: Array, total: int) -> tuple[Array, Array]:
+    """From the neighbours' ranks by age: the share that the oldest n have, and that by chance."""
+    shares = np.cumsum(np.bincount(named.ravel(), minlength=total)) / named.size
+    return shares, np.arange(1, total + 1) / total
 
 
 def are_enough(labels: Array, seen: Array, n_clusters: int) -> bool:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc._arrays import Array
+from streamsc._arrays import Array, inner
 from streamsc._clustering.counting import count_clusters
 from streamsc._clustering.graph import Graph, GraphRecipe
 from streamsc._clustering.judging import leak, merit, scores
@@ -22,22 +22,21 @@ from streamsc._sample.neighbors import exact_neighbors
 TRIAL_POINTS, _MOST_POINTS = 600, 1000
 # A quick trial looks for a group for each so many points, or for the number given if that is less.
 _POINTS_EACH = 25
-# Codes that even out few directions cut cleanly whatever the data. So a trial loses this many nats
-# for each factor e by which its effective rank falls short of the usual one.
-_LOW_RANK_PENALTY, _USUAL_RANK = 0.07, 14
+# Codes that spread over few directions cut cleanly whatever the data. So a trial gains this many
+# nats for each factor e in their effective number.
+_PER_DIMENSION = 0.1
 # Trials within this many nats are as good.
 _TIE = 0.01
 # Linear subspaces take a and -a for one point, and a space that is folded is harder to cut.
-# So an affine trial whose graph does not fall apart loses this many nats, times the share of the
-# neighbours that the fold brings.
-_FOLD_PENALTY = 0.5
+# So an affine trial loses this many nats, times the share of the neighbours that the fold brings,
+# times the share of the edges that it cuts.
+_FOLD_PENALTY = 3.0
 # Clusters are apart if the one at an edge's end leaves no more than so many nats of doubt.
 _APART = 0.03
 
 
 class Trial(NamedTuple):
     encoder: Encoder
-    effective_rank: float
     points: Embedded  # the same rows in every trial
     copies: Array
 
@@ -76,7 +75,7 @@ def thorough(settings: Settings, trial: Trial) -> Outcome:
         trial, graph_recipes(points, count, settings.n_neighbors, settings.graph_weights)
     )
     found = Graphs(graphs, trial.points.coordinates).cut(count, None, np.random.default_rng(0))
-    return Outcome(found.labels, graphs, count if leak(found.labels, graphs[0]) < _APART else 1)
+    return Outcome(found.labels, graphs)
 
 
 def winner(
@@ -103,17 +102,24 @@ def winner(
 
 
 def _by_merit(trials: list[Trial], outcomes: list[Outcome]) -> int:
-    shortfalls = np.maximum([_USUAL_RANK / (trial.effective_rank + 0.5) for trial in trials], 1)
-    penalties = _LOW_RANK_PENALTY * np.log(shortfalls)
+    dimensions = [_dimension(each.graphs[0].codes) for each in outcomes]
+    penalties = -_PER_DIMENSION * np.log(np.maximum(dimensions, 1))
     affine = np.array([trial.encoder.geometry.affine for trial in trials])
     if affine.any() and not affine.all():
-        whole = np.array([each.parts == 1 for each in outcomes])
+        leaks = np.array([leak(each.labels, each.graphs[0]) for each in outcomes])
         folded = _folded(outcomes[affine.argmax() - 1].graphs[0])
-        penalties += _FOLD_PENALTY * folded * (affine & whole)
+        penalties += affine * _FOLD_PENALTY * folded * leaks
     merits = [merit(each.labels, each.graphs) for each in outcomes] - penalties
     # Affine subspaces include the linear ones, so their coordinates, the last, can judge both.
     values = scores([each.labels for each in outcomes], merits, trials[-1].points.coordinates)
     return int(np.argmax(values >= values.max() - _TIE))
+
+
+def _dimension(codes: Array) -> float:
+    """The participation ratio of the codes' variances: d, if d directions share them equally."""
+    offsets = codes - codes.mean(axis=0)
+    scatter = inner(offsets.T, offsets)
+    return float(scatter.trace() ** 2 / (np.square(scatter).sum() + 1e-30))
 
 
 def _folded(graph: Graph) -> float:

@@ -13,10 +13,10 @@ from streamsc._online.sketching import Sketched, Sketcher
 from streamsc._online.trials import TRIAL_POINTS, Attempt, Trial
 from streamsc._threads import spread
 
-# The ranks at which codes may turn from evening out directions to damping them: from blobs, which
-# need the first few alone, through the rank that suits most data, to faces, which need them all.
+# The ranks at which codes may turn from evening out directions to damping them. Most data needs the
+# first few alone, and faces need them all. Few rows show fewer directions, and are quick to try.
 _ALL = 100_000
-_RANKS, _FINE_RANKS = (3, 14, _ALL), (1, 3, 4, 6, 8, 14, 20, 40, _ALL)
+_RANKS, _SMALL_RANKS, _FINE_RANKS = (8, _ALL), (3, 14, _ALL), (1, 3, 4, 6, 8, 14, 20, 40, _ALL)
 # Sparse codes that use fewer atoms than this fall into clumps, one to an atom, and are not tried.
 _FEWEST_USED, _CHECKED_ROWS = 4, 64
 # More rows than this are sketched only in the geometry that wins on half as many.
@@ -30,7 +30,8 @@ Tuner = Callable[[Array, Sketcher], Tuned]
 
 def tune(rows: Array, sketcher: Sketcher) -> Tuned:
     """The best of a few quick trials."""
-    return _best(_sketches(rows, sketcher), _RANKS, trials.quick)
+    ranks = _RANKS if len(rows) > TRIAL_POINTS else _SMALL_RANKS
+    return _best(_sketches(rows, sketcher), ranks, trials.quick)
 
 
 def tune_fully(rows: Array, sketcher: Sketcher) -> Tuned:
@@ -93,7 +94,7 @@ def _trials(sketched: Sketched, ranks: tuple[int, ...], tried: Array, copies: Ar
     for option in options:
         encoder = sketched.encoder(option)
         if not (found and _collapse(encoder.coding.encode(points.take(slice(_CHECKED_ROWS))))):
-            found.append(Trial(encoder, option.effective_rank, points, copies))
+            found.append(Trial(encoder, points, copies))
     return found
 
 

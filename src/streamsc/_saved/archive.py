@@ -45,7 +45,9 @@ def pack_frozen(labeller: Labeller) -> bytes:
 
 def unpack_frozen(saved: bytes, name: str) -> Labeller:
     with reading(name):
-        return schema.FROZEN.load(container.unseal(saved, name).tree()["frozen"])
+        opened = container.unseal(saved, name)
+        tree = opened.tree()["frozen"]
+        return schema.FROZEN.load(version2.without_landmarks(tree) if opened.version <= 2 else tree)
 
 
 def file_of(path: Path) -> Path:

@@ -5,7 +5,7 @@ from typing import Any
 
 import streamsc
 from streamsc._online.model import Labeller
-from streamsc._saved import schema, version1
+from streamsc._saved import schema, version1, version2
 
 
 class _Part:
@@ -24,7 +24,7 @@ def find(name: str) -> Any:
 
 
 def labeller(pickled: Any) -> Labeller:
-    return schema.FROZEN.load(version1.frozen(pickled.tree))
+    return schema.FROZEN.load(version2.without_landmarks(version1.frozen(pickled.tree)))
 
 
 def _model(saved: bytes) -> bytes:

@@ -19,6 +19,7 @@ from streamsc._coding.preparation import Preparation, Reduction
 from streamsc._columns.features import Features
 from streamsc._labelling.clusters import Clusters, Deferred, Details
 from streamsc._labelling.identity import Event
+from streamsc._labelling.landmarks import Landmarks
 from streamsc._labelling.levels import Levels
 from streamsc._labelling.mixture import Mixture
 from streamsc._labelling.predictor import Predictor
@@ -100,6 +101,9 @@ DICTIONARY = Record(
 
 # Clusters and ids
 
+LANDMARKS = Record(
+    Landmarks, directions="directions", starts="starts", gains="gains", signed="signed"
+)
 DENSITIES = Record(
     Mixture,
     directions="directions",
@@ -107,6 +111,7 @@ DENSITIES = Record(
     typical_misfits="typical",
     typical_cost="usual_cost",
     typical_outside="usual_outside",
+    landmarks=("landmarks", LANDMARKS),
 )
 CLUSTERS = Record(
     _clusters,

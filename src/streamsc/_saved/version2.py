@@ -13,7 +13,18 @@ Tree = dict[str, Any]
 
 def migrate(old: Tree) -> Tree:
     """The tree that version 3 has for the same contents."""
+    old = without_landmarks(old)
     return old | {name: old[name] and _model(old[name]) for name in ("model", "resume")}
+
+
+def without_landmarks(node: Any) -> Any:
+    """Clusters label rows as they did, by their subspaces alone, until the next recluster."""
+    if isinstance(node, list):
+        return list(map(without_landmarks, node))
+    if not isinstance(node, dict):
+        return node
+    added = {"landmarks": None} if "typical_misfits" in node else {}
+    return {key: without_landmarks(value) for key, value in node.items()} | added
 
 
 def _model(old: Tree) -> Tree:

@@ -31,7 +31,6 @@ class Option(NamedTuple):
 
     coder: "Coder"
     factorise: Callable[[Embedded], Coding]  # from the warm-up rows
-    effective_rank: float = math.inf  # how many directions its codes even out, where that is known
 
 
 class Coder(Protocol):

@@ -33,11 +33,7 @@ class LSR:
 
     def _options(self, dictionary: Dictionary, ranks: Sequence[int]) -> list[Option]:
         values = [self.lam] if self.lam else [1 / r for r in ridges(dictionary, ranks)]
-        energies = dictionary.singular_values**2
-        return [
-            Option(LSR(lam), partial(_factorise, dictionary, lam), np.sum(energies * lam > 1.001))
-            for lam in values
-        ]
+        return [Option(LSR(lam), partial(_factorise, dictionary, lam)) for lam in values]
 
 
 def _factorise(dictionary: Dictionary, lam: float, warmup: Embedded) -> LinearCoding:

@@ -238,10 +238,12 @@ def test_a_run_that_finds_nothing_new_says_so(cli, few):
     assert "streamsc predict" in said
 
 
-def test_doubts_name_flags_that_exist(cli, tmp_path):
+def test_the_advice_in_a_doubt_can_be_followed_as_printed(cli, tmp_path):
     (tmp_path / "in.csv").write_text(csv_text(X[:5]))
-    assert "give --clusters" in cli("run in.csv --state s")[2]
-    assert "give --clusters" in cli("inspect s")[1]
+    advice = "run again with --clusters N (and a new folder for any --state)"
+    assert advice in cli("run in.csv --state s")[2]
+    assert advice in " ".join(cli("inspect s")[1].split())
+    assert "the model has 2 clusters" in cli("run in.csv --clusters 2 --state new")[2]
 
 
 @pytest.mark.parametrize("line", ["predict in.csv --state .", "inspect .", "report . -o r.html"])

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pytest
 
@@ -5,7 +7,7 @@ from streamsc import StreamSC
 from streamsc._insight.exemplars import portraits
 from streamsc._insight.summary import overview
 from streamsc._insight.text import as_text
-from tests.support import World, arrow, fitted, planted
+from tests.support import World, accuracy, arrow, fitted, planted
 
 
 def doubts(model):
@@ -19,7 +21,7 @@ def test_good_clusters_raise_no_doubt():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: fitted(planted(dimension=6, features=30)[0], 6), "no clear gap"),
+        (lambda: fitted(planted(dimension=6, features=30)[0], 6), "about as well into"),
         (lambda: fitted(planted(features=30)[0], 3, n_atoms=4), "too small"),
         (lambda: fitted(World().draw(900, shares=[0.9, 0.05, 0.05])[0], 3), "One cluster has"),
         (lambda: fitted(planted(5)[0], 10), "only 5 of the 10"),
@@ -28,6 +30,21 @@ def test_good_clusters_raise_no_doubt():
 )
 def test_what_is_doubtful_is_said(make, words):
     assert words in doubts(make())
+
+
+def test_the_level_that_a_doubt_names_has_the_real_clusters():
+    X, y = planted(900, dimension=6, features=30)
+    model = fitted(X, 7)
+    level = int(re.search(r"level=(\d)", doubts(model))[1])
+    assert accuracy(y, model.predict_many(X, level=level)) > 0.98
+
+
+@pytest.mark.parametrize("count", [2, 3, 12])
+@pytest.mark.parametrize("told", [True, False])
+def test_plain_clusters_raise_no_doubt(count, told):
+    assert (
+        doubts(fitted(planted(100 * count, count=count, features=60)[0], count if told else None)) == ""
+    )
 
 
 def test_portraits_name_what_sets_a_cluster_apart(rng):

@@ -23,30 +23,52 @@ def test_sums_by_label(count, width, seed):
     np.testing.assert_allclose(groups.aligned_sums(rows, labels, 4), aligned, atol=1e-5)
 
 
+def some_flows(count, rng):
+    flows = rng.random((count, count)) * (rng.random((count, count)) < 0.3) + np.eye(count)
+    return (flows + flows.T) / (2 * flows.sum())
+
+
+def memberships(pairs):
+    """(first groups, groups left), before each join and after the last."""
+    owners = np.arange(len(pairs) + 1)
+    for kept, gone in pairs:
+        yield owners[:, None] == np.unique(owners)
+        owners[owners == gone] = kept
+    yield np.ones((len(owners), 1), bool)
+
+
 @given(*CASES)
 def test_the_cheapest_pair_joins_at_every_step(count, width, seed):
     rng = np.random.default_rng(seed)
-    flows = rng.random((count, count)) * (rng.random((count, count)) < 0.3) + np.eye(count)
-    flows, vectors = (flows + flows.T) / (2 * flows.sum()), rng.random((count, width + 1))
-    alike, sizes, within = vectors @ vectors.T, 1 + rng.random(count), rng.integers(2, size=count)
-    pairs, sums = groups.agglomerate(flows.copy(), alike.copy(), sizes.copy(), within, 0.1)
-    owners = np.arange(count)
-    for step in range(count):
-        live = np.unique(owners)
-        members = owners[:, None] == live
+    flows, vectors = some_flows(count, rng), rng.random((count, width + 1))
+    alike, within = vectors @ vectors.T, rng.integers(2, size=(count, 2))
+    pairs = groups.agglomerate(flows.copy(), alike.copy(), within, 0.1)
+    for pair, members in zip(pairs, memberships(pairs), strict=False):
         between, like = members.T @ flows @ members, members.T @ alike @ members
-        v, norms = between.sum(axis=1), np.sqrt(like.diagonal())
-        expected = entr(v).sum(), entr(between).sum(), like.diagonal() @ (1 / (sizes @ members))
-        np.testing.assert_allclose(sums[step], expected, atol=1e-9)
-        if step < count - 1:
-            costs = np.maximum(1 - like / np.outer(norms, norms), 1e-6) * np.outer(v, v)
-            costs /= np.add.outer(v, v) * (0.1 + between / np.outer(v, v))
-            costs *= np.where(within[live][:, None] == within[live], 1, 1e30)
-            np.fill_diagonal(costs, np.inf)
-            kept, gone = pairs[step]
-            # A group looks for a partner only when it or its partner has changed.
-            assert costs[tuple(np.searchsorted(live, [kept, gone]))] <= costs.min() * (1 + 1e-9)
-            owners[owners == gone] = kept
+        v, norms, live = between.sum(axis=1), np.sqrt(like.diagonal()), members.argmax(axis=0)
+        costs = np.maximum(1 - like / np.outer(norms, norms), 1e-6) * np.outer(v, v)
+        costs /= np.add.outer(v, v) * (0.1 + between / np.outer(v, v))
+        costs *= np.where(within[live][:, None] == within[live], 1, [1e160, 1e80]).prod(axis=2)
+        np.fill_diagonal(costs, np.inf)
+        # A group looks for a partner only when it or its partner has changed.
+        assert costs[tuple(np.searchsorted(live, pair))] <= costs.min() * (1 + 1e-9)
+
+
+@given(*CASES)
+def test_the_measures_of_every_level_of_a_tree(count, width, seed):
+    rng = np.random.default_rng(seed)
+    flows, sizes, distances = some_flows(count, rng), rng.random(count), rng.random((count, count))
+    pairs = groups.agglomerate(flows.copy(), np.eye(count), np.empty((count, 0), np.intp), 0.1)
+    distances += distances.T
+    expected = []
+    for members in memberships(pairs):
+        between = members.T @ flows @ members
+        v, means = between.sum(axis=1), distances @ (members.T * sizes).T / (sizes @ members)
+        a, b = means[members], np.where(members, np.inf, means).min(axis=1)
+        silhouette = sizes @ ((b - a) / np.maximum(a, b)) if len(v) > 1 else 0
+        expected.append([entr(between).sum() - entr(v).sum(), between.trace() - v @ v, silhouette])
+    found = [*groups.linkedness(flows, pairs), groups.silhouettes(distances, sizes, pairs)]
+    np.testing.assert_allclose(np.transpose(found), expected[::-1], atol=1e-9)
 
 
 @given(st.integers(1, 8), st.integers(0, 999))

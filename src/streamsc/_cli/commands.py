@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from streamsc._cli import console, options
+from streamsc._cli.advice import WithFlags
 from streamsc.errors import ConnectorError, StateError
 
 # \b keeps click from rewrapping the lines.
@@ -162,14 +163,17 @@ def demo(state: str | None) -> None:
 def inspect(state: Path, as_json: bool) -> None:
     """Show the clusters, settings and positions in a state folder or saved model."""
     from streamsc._daemon.state import read_checkpoint, without_clusters
+    from streamsc._insight.doubts import doubts
     from streamsc._insight.text import as_text
     from streamsc._report.inspection import state_overview
 
     model, progress = read_checkpoint(state)
     facts = state_overview(model, progress)
-    if not model.predictor:
-        facts["doubts"] = [without_clusters(state, model, progress)]
-    facts["doubts"] = list(map(console.with_flags, facts["doubts"]))
+    facts["doubts"] = (
+        doubts(model, WithFlags())
+        if model.predictor
+        else [without_clusters(state, model, progress)]
+    )
     click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
 
 
@@ -201,7 +205,7 @@ def report(state: Path, output: Path, overwrite: bool) -> None:
             raise ConnectorError(f"{output} exists; choose another output, or give --overwrite")
     if not saved[0].predictor:
         raise StateError(without_clusters(state, *saved))
-    html = page(*saved).encode(errors="replace")
+    html = page(*saved, WithFlags()).encode(errors="replace")
     if str(output) == "-":
         click.echo(html)
     else:

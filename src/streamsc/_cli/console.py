@@ -3,7 +3,6 @@
 import contextlib
 import json
 import logging
-import re
 import signal
 import sys
 import threading
@@ -12,6 +11,7 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
+from streamsc._cli.advice import WithFlags
 from streamsc.errors import DataError
 
 if TYPE_CHECKING:
@@ -20,14 +20,6 @@ if TYPE_CHECKING:
 logger = logging.getLogger("streamsc")
 
 _LISTED_CLUSTERS = 12
-# The arguments that the model's doubts name.
-_FLAGS = {
-    "n_clusters": "--clusters",
-    "n_atoms": "--atoms",
-    "max_points": "--max-points",
-    "use standardize": "use --standardize",
-    "refresh_dictionary=False": "--no-refresh-dictionary",
-}
 
 
 class _Plain(logging.Formatter):
@@ -90,14 +82,11 @@ def supervised(*, graceful: bool = True) -> Iterator[dict[str, Any]]:
         yield {"stop": stop, "on_batch": on_batch}
 
 
-def with_flags(doubt: str) -> str:
-    """A doubt, with flags in place of the Python arguments that it names."""
-    return re.sub("|".join(_FLAGS), lambda found: _FLAGS[found[0]], doubt)
-
-
 def voice_doubts(summary: "Summary") -> None:
-    for doubt in summary.model.doubts if summary.model.levels else ():
-        logger.info("doubt: %s", with_flags(doubt))
+    from streamsc._insight.doubts import doubts
+
+    for doubt in doubts(summary.model._model, WithFlags()) if summary.model.levels else ():
+        logger.info("doubt: %s", doubt)
 
 
 def explain_no_rows(summary: "Summary") -> None:

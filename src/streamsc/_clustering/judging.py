@@ -18,12 +18,17 @@ from streamsc._clustering.pieces import Pieces
 from streamsc._clustering.tree import Tree
 
 # The share of the sizes' entropy that does not count, or a large cluster would always be halved.
-_BALANCE = 0.3
+_BALANCE = 0.2
 # A cut of no edges at all is worth this many nats, and one of this share of them half as much.
 _CLEAN, _SLIGHT = 0.3, 0.005
-# More clusters must explain e times as much for each 1 / 3.3 nats of uncertainty that they add.
-_UNCERTAINTY, _FAINT = 2.0, 0.02
-_TIGHT, _MODULARITY = 3.0, 0.6
+# Clusters with a silhouette of one gain this many nats, which outweighs uneven sizes. It goes as
+# the fourth power, since a middling silhouette also comes from setting a few rows apart.
+_TIGHT = 3.0
+# A count is worth the logarithm of its silhouette, less so many times its uncertainty. Its
+# modularity counts too, or two broad groups would beat the topics within them.
+_UNCERTAINTY, _MODULARITY = 2.0, 0.6
+# Silhouettes below this say nothing.
+_FAINT = 0.02
 # Ids are worth keeping: a count stays unless another has this much more merit.
 HYSTERESIS = 0.15
 # The distortion at which subspaces are judged, as a share of the rows' spread. Rows count as
@@ -41,9 +46,14 @@ def merit(labels: Array, graphs: Sequence[Graph]) -> float:
     return float(np.mean(information - _BALANCE * entropy + _CLEAN * _SLIGHT / (cut + _SLIGHT)))
 
 
-def tightness(labels: Array, pieces: Pieces) -> float:
-    """A bonus for clusters far tighter than the gaps between them, in nats."""
-    return _TIGHT * max(silhouette(labels, pieces), 0) ** 4
+def tightness(partitions: Sequence[Array], pieces: Pieces, leak: float) -> Array:
+    """A bonus in nats for clusters that are far tighter than the gaps between them.
+
+    Cutting across long clusters gives tight ones too. So it fades if the graph has a clean cut of
+    its own, that is if the `leak` of the partition with the most merit is slight.
+    """
+    silhouettes = np.maximum([silhouette(labels, pieces) for labels in partitions], 0)
+    return _TIGHT * silhouettes**4 * leak / (leak + _SLIGHT)
 
 
 def scores(partitions: Sequence[Array], merits: Array, coordinates: Array) -> Array:

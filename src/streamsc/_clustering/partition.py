@@ -34,7 +34,7 @@ _SAME_POINT = 1 - 1e-5
 # So the plain spectral cut has this share added to its merit, and the last partition this share.
 _SPECTRAL_LEAD, _LAST_LEAD = 0.012, 0.004
 # Clusters that lose less than this share of their edges are plainly apart.
-_CLEAN = 0.03
+_CLEAN = 0.05
 # Fewer points than this that lie far from the rest may be strays.
 _FEWEST_APART = 5
 
@@ -146,20 +146,21 @@ class Graphs:
         found, leads = zip(*chain(*spread(offers, self.graphs)), strict=True)
         partitions = [each.labels for each in found]
         values = np.add(leads, 1) * [merit(labels, self.graphs) for labels in partitions]
-        values += [tightness(labels, linkage.pieces) for labels in partitions]
+        leaks = np.array([leak(labels, self.graphs[0]) for labels in partitions])
+        values += tightness(partitions, linkage.pieces, leaks[values.argmax()])
         values = scores(partitions, values, self.coordinates)
-        best = found[self._unless_halved(partitions, values, rng)]
+        best = found[self._unless_halved(partitions, values, leaks, rng)]
         return best._replace(plain=linkage.plain_partitions())
 
     def _unless_halved(
-        self, partitions: list[Array], values: Array, rng: np.random.Generator
+        self, partitions: list[Array], values: Array, leaks: Array, rng: np.random.Generator
     ) -> int:
         """The best, unless it halves a subspace and another partition is clean and halves none.
 
         Halving a huge cluster can have more merit than keeping a small one apart.
         """
         graph, best = self.graphs[0], int(values.argmax())
-        leaks = np.where(values > -np.inf, [leak(labels, graph) for labels in partitions], 1)
+        leaks = np.where(values > -np.inf, leaks, 1)
         cleanest = int(leaks.argmin())
         if leaks[cleanest] > min(_CLEAN, leaks[best] / 2) or not halves(
             graph, partitions[best], rng

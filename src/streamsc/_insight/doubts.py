@@ -1,45 +1,81 @@
 """What looks doubtful about a model, in plain words, and what to try."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
 
+import numpy as np
+
+from streamsc._labelling.clusters import Clusters
 from streamsc._online.current import Current
 from streamsc._online.model import Model
 from streamsc._online.sketching import usual_atoms
 
-# The clusters are plain if the next eigenvalue is this much larger, or if they cut this little.
-_CLEAR_GAP, _CLEAN_CUT = 1.15, 0.02
+# A level is a rival if its count differs by this factor, and its merit is within so much.
+_FAR, _RIVAL = 1.45, 0.11
+# Clusters blend if they lose this share of their edges and no eigenvalue stands out by this factor.
+_BLURRED, _CLEAR_GAP = 0.06, 1.15
+# They are plainly apart if they lose less than this, and the next eigenvalue is more than this.
+_CLEAN, _WHOLE = 0.002, 0.005
 _TOO_MUCH_OUTSIDE = 0.15
 _GIANT = 0.8
 _FEW_ROWS_EACH = 8
 
 
-def doubts(model: Model) -> list[str]:
+class Wording(Protocol):
+    """How to follow advice, on one front."""
+
+    def level(self, level: int) -> str: ...
+
+    def restart(self, setting: str, value: int | bool | str) -> str:
+        """A model's settings are fixed, so another value takes a new one."""
+
+    def probabilities(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class InPython:
+    def level(self, level: int) -> str:
+        return f"predict with level={level}"
+
+    def restart(self, setting: str, value: int | bool | str) -> str:
+        return f"make a new model with {setting}={value}"
+
+    def probabilities(self) -> str:
+        return "see predict_proba_many"
+
+
+IN_PYTHON = InPython()
+
+
+def doubts(model: Model, how: Wording = IN_PYTHON) -> list[str]:
     with model.lock:
         if current := model.current:
-            return [*_of_the_clusters(model, current), *_of_the_rows(model, current)]
+            return [*_of_the_clusters(model, current, how), *_of_the_rows(model, current, how)]
         return [f"There are no clusters yet, after {model.n_seen:,} rows: the model is warming up."]
 
 
-def _of_the_clusters(model: Model, current: Current) -> Iterator[str]:
+def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[str]:
     clusters, told = current.predictor.clusters, model.settings.n_clusters
-    shares, values = current.sample.shares(), clusters.eigenvalues
-    count, others = len(shares), [n for n in clusters.levels.counts if n != len(shares)]
-    levels = f" The other levels have {', '.join(map(str, others))} clusters." * bool(others)
-    gapless = 1 < count < len(values) and values[count] < _CLEAR_GAP * values[count - 1]
-    if gapless and clusters.leak > _CLEAN_CUT:
-        cause = "The clusters blend into each other, or there is another number of them."
-        advice = (
-            "Trust the rows with a high probability." if told else "Give n_clusters if you know it."
-        )
+    shares, levels = current.sample.shares(), clusters.levels
+    count, give = len(shares), f"If you know the number, {how.restart('n_clusters', 'N')}."
+    if (rival := _rival(clusters)) is not None:
+        others = levels.counts[rival]
         yield (
-            f"There is no clear gap after {count} eigenvalues, and {clusters.leak:.0%} of the "
-            f"links between neighbours cross clusters. {cause} {advice}{levels}"
+            f"The rows fall about as well into {others} clusters as into {count}, so some of these "
+            f"may be {'mixed' if others > count else 'parts of one'}. "
+            f"To compare, {how.level(rival)}.{'' if told else ' ' + give}"
+        )
+    if _blend(clusters):
+        yield (
+            f"These {count} clusters overlap, so the borders between them are rough. "
+            f"To keep only the surer rows, {how.probabilities()}."
         )
     if count > 1 and shares.max() > _GIANT:
+        finer = f", or {how.level(levels.usual + 1)}" * (levels.usual + 1 < len(levels.counts))
         yield (
-            f"One cluster has {shares.max():.0%} of the rows. "
-            "If you did not expect that, look for a "
-            f"flood of one kind of row, or use a finer level.{levels}"
+            f"One cluster has {shares.max():.0%} of the rows. If you did not expect that, look for "
+            f"a flood of one kind of row{finer}."
         )
     if told and count < told:
         yield (
@@ -47,31 +83,47 @@ def _of_the_clusters(model: Model, current: Current) -> Iterator[str]:
             "show no more; others may yet come."
         )
     if count == 1 and not told:
-        yield "Only one cluster was found. If there are more that overlap, give n_clusters."
+        yield f"Only one cluster was found, but there may be several that overlap. {give}"
     if current.sample.points.copies @ current.sample.points.alive < _FEW_ROWS_EACH * count:
-        full = current.sample.points.alive.sum() >= 0.9 * model.settings.max_points
-        yield (
-            f"There are under {_FEW_ROWS_EACH} rows for each cluster, which is little to go on. "
-            f"{'Raise max_points' if full else 'Feed more rows'}, or use a coarser level."
-        )
+        most = model.settings.max_points
+        full = current.sample.size >= 0.9 * most
+        more = how.restart("max_points", max(2 * most, 30 * count)) if full else "feed more rows"
+        yield f"Under {_FEW_ROWS_EACH} rows for each cluster is little to go on: {more}."
 
 
-def _of_the_rows(model: Model, current: Current) -> Iterator[str]:
+def _rival(clusters: Clusters) -> int | None:
+    """The best level with quite another number of clusters, if it is nearly as good as theirs."""
+    levels, count, values = clusters.levels, len(clusters), clusters.eigenvalues
+    apart = clusters.leak < _CLEAN and (count >= len(values) or values[count] > _WHOLE)
+    if count == 1 or apart or not len(levels.merits):
+        return None
+    far = np.abs(np.log(np.divide(levels.counts, count))) > np.log(_FAR)
+    leads = np.where(far, levels.merits - levels.merits[levels.usual], -np.inf)
+    return int(leads.argmax()) if leads.max() > -_RIVAL else None
+
+
+def _blend(clusters: Clusters) -> bool:
+    count, values = len(clusters), clusters.eigenvalues
+    gapless = 1 < count < len(values) and values[count] < _CLEAR_GAP * values[count - 1]
+    return bool(gapless and clusters.leak > _BLURRED)
+
+
+def _of_the_rows(model: Model, current: Current, how: Wording) -> Iterator[str]:
     settings, predictor = model.settings, current.predictor
     outside, usual = predictor.clusters.mixture.usual_outside, usual_atoms(settings)
     # What the usual dictionary leaves out is mostly noise, and more atoms do not help.
     if outside > _TOO_MUCH_OUTSIDE and (settings.n_atoms or usual) < usual:
         yield (
             f"The dictionary leaves out {outside:.0%} of a typical row. Unless that is noise, it "
-            "is too small: raise n_atoms, or leave it out."
+            f"is too small: {how.restart('n_atoms', usual)}."
         )
     if (lopsided := predictor.preparation.lopsided) is not None:
         yield (
             f"Feature {model.features.names[lopsided]!r} spreads over 100 times more than "
-            "most. If the columns are in different units, use standardize."
+            f"most. If the columns are in different units, {how.restart('standardize', True)}."
         )
     if model.settled and current.detector.drifted and not settings.refresh_dictionary:
         yield (
-            "The stream has left the span of the dictionary, so new kinds of row are seen only "
-            "in part. Start again without refresh_dictionary=False."
+            "The stream has changed so much that new kinds of row are seen only in part. To "
+            f"follow such changes, {how.restart('refresh_dictionary', True)}."
         )

@@ -60,9 +60,9 @@ def fit_mixture(rows: Embedded, labels: Array) -> tuple[Mixture, Array]:
     depth = int(np.flatnonzero(shrinkage.any(axis=0)).max(initial=0)) + 1
     directions = (axes * np.sqrt(shrinkage)[:, :, None])[:, :depth].transpose(2, 0, 1)
     precision = np.float64 if noises.min() * rank < _NEEDS_DOUBLE else np.float32
-    usual = (max(_middle(each), _RESOLUTION) for each in (inside * volumes[owners], outside))
+    cost, left = (max(_middle(each), _RESOLUTION) for each in (inside * volumes[owners], outside))
     directions = np.ascontiguousarray(directions, precision)
-    return Mixture(directions, volumes.astype(precision), typical, *usual), residuals
+    return Mixture(directions, volumes.astype(precision), typical, cost, left), residuals
 
 
 def _leading_axes(blocks: list[Array]) -> tuple[Array, Array, Array]:

@@ -1,7 +1,7 @@
 """Nested partitions around the clusters: coarser ones join clusters, and finer ones part them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
@@ -27,6 +27,7 @@ class Levels:
     prototypes: Array  # (leaves, n_atoms), unit codes
     parents: Array  # (levels, leaves): each leaf's position at each level, from coarse to fine
     usual: int  # the level that is the clusters themselves
+    merits: Array = field(default_factory=lambda: np.empty(0))  # of the levels' counts, if known
 
     @classmethod
     def single(cls, n_clusters: int) -> Self:
@@ -43,9 +44,10 @@ class Levels:
         within, *others = (majorities(leaves.labels, each) for each in (labels, *plain))
         tree = Tree.grow(leaves, [within, *others])
         required = [len(np.unique(each)) for each in (within, *others)]
-        counts = _chosen(required, _ranked(count_merits(tree)[1:], before))
-        parents = [within if n == counts[0] else tree.owners(n) for n in sorted(counts)]
-        return cls(unit(leaves.means), np.array(parents), sorted(counts).index(counts[0]))
+        merits = count_merits(tree)
+        counts, usual = sorted(_chosen(required, _ranked(merits[1:].copy(), before))), required[0]
+        parents = np.array([within if n == usual else tree.owners(n) for n in counts])
+        return cls(unit(leaves.means), parents, counts.index(usual), merits[np.array(counts) - 1])
 
     @property
     def counts(self) -> list[int]:

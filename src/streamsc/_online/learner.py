@@ -134,7 +134,7 @@ class Learner:
         """Skip the warm-up, given a fit of all the rows so far."""
         now = fitted.now
         self.current, self.held = Current.of(fitted, None, self.history, self.setup, now), None
-        self.block, self.schedule = Block(now, now, now + 1), Schedule(tuned_at=now)
+        self.block, self.schedule = Block(now, now, now + 1), Schedule(now, now)
         self.schedule.plan(self.settings, now)
         self._open_block()
 
@@ -214,6 +214,8 @@ class Learner:
             current.retain_recent(self.setup, now)
             if current.detector.drifted and self._may_sketch:
                 self._sketch(self._tuner(current), short_delay(points))
+            elif schedule.has_doubled(now) and self.settings.refresh_dictionary and not self.held:
+                self._sketch(partial(tune_like, current.predictor.encoder), short_delay(points))
             else:
                 self._recluster(current, short_delay(points))
         elif now >= schedule.due:
@@ -290,6 +292,7 @@ class Learner:
             task = partial(fit, given, tuner, current.predictor.clusters)
         self.pending = Background.start(partial(task, self.setup, now), now, now + delay)
         self.schedule.plan(self.settings, now)
+        self.schedule.sketched_at = now
         if tuner in (tune, tune_fully):
             self.schedule.tuned_at = now
 

@@ -41,6 +41,7 @@ _BLOCK_SHARE, _BLOCK = 0.05, 500
 @dataclass
 class Schedule:
     tuned_at: int = 0
+    sketched_at: int = 0
     origin: int = 0  # from when the waits grow
     last: int = 0  # when the last recluster started
     due: int = 0
@@ -78,6 +79,13 @@ class Schedule:
     def block(self, now: int, stride: int) -> int:
         """The length of a block that starts now, while nothing is suspected."""
         return min(max(int(_BLOCK_SHARE * (now - self.origin)) // STEP, 1) * STEP, _BLOCK * stride)
+
+    def has_doubled(self, now: int) -> bool:
+        """Whether half of the rows came after the dictionary was sketched.
+
+        If the stream has moved, the codes may then damp the very directions that new kinds lie in.
+        """
+        return now >= 2 * self.sketched_at
 
     def retunes(self, now: int, settings: Settings, held: Held | None) -> bool:
         """Whether the rows have outgrown the last tuning."""

@@ -12,6 +12,7 @@ from streamsc._clustering.graph import Graph, GraphRecipe
 from streamsc._clustering.judging import leak, merit, scores
 from streamsc._clustering.partition import Graphs, graph_recipes
 from streamsc._clustering.pieces import Pieces
+from streamsc._clustering.spectral import Spectrum
 from streamsc._clustering.tree import Tree
 from streamsc._coding.embedding import Embedded
 from streamsc._coding.encoder import Encoder
@@ -28,9 +29,9 @@ _PER_DIMENSION = 0.1
 # Trials within this many nats are as good.
 _TIE = 0.01
 # Linear subspaces take a and -a for one point, and a space that is folded is harder to cut.
-# So an affine trial loses this many nats, times the share of the neighbours that the fold brings,
-# times the share of the edges that it cuts.
-_FOLD_PENALTY = 3.0
+# So an affine trial loses this many nats times the share of the neighbours that the fold brings;
+# half as much if it cuts only this share of the edges, and nothing if it cuts none.
+_FOLD_PENALTY, _SLIGHT_CUT = 0.5, 0.02
 # Clusters are apart if the one at an edge's end leaves no more than so many nats of doubt.
 _APART = 0.03
 
@@ -56,16 +57,20 @@ def size(n_clusters: int | None) -> int:
 
 
 def quick(settings: Settings, trial: Trial) -> Outcome:
-    """One graph, and the tree of its pieces."""
+    """One graph, and the tree of its pieces; or their spectral cut, into a number that is given."""
     points = len(trial.copies)
     count = min(settings.n_clusters or points, max(points // _POINTS_EACH, 2))
     recipes = graph_recipes(points, count, settings.n_neighbors, settings.graph_weights)
     graphs = _graphs(trial, recipes[:1])
     pieces = Pieces.gather(graphs[0], count)
     components, tree = pieces.components(), Tree.grow(pieces)
-    owners = components if components.max() + 1 == count else tree.owners(count)
+    cuts = [pieces.spread(components if components.max() + 1 == count else tree.owners(count))]
+    if settings.n_clusters:
+        cuts.append(Spectrum.of(pieces).refined(pieces, count))
     parts = max(components.max() + 1, int(np.count_nonzero(tree.linkedness()[0] < _APART)))
-    return Outcome(pieces.spread(owners), graphs, parts)
+    return Outcome(
+        max(cuts, key=lambda labels: (labels.max(), merit(labels, graphs))), graphs, parts
+    )
 
 
 def thorough(settings: Settings, trial: Trial) -> Outcome:
@@ -108,7 +113,7 @@ def _by_merit(trials: list[Trial], outcomes: list[Outcome]) -> int:
     if affine.any() and not affine.all():
         leaks = np.array([leak(each.labels, each.graphs[0]) for each in outcomes])
         folded = _folded(outcomes[affine.argmax() - 1].graphs[0])
-        penalties += affine * _FOLD_PENALTY * folded * leaks
+        penalties += affine * _FOLD_PENALTY * folded * leaks / (leaks + _SLIGHT_CUT)
     merits = [merit(each.labels, each.graphs) for each in outcomes] - penalties
     # Affine subspaces include the linear ones, so their coordinates, the last, can judge both.
     values = scores([each.labels for each in outcomes], merits, trials[-1].points.coordinates)

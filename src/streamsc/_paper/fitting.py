@@ -49,7 +49,7 @@ def fit_paper(
     lifted, lengths, _ = geometry.lift(working)
     sketch = SKETCHES[settings.sketch]
     dictionary = plain_dictionary(lifted, sketch, n_atoms, rng)
-    coder, factorise, _ = settings.base_coder._options(dictionary, [0])[0]
+    coder, factorise = settings.base_coder._options(dictionary, [0])[0]
     if coder != settings.base_coder:
         raise ParameterError("method='paper' tunes nothing: give a coder such as LSR(lam=100)")
     embedded = embed(lifted, lengths, dictionary)

@@ -13,6 +13,7 @@ from streamsc._daemon.state import Progress
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
 from streamsc._insight import text
+from streamsc._insight.doubts import IN_PYTHON, Wording, doubts
 from streamsc._insight.exemplars import Portrait, portraits
 from streamsc._online.model import Model
 from streamsc._report.explorer import explorer
@@ -50,14 +51,15 @@ def is_report(path: Path) -> bool:
         return file.read(len(_SIGNATURE)) == _SIGNATURE
 
 
-def page(inner: Model, progress: Progress | None) -> str:
+def page(inner: Model, progress: Progress | None, how: Wording = IN_PYTHON) -> str:
     model, facts = StreamSC._around(inner), state_overview(inner, progress)
     kept = RetainedIds(progress.retained_ids if progress else None)
     ids, timelines = kept.by_row(), _TIMELINES if len(inner.history.periods) > 1 else ()
     figures = "".join(_figure(plot, model) for plot in (*_PLOTS, *timelines))
-    doubts = text.html_list(facts["doubts"]) if facts["doubts"] else "<p>Nothing stands out.</p>"
+    said = doubts(inner, how)
+    listed = text.html_list(said) if said else "<p>Nothing stands out.</p>"
     return f"""{_HEAD}<h1>streamsc report</h1><p>{escape(text.headline(facts))}.</p>
-<h2>What looks doubtful</h2><div id="doubts">{doubts}</div>
+<h2>What looks doubtful</h2><div id="doubts">{listed}</div>
 <h2>Map</h2><p class="note">Some of the retained rows, by t-SNE of their codes. Point at a row to
 read it, drag to zoom, and double-click a cluster in the legend to see it alone.</p>
 {explorer(inner, ids, kept.texts(), facts)}

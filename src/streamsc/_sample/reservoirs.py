@@ -15,8 +15,9 @@ from streamsc._sample.index import Index, insertion_order
 from streamsc._sample.neighbors import NeighborLists
 from streamsc._sample.points import Points
 
-# The part of the room that is shared equally.
-_EQUAL_SHARE = 0.25
+# The part of the room that is shared equally. Up to twice that is, to give each cluster so many
+# points: with fewer, they would find their neighbours in other clusters.
+_EQUAL_SHARE, _POINTS_EACH = 0.25, 32
 # Rows that fit no cluster may always have this share of the room: they are how a new cluster is
 # found. Their count is capped at a few times that, so that they keep coming in for ever.
 _NOVEL_SHARE = 0.05
@@ -200,8 +201,11 @@ class Sample:
         novel = min(wants[-1], max(_NOVEL_SHARE * self.capacity, self.capacity - wants[:-1].sum()))
         room, wants = self.capacity - int(novel), wants[:-1]
         rising = np.sort(wants)
+        part = int(
+            min(max(_POINTS_EACH * len(wants), _EQUAL_SHARE * room), 2 * _EQUAL_SHARE * room)
+        )
         # If the clusters from here up share what the smaller ones leave, each gets this much.
-        shared = max(int(_EQUAL_SHARE * room), min(len(wants), room)) - np.cumsum(rising) + rising
+        shared = max(part, min(len(wants), room)) - np.cumsum(rising) + rising
         equal = np.minimum(wants, (shared // np.arange(len(wants), 0, -1)).max())
         rest = wants - equal
         rate = min((room - equal.sum()) / max(rest.sum(), 1), 1.0)

@@ -24,7 +24,7 @@ def find(name: str) -> Any:
 
 
 def labeller(pickled: Any) -> Labeller:
-    return schema.FROZEN.load(version2.without_landmarks(version1.frozen(pickled.tree)))
+    return schema.FROZEN.load(version2.with_new_fields(version1.frozen(pickled.tree)))
 
 
 def _model(saved: bytes) -> bytes:

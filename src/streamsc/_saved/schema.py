@@ -113,13 +113,14 @@ DENSITIES = Record(
     typical_outside="usual_outside",
     landmarks=("landmarks", LANDMARKS),
 )
+LEVELS = Record(Levels, prototypes="prototypes", parents="parents", usual="usual", merits="merits")
 CLUSTERS = Record(
     _clusters,
     densities=("mixture", DENSITIES),
     outlier_limit="limit",
     unfit="unfit",
     subspaces=("outlines", ListOf(Record(Outline, axes="axes", mean="mean", unexplained="fit"))),
-    levels=("levels", Record(Levels, prototypes="prototypes", parents="parents", usual="usual")),
+    levels=("levels", LEVELS),
     eigenvalues="eigenvalues",
     cut="leak",
     sharpness="sharpness",
@@ -188,7 +189,9 @@ CHANGE = Record(
     recent=("recent", ListOf(ARRIVALS)),
     drifted="drifted",
 )
-SCHEDULE = Record(Schedule, tuned="tuned_at", origin="origin", last="last", due="due")
+SCHEDULE = Record(
+    Schedule, tuned="tuned_at", sketched="sketched_at", origin="origin", last="last", due="due"
+)
 BLOCK = Record(
     Block, start="start", end="end", limit="limit", stride="stride", rows="parts", weights="weights"
 )

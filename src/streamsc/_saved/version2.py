@@ -13,18 +13,19 @@ Tree = dict[str, Any]
 
 def migrate(old: Tree) -> Tree:
     """The tree that version 3 has for the same contents."""
-    old = without_landmarks(old)
+    old = with_new_fields(old)
     return old | {name: old[name] and _model(old[name]) for name in ("model", "resume")}
 
 
-def without_landmarks(node: Any) -> Any:
-    """Clusters label rows as they did, by their subspaces alone, until the next recluster."""
+def with_new_fields(node: Any) -> Any:
+    """Any clusters in the tree get no landmarks, so they label rows as they did, and no merits."""
     if isinstance(node, list):
-        return list(map(without_landmarks, node))
+        return list(map(with_new_fields, node))
     if not isinstance(node, dict):
         return node
-    added = {"landmarks": None} if "typical_misfits" in node else {}
-    return {key: without_landmarks(value) for key, value in node.items()} | added
+    added: Tree = {"landmarks": None} if "typical_misfits" in node else {}
+    added |= {"merits": np.empty(0)} if "prototypes" in node else {}
+    return {key: with_new_fields(value) for key, value in node.items()} | added
 
 
 def _model(old: Tree) -> Tree:
@@ -32,12 +33,13 @@ def _model(old: Tree) -> Tree:
     held = state.get("held") and state["held"] | {"earlier": state.get("earlier", [])}
     now = held["start"] + held["count"] if held else state["block"]["end"]
     block = state.get("block") or {"start": now, "end": now, "stride": 1, "rows": [], "weights": []}
+    schedule = state.get("schedule") or dict.fromkeys(("tuned", "origin", "last", "due"), 0)
     new = {
         "settings": state["settings"],
         "history": state["history"],
         "held": held,
         "current": None,
-        "schedule": state.get("schedule") or dict.fromkeys(("tuned", "origin", "last", "due"), 0),
+        "schedule": schedule | {"sketched": schedule["tuned"]},
         # The block ends with the next row, and the one after it is planned afresh.
         "block": block | {"limit": now + 1},
         "pending": None,

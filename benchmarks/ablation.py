@@ -47,10 +47,11 @@ def untold(folder: Path) -> float:
     )
 
 
-def insects(folder: Path) -> float:
-    """A stream, labelled on arrival."""
-    X, y = streams.load(folder, "insects")
-    return np.mean([streams.accuracy(StreamSC(6, seed=seed), X, y) for seed in SEEDS])
+def on_arrival(folder: Path, *names: str) -> float:
+    problems = product([streams.load(folder, name) for name in names], SEEDS)
+    return np.mean(
+        [streams.accuracy(StreamSC(len(set(y)), seed=seed), X, y) for (X, y), seed in problems]
+    )
 
 
 def rare(folder: Path) -> float:
@@ -66,14 +67,16 @@ def rare(folder: Path) -> float:
     return np.mean(found)
 
 
-def blobs(folder: Path) -> float:
-    """The share of trials in which one, two or three blobs in 60 to 200 rows are counted right."""
+def plain(folder: Path) -> float:
+    """The share of trials in which a few blobs or subspaces, even or not, are counted right."""
     right = []
-    for features, count, rows, seed in product((2, 5, 20), (1, 2, 3), (60, 100, 200), range(4)):
-        rng = np.random.default_rng(seed)
-        centres = 10 * rng.normal(size=(count, features))
-        X = centres[np.arange(rows) % count] + rng.normal(size=(rows, features))
-        right.append(len(learned(X, None).subspaces) == count)
+    shapes = ([100], [40, 40], [600, 30], [250, 250], [300, 100, 30], [60] * 8)
+    for features, sizes, seed in product((20, 200, 700), shapes, range(3)):
+        world, y = World(len(sizes), 3, features, 0.1 / features**0.5, seed), np.arange(len(sizes))
+        centres = world.rng.normal(size=(len(sizes), features))[np.repeat(y, sizes)]
+        flat = np.vstack([world.draw(size, [each])[0] for each, size in enumerate(sizes)])
+        for X in (centres + 0.6 * world.rng.normal(size=centres.shape), flat):
+            right.append(len(learned(world.rng.permutation(X), None).subspaces) == len(sizes))
     return np.mean(right)
 
 
@@ -82,27 +85,33 @@ MEASURES: dict[str, Callable[[Path], float]] = {
     "Sets, told nothing": untold,
     "Hopkins": lambda folder: told(common.hopkins(folder, 3, 0)),
     "COIL-100": lambda folder: told(common.load(folder, "coil100", seed) for seed in SEEDS),
-    "insects": insects,
+    "Yale B": lambda folder: told(common.load(folder, "yaleb", seed) for seed in SEEDS),
+    "insects": lambda folder: on_arrival(folder, "insects"),
+    "Logs": lambda folder: on_arrival(folder, "log_hdfs_in_order", "log_openstack_in_order"),
     "Rare": rare,
-    "Blobs": blobs,
+    "Plain": plain,
 }
-TOLD, UNTOLD, HOPKINS, COIL, STREAM, RARE, BLOBS = MEASURES
+TOLD, UNTOLD, HOPKINS, COIL, FACES, STREAM, LOGS, RARE, PLAIN = MEASURES
 # For each rule: the constant and the value that switch it off, and the measures that it bears on.
 RULES: dict[str, tuple[str, Any, list[str]]] = {
     "Nothing": ("_clustering.judging.__doc__", "", list(MEASURES)),
     "The discount on equal sizes": ("_clustering.judging._BALANCE", 0, [TOLD, RARE]),
-    "The bonus for a clean cut": ("_clustering.judging._CLEAN", 0, [TOLD, RARE]),
+    "The bonus for a clean cut": ("_clustering.judging._CLEAN", 0, [COIL, RARE]),
     "Coding length on exact rows": ("_clustering.judging._DISTORTION", 0, [HOPKINS]),
-    "The handicap on few directions": ("_online.trials._FLATTERY", 0, [TOLD, STREAM]),
-    "Finer cuts, merged": ("_clustering.partition._MOST_EXTRA", 0, [TOLD, HOPKINS, COIL]),
-    "The regression graph": ("_clustering.partition._SMALL_CLUSTER", 0, [TOLD, HOPKINS, COIL]),
-    "Polishing": ("_clustering.graph._POLISHES", 0, [TOLD]),
+    "The bonus for tight clusters": ("_clustering.judging._TIGHT", 0, [TOLD, LOGS]),
+    "The lead of the spectral cut": ("_clustering.partition._SPECTRAL_LEAD", 0, [FACES]),
+    "The credit for more directions": ("_online.trials._PER_DIMENSION", 0, [TOLD, STREAM]),
+    "The penalty on affine trials": ("_online.trials._FOLD_PENALTY", 0, [PLAIN]),
+    "The regression graph": ("_clustering.partition._SMALL_CLUSTER", 0, [HOPKINS, COIL]),
+    "Clumps as pieces": ("_clustering.graph._JUMP", math.inf, [LOGS]),
+    "Modularity in the count": ("_clustering.judging._MODULARITY", 0, [UNTOLD]),
+    "Plainly separate groups": ("_clustering.linkage._PLAIN_GAP", math.inf, [PLAIN]),
     "A clear gap in the spectrum": (
         "_clustering.counting._CLEAR_GAP",
         math.inf,
-        [UNTOLD, RARE],
+        [RARE, PLAIN],
     ),
-    "Joining halves": ("_clustering.counting._ONE_SUBSPACE", -math.inf, [UNTOLD, BLOBS]),
+    "Joining halves": ("_clustering.counting._ONE_SUBSPACE", -math.inf, [PLAIN]),
 }
 
 

@@ -43,7 +43,8 @@ def test_the_level_that_a_doubt_names_has_the_real_clusters():
 @pytest.mark.parametrize("told", [True, False])
 def test_plain_clusters_raise_no_doubt(count, told):
     assert (
-        doubts(fitted(planted(100 * count, count=count, features=60)[0], count if told else None)) == ""
+        doubts(fitted(planted(100 * count, count=count, features=60)[0], count if told else None))
+        == ""
     )
 
 

@@ -15,6 +15,8 @@ from streamsc._sample.neighbors import Neighbors
 _SWEEPS = 3
 # A repeated point counts as at most this share of all the points, or as this many if that is more.
 _HEAVIEST_SHARE, _HEAVIEST = 0.1, 50
+# A clump is at least so many points whose other neighbours are this many times as far, squared.
+_CLUMP, _JUMP = 5, 4.0
 
 
 @dataclass(frozen=True)
@@ -85,6 +87,7 @@ class Graph:
     masses: Array  # how many ordinary points each counts as
     reach: float  # the usual squared distance to a point's farthest neighbour
     recipe: "GraphRecipe"
+    clumps: Array  # for each point in one, the clump's first point; -1 for the others
 
     @cached_property
     def weighted_codes(self) -> Array:
@@ -104,7 +107,7 @@ class GraphRecipe:
         The copies of a point that is repeated more than most, and than those around it, are its
         own neighbours: a loop.
         """
-        neighbors = neighbors.nearest(self.n_neighbors)
+        clumps, neighbors = _clumps(neighbors), neighbors.nearest(self.n_neighbors)
         named, given = neighbors.indices, WEIGHTS[self.weights](neighbors, codes)
         masses = _masses(named, np.ones(len(named)) if copies is None else copies)
         if masses.max() > 1:
@@ -115,7 +118,20 @@ class GraphRecipe:
         )
         farthest = neighbors.distances[:, -1]
         reach = np.partition(farthest, len(farthest) // 2)[len(farthest) // 2]
-        return Graph(Edges(*edges), codes, masses, max(float(reach), RESOLUTION), self)
+        return Graph(Edges(*edges), codes, masses, max(float(reach), RESOLUTION), self, clumps)
+
+
+def _clumps(neighbors: Neighbors) -> Array:
+    """Groups too small to fill their own lists, whose last neighbours are therefore far away."""
+    found, distances = np.full(len(neighbors.indices), -1), neighbors.distances[:, _CLUMP - 2 :]
+    if not distances.shape[1]:
+        return found
+    some = np.flatnonzero(distances[:, -1] > _JUMP * (distances[:, 0] + RESOLUTION))
+    jumps = distances[some, 1:] > _JUMP * (distances[some, :-1] + RESOLUTION)
+    if len(some := some[(clumped := jumps.any(axis=1))]):
+        lowest = np.minimum.accumulate(neighbors.indices[some], axis=1)[:, _CLUMP - 2 :]
+        found[some] = np.minimum(lowest[np.arange(len(some)), jumps[clumped].argmax(axis=1)], some)
+    return found
 
 
 def _masses(named: Array, copies: Array) -> Array:

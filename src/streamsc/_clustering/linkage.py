@@ -19,7 +19,7 @@ from streamsc._clustering.weights import RESOLUTION
 # from each other as the farthest two of one group. No cut through one distribution comes near.
 _PLAIN_GAP = 1.25
 # Only the cuts at so many of the widest gaps between joins are tested for that.
-_TESTED = 2
+_TESTED = 3
 
 
 @dataclass(frozen=True)

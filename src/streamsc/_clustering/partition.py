@@ -119,16 +119,19 @@ class Graphs:
         last = None if previous is None else graph.edges.mended(previous)
         labels, pieces, spectrum = count_clusters(graph, last, rng)
         plain = Linkage.of(pieces.measured_by(self.coordinates)).plain_partitions()
-        for each in plain:
-            if each.max() > labels.max() and np.bincount(each).min() >= _FEWEST_APART:
-                labels = graph.edges.mended(each)
+        if finer := [each for each in _without_specks(plain) if each.max() > labels.max()]:
+            labels = graph.edges.mended(finer[-1])
         return Partition.of(labels, pieces, spectrum)._replace(plain=plain)
 
     def cut(self, count: int, previous: Array | None, rng: np.random.Generator) -> Partition:
-        """The judge's choice among several partitions into `count` clusters."""
+        """`count` clusters that lie plainly apart, or else the judge's choice among several."""
 
         first = Pieces.gather(self.graphs[0], count)
         linkage = Linkage.of(first.measured_by(self.coordinates))
+        plain = linkage.plain_partitions()
+        for labels in _without_specks(plain):
+            if labels.max() + 1 == count:
+                return Partition.of(labels, first, Spectrum.of(first))._replace(plain=plain)
 
         def offers(graph: Graph) -> list[tuple[Partition, float]]:
             pieces = first if graph is self.graphs[0] else Pieces.gather(graph, count)
@@ -150,7 +153,7 @@ class Graphs:
         values += tightness(partitions, linkage.pieces, leaks[values.argmax()])
         values = scores(partitions, values, self.coordinates)
         best = found[self._unless_halved(partitions, values, leaks, rng)]
-        return best._replace(plain=linkage.plain_partitions())
+        return best._replace(plain=plain)
 
     def _unless_halved(
         self, partitions: list[Array], values: Array, leaks: Array, rng: np.random.Generator
@@ -167,6 +170,10 @@ class Graphs:
         ):
             return best
         return best if halves(graph, partitions[cleanest], rng) else cleanest
+
+
+def _without_specks(partitions: list[Array]) -> list[Array]:
+    return [labels for labels in partitions if np.bincount(labels).min() >= _FEWEST_APART]
 
 
 def _carried(graph: Graph, previous: Array, count: int) -> Array:

@@ -30,7 +30,8 @@ class Pieces:
     def gather(cls, graph: Graph, n_clusters: int) -> Self:
         """Pieces enough to make so many clusters of."""
         usual = min(max(len(graph.codes) // _POINTS_EACH, _FEWEST), _MOST)
-        return cls.of(graph, _gathered(graph, max(usual, _PER_CLUSTER * n_clusters), n_clusters))
+        most = max(usual, _PER_CLUSTER * n_clusters)
+        return cls.of(graph, _set_apart(graph.clumps, _gathered(graph, most, n_clusters), most))
 
     @classmethod
     def of(cls, graph: Graph, labels: Array) -> Self:
@@ -87,6 +88,15 @@ def _gathered(graph: Graph, most: int, fewest: int) -> Array:
     directions = unit(_means(graph.codes, labels))
     largest = np.argsort(-edges.degrees, kind="stable")
     return renumber(np.abs(directions @ directions[largest[:most]].T).argmax(axis=1))[labels]
+
+
+def _set_apart(clumps: Array, labels: Array, most: int) -> Array:
+    """Make pieces of the `most` largest clumps, whose edges have tied them to far points."""
+    if clumps.max() < 0:
+        return labels
+    sizes = np.bincount(clumps + 1)[1:]
+    chosen = np.isin(clumps, np.argsort(-sizes, kind="stable")[:most])
+    return renumber(np.where(chosen, labels.max() + 1 + clumps, labels))
 
 
 def _means(rows: Array, labels: Array) -> Array:

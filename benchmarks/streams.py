@@ -17,8 +17,8 @@ from streamsc import StreamSC
 
 STEP, WINDOW, MOST_ROWS = 50, 500, 20_000
 RECORDED = (
-    "dsads_by_subject insects keystroke log_hdfs_in_order log_openstack_in_order "
-    "office_by_domain outdoor"
+    "ami_xvectors dsads_by_subject insects keystroke log_bgl_in_order log_hdfs_in_order "
+    "log_openstack_in_order office_by_domain outdoor"
 )
 STAGED = "banking77_wordllama mvtec_resnet18 pbmc_10x searchsnippets_wordllama"
 STREAMS = {name: f"streams/{name}" for name in RECORDED.split()}

@@ -23,6 +23,15 @@ def test_sums_by_label(count, width, seed):
     np.testing.assert_allclose(groups.aligned_sums(rows, labels, 4), aligned, atol=1e-5)
 
 
+@given(*CASES, st.booleans())
+def test_maxima_of_runs_of_rows(count, width, seed, signed):
+    rng = np.random.default_rng(seed)
+    rows = rng.standard_normal((count, width), "f4")
+    starts = np.unique([0, *rng.integers(count, size=3)])
+    expected = np.maximum.reduceat(rows if signed else abs(rows), starts)
+    np.testing.assert_array_equal(groups.maxima(rows, starts, signed), expected)
+
+
 def some_flows(count, rng):
     flows = rng.random((count, count)) * (rng.random((count, count)) < 0.3) + np.eye(count)
     return (flows + flows.T) / (2 * flows.sum())

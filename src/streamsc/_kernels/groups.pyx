@@ -152,6 +152,23 @@ def weighted_sums(
     return found
 
 
+def maxima(const float[:, ::1] rows, const Py_ssize_t[::1] starts, bint keep_signs):
+    """Each column's largest value, or magnitude, among the rows from each start to the next."""
+    cdef Py_ssize_t group, i, j, count = starts.shape[0]
+    found = np.full((count, rows.shape[1]), -np.inf, np.float32)
+    cdef float[:, ::1] tops = found
+    cdef float* top
+    cdef const float* row
+    cdef float side = 1 if keep_signs else -1
+    with nogil:
+        for group in range(count):
+            for i in range(starts[group], starts[group + 1] if group + 1 < count else rows.shape[0]):
+                top, row = &tops[group, 0], &rows[i, 0]
+                for j in range(rows.shape[1]):
+                    top[j] = max(top[j], max(row[j], side * row[j]))
+    return found
+
+
 def aligned_sums(const float[:, ::1] rows, const Py_ssize_t[::1] labels, Py_ssize_t count):
     """The sum of the rows with each label, each first turned to the side of the sum so far."""
     cdef Py_ssize_t i, j, lane, width = rows.shape[1]

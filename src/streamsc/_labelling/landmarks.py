@@ -11,6 +11,7 @@ import numpy as np
 
 from streamsc._arrays import Array, inner, squared_lengths
 from streamsc._coding.encoder import Encoder
+from streamsc._kernels.groups import maxima
 from streamsc._labelling.levels import Levels
 
 # Nearer than this cosine distance is float32 rounding.
@@ -38,8 +39,7 @@ class Landmarks:
 
     def distances(self, coordinates: Array) -> Array:
         """From each row's unit code to each cluster's nearest landmark, over the root of two."""
-        products = self.directions @ coordinates.T
-        products = products if self.signed else np.abs(products, out=products)
+        products = (self.directions @ coordinates.T).astype(np.float32, copy=False)
         lengths = np.sqrt(squared_lengths(coordinates * self.gains)) + 1e-30
-        cosines = np.maximum.reduceat(products, self.starts) / lengths
+        cosines = maxima(products, self.starts, self.signed) / lengths
         return np.sqrt(np.maximum(1 - cosines, NEAREST)).T

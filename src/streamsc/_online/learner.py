@@ -224,13 +224,15 @@ class Learner:
     def _has_moved(self, current: Current, unlinked: int) -> bool:
         """Each time that a share of the points is new, see whether they are like the rest.
 
-        A small sample links them for that. A large one leaves that to the next recluster.
+        A small sample links them for that. A large one leaves that to the next recluster, and is
+        only asked when the answer could bring a new dictionary.
         """
         sample, settings = current.sample, self.settings
         watches, share = settings.adaptive and not settings.recluster_every, rest(sample.size)
         if sample.size > _LINKED_POINTS:
             due = sample.unlinked // share > unlinked // share
-            return watches and due and newest_stand_apart(sample)
+            worthwhile = watches and due and self.schedule.has_doubled(self.n_seen)
+            return worthwhile and newest_stand_apart(sample)
         if sample.unlinked < share:
             return False
         sample.link()

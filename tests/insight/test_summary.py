@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+from sklearn.datasets import make_blobs
 
 from streamsc import StreamSC
 from streamsc._insight.exemplars import portraits
@@ -21,7 +22,7 @@ def test_good_clusters_raise_no_doubt():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: fitted(planted(dimension=6, features=30)[0], 6), "about as well into"),
+        (lambda: fitted(planted(dimension=6, features=30)[0], 6), "may well fall into"),
         (lambda: fitted(planted(features=30)[0], 3, n_atoms=4), "too small"),
         (lambda: fitted(World().draw(900, shares=[0.9, 0.05, 0.05])[0], 3), "One cluster has"),
         (lambda: fitted(planted(5)[0], 10), "only 5 of the 10"),
@@ -32,9 +33,10 @@ def test_what_is_doubtful_is_said(make, words):
     assert words in doubts(make())
 
 
-def test_the_level_that_a_doubt_names_has_the_real_clusters():
-    X, y = planted(900, dimension=6, features=30)
-    model = fitted(X, 7)
+@pytest.mark.parametrize("count", [3, 5, 9])
+def test_the_level_that_a_doubt_names_has_the_real_clusters(count):
+    X, y = make_blobs(900, 20, centers=4, cluster_std=0.3, random_state=2)
+    model = fitted(X, count)
     level = int(re.search(r"level=(\d)", doubts(model))[1])
     assert accuracy(y, model.predict_many(X, level=level)) > 0.98
 

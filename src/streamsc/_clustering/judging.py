@@ -2,9 +2,9 @@
 
 A good partition says much about where a point's neighbours are, and cuts few edges. So its merit is
 the mutual information between the clusters at the two ends of an edge, less a part of what comes
-from equal sizes alone, plus a bonus for an all but clean cut. Where rows lie almost exactly on
-subspaces, as motions do, the length of their code decides instead. On images and embeddings that
-would prefer wrong partitions.
+from equal sizes alone, plus a bonus for an all but clean cut and one for tight clusters. Where rows
+lie almost exactly on subspaces, as motions do, the length of their code decides instead. On images
+and embeddings that would prefer wrong partitions.
 """
 
 from collections.abc import Sequence
@@ -37,7 +37,7 @@ _DISTORTION = 3e-4
 
 
 def merit(labels: Array, graphs: Sequence[Graph]) -> float:
-    """How good a partition is, in nats: the mean over the graphs, as each flatters its own cuts."""
+    """How good a partition is, in nats: the mean over the graphs, as each favours its own cuts."""
     between = np.array([graph.edges.flows(labels) for graph in graphs])
     volumes = between.sum(axis=2)
     entropy = entr(volumes).sum(axis=1)

@@ -30,10 +30,10 @@ _UNTOLD_CLUSTERS = 16  # stands in for a number that is not given
 # A few points that each stand for many rows are the clusters themselves: noise-free lines, say.
 _FEW_POINTS, _MANY_COPIES = 100, 5
 _SAME_POINT = 1 - 1e-5
-# The other partitions are made by raising much the measure that judges them, which flatters them.
+# The other partitions are made by raising much the measure that judges them, and so score too well.
 # So the plain spectral cut has this share added to its merit, and the last partition this share.
 _SPECTRAL_LEAD, _LAST_LEAD = 0.012, 0.004
-# Clusters that lose less than this share of their edges are plainly apart.
+# Clusters that lose less than this share of their edges are cleanly cut.
 _CLEAN = 0.05
 # Fewer points than this that lie far from the rest may be strays.
 _FEWEST_APART = 5

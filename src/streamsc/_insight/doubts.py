@@ -11,7 +11,8 @@ from streamsc._online.current import Current
 from streamsc._online.model import Model
 from streamsc._online.sketching import usual_atoms
 
-# A level is a rival if its count differs by this factor, and its merit is within so much.
+# A level is a rival if its count differs by this factor and its merit is within so much, or if its
+# merit is so much higher.
 _FAR, _RIVAL = 1.45, 0.11
 # Clusters blend if they lose this share of their edges and no eigenvalue stands out by this factor.
 _BLURRED, _CLEAR_GAP = 0.06, 1.15
@@ -62,7 +63,7 @@ def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[s
     if (rival := _rival(clusters)) is not None:
         others = levels.counts[rival]
         yield (
-            f"The rows fall about as well into {others} clusters as into {count}, so some of these "
+            f"The rows may well fall into {others} clusters and not {count}, so some of these "
             f"may be {'mixed' if others > count else 'parts of one'}. "
             f"To compare, {how.level(rival)}.{'' if told else ' ' + give}"
         )
@@ -92,14 +93,15 @@ def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[s
 
 
 def _rival(clusters: Clusters) -> int | None:
-    """The best level with quite another number of clusters, if it is nearly as good as theirs."""
+    """The best other level, if it casts doubt on the number of clusters."""
     levels, count, values = clusters.levels, len(clusters), clusters.eigenvalues
     apart = clusters.leak < _CLEAN and (count >= len(values) or values[count] > _WHOLE)
     if count == 1 or apart or not len(levels.merits):
         return None
     far = np.abs(np.log(np.divide(levels.counts, count))) > np.log(_FAR)
-    leads = np.where(far, levels.merits - levels.merits[levels.usual], -np.inf)
-    return int(leads.argmax()) if leads.max() > -_RIVAL else None
+    leads = levels.merits - levels.merits[levels.usual]
+    rivals = leads > np.where(far, -_RIVAL, _RIVAL)
+    return int(np.where(rivals, leads, -np.inf).argmax()) if rivals.any() else None
 
 
 def _blend(clusters: Clusters) -> bool:

@@ -38,7 +38,10 @@ class Landmarks:
         return cls(inner(levels.prototypes, axes.T), starts, gains, encoder.geometry.affine)
 
     def distances(self, coordinates: Array) -> Array:
-        """From each row's unit code to each cluster's nearest landmark, over the root of two."""
+        """From each row's unit code to each cluster's nearest landmark, over the root of two.
+
+        It takes the coder for a linear one, and so is only roughly right for sparse codes.
+        """
         products = (self.directions @ coordinates.T).astype(np.float32, copy=False)
         lengths = np.sqrt(squared_lengths(coordinates * self.gains)) + 1e-30
         cosines = maxima(products, self.starts, self.signed) / lengths

@@ -14,7 +14,8 @@ from sklearn.preprocessing import normalize
 
 from benchmarks import common
 from streamsc import LRR, LSR, SSC, SketchSC
-from streamsc._estimators import batch, paper
+from streamsc._estimators import batch
+from streamsc._paper.fitting import fit_paper
 
 
 def coders(alpha: float, lrr: float, lsr: float) -> dict[str, Any]:
@@ -85,7 +86,7 @@ def sweep(folder: Path, seeds: int, axes: Any) -> None:
     scales = {"as stored": lambda X: X, "length one": normalize, "times 300": lambda X: 300 * X}
     common.heading("Rows", "Codes", "Laplacian", *HOPKINS)
     for scale, unit_codes, normalise in product(scales, (False, True), (False, True)):
-        variant = partial(paper.fit_paper, unit_codes=unit_codes, normalise=normalise)
+        variant = partial(fit_paper, unit_codes=unit_codes, normalise=normalise)
         with mock.patch.object(batch, "fit_paper", variant):
             values = [
                 [

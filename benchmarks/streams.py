@@ -126,7 +126,9 @@ def main() -> None:
         figures += [accuracy(InBatches(p, X, k), X, y) if affordable else np.nan for p in RIVER]
         table.append([*figures, *told_nothing(X, y)])
         common.row(name, *common.cells(table[-1]))
-    common.row("Mean", *common.cells(np.mean(table, axis=0)))
+    means = np.mean(table, axis=0)
+    means[-1] = np.nanmean([figures[-1] for figures in table])  # one window alone keeps nothing
+    common.row("Mean", *common.cells(means))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from streamsc._arrays import NO_CLUSTER, Array
+from streamsc._arrays import NO_CLUSTER, Array, chunks, inner, majorities, renumber, unit
 from streamsc._clustering.counting import count_clusters, halves
 from streamsc._clustering.graph import Graph, GraphRecipe
 from streamsc._clustering.judging import leak, merit, scores, tightness
@@ -37,6 +37,7 @@ _SPECTRAL_LEAD, _LAST_LEAD = 0.012, 0.004
 _CLEAN = 0.05
 # Fewer points than this that lie far from the rest may be strays.
 _FEWEST_APART = 5
+_POINTS_AT_ONCE = 4096  # bounds the memory, whatever `max_points` is
 
 
 class CodedPoints(NamedTuple):
@@ -118,9 +119,10 @@ class Graphs:
         graph = self.graphs[0]
         last = None if previous is None else graph.edges.mended(previous)
         labels, pieces, spectrum = count_clusters(graph, last, rng)
-        plain = Linkage.of(pieces.measured_by(self.coordinates)).plain_partitions()
+        placed = pieces.measured_by(self.coordinates)
+        plain = Linkage.of(placed).plain_partitions()
         if finer := [each for each in _without_specks(plain) if each.max() > labels.max()]:
-            labels = graph.edges.mended(finer[-1])
+            labels = self._by_nearest_piece(finer[-1], placed)
         return Partition.of(labels, pieces, spectrum)._replace(plain=plain)
 
     def cut(self, count: int, previous: Array | None, rng: np.random.Generator) -> Partition:
@@ -131,7 +133,8 @@ class Graphs:
         plain = linkage.plain_partitions()
         for labels in _without_specks(plain):
             if labels.max() + 1 == count:
-                return Partition.of(labels, first, Spectrum.of(first))._replace(plain=plain)
+                exact = self._by_nearest_piece(labels, linkage.pieces)
+                return Partition.of(exact, first, Spectrum.of(first))._replace(plain=plain)
 
         def offers(graph: Graph) -> list[tuple[Partition, float]]:
             pieces = first if graph is self.graphs[0] else Pieces.gather(graph, count)
@@ -154,6 +157,12 @@ class Graphs:
         values = scores(partitions, values, self.coordinates)
         best = found[self._unless_halved(partitions, values, leaks, rng)]
         return best._replace(plain=plain)
+
+    def _by_nearest_piece(self, labels: Array, placed: Pieces) -> Array:
+        """Labels of whole pieces, mended for any point that the graph put in a far one."""
+        means, parts = unit(placed.means).T, chunks(len(labels), _POINTS_AT_ONCE)
+        nearest = [np.abs(inner(self.coordinates[part], means)).argmax(axis=1) for part in parts]
+        return renumber(majorities(placed.labels, labels)[np.concatenate(nearest)])
 
     def _unless_halved(
         self, partitions: list[Array], values: Array, leaks: Array, rng: np.random.Generator

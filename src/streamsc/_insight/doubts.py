@@ -1,7 +1,6 @@
 """What looks doubtful about a model, in plain words, and what to try."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -34,7 +33,6 @@ class Wording(Protocol):
     def probabilities(self) -> str: ...
 
 
-@dataclass(frozen=True)
 class InPython:
     def level(self, level: int) -> str:
         return f"predict with level={level}"

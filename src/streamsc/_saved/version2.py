@@ -13,7 +13,6 @@ Tree = dict[str, Any]
 
 def migrate(old: Tree) -> Tree:
     """The tree that version 3 has for the same contents."""
-    old = with_new_fields(old)
     return old | {name: old[name] and _model(old[name]) for name in ("model", "resume")}
 
 
@@ -29,7 +28,7 @@ def with_new_fields(node: Any) -> Any:
 
 
 def _model(old: Tree) -> Tree:
-    state = old["state"]
+    state = with_new_fields(old["state"])
     held = state.get("held") and state["held"] | {"earlier": state.get("earlier", [])}
     now = held["start"] + held["count"] if held else state["block"]["end"]
     block = state.get("block") or {"start": now, "end": now, "stride": 1, "rows": [], "weights": []}

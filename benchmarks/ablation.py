@@ -95,8 +95,9 @@ TOLD, UNTOLD, HOPKINS, COIL, FACES, STREAM, LOGS, RARE, PLAIN = MEASURES
 # For each rule: the constant and the value that switch it off, and the measures that it bears on.
 RULES: dict[str, tuple[str, Any, list[str]]] = {
     "Nothing": ("_clustering.judging.__doc__", "", list(MEASURES)),
-    "The discount on equal sizes": ("_clustering.judging._BALANCE", 0, [TOLD, RARE]),
-    "The bonus for a clean cut": ("_clustering.judging._CLEAN", 0, [COIL, RARE]),
+    "The discount on equal sizes": ("_clustering.judging.BALANCE", 0, [TOLD, RARE]),
+    "Judging by the nearest two": ("_clustering.partition._SHARP", 20, [TOLD]),
+    "The cut by modularity": ("_clustering.partition.communities", lambda *_: None, [TOLD]),
     "Coding length on exact rows": ("_clustering.judging._DISTORTION", 0, [HOPKINS]),
     "The bonus for tight clusters": ("_clustering.judging._TIGHT", 0, [TOLD, LOGS]),
     "The lead of the spectral cut": ("_clustering.partition._SPECTRAL_LEAD", 0, [FACES]),

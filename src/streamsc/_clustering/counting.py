@@ -12,6 +12,8 @@ from streamsc._clustering.tree import Tree, merged
 # Smaller pieces are tried until they outnumber the clusters by this factor, while a cluster can
 # still have a few points.
 _MARGIN, _POINTS_EACH = 2, 6
+# Counts within about this much merit are as good, and those within this factor are near.
+_AS_GOOD, _NEAR = 0.08, 1.25
 # Along a chain of points, the longest shape one cluster can have, eigenvalues grow at most
 # fourfold from one to the next. Twice that marks separate clusters, however small, unless both
 # eigenvalues are faint.
@@ -40,7 +42,7 @@ def count_clusters(
     while True:
         pieces = Pieces.gather(graph, expected)
         tree = Tree.grow(pieces)
-        count = int(count_merits(tree).argmax()) + 1
+        count = _best_count(count_merits(tree))
         enough = count * _MARGIN < len(pieces) or count <= _MARGIN * expected
         if enough or count * _POINTS_EACH > len(graph.codes):
             break
@@ -58,6 +60,18 @@ def count_clusters(
                 previous if previous.max() == labels.max() else join_halves(graph, previous, rng)
             )
     return labels, pieces, spectrum
+
+
+def _best_count(merits: Array) -> int:
+    """The best number near the middle of the good ones, on a logarithmic scale.
+
+    Where a wide range is about as good, the very best of it would change with every seed.
+    """
+    counts = np.arange(1, len(merits) + 1)
+    weights = np.cumsum(np.exp((merits - merits.max()) / _AS_GOOD) / counts)
+    middle = counts[np.searchsorted(weights, weights[-1] / 2)]
+    near = np.abs(np.log(counts / middle)) <= np.log(_NEAR)
+    return int(np.where(near, merits, -np.inf).argmax()) + 1
 
 
 def join_halves(graph: Graph, labels: Array, rng: np.random.Generator) -> Array:

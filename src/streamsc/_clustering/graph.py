@@ -60,20 +60,22 @@ class Edges:
 
         The moves raise modularity, so a higher `resolution` gives smaller groups.
         """
-        return self._moved(np.arange(len(self)), resolution, 0)
+        return self.moved(np.arange(len(self)), resolution)
 
     def polished(self, labels: Array) -> Array:
         """Move nodes to the cluster that holds most of their edges, beyond its chance share.
 
         No cluster is emptied. Nodes labelled -1 join one, or else share a cluster of their own.
         """
-        return self._moved(labels.astype(np.intp), 1, 1)
+        return self.moved(labels, 1, least=1)
 
     def mended(self, labels: Array) -> Array:
         """The same by a plain majority of the edges, which does not wear away a huge cluster."""
-        return self._moved(labels.astype(np.intp), 0, 1)
+        return self.moved(labels, 0, least=1)
 
-    def _moved(self, labels: Array, resolution: float, least: int) -> Array:
+    def moved(self, labels: Array, resolution: float, least: int = 0) -> Array:
+        """Local moves that raise modularity, and leave each cluster at `least` so many nodes."""
+        labels = labels.astype(np.intp)
         graph = (self.starts, self.ends, self.weights, self.degrees)
         price = resolution / self.degrees.sum()
         graphs.move(*graph, labels, labels.max() + 1, price, _SWEEPS, least)
@@ -88,6 +90,12 @@ class Graph:
     reach: float  # the usual squared distance to a point's farthest neighbour
     recipe: "GraphRecipe"
     clumps: Array  # for each point in one, the clump's first point; -1 for the others
+
+    def sharpened(self, n_neighbors: int) -> Edges:
+        """With only the edges to each point's nearest few, which come first among its own."""
+        count, points = min(n_neighbors, self.recipe.n_neighbors), len(self.edges)
+        named = self.edges.ends[self.edges.starts[:-1, None] + np.arange(min(count, points - 1))]
+        return _edges(named, np.ones(named.shape), self.masses)
 
     @cached_property
     def weighted_codes(self) -> Array:
@@ -110,15 +118,17 @@ class GraphRecipe:
         clumps, neighbors = _clumps(neighbors), neighbors.nearest(self.n_neighbors)
         named, given = neighbors.indices, WEIGHTS[self.weights](neighbors, codes)
         masses = _masses(named, np.ones(len(named)) if copies is None else copies)
-        if masses.max() > 1:
-            named = np.column_stack([named, np.arange(len(named))])
-            given = np.column_stack([given, (masses - 1) * given.sum() / len(named)])
-        edges = graphs.both_ways(
-            np.ascontiguousarray(named, np.int32), np.ascontiguousarray(given, np.float32)
-        )
-        farthest = neighbors.distances[:, -1]
+        edges, farthest = _edges(named, given, masses), neighbors.distances[:, -1]
         reach = np.partition(farthest, len(farthest) // 2)[len(farthest) // 2]
-        return Graph(Edges(*edges), codes, masses, max(float(reach), RESOLUTION), self, clumps)
+        return Graph(edges, codes, masses, max(float(reach), RESOLUTION), self, clumps)
+
+
+def _edges(named: Array, given: Array, masses: Array) -> Edges:
+    if masses.max() > 1:
+        named = np.column_stack([named, np.arange(len(named))])
+        given = np.column_stack([given, (masses - 1) * given.sum() / len(named)])
+    named, given = np.ascontiguousarray(named, np.int32), np.ascontiguousarray(given, np.float32)
+    return Edges(*graphs.both_ways(named, given))
 
 
 def _clumps(neighbors: Neighbors) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from streamsc._arrays import NO_CLUSTER, Array, chunks, inner, majorities, renumber, unit
+from streamsc._clustering.communities import communities
 from streamsc._clustering.counting import count_clusters, halves
 from streamsc._clustering.graph import Graph, GraphRecipe
 from streamsc._clustering.judging import leak, merit, scores, tightness
@@ -33,6 +34,9 @@ _SAME_POINT = 1 - 1e-5
 # The other partitions are made by raising much the measure that judges them, and so score too well.
 # So the plain spectral cut has this share added to its merit, and the last partition this share.
 _SPECTRAL_LEAD, _LAST_LEAD = 0.012, 0.004
+# Partitions are also judged by the edges to only so many neighbours. Of those, far fewer cross a
+# real gap, and not much fewer a cut through a long cluster.
+_SHARP = 2
 # Clusters that lose less than this share of their edges are cleanly cut.
 _CLEAN = 0.05
 # Fewer points than this that lie far from the rest may be strays.
@@ -147,11 +151,14 @@ class Graphs:
                 found.append((graph.edges.polished(rounded), 0))
                 found.append((pieces.spread(linkage.owners(count)), 0))
                 found.append((spectrum.refined(pieces, count), _SPECTRAL_LEAD))
+                if (moved := communities(pieces, count)) is not None:
+                    found.append((moved, 0))
             return [(Partition.of(labels, pieces, spectrum), lead) for labels, lead in found]
 
         found, leads = zip(*chain(*spread(offers, self.graphs)), strict=True)
         partitions = [each.labels for each in found]
-        values = np.add(leads, 1) * [merit(labels, self.graphs) for labels in partitions]
+        judges = [*(graph.edges for graph in self.graphs), self.graphs[0].sharpened(_SHARP)]
+        values = np.add(leads, 1) * [merit(labels, judges) for labels in partitions]
         leaks = np.array([leak(labels, self.graphs[0]) for labels in partitions])
         values += tightness(partitions, linkage.pieces, leaks[values.argmax()])
         values = scores(partitions, values, self.coordinates)

@@ -69,7 +69,7 @@ def quick(settings: Settings, trial: Trial) -> Outcome:
         cuts.append(Spectrum.of(pieces).refined(pieces, count))
     parts = max(components.max() + 1, int(np.count_nonzero(tree.linkedness()[0] < _APART)))
     return Outcome(
-        max(cuts, key=lambda labels: (labels.max(), merit(labels, graphs))), graphs, parts
+        max(cuts, key=lambda labels: (labels.max(), merit(labels, [graphs[0].edges]))), graphs, parts
     )
 
 
@@ -114,7 +114,7 @@ def _by_merit(trials: list[Trial], outcomes: list[Outcome]) -> int:
         leaks = np.array([leak(each.labels, each.graphs[0]) for each in outcomes])
         folded = _folded(outcomes[affine.argmax() - 1].graphs[0])
         penalties += affine * _FOLD_PENALTY * folded * leaks / (leaks + _SLIGHT_CUT)
-    merits = [merit(each.labels, each.graphs) for each in outcomes] - penalties
+    merits = [merit(each.labels, [g.edges for g in each.graphs]) for each in outcomes] - penalties
     # Affine subspaces include the linear ones, so their coordinates, the last, can judge both.
     values = scores([each.labels for each in outcomes], merits, trials[-1].points.coordinates)
     return int(np.argmax(values >= values.max() - _TIE))

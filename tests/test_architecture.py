@@ -12,6 +12,7 @@ LAYERS = [
     {"_sample"},
     {"_clustering"},
     {"_labelling", "_columns"},
+    {"_describing"},
     {"_online"},
     {"_saved", "_insight", "_formats", "_paper"},
     {"_estimators", "_sources", "_sinks", "text"},

@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from streamsc._coding.coders import LRR, LSR, SSC
     from streamsc._estimators.batch import SketchSC
     from streamsc._estimators.stream import StreamSC, Subspace
-    from streamsc._labelling.identity import Event
+    from streamsc._labelling.events import Event
 
 __version__ = "0.2.0"
 __all__ = ["LRR", "LSR", "SSC", "Event", "SketchSC", "StreamSC", "Subspace"]
@@ -19,7 +19,7 @@ _HOMES = {
     "LRR": "_coding.coders",
     "LSR": "_coding.coders",
     "SSC": "_coding.coders",
-    "Event": "_labelling.identity",
+    "Event": "_labelling.events",
     "SketchSC": "_estimators.batch",
     "StreamSC": "_estimators.stream",
     "Subspace": "_estimators.stream",

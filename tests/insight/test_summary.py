@@ -5,7 +5,7 @@ import pytest
 from sklearn.datasets import make_blobs
 
 from streamsc import StreamSC
-from streamsc._insight.exemplars import portraits
+from streamsc._insight.descriptions import portraits
 from streamsc._insight.summary import overview
 from streamsc._insight.text import as_text
 from tests.support import World, accuracy, arrow, fitted, planted

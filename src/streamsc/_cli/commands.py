@@ -43,6 +43,11 @@ Examples:
 )
 @click.option("--weight", metavar="COL", help="Count each row as this many.")
 @click.option(
+    "--events",
+    metavar="SINK",
+    help="Write each change to the clusters, such as a new kind, to a .jsonl file or a Kafka URL.",
+)
+@click.option(
     "--two-pass", is_flag=True, help="Learn the files first, then label with the final model."
 )
 @click.option(
@@ -108,6 +113,8 @@ def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[s
 
     if given["follow"] or given["metrics_port"] is not None:
         raise click.UsageError("--dask is for files that have ended: no --follow or --metrics-port")
+    if given["events"]:
+        raise click.UsageError("--dask clusters all the rows at once, so there are no --events")
     columns = Columns(
         given["ids"],
         given["exclude"],
@@ -160,14 +167,18 @@ def demo(state: str | None) -> None:
 @click.command(short_help="Show the clusters in a state folder or saved model.")
 @click.argument("state", metavar="DIR", type=Path)
 @click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
-def inspect(state: Path, as_json: bool) -> None:
+@click.option("--events", is_flag=True, help="List all the events that it keeps, and nothing else.")
+def inspect(state: Path, as_json: bool, events: bool) -> None:
     """Show the clusters, settings and positions in a state folder or saved model."""
     from streamsc._daemon.state import read_checkpoint, without_clusters
     from streamsc._insight.doubts import doubts
-    from streamsc._insight.text import as_text
+    from streamsc._insight.text import as_text, printable
     from streamsc._report.inspection import state_overview
 
     model, progress = read_checkpoint(state)
+    if events and not as_json:
+        click.echo(printable("\n".join(map(str, model.history.events)) or "no events yet"))
+        return
     facts = state_overview(model, progress)
     facts["doubts"] = (
         doubts(model, WithFlags())

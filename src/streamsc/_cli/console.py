@@ -34,9 +34,13 @@ class _Plain(logging.Formatter):
 class _Json(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
-        return json.dumps(
-            {"time": time, "level": record.levelname.lower(), "message": record.getMessage()}
-        )
+        line: dict[str, Any] = {"time": time, "level": record.levelname.lower()}
+        if event := getattr(record, "event", None):
+            from streamsc._labelling.events import as_json
+
+            fields = as_json(event)
+            line |= {"event_time": fields.pop("time")} | fields
+        return json.dumps(line | {"message": record.getMessage()})
 
 
 class _Handler(logging.Handler):

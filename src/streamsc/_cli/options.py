@@ -286,6 +286,8 @@ def take_model(given: dict[str, Any]) -> dict[str, Any]:
 
 def take_connectors(given: dict[str, Any]) -> tuple[Any, Any]:
     """Remove the flags that describe the source and sink from `given`, and return the two."""
+    from streamsc._kafka import is_kafka
+    from streamsc._sinks.addresses import open_event_sink
     from streamsc.streaming import open_sink, open_source
 
     text = {name: given.pop(name) for name in ("encoding", "delimiter", "decimal", "header")}
@@ -298,4 +300,10 @@ def take_connectors(given: dict[str, Any]) -> tuple[Any, Any]:
         *sources, **text, kafka_config=kafka, schema_registry=given.pop("schema_registry")
     )
     format, once = given.pop("output_format"), given.pop("exactly_once", False)
+    if events := given.get("events"):
+        if events == output or events in sources:
+            raise ParameterError(f"{events} cannot also hold the events; choose another --events")
+        transactional = once and is_kafka(events)
+        given["events"] = open_event_sink(events, kafka_config=kafka, exactly_once=transactional)
+        once = once and (is_kafka(output) or not transactional)
     return source, open_sink(output, format=format, kafka_config=kafka, exactly_once=once)

@@ -17,6 +17,7 @@ from streamsc._clustering.kmeans import kmeans_from
 from streamsc._clustering.linkage import Linkage
 from streamsc._clustering.outliers import strays, without
 from streamsc._clustering.pieces import Pieces
+from streamsc._clustering.pinning import with_pinned
 from streamsc._clustering.spectral import Spectrum
 from streamsc._clustering.tree import Tree, merged
 from streamsc._coding.embedding import Embedded
@@ -54,6 +55,14 @@ class CodedPoints(NamedTuple):
     encoder: Encoder
 
 
+class Start(NamedTuple):
+    """What is known of the points already. -1 stands for nothing."""
+
+    labels: Array
+    pins: Array  # each of these groups is a cluster, whatever the graph says
+    stands: bool = False  # the labels are only to be brought up to date
+
+
 class Partition(NamedTuple):
     labels: Array  # -1 for a stray
     recipe: GraphRecipe
@@ -83,11 +92,11 @@ def partition(
     points: CodedPoints,
     recipes: list[GraphRecipe],
     n_clusters: int | None,
-    previous: Array,
+    start: Start,
     rng: np.random.Generator,
 ) -> Partition:
-    """The best partition, starting from the `previous` labels. Strays are left out of the graph."""
-    embedded, codes, copies, neighbors, encoder = points
+    """The best partition. Strays are left out of the graph."""
+    (embedded, codes, copies, neighbors, encoder), (previous, pins, stands) = points, start
     if n_clusters == 1 or len(codes) < 3:
         most = n_clusters or 1 + _are_repeated(copies)
         return Partition(np.minimum(np.arange(len(codes)), most - 1), recipes[0], np.zeros(1))
@@ -99,12 +108,17 @@ def partition(
             return Partition(pieces.labels, recipes[0], np.zeros(1), pieces, plain)
     dropped, coordinates = strays(embedded, codes, neighbors, encoder, rng), embedded.coordinates
     if dropped.any():
-        dropped &= copies < _MANY_COPIES * np.median(copies)
-        neighbors, previous = without(neighbors, dropped), previous[~dropped]
+        dropped &= (copies < _MANY_COPIES * np.median(copies)) & (pins == NO_CLUSTER)
+        neighbors, previous, pins = without(neighbors, dropped), previous[~dropped], pins[~dropped]
         codes, copies, coordinates = codes[~dropped], copies[~dropped], coordinates[~dropped]
     graphs = Graphs([recipe.build(neighbors, codes, copies) for recipe in recipes], coordinates)
     last = previous if np.mean(previous != NO_CLUSTER) > 0.5 else None
-    found = graphs.cut(n_clusters, last, rng) if n_clusters else graphs.counted(last, rng)
+    if stands and last is not None:
+        found = graphs.carried(last)
+    else:
+        found = graphs.cut(n_clusters, last, rng) if n_clusters else graphs.counted(last, rng)
+    if found.pieces and pins.max() >= 0:
+        found = found._replace(labels=with_pinned(found.labels, pins, found.pieces.graph.edges))
     labels = np.full(len(dropped), NO_CLUSTER)
     labels[~dropped] = _in_order(found.labels)
     leaked = leak(found.labels, found.pieces.graph) if found.pieces else 0.0
@@ -117,6 +131,13 @@ class Graphs:
 
     graphs: list[Graph]
     coordinates: Array
+
+    def carried(self, previous: Array) -> Partition:
+        """The last partition, brought up to date."""
+        labels = self.graphs[0].edges.mended(previous)
+        pieces = Pieces.gather(self.graphs[0], labels.max() + 1)
+        plain = Linkage.of(pieces.measured_by(self.coordinates)).plain_partitions()
+        return Partition.of(labels, pieces, Spectrum.of(pieces))._replace(plain=plain)
 
     def counted(self, previous: Array | None, rng: np.random.Generator) -> Partition:
         """As many clusters as the first graph shows, and no fewer than lie plainly apart."""

@@ -18,7 +18,7 @@ from streamsc._daemon.state import Progress
 from streamsc._daemon.status import Summary
 from streamsc._estimators.stream import StreamSC
 from streamsc._formats.batch import Context
-from streamsc._sinks.addresses import open_sink
+from streamsc._sinks.addresses import open_event_sink, open_sink
 from streamsc._sinks.base import Sink
 from streamsc._sources.addresses import Address, open_source
 from streamsc._sources.base import Source
@@ -42,6 +42,7 @@ def run(
     features: Sequence[str] | None = None,
     weight: str | None = None,
     text: str | None = None,
+    events: Sink | Address | None = None,
     levels: bool = False,
     probability: bool = False,
     rejects: Address | None = None,
@@ -74,6 +75,8 @@ def run(
         A column of row weights.
     text
         A column that describes the clusters, and is embedded if the rows have no vectors.
+    events
+        A JSON Lines file or a Kafka topic for the model's events, committed with the labels.
     levels, probability
         Add the columns `level_0` to `level_5`, and `probability`, to the output.
     rejects
@@ -131,6 +134,7 @@ def run(
             metrics_port=metrics_port,
             on_batch=on_batch,
             details=details,
+            events=events if isinstance(events, Sink | None) else open_event_sink(events),
         )
         if two_pass:
             return _run_twice(options, learner, progress, folder)
@@ -141,7 +145,7 @@ def _run_twice(
     options: RunOptions, model: StreamSC, progress: Progress, folder: Path | None
 ) -> Summary:
     """Learn everything, and then label it. Only the learning can be resumed."""
-    again = replace(options, context=replace(options.context, resumable=False))
+    again = replace(options, context=replace(options.context, resumable=False), events=None)
     # An output that is refused should be refused before the work.
     check_paths(again.source, again.sink, again.rejects)
     again.sink.open(None, again.context)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from streamsc._daemon.state import RUN, Progress
 from streamsc._disk import write_atomically
-from streamsc._saved import archive, container
+from streamsc._saved import archive, container, version2
 
 
 def beside(output: Path) -> Path:
@@ -19,7 +19,7 @@ def read(output: Path) -> tuple[Progress, int] | None:
         return None
     with archive.reading(str(path)):
         tree = container.unseal(path.read_bytes(), str(path)).tree()
-        return RUN.load(tree["run"]), tree["rows"]
+        return RUN.load(version2.with_no_events(tree["run"])), tree["rows"]
 
 
 def write(output: Path, progress: Progress, rows: int) -> None:

@@ -14,6 +14,7 @@ from streamsc._daemon import state
 from streamsc._daemon.loop import Loop, RunOptions
 from streamsc._daemon.pending import RetainedIds
 from streamsc._daemon.state import Progress
+from streamsc._daemon.status import Summary
 from streamsc._estimators.stream import StreamSC
 from streamsc._formats.extraction import Extracted
 from streamsc._insight.summary import choices
@@ -87,14 +88,23 @@ class Learning(Loop):
         if not progress.pending:
             self.pending.skip(self._model.unlabelled)
 
+    def run(self) -> Summary:
+        self._model.listener = self.events.add
+        try:
+            return super().run()
+        finally:
+            self._model.listener = None
+
     def label(self, found: Extracted) -> Verdict:
         live = self.options.context.follow
-        verdict = self._model.learn(found.rows, found.weights, self.ask, provisional=live)
+        texts = () if found.texts is None else found.texts.to_pylist()
+        verdict = self._model.learn(
+            found.rows, found.weights, self.ask, provisional=live, texts=texts
+        )
         return self._announce(verdict)
 
     def finish(self) -> Verdict:
-        """End the warm-up. Or else recluster, but keep the model as it was for a later run to go
-        on from, so that labels do not depend on where runs ended."""
+        """End the warm-up, or else recluster."""
         model = self._model
         if not model.settled:
             if self._folder and 0 < model.n_seen < model.settings.warmup:
@@ -105,10 +115,18 @@ class Learning(Loop):
                 )
             return self._announce(model.recluster(self.ask))
         if not self.summary.stopped and model.n_seen > model.learner.schedule.last:
-            if self._folder:
-                self._resume = archive.unpack(archive.pack(model), "the model").model
-            model.recluster()
+            self._recluster_for_now()
         return Verdict.unknown(0)
+
+    def _recluster_for_now(self) -> None:
+        """A later run goes on from the model as it was, so that labels do not depend on where runs
+        ended. But not if this changes the clusters: their ids have been seen, and must hold."""
+        model = self._model
+        before = archive.unpack(archive.pack(model), "the model").model if self._folder else None
+        model.recluster()
+        if before and before.history.tally == model.history.tally:
+            before.history.next_level_id = model.history.next_level_id
+            self._resume = before
 
     def output(self, table: pa.Table, keys: pa.Array) -> None:
         super().output(table, keys)

@@ -8,14 +8,15 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, combinations, islice
 from pathlib import Path
 from typing import NamedTuple
 
 import pyarrow as pa
 
+from streamsc._daemon.events import EventLog
 from streamsc._daemon.metrics import serving
-from streamsc._daemon.pending import TEXT, Pending
+from streamsc._daemon.pending import Pending
 from streamsc._daemon.rejects import RejectLog
 from streamsc._daemon.state import Progress
 from streamsc._daemon.status import Status, Summary
@@ -45,6 +46,7 @@ class RunOptions:
     metrics_port: int | None = None
     on_batch: Callable[[Summary], object] | None = None
     details: Sequence[str] = ()  # the further columns that were asked for
+    events: Sink | None = None
 
 
 def details_named(*, levels: bool, probability: bool) -> list[str]:
@@ -59,12 +61,17 @@ class Arrival(NamedTuple):
     label: Callable[[], Verdict]
 
 
-def check_paths(source: Source, sink: Sink, rejects: Path | None) -> None:
-    for path in filter(None, (sink.path, rejects)):
+def check_paths(
+    source: Source, sink: Sink, rejects: Path | None, events: Sink | None = None
+) -> None:
+    given = {"output": sink.path, "rejects": rejects, "events": events.path if events else None}
+    paths = {name: path for name, path in given.items() if path}
+    for path in paths.values():
         if path.name == CHECKPOINT or source.reads(path):
             raise ConnectorError(f"{path} would be both written and read; put it elsewhere")
-    if rejects and sink.path and rejects.resolve() == sink.path.resolve():
-        raise ConnectorError(f"{rejects} cannot hold both the output and the rejects")
+    for one, other in combinations(paths, 2):
+        if paths[one].resolve() == paths[other].resolve():
+            raise ConnectorError(f"{paths[other]} cannot hold both the {one} and the {other}")
 
 
 class Loop(ABC):
@@ -77,7 +84,8 @@ class Loop(ABC):
             raise ParameterError(
                 f"--id {clash.pop()} clashes with the output's own column; rename it"
             )
-        check_paths(options.source, options.sink, options.rejects)
+        check_paths(options.source, options.sink, options.rejects, options.events)
+        self.events = EventLog(options.events, progress)
         self.rejects = RejectLog(options.rejects, None if progress.clean else progress.rejects)
         self.pending = Pending(first_row, progress.pending)
         progress.columns.loose_ids = options.sink._untyped
@@ -100,7 +108,7 @@ class Loop(ABC):
         return Verdict.unknown(0)
 
     def output(self, table: pa.Table, keys: pa.Array) -> None:
-        self.sink.write(table.drop_columns([TEXT] * (TEXT in table.schema.names)), keys)
+        self.sink.write(table, keys)
 
     def save(self) -> None:  # noqa: B027
         """Record `progress`."""
@@ -139,7 +147,8 @@ class Loop(ABC):
             # Rows in the warm-up can wait for the next run only if there will be one.
             if not (self.summary.stopped and options.context.resumable):
                 self._write(self.finish(), always=True)
-            if self.sink._transactional:  # its last transaction is open during this checkpoint
+            # The last transaction is open during this checkpoint.
+            if any(sink._transactional for sink in self._sinks):
                 self._commit(clean=False)
             self._commit(clean=True)
         self.status.tick()
@@ -147,35 +156,33 @@ class Loop(ABC):
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[None]:
-        complete = False
-        try:
-            self.sink.open(
-                self.progress.sink,
-                replace(
-                    self.options.context,
-                    _after_crash=not self.progress.clean,
-                    _resumed=self.progress.time > 0,
-                ),
-            )
+        complete, progress = False, self.progress
+        context = replace(
+            self.options.context, _after_crash=not progress.clean, _resumed=progress.time > 0
+        )
+        with contextlib.ExitStack() as closing:
+            closing.callback(self.source.close)
+            for sink in self._sinks:
+                closing.callback(lambda sink=sink: sink.close(complete=complete))  # type: ignore[misc]
+            closing.callback(self.rejects.close)
+            self.sink.open(progress.sink, context)
+            self.events.open(context)
             yield
             complete = True
-        finally:
-            self.rejects.close()
-            try:
-                self.sink.close(complete=complete)
-            finally:
-                self.source.close()
+
+    @property
+    def _sinks(self) -> list[Sink]:
+        return [self.sink, *filter(None, [self.options.events])]
 
     def _take(self, arrival: Arrival) -> None:
         found, columns = arrival.found, self.progress.columns
-        names = [*columns.ids, TEXT] if columns.text else columns.ids
         self._reject(found.rejects)
         if not found.n_rows:
             return
-        if why := self.pending.misfit(names, found.ids, loose=columns.loose_ids):
+        if why := self.pending.misfit(columns.ids, found.ids, loose=columns.loose_ids):
             self._reject([Reject(arrival.where(row), why) for row in range(found.n_rows)])
             return
-        self.pending.push(names, found.ids, found.keys, found.n_rows)
+        self.pending.push(columns.ids, found.ids, found.keys, found.n_rows)
         self._write(arrival.label())
         self.summary.rows += found.n_rows
 
@@ -201,7 +208,8 @@ class Loop(ABC):
             (time.monotonic() - when) / self.options.commit_seconds,
         )
         # A daemon would rather be late than stall, but only by one more interval.
-        return (fresh > 0 or self.sink._unsettled or self.source.lost != lost) and lateness >= (
+        unsettled = any(sink._unsettled for sink in self._sinks)
+        return (fresh > 0 or unsettled or self.source.lost != lost) and lateness >= (
             2 if self.options.context.follow and self.busy() else 1
         )
 
@@ -213,10 +221,12 @@ class Loop(ABC):
         self._reject(refused := self.sink._refused())
         self.summary.rows -= min(len(refused), self.summary.rows)
         progress.rejects = self.rejects.commit()
+        self.events.commit()
         progress.source = self.source.position() if moved else progress.source
         progress.pending, progress.clean = self.pending.saved(), clean
         self.save()
-        self.sink.publish()
+        for sink in self._sinks:
+            sink.publish()
         self.rejects.publish()
         if moved:
             self.source.committed()

@@ -10,8 +10,9 @@ from streamsc._arrays import Array
 from streamsc._formats.extraction import as_text
 from streamsc._labelling.predictor import Verdict
 from streamsc._online.model import Model
+from streamsc._saved.codecs import table_from_bytes, table_to_bytes
 
-_KEY, TEXT = "\0key", "\0text"
+_KEY = "\0key"
 # Ids pile up to this many times `max_points` before those of evicted rows are dropped.
 _SLACK = 20
 
@@ -23,7 +24,7 @@ class Pending:
         self.next_row = next_row
         self._held: pa.Table | None = None
         if saved:
-            self._held = _from_bytes(saved["table"])
+            self._held = table_from_bytes(saved["table"])
         # Rows that a model learned before it came to this run have no ids, and get no output.
         self._foreign = saved.get("foreign", 0)
 
@@ -70,7 +71,7 @@ class Pending:
     def saved(self) -> dict[str, Any]:
         if self._held is None:
             return {}
-        return {"table": _to_bytes(self._held), "foreign": self._foreign}
+        return {"table": table_to_bytes(self._held), "foreign": self._foreign}
 
     def misfit(self, names: list[str], ids: list[pa.Array], *, loose: bool) -> str | None:
         """Why these ids cannot go in the output's columns, if so. `loose` ones turn to text."""
@@ -91,10 +92,10 @@ class Pending:
 
 
 class RetainedIds:
-    """The ids and texts of the rows that the model retains, for `inspect` and the report."""
+    """The ids of the rows that the model retains, for `inspect` and the report."""
 
     def __init__(self, saved: Array | None) -> None:
-        self._tables = [] if saved is None else [_in_words(_from_bytes(saved))]
+        self._tables = [] if saved is None else [_in_words(table_from_bytes(saved))]
         self._rows = sum(map(len, self._tables))
 
     def add(self, output: pa.Table, model: Model) -> None:
@@ -106,17 +107,11 @@ class RetainedIds:
 
     def saved(self, model: Model) -> Array | None:
         self._prune(model)
-        return _to_bytes(self._tables[0]) if self._tables else None
+        return table_to_bytes(self._tables[0]) if self._tables else None
 
     def by_row(self) -> dict[int, str]:
-        tables = (t.drop_columns([TEXT]) if TEXT in t.schema.names else t for t in self._tables)
-        rows = (list(row.values()) for table in tables for row in table.to_pylist())
+        rows = (list(row.values()) for table in self._tables for row in table.to_pylist())
         return {number: " ".join(map(str, ids)) for number, *ids in rows if ids}
-
-    def texts(self) -> dict[int, str]:
-        """The start of each row's text, by its number."""
-        tables = (table for table in self._tables if TEXT in table.schema.names)
-        return {row["row"]: row[TEXT] or "" for table in tables for row in table.to_pylist()}
 
     def _prune(self, model: Model) -> None:
         current = model.settled
@@ -131,14 +126,3 @@ class RetainedIds:
 
 def _in_words(table: pa.Table) -> pa.Table:
     return pa.table([table["row"], *map(as_text, table.columns[1:])], names=table.schema.names)
-
-
-def _to_bytes(table: pa.Table) -> Array:
-    buffer = pa.BufferOutputStream()
-    with pa.ipc.new_stream(buffer, table.schema) as writer:
-        writer.write_table(table)
-    return np.frombuffer(buffer.getvalue(), np.uint8)
-
-
-def _from_bytes(saved: Array) -> pa.Table:
-    return pa.ipc.open_stream(saved.tobytes()).read_all()

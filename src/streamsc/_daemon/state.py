@@ -33,6 +33,8 @@ class Progress:
     clean: bool = True  # the run ended here, so nothing was written after it
     reclustered_at: int = -1  # for the second pass of a two-pass run
     time: float = 0.0
+    events: Any = None  # as `sink` and `sink_path`, for where the events go
+    events_path: str | None = None
 
 
 # The format's name for each field; docs/saved-format.md explains them.
@@ -66,6 +68,8 @@ RUN = Record(
     clean="clean",
     reclustered="reclustered_at",
     time="time",
+    events="events",
+    events_output="events_path",
 )
 
 

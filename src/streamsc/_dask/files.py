@@ -25,6 +25,7 @@ from streamsc._dask.partitions import FilePart, file_parts
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
 from streamsc._formats.batch import Context
+from streamsc._insight.descriptions import retained
 from streamsc._labelling.predictor import Verdict
 from streamsc._saved.archive import CHECKPOINT
 from streamsc._sinks.base import Sink
@@ -92,9 +93,15 @@ class _OnWorkers(Labelling):
         model, strict = self.summary.model, not self.options.rejects
         with connect(self._address) as client:
             parts = fit_files(self.source, self.progress.columns, model, client, strict=strict)
-            yield from _in_order(
-                client, parts, partial(model._model.labeller.predict, ask=self.ask)
-            )
+            label, rows = partial(model._model.labeller.predict, ask=self.ask), 0
+            numbers = retained(model._model)[1].numbers
+            for arrival in _in_order(client, parts, label):
+                if (texts := arrival.found.texts) is not None:
+                    some = numbers[(rows <= numbers) & (numbers < rows + len(texts))]
+                    lines = texts.take(some - rows).to_pylist()
+                    model._model.texts.update(zip(some.tolist(), lines, strict=True))
+                rows += arrival.found.n_rows
+                yield arrival
 
 
 def _in_order(

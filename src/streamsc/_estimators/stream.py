@@ -20,7 +20,7 @@ from streamsc._estimators.pipelines import Codes, refuse_if_unwrapped
 from streamsc._insight.doubts import doubts
 from streamsc._insight.summary import choices, overview, shares
 from streamsc._insight.text import as_html
-from streamsc._labelling.identity import Event
+from streamsc._labelling.events import Event
 from streamsc._labelling.predictor import Predictor
 from streamsc._labelling.subspaces import in_user_features
 from streamsc._online.model import Model

@@ -25,10 +25,11 @@ _KEPT_CHARACTERS = 300
 
 class Extracted(NamedTuple):
     rows: Table
-    ids: list[pa.Array]  # and then the start of the text, if there is any
+    ids: list[pa.Array]
     keys: pa.Array | None
     rejects: list[Reject]
     weights: Array | None = None
+    texts: pa.Array | None = None  # the start of each
 
     @property
     def n_rows(self) -> int:
@@ -47,8 +48,9 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
     values, names, faults = _features(table, selection, columns)
     ids, keys = [_typed(plain(table.column(name))) for name in selection.ids], batch.keys
     weights = _weights(ids.pop(), faults) if columns.weight else None
+    texts = None
     if columns.text:
-        ids[-1] = pc.utf8_slice_codeunits(as_text(ids[-1]), 0, _KEPT_CHARACTERS)
+        texts = pc.utf8_slice_codeunits(as_text(ids.pop()), 0, _KEPT_CHARACTERS).fill_null("")
     rejects = [
         Reject(batch.where(row), why, _record(table, row)) for row, why in sorted(faults.items())
     ]
@@ -56,9 +58,9 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
         good = np.delete(np.arange(len(table)), list(faults))
         values, ids = values[good], [column.take(good) for column in ids]
         weights = None if weights is None else weights[good]
-        keys = None if keys is None else keys.take(good)
+        keys, texts = (None if column is None else column.take(good) for column in (keys, texts))
     rows = Table(values, names, ragged=True)
-    return Extracted(rows, ids, keys, [*batch.rejects, *rejects], weights)
+    return Extracted(rows, ids, keys, [*batch.rejects, *rejects], weights, texts)
 
 
 def checked_selection(table: pa.Table | pa.RecordBatch, columns: Columns) -> Selection:

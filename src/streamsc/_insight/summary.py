@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from streamsc._insight.doubts import doubts
+from streamsc._labelling.events import as_json
 from streamsc._labelling.predictor import Predictor
 from streamsc._online.model import Model
 
@@ -79,7 +80,7 @@ def overview(model: Model) -> dict[str, Any]:
                 "drifted": bool(settled and settled.detector.drifted),
                 "refreshes": model.history.tally.get("refresh", 0),
             },
-            "events": [vars(event) for event in model.history.events],
+            "events": list(map(as_json, model.history.events)),
             "doubts": doubts(model),
         }
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
-from streamsc._labelling.identity import Event
+from streamsc._labelling.events import Event
 
 # A dimension beyond this share of the atoms says only that the spectrum has no sharp drop.
 _TELLING_DIMENSION = 0.5
@@ -55,18 +55,19 @@ def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
         lines.append(("set aside", f"{run['rejected']:,} rejected, {run['lost']:,} lost"))
         for name, place in run["sources"].items():
             lines.append(("source", f"{name}: {', '.join(f'{k} {v}' for k, v in place.items())}"))
-    events = facts["events"]
-    later = [event for event in events if event["row"] > events[0]["row"]]
-    return lines + [("event", str(Event(**event))) for event in later[-_LATEST_EVENTS:]]
+    return lines + [("event", str(Event(**event))) for event in facts["events"][-_LATEST_EVENTS:]]
 
 
 def as_text(facts: dict[str, Any]) -> str:
     table = _text_table(facts) if facts["clusters"] else []
     lines = [*details(facts), *(("doubt", doubt) for doubt in facts["doubts"])]
     parts = [[headline(facts)], table, [f"{label:11}{line}" for label, line in lines]]
-    text = "\n\n".join("\n".join(part) for part in parts if part)
-    # A name from a user's file must not be able to steer the terminal.
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
+    return printable("\n\n".join("\n".join(part) for part in parts if part))
+
+
+def printable(text: str) -> str:
+    """A name from a user's file must not be able to steer the terminal."""
+    return "".join(c if c.isprintable() or c in "\n\u200c\u200d" else "?" for c in text)
 
 
 def _text_table(facts: dict[str, Any]) -> list[str]:

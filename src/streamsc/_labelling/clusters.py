@@ -65,6 +65,7 @@ class Clusters:
     leak: float  # the share of a cluster's edge weight that leaves it, averaged over clusters
     screen: Screen | None
     details: Deferred
+    pinned: Array  # marks those that the next recluster must keep
 
     @classmethod
     def fit(cls, points: CodedPoints, found: Partition, counts: list[int]) -> tuple[Self, Array]:
@@ -95,7 +96,8 @@ class Clusters:
         rows = (embedded, points.copies, labels)
         details = Deferred(partial(_details, *rows, points.encoder, mixture, found.leak))
         screen = Screen.fit(embedded, mixture)
-        return cls(mixture, limit, unfit, levels, *graph, screen, details), labels
+        pinned = np.zeros(len(mixture.volumes), bool)
+        return cls(mixture, limit, unfit, levels, *graph, screen, details, pinned), labels
 
     def __len__(self) -> int:
         return len(self.mixture.volumes)

@@ -1,117 +1,115 @@
 """Keeping cluster ids across reclusters, and naming what changed."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from streamsc._arrays import Array
+from streamsc._labelling.events import Event
 
-# An old cluster lives on in a new one if this share of the new one's points, or half of its own,
-# are common to both.
-_KIN = 0.25
+# An id goes on only in a cluster that has much in common with all that the id has meant: this share
+# of the smaller of the two, and this share of the larger.
+_KIN, _SLIVER = 0.35, 0.1
+# Fewer rows than this say too little of an earlier meaning.
+_FEWEST_WITNESSES = 12
+# A cluster that is gone is said to have split into those that took this share of it.
+_PART = 0.1
 
 
 @dataclass(frozen=True)
-class Event:
-    """Something that happened to the model.
-
-    Attributes
-    ----------
-    kind
-        "birth", "death", "split", "merge" or "return" of clusters; "drift" when the dictionary
-        stops spanning the arrivals; "refresh" when a new one is sketched; "forget" when the model
-        starts to forget old rows of its own accord.
-    row
-        The number of rows learned when it happened.
-    before, after
-        The ids of the clusters concerned. An id in `before` alone is retired.
-    """
-
-    kind: Literal["birth", "death", "split", "merge", "return", "drift", "refresh", "forget"]
-    row: int
-    before: tuple[int, ...] = ()
-    after: tuple[int, ...] = ()
-
-    def __str__(self) -> str:
-        before, after = (" and ".join(map(str, ids)) for ids in (self.before, self.after))
-        what = {
-            "birth": f"cluster {after} appeared",
-            "death": f"cluster {before} retired",
-            "split": f"cluster {before} split into {after}",
-            "merge": f"clusters {before} merged into {after}",
-            "return": f"cluster {after} came back",
-            "forget": "the stream has moved, so old rows are being forgotten",
-            "drift": "the dictionary no longer spans the arriving rows",
-            "refresh": "the dictionary was refreshed",
-        }
-        return f"row {self.row:,}: {what[self.kind]}"
-
-
-class Lineage(NamedTuple):
-    """Each point's position among the old clusters and among `n_new` new ones; -1 for none."""
+class Lineage:
+    """The ids that some points have had, and their positions among `n_new` new clusters."""
 
     old_ids: Array
-    old: Array
-    new: Array
+    past: Array  # (times, points), the last line now; -1 for none
+    new: Array  # -1 for none
     n_new: int
+    copies: Array  # rows behind each point
 
-    def table(self) -> Array:
-        """The points common to each old cluster and each new one. The last of each is none."""
-        rows, columns = len(self.old_ids) + 1, self.n_new + 1
-        cells = self.old % rows * columns + self.new % columns
-        return np.bincount(cells, minlength=rows * columns).reshape(rows, columns)
+    @cached_property
+    def tables(self) -> Array:
+        """At each time, the rows common to each old id and each new cluster.
+
+        Two more lines are for other ids, and for none.
+        """
+        count, order, placed = len(self.old_ids), np.argsort(self.old_ids), self.new >= 0
+        past, known = self.past[:, placed], np.append(self.old_ids[order], -1)
+        places = np.searchsorted(known[:-1], past)
+        lines = np.where(known[places] == past, np.append(order, count)[places], count)
+        lines[past < 0] = count + 1
+        lines += (count + 2) * np.arange(len(past))[:, None]
+        cells = len(past) * (count + 2) * self.n_new
+        copies = np.tile(self.copies[placed], len(past))
+        counts = np.bincount((lines * self.n_new + self.new[placed]).ravel(), copies, cells)
+        return counts.reshape(len(past), count + 2, self.n_new)
+
+    @cached_property
+    def faithful(self) -> Array:
+        """Whether each old id would keep its meaning in each new cluster."""
+        common = self.tables[:, :-2]
+        then, now = common.sum(axis=2)[:, :, None], self.tables[:, :-1].sum(axis=1)[:, None]
+        unsure = (then == 0) | (np.maximum(then, now) < _FEWEST_WITNESSES)
+        kin = (common >= _KIN * np.minimum(then, now)) & (common >= _SLIVER * np.maximum(then, now))
+        return (unsure | kin).all(axis=0)
 
 
 def inherited_ids(lineage: Lineage) -> Array:
-    """For each new cluster, the id of the old one that lives on in it, or -1."""
-    table = lineage.table()
-    sources, heirs = linear_sum_assignment(table[:-1, :-1], maximize=True)
-    common = table[sources, heirs]
-    kin = (common > _KIN * table.sum(axis=0)[heirs]) | (2 * common > table.sum(axis=1)[sources])
-    ids = np.full(lineage.n_new, -1)
-    ids[heirs[kin]] = lineage.old_ids[sources[kin]]
+    """For each new cluster, the id of the old one that lives on in it, or -1.
+
+    A cluster that is mostly of points with no id must hold most of the old one.
+    """
+    table = lineage.tables[-1]
+    common = table[:-2]
+    kin = (common > _KIN * table.sum(axis=0)) | (2 * common > common.sum(axis=1)[:, None])
+    common = common * (kin & lineage.faithful)
+    sources, heirs = linear_sum_assignment(common, maximize=True)
+    ids, found = np.full(lineage.n_new, -1), common[sources, heirs] > 0
+    ids[heirs[found]] = lineage.old_ids[sources[found]]
     return ids
 
 
-def match_ids(
-    lineage: Lineage, next_id: int, row: int, bound: int | None, returning: dict[int, int]
-) -> tuple[Array, list[Event], Array]:
-    """Ids for the new clusters, what happened, and the positions of the old ones with no heir.
+def reused_ids(lineage: Lineage, ids: Array, bound: int) -> Array:
+    """Ids below `bound` for the clusters that have none: the likest old one's, or else any."""
+    ids = ids.copy()
+    for source, heir in zip(*linear_sum_assignment(-lineage.tables[-1, :-2]), strict=True):
+        if ids[heir] < 0 and lineage.old_ids[source] not in ids:
+            ids[heir] = lineage.old_ids[source]
+    ids[ids < 0] = np.setdiff1d(np.arange(bound), ids)[: np.count_nonzero(ids < 0)]
+    return ids
 
-    `returning` has the positions at which retired ids seem to be back. With a `bound`, ids stay
-    below it, and so one with no heir may go to some other cluster.
+
+def changes(
+    lineage: Lineage, ids: Array, inherited: Array, born: Array, row: int
+) -> Iterator[Event]:
+    """The events that lead from the old ids to `ids`. Those of `inherited` go on as they were.
+
+    The clusters that are `born` are of new rows. So is one that has no points with an id.
     """
-    old_ids, count, ids = lineage.old_ids, lineage.n_new, inherited_ids(lineage)
-    heirless, events = np.flatnonzero((old_ids[:, None] != ids).all(axis=1)), []
-    if not len(heirless) and ids.min() >= 0:
-        return ids, [], heirless
-    table = lineage.table()
-    common = table[:-1, :-1]
-    mostly_into = 2 * common > table.sum(axis=1)[:-1, None]
-    for retired, place in reversed(returning.items()):
-        if ids[place] < 0 and retired not in ids:
-            ids[place] = retired
-            events.append(Event("return", row, (), (retired,)))
-    for source, heir in zip(*linear_sum_assignment(-common), strict=True) if bound else ():
-        if ids[heir] < 0 and old_ids[source] not in ids:
-            ids[heir] = old_ids[source]
-    newcomers = np.flatnonzero(ids < 0)
-    fresh = np.arange(next_id, bound or next_id + count)
-    ids[newcomers] = np.append(fresh, np.setdiff1d(np.arange(min(next_id, bound or 0)), ids))[
-        : len(newcomers)
-    ]
-    for place in newcomers.tolist():
-        parent, child = int(table[:, place].argmax()), int(ids[place])
-        if parent < len(old_ids) and old_ids[parent] in ids:
-            events.append(Event("split", row, (p := int(old_ids[parent]),), (p, child)))
-        else:
-            events.append(Event("birth", row, (), (child,)))
-    for place in np.flatnonzero(~np.isin(old_ids, ids)).tolist():
-        gone, heir = int(old_ids[place]), int(ids[common[place].argmax()])
-        if mostly_into[place].any() and heir in old_ids:
-            events.append(Event("merge", row, (heir, gone), (heir,)))
-        else:
-            events.append(Event("death", row, (gone,), ()))
-    return ids, events, heirless
+    old_ids, common = lineage.old_ids.tolist(), lineage.tables[-1, :-2]
+    gone = ~np.isin(lineage.old_ids, ids[inherited])
+    reused = gone & np.isin(lineage.old_ids, ids)
+    born = ~inherited & (born | ~common.any(axis=0) | np.isin(ids, lineage.old_ids))
+    common = common * ~born * ~reused[:, None]
+    sizes, heirs, parents = common.sum(axis=1), common.argmax(axis=1), common.argmax(axis=0)
+    born |= ~inherited & ~common.any(axis=0)
+    newcomers = ~inherited & ~born
+    parted = np.zeros(common.shape, bool)
+    parted[parents[newcomers], newcomers] = True
+    whole = gone & (2 * common.max(axis=1) > sizes)
+    whole &= parted.sum(axis=1) == parted[np.arange(len(heirs)), heirs]
+
+    for place in np.flatnonzero(gone & (sizes == 0)):
+        yield Event("death", row, (old_ids[place],))
+    for place in np.flatnonzero(born):
+        yield Event("birth", row, (), (int(ids[place]),))
+    for place, heir in zip(*np.nonzero(parted & ~gone[:, None]), strict=True):
+        yield Event("split", row, (old_ids[place],), (old_ids[place], int(ids[heir])))
+    for place in np.flatnonzero(gone & ~whole & (sizes > 0)):
+        parts = parted[place] | (common[place] >= min(_PART * sizes[place], common[place].max()))
+        yield Event("split", row, (old_ids[place],), tuple(ids[parts].tolist()))
+    for heir in np.unique(heirs[whole]):
+        joined, kept = lineage.old_ids[whole & (heirs == heir)].tolist(), int(ids[heir])
+        yield Event("merge", row, (*[kept] * bool(inherited[heir]), *joined), (kept,))

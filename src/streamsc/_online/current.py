@@ -8,13 +8,13 @@ import numpy as np
 from streamsc._arrays import NO_CLUSTER, Array
 from streamsc._coding.embedding import Embedded
 from streamsc._coding.fingerprints import fingerprints
-from streamsc._labelling.identity import Event
 from streamsc._labelling.predictor import Predictor, Verdict
 from streamsc._online.blocks import Arrivals
 from streamsc._online.drift import ChangeDetector
 from streamsc._online.fitting import Fitted
 from streamsc._online.history import History
-from streamsc._online.naming import Clustered, hand_on_ids
+from streamsc._online.naming import Clustered, first_ids, hand_on_ids
+from streamsc._online.novelty import ODD, Scan
 from streamsc._online.recluster import Reclustered
 from streamsc._online.settings import Setup
 from streamsc._sample.points import Points, storable
@@ -22,6 +22,9 @@ from streamsc._sample.reservoirs import Sample
 
 # The latest rows take no more than this share of the room, or a burst would swamp the graph.
 _RECENT_SHARE = 0.1
+# The stream is restless if this share of the arrivals have oddly recent neighbours, on average over
+# this share of the points.
+_RESTLESS, _UNREST_MEMORY = 0.3, 0.5
 
 
 @dataclass
@@ -39,13 +42,12 @@ class Current:
     ) -> Self:
         """Go on from a new dictionary. Its clusters take their ids from those `before`."""
         predictor, result = fitted.predictor(setup.settings), fitted.result
-        events = [Event("birth", now, (), (each,)) for each in predictor.ids.tolist()]
         if before:
-            new = Clustered(predictor, fitted.sample.points)
-            predictor, events = hand_on_ids(
-                before._clustered, new, result, history, setup.settings, now
-            )
-        history.note_recluster(predictor.ids, events, result.since, now)
+            old, new = before._clustered, Clustered(predictor, fitted.sample.points)
+            predictor, notices = hand_on_ids(old, new, result, history, setup.settings, now)
+        else:
+            predictor, notices = first_ids(predictor, history, setup.settings), []
+        history.note_recluster(notices, result.since, now)
         current = cls(predictor, fitted.sample, ChangeDetector.of(result.clusters, fitted.unseen))
         current._regroup(predictor, result, fitted.masses, setup.rng(now, "trim"))
         return current
@@ -56,14 +58,18 @@ class Current:
         was = old.predictor.ids[old.points.positions[result.slots]]
         unnamed = replace(old.predictor, clusters=result.clusters, ids=positions, level_ids=[])
         new = old._replace(predictor=unnamed)
-        predictor, events = hand_on_ids(old, new, result, history, setup.settings, now)
-        history.note_recluster(predictor.ids, events, result.since, now)
+        predictor, notices = hand_on_ids(old, new, result, history, setup.settings, now)
+        history.note_recluster(notices, result.since, now)
         self._regroup(predictor, result, self.sample.masses(), setup.rng(now, "trim"))
         self.detector.recalibrate(result.clusters)
-        return 0.0 if events else float(np.mean(was == predictor.ids[result.labels]))
+        return 0.0 if notices else float(np.mean(was == predictor.ids[result.labels]))
 
-    def take(self, arrivals: Arrivals, stride: int, setup: Setup) -> Verdict:
-        """Count rows that each stand for `stride`, and retain those that win a place."""
+    def take(self, arrivals: Arrivals, stride: int, setup: Setup) -> tuple[Verdict, Array]:
+        """Count rows that each stand for `stride`, and retain those that win a place.
+
+        Returns their labels, and the numbers of those retained, the worst fitting first.
+        """
+        retained = arrivals.numbers[:0]
         reading = self.predictor.read(arrivals.rows)
         verdict, usable = reading.verdict, (reading.embedded.lengths > 0) & (arrivals.weights > 0)
         if not usable.all():
@@ -77,8 +83,22 @@ class Current:
                 embedded, positions = reading.embedded.take(chosen), reading.positions[chosen]
                 self._retain(arrivals.take(chosen), embedded, positions)
                 self.sample.trim(rng)
+                retained = arrivals.numbers[chosen[np.argsort(-reading.residuals[chosen])]]
             self.detector.update(arrivals, reading, stride, self.sample.size)
-        return verdict
+        return verdict, retained
+
+    def new_kinds(self, retained: Array, history: History, now: int) -> list[Array]:
+        """Given what `take` retained, the numbers of the points of each kind that is new."""
+        points, predictor = self.sample.points, self.predictor
+        known = np.append(predictor.clusters.pinned, False)[points.positions]
+        signed, steady = self.sample.lists.signed, history.unrest < _RESTLESS
+        scan = Scan(points, signed, known, history.remembered_from, now, steady)
+        if not len(asked := scan.asked(retained)):
+            return []
+        oddities, named = scan.oddities(asked)
+        weight = min(len(retained) / (_UNREST_MEMORY * (points.copies @ points.alive)), 0.5)
+        history.unrest += weight * (float(np.mean(oddities > ODD)) - history.unrest)
+        return [points.numbers[kind] for kind in scan.kinds(asked, oddities, named)]
 
     def retain_recent(self, setup: Setup, now: int) -> None:
         """After a change, the latest rows matter more than their chance of a place gave them."""
@@ -127,7 +147,10 @@ class Current:
         if len(later := known + np.flatnonzero(points.alive[known:])):
             positions[later] = predictor.place(points.embedded.take(later))[0]
         positions[result.slots], sample.lists = result.labels, result.lists
-        sample.forget(result.since)
-        sample.regroup(positions, len(predictor.ids), masses * (points.seen >= result.since))
+        old = points.seen < result.since
+        masses = np.where(old, np.minimum(masses, 1), masses)  # for those that are spared
+        old[result.slots] = False
+        sample.forget(old)
+        sample.regroup(positions, len(predictor.ids), masses * ~old)
         sample.trim(rng)
         self.predictor, self.recluster_seconds = predictor, result.seconds

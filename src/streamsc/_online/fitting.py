@@ -11,10 +11,9 @@ from streamsc._coding.embedding import unseen_outside
 from streamsc._coding.encoder import Encoder
 from streamsc._coding.preparation import Preparation, Rows
 from streamsc._coding.sketches import SKETCHES
-from streamsc._labelling.clusters import Clusters
 from streamsc._labelling.predictor import Predictor
 from streamsc._online.naming import Clustered
-from streamsc._online.recluster import Reclustered, recluster
+from streamsc._online.recluster import Earlier, Reclustered, recluster
 from streamsc._online.settings import Settings, Setup
 from streamsc._online.sketching import Sketcher
 from streamsc._online.tuning import Tuner
@@ -90,7 +89,7 @@ class Fitted:
 
 
 def fit(
-    given: WeightedRows, tuner: Tuner, before: Clusters | None, setup: Setup, now: int
+    given: WeightedRows, tuner: Tuner, before: Earlier | None, setup: Setup, now: int
 ) -> Fitted:
     """Tune, code and cluster rows of some weight. One point is kept for each distinct row."""
     settings, rng = setup.settings, setup.rng(now, "fit")
@@ -115,7 +114,12 @@ def fit(
 
 
 def fit_held(
-    rows: Rows, weights: Array, tuner: Tuner, before: Clustered | None, setup: Setup, now: int
+    rows: Rows,
+    weights: Array,
+    tuner: Tuner,
+    before: tuple[Clustered, Earlier] | None,
+    setup: Setup,
+    now: int,
 ) -> Fitted | None:
     """`fit` for the latest rows, as they came. None if all are blank or have no weight."""
     if not len(weighty := np.flatnonzero(weights)):
@@ -127,8 +131,8 @@ def fit_held(
         return None
     if before is None:
         return fit(given, tuner, None, setup, now)
-    given = given._replace(positions=_positions(rows, numbers, before))
-    return fit(given, tuner, before.predictor.clusters, setup, now)
+    given = given._replace(positions=_positions(rows, numbers, before[0]))
+    return fit(given, tuner, before[1], setup, now)
 
 
 def _positions(rows: Rows, numbers: Array, among: Clustered) -> Array:

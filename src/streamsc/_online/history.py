@@ -1,12 +1,15 @@
 """A bounded record of how the clusters fared along the stream."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from streamsc._arrays import Array
-from streamsc._labelling.identity import Event
-from streamsc._labelling.predictor import Verdict
+from streamsc._labelling.events import Event
+from streamsc._labelling.past import Past
+from streamsc._labelling.predictor import Predictor, Verdict
+from streamsc._sample.points import Points
 
 _MOST_PERIODS = 200
 _MOST_EVENTS = 1000
@@ -39,6 +42,15 @@ class RetiredCluster:
     rows: Array
 
 
+class Notice(NamedTuple):
+    """An event, with the cluster that it is about, until that has been put into words."""
+
+    event: Event
+    predictor: Predictor | None = None
+    points: Points | None = None
+    slots: Array | None = None
+
+
 @dataclass
 class History:
     periods: list[Period] = field(default_factory=list)
@@ -47,24 +59,28 @@ class History:
     tally: dict[str, int] = field(default_factory=dict)  # of all events ever, by kind
     reclusters: int = 0
     next_id: int = 0
+    next_level_id: int = 0
+    past: Past = field(default_factory=Past)
+    level_past: Past = field(default_factory=Past)
     retired: list[RetiredCluster] = field(default_factory=list)  # the latest
     remembered_from: int = 0  # the rows before this are forgotten
     forgot_at: int = 0
-    news: list[Event] = field(default_factory=list, init=False)  # not yet logged
+    # The share of arrivals whose neighbours are oddly recent, averaged over the past.
+    unrest: float = 0.5
+    notices: list[Notice] = field(default_factory=list, init=False)  # not yet among the events
 
     def _is_forgetting(self, now: int) -> bool:
         """Whether rows were forgotten lately: within as many rows as were kept then."""
         return now - self.forgot_at < self.forgot_at - self.remembered_from and self.forgot_at > 0
 
-    def note_recluster(self, ids: Array, events: list[Event], since: int, now: int) -> None:
+    def note_recluster(self, notices: list[Notice], since: int, now: int) -> None:
         """New clusters have taken effect, without the rows before `since`."""
-        self.reclusters, self.next_id = self.reclusters + 1, max(self.next_id, int(ids.max()) + 1)
+        self.reclusters += 1
         if since > self.remembered_from and not self._is_forgetting(now):
             self.note(Event("forget", now))
         self.remembered_from = max(self.remembered_from, since)
         self.forgot_at = now if since else self.forgot_at
-        for event in events:
-            self.note(event)
+        self.notices += notices
 
     def retire(self, leaving: list[RetiredCluster], back: set[int]) -> None:
         """Keep what retired clusters are known by, but not for ids that are `back`."""
@@ -84,9 +100,12 @@ class History:
                 self._append(period)
 
     def note(self, event: Event) -> None:
+        """For an event that is about no cluster."""
+        self.notices.append(Notice(event))
+
+    def enter(self, event: Event) -> None:
         self.events = [*self.events[1 - _MOST_EVENTS :], event]
         self.tally[event.kind] = self.tally.get(event.kind, 0) + 1
-        self.news.append(event)
 
     def _append(self, period: Period) -> None:
         start = (period.end - 1) // self.period_rows * self.period_rows

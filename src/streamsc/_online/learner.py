@@ -14,7 +14,7 @@ import numpy as np
 
 from streamsc._arrays import Array
 from streamsc._coding.preparation import Rows
-from streamsc._labelling.identity import Event
+from streamsc._labelling.events import Event
 from streamsc._labelling.predictor import Ask, Predictor, Verdict
 from streamsc._online.background import Background
 from streamsc._online.blocks import Arrivals, Block
@@ -23,7 +23,7 @@ from streamsc._online.fitting import Fitted, WeightedRows, fit, fit_held
 from streamsc._online.held import Held
 from streamsc._online.history import History
 from streamsc._online.memory import newest_stand_apart, survey
-from streamsc._online.recluster import Reclustered, recluster
+from streamsc._online.recluster import Earlier, Reclustered, recluster
 from streamsc._online.schedule import (
     FIRST_ROWS,
     LAST_DELAY,
@@ -51,6 +51,8 @@ class Learner:
     pending: Background[Reclustered | Fitted] | None = None
     # What `transform` goes on using, once a dictionary that refreshes by itself has done so.
     first: Predictor | None = None
+    # The numbers of the points of each new kind, until a recluster gives it a cluster.
+    news: list[Array] = field(default_factory=list)
 
     @classmethod
     def new(cls, setup: Setup) -> Self:
@@ -164,7 +166,9 @@ class Learner:
         block, current, now = self.block, self.current, self.n_seen
         self.block = Block(now, now, now + 1, block.stride)
         if current and block.parts:
-            verdict = current.take(block.arrivals(), block.stride, self.setup)
+            verdict, retained = current.take(block.arrivals(), block.stride, self.setup)
+            if len(retained) and not self.settings.n_clusters:
+                self.news += current.new_kinds(retained, self.history, now)
             self.history.record(verdict, block.stride, now)
             if current.detector.has_just_drifted(self._may_sketch) and not self.held:
                 self.history.note(Event("drift", now))
@@ -196,7 +200,7 @@ class Learner:
             if self.pending and now >= self.pending.due:
                 self._end_warmup()
             return
-        if self.pending and (now >= self.pending.due or self._is_alarmed):
+        if self.pending and (now >= self.pending.due or self._is_alarmed or self.news):
             self._publish()
         if self.pending:
             return
@@ -212,12 +216,15 @@ class Learner:
         if self._is_alarmed or self._has_moved(current, unlinked):
             schedule.restart(self.settings, now, points)
             current.retain_recent(self.setup, now)
+            delay = 0 if self.news else short_delay(points)
             if current.detector.drifted and self._may_sketch:
-                self._sketch(self._tuner(current), short_delay(points))
+                self._sketch(self._tuner(current), delay)
             elif schedule.has_doubled(now) and self.settings.refresh_dictionary and not self.held:
-                self._sketch(partial(tune_like, current.predictor.encoder), short_delay(points))
+                self._sketch(partial(tune_like, current.predictor.encoder), delay)
             else:
-                self._recluster(current, short_delay(points))
+                self._recluster(current, delay)
+        elif self.news:
+            self._recluster(current, 0)
         elif now >= schedule.due:
             self._recluster(current, 0 if self.held else schedule.delay(self.settings, now))
 
@@ -236,7 +243,7 @@ class Learner:
         if sample.unlinked < share:
             return False
         sample.link()
-        return watches and survey(sample).unsteady
+        return watches and survey(sample, self.history.remembered_from).unsteady
 
     @property
     def _is_alarmed(self) -> bool:
@@ -275,8 +282,8 @@ class Learner:
         current.sample.drop_ended()
         current.sample.tend()
         current.sample.arrange()
-        encoder, clusters, now = current.predictor.encoder, current.predictor.clusters, self.n_seen
-        task = partial(recluster, current.sample.snapshot(), encoder, clusters, self.setup, now)
+        encoder, earlier, now = current.predictor.encoder, self._hand_over(current), self.n_seen
+        task = partial(recluster, current.sample.snapshot(), encoder, earlier, self.setup, now)
         self.pending = Background.start(task, now, now + delay)
         self.schedule.plan(self.settings, now)
 
@@ -286,17 +293,30 @@ class Learner:
         current, now = self.current, self.n_seen
         task: Callable[[Setup, int], Fitted | None]
         if self.held:
-            rows, weights = self.held.since(self.history.remembered_from)
-            task = partial(fit_held, rows, weights, tuner, current.snapshot() if current else None)
+            before = (current.snapshot(), self._hand_over(current)) if current else None
+            task = partial(fit_held, *self._remembered(self.held), tuner, before)
         elif current:
             current.sample.drop_ended()
             given = WeightedRows.retained(current.sample, current.predictor.preparation)
-            task = partial(fit, given, tuner, current.predictor.clusters)
+            task = partial(fit, given, tuner, self._hand_over(current))
         self.pending = Background.start(partial(task, self.setup, now), now, now + delay)
         self.schedule.plan(self.settings, now)
         self.schedule.sketched_at = now
         if tuner in (tune, tune_fully):
             self.schedule.tuned_at = now
+
+    def _hand_over(self, current: Current) -> Earlier:
+        news, self.news = self.news, []
+        return Earlier(current.predictor.clusters, self.history.remembered_from, news)
+
+    def _remembered(self, held: Held) -> tuple[Rows, Array]:
+        """The rows that are held, with no weight on those that are forgotten."""
+        rows, weights = held.since(0)
+        numbers = held.start + np.arange(held.count)
+        kept = numbers >= self.history.remembered_from
+        if points := self.current and self.current.sample.points:
+            kept |= np.isin(numbers, points.numbers[points.alive])
+        return rows, weights * kept
 
     def _publish(self) -> None:
         """Put the pending result into effect, waiting for it if need be."""

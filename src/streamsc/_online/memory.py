@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc._arrays import Array, inner
+from streamsc._arrays import Array, groups, inner
 from streamsc._sample.reservoirs import Sample
 
 # So many of the newest points are asked for so many neighbours each.
@@ -27,6 +27,9 @@ _OBSOLETE = 0.3
 _LEAST_FORGOTTEN = _UNSTEADY = 0.2
 # What is left must have this share of the clusters.
 _ENOUGH_CLUSTERS = 0.7
+# So many points are spared of each of so many clusters, if under this share of their neighbours
+# are in others.
+_SPARED, _MOST_SPARED, _APART = 32, 24, 0.01
 
 
 class Motion(NamedTuple):
@@ -36,12 +39,16 @@ class Motion(NamedTuple):
     since: int = 0  # the row before which points are obsolete, if there is one
 
 
-def survey(sample: Sample) -> Motion:
-    """From the ages of the newest points' neighbours, in a graph that is up to date."""
-    numbers, slots = sample.points.numbers, np.flatnonzero(sample.points.alive)
+def survey(sample: Sample, start: int) -> Motion:
+    """From the ages of the newest points' neighbours, in a graph that is up to date.
+
+    Points that were spared from before the row `start` count as the very oldest.
+    """
+    points = sample.points
+    numbers, slots = points.numbers, np.flatnonzero(points.alive & (points.seen >= start))
     if (total := len(slots)) < _FEWEST_SURVEYED:
         return Motion()
-    slots, ranks = slots[np.argsort(numbers[slots])], np.empty(len(numbers), np.intp)
+    slots, ranks = slots[np.argsort(numbers[slots])], np.zeros(len(numbers), np.intp)
     ranks[slots] = np.arange(total)
     latest = slots[-_LATEST:]
     named = ranks[sample.lists.indices[latest, : min(_NEIGHBORS, sample.lists.k)]]
@@ -53,6 +60,28 @@ def survey(sample: Sample) -> Motion:
     if total >= _FEWEST_TO_FORGET and surplus[last] < -_OBSOLETE * _LEAST_FORGOTTEN:
         return Motion(True, int(numbers[slots[last + 1]]))
     return Motion(bool((chance - shares).max() > _UNSTEADY))
+
+
+def spared(sample: Sample, positions: Array) -> Array:
+    """Marks the latest points of each cluster that stands apart, which are not to be forgotten.
+
+    So a cluster that falls silent goes on labelling its rows. The trail that a moving cluster
+    leaves does not stand apart.
+    """
+    points, marks = sample.points, np.zeros(len(positions), bool)
+    slots = np.flatnonzero(points.alive & (positions >= 0))
+    slots = slots[np.argsort(-points.seen[slots], kind="stable")]
+    named = positions[sample.lists.indices[slots, : min(_NEIGHBORS, sample.lists.k)]]
+    foreign = ((named != positions[slots, None]) & (named >= 0)).mean(axis=1)
+    apart = [
+        members[:_SPARED]
+        for members in groups(positions[slots])
+        if len(members) >= _SPARED // 2 and foreign[members].mean() < _APART
+    ]
+    most = min(_MOST_SPARED, sample.capacity // (4 * _SPARED))
+    for members in sorted(apart, key=min)[:most]:
+        marks[slots[members]] = True
+    return marks
 
 
 def newest_stand_apart(sample: Sample) -> bool:

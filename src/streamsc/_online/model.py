@@ -5,8 +5,8 @@ import logging
 import sys
 import threading
 import warnings
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -16,17 +16,23 @@ from streamsc._arrays import NO_CLUSTER, Array
 from streamsc._coding.preparation import WIDEST, Preparation, Rows
 from streamsc._columns.features import Features
 from streamsc._columns.table import Table
+from streamsc._describing.portraits import Portraitist
+from streamsc._labelling.events import Event
 from streamsc._labelling.predictor import Ask, Predictor, Verdict
 from streamsc._online.current import Current
 from streamsc._online.history import History
 from streamsc._online.learner import Learner
 from streamsc._online.settings import Settings, Setup
+from streamsc._sample.points import Points
 from streamsc._threads import one_blas_thread
 from streamsc.errors import DataError, ParameterError
 
 logger = logging.getLogger("streamsc")
 
 _NOTHING = Verdict.unknown(0)
+# An event's cluster is described from so many rows.
+_GLIMPSE = 32
+_SPARE_TEXTS = 1.5
 
 
 @dataclass(frozen=True)
@@ -79,6 +85,10 @@ class Model:
     learner: Learner
     features: Features = field(default_factory=Features)
     warned: bool = False  # about features that came too late
+    # The texts of the retained rows, and of some others, by the row's number.
+    texts: dict[int, str] = field(default_factory=dict)
+    # Told of each event as it happens.
+    listener: Callable[[Event], object] | None = field(default=None, init=False, repr=False)
     # Held while learning or saving. Labelling needs no lock.
     lock: Any = field(default_factory=threading.RLock, init=False, repr=False)
 
@@ -143,6 +153,7 @@ class Model:
         ask: Ask | None = None,
         *,
         provisional: bool = False,
+        texts: Sequence[str] = (),
     ) -> Verdict:
         """Learn rows. With `ask`, also return the labels that have become known, in order.
 
@@ -164,10 +175,12 @@ class Model:
                     )  # an interrupted call may have left work overdue
                     part = slice(start, start + room)
                     rows = Rows(values[part], keys)
+                    self.texts.update(enumerate(texts[part], self.n_seen))
                     verdicts += self.learner.learn(rows, weights[part], ask)
                     if provisional:
                         verdicts += self.learner.answer(ask)
-                    self._log_events()
+                    self._enter_events()
+                    self._drop_texts()
                     start += room
         return Verdict.join(verdicts) if ask else _NOTHING
 
@@ -189,31 +202,55 @@ class Model:
         """Recluster with every row so far. If this ends the warm-up, label it as `learn` does."""
         with self.lock, one_blas_thread():
             verdicts = self.learner.recluster(ask)
-            self._log_events()
+            self._enter_events()
         return Verdict.join(verdicts)
 
     def preview(self) -> None:
         """Give a stated warm-up provisional clusters all the same."""
         with self.lock, one_blas_thread():
             self.learner.preview()
-            self._log_events()
+            self._enter_events()
 
-    def _log_events(self) -> None:
+    def portraitist(self, predictor: Predictor, points: Points, rows: int) -> Portraitist:
+        return Portraitist(predictor, points, self.features.names, self.texts, rows)
+
+    def _enter_events(self) -> None:
+        """Put what the learner has noticed into words, and log it."""
+        history, painter = self.history, None
+        while history.notices:
+            event, predictor, points, slots = history.notices.pop(0)
+            if predictor and points and slots is not None:
+                if not (painter and painter.predictor is predictor):
+                    painter = self.portraitist(predictor, points, _GLIMPSE)
+                words, examples = painter.of(slots)
+                event = replace(event, words=tuple(words), example=next(iter(examples), None))
+            history.enter(event)
+            self._log(event)
+            if self.listener:
+                self.listener(event)
+
+    def _log(self, event: Event) -> None:
         """Those of the warm-up are of little interest, and a first drift is worth a warning."""
-        history, refresh = self.history, self.settings.refresh_dictionary
-        while history.news:
-            event = history.news.pop(0)
-            if event.kind == "drift" and not refresh:
-                logger.warning(
-                    "%s; refresh_dictionary (--refresh-dictionary) would follow them", event
-                )
-            elif event.kind == "drift" and refresh == "auto" and history.tally["drift"] == 1:
-                logger.warning(
-                    "%s; labels will come from a new one, and codes from the first", event
-                )
-            else:
-                early = history.reclusters == 1 or event.row <= self.settings.warmup
-                logger.log(logging.DEBUG if early else logging.INFO, "%s", event)
+        refresh, level, more = self.settings.refresh_dictionary, logging.WARNING, ""
+        if event.kind == "drift" and not refresh:
+            more = "; refresh_dictionary (--refresh-dictionary) would follow them"
+        elif event.kind == "drift" and refresh == "auto" and self.history.tally["drift"] == 1:
+            more = "; labels will come from a new one, and codes from the first"
+        else:
+            level = logging.DEBUG if event.row <= self.settings.warmup else logging.INFO
+            level = (
+                logging.INFO if event.kind == "birth" and not self.settings.n_clusters else level
+            )
+        logger.log(level, "%s%s", event, more, extra={"event": event})
+
+    def _drop_texts(self) -> None:
+        """Between blocks, drop the texts of rows that were not retained, if they are many."""
+        current, block = self.settled, self.learner.block
+        if current and block.start == block.end:
+            numbers = current.sample.points.numbers
+            if len(self.texts) > _SPARE_TEXTS * len(numbers):
+                kept, recent = set(numbers.tolist()), current.detector.oldest(block.start)
+                self.texts = {n: text for n, text in self.texts.items() if n >= recent or n in kept}
 
     def _admit(self, table: Table) -> Rows:
         """Line the table up, and take in its new features where the model still can."""

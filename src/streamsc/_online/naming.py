@@ -1,27 +1,40 @@
 """Giving new clusters their ids, at every level."""
 
 from dataclasses import replace
+from itertools import count, islice
 from typing import NamedTuple
 
 import numpy as np
 
-from streamsc._arrays import Array, stack
-from streamsc._labelling.identity import Event, Lineage, inherited_ids, match_ids
+from streamsc._arrays import NO_CLUSTER, Array, scramble, stack
+from streamsc._labelling.events import Event
+from streamsc._labelling.identity import Lineage, changes, inherited_ids, reused_ids
+from streamsc._labelling.levels import MOST_LEVELS
 from streamsc._labelling.predictor import Predictor
-from streamsc._online.history import History, RetiredCluster
+from streamsc._online.history import History, Notice, RetiredCluster
 from streamsc._online.recluster import Reclustered
 from streamsc._online.settings import Settings
 from streamsc._sample.points import Points
 
 # A retired cluster is known again by this many of its rows.
 _KEPT_ROWS = 8
-# The other levels' ids are handed on by this many points.
-_PROBES = 1000
+# Ids are handed on by so many points, and those of the other levels by so many.
+_WITNESSES, _LEVEL_WITNESSES = 20_000, 1000
+# The clusters have the ids 0 to 999, the other levels 1000 to 1999, and so on in turn. So a number
+# has one meaning in a level's column, whether or not that level is the clusters just then.
+_RUN_OF_IDS = 1000
 
 
 class Clustered(NamedTuple):
     predictor: Predictor
     points: Points
+
+
+def first_ids(predictor: Predictor, history: History, settings: Settings) -> Predictor:
+    """The first clusters keep their positions for ids."""
+    history.next_id = max(history.next_id, len(predictor.ids))
+    unnamed = [np.full(n, NO_CLUSTER) for n in predictor.clusters.levels.counts]
+    return _with_level_ids(predictor, unnamed, history, settings)
 
 
 def hand_on_ids(
@@ -31,34 +44,112 @@ def hand_on_ids(
     history: History,
     settings: Settings,
     now: int,
-) -> tuple[Predictor, list[Event]]:
+) -> tuple[Predictor, list[Notice]]:
     """The new predictor with its ids, and what became of the old clusters.
 
     The new points still have their positions among those. The history takes the ones that retire.
     """
-    was, count = new.points.positions[result.slots], len(result.clusters)
-    lineage = Lineage(old.predictor.ids, was, result.labels, count)
-    bound = settings.n_clusters if settings.fading is None else None
-    ids, events, heirless = match_ids(lineage, history.next_id, now, bound, {})
-    if settings.adaptive and (events or len(heirless)):
-        returning = _returning(history.retired, new.predictor)
-        ids, events, heirless = match_ids(lineage, history.next_id, now, bound, returning)
-        back = {each for each, position in returning.items() if ids[position] == each}
+    _remember(old, history, now)
+    numbers = new.points.numbers[result.slots]
+    copies = new.points.copies[result.slots]
+    was = np.append(old.predictor.ids, NO_CLUSTER)[new.points.positions[result.slots]]
+    # What the rows of a new kind were labelled with was never that id's meaning.
+    if (news := np.append(result.announced, False)[result.labels]).any():
+        history.past, was[news] = history.past.without_points(numbers[news]), NO_CLUSTER
+    past = np.vstack([history.past.of(numbers)[:-1, 0], was])
+    lineage = Lineage(old.predictor.ids, past, result.labels, len(result.clusters), copies)
+    ids, events = inherited_ids(lineage), []
+    if ids.min() < 0 or len(ids) < len(lineage.old_ids):
+        ids, events = _renamed(lineage, ids, old, new.predictor, result, history, settings, now)
+    predictor = replace(new.predictor, ids=ids)
+    level_ids = _inherited_by_level(
+        old.predictor, Clustered(predictor, new.points), result, history
+    )
+    named = Clustered(_with_level_ids(predictor, level_ids, history, settings), new.points)
+    return named.predictor, [_notice(event, old, named, result) for event in events]
+
+
+def _notice(event: Event, old: Clustered, new: Clustered, result: Reclustered) -> Notice:
+    if event.after:
+        place = new.predictor.ids.tolist().index(event.after[-1])
+        return Notice(event, *new, result.slots[result.labels == place])
+    place = old.predictor.ids.tolist().index(event.before[0])
+    return Notice(event, *old, np.flatnonzero(old.points.positions == place))
+
+
+def _renamed(
+    lineage: Lineage,
+    ids: Array,
+    old: Clustered,
+    new: Predictor,
+    result: Reclustered,
+    history: History,
+    settings: Settings,
+    now: int,
+) -> tuple[Array, list[Event]]:
+    """Ids for the clusters that inherit none, and the events."""
+    inherited, back = ids >= 0, set()
+    if settings.adaptive:
+        for retired, place in _returning(history.retired, new, lineage):
+            if ids[place] < 0 and retired not in ids and retired not in lineage.old_ids:
+                ids[place] = retired
+                back.add(retired)
+        heirless = np.flatnonzero(~np.isin(lineage.old_ids, ids))
         history.retire(_retired(old, heirless), back)
-    named = Clustered(replace(new.predictor, ids=ids), new.points)
-    return replace(named.predictor, level_ids=_level_ids(old.predictor, named, result)), events
+    if settings.n_clusters and settings.fading is None:
+        unnamed, ids = ids < 0, reused_ids(lineage, ids, settings.n_clusters)
+        history.past = history.past.with_ids_reused(reused := ids[unnamed].tolist())
+        history.retire([], set(reused))
+    else:
+        ids[ids < 0] = _fresh(history.next_id, np.count_nonzero(ids < 0), 0, settings)
+    history.next_id = max(history.next_id, int(ids.max()) + 1)
+    return ids, [
+        replace(event, kind="return") if event.kind == "birth" and event.after[0] in back else event
+        for event in changes(lineage, ids, inherited, result.born, now)
+    ]
 
 
-def _returning(retired: list[RetiredCluster], new: Predictor) -> dict[int, int]:
-    """The position of the cluster that most of each retired cluster's rows fit, by its id."""
+def _fresh(start: int, wanted: int, turn: int, settings: Settings) -> list[int]:
+    """The next ids from `start`: in turn 0 for clusters, and in turn 1 for the other levels."""
+    run = max(_RUN_OF_IDS, settings.n_clusters or 0)
+    return list(islice((i for i in count(start) if i // run % 2 == turn), wanted))
+
+
+def _remember(old: Clustered, history: History, now: int) -> None:
+    """Note the ids that the points have had until now."""
+    predictor, points = old
+    slots = _witnesses(points, np.flatnonzero(points.alive), _WITNESSES)
+    ids = np.append(predictor.ids, NO_CLUSTER)[points.positions[slots]]
+    history.past = history.past.then(now, points.numbers[slots], ids[None])
+    slots = _witnesses(points, slots[ids >= 0], _LEVEL_WITNESSES)
+    by_level = np.full((MOST_LEVELS, len(slots)), NO_CLUSTER)
+    positions = predictor.positions_by_level(points.positions[slots], points.codes[slots])
+    for level, (ids, at) in enumerate(zip(predictor.ids_by_level, positions, strict=True)):
+        by_level[level] = ids[at]
+    history.level_past = history.level_past.then(now, points.numbers[slots], by_level)
+
+
+def _witnesses(points: Points, slots: Array, most: int) -> Array:
+    """At most so many of these points, and much the same ones each time."""
+    if len(slots) <= most:
+        return slots
+    return slots[np.argpartition(scramble(points.numbers[slots]), most)[:most]]
+
+
+def _returning(
+    retired: list[RetiredCluster], new: Predictor, lineage: Lineage
+) -> list[tuple[int, int]]:
+    """Retired ids, the latest first, and the position of the cluster that most of their rows fit."""
     if not retired:
-        return {}
+        return []
     sizes = np.array([len(each.rows) for each in retired])
     positions = new.place(new.embed(stack([each.rows for each in retired])))[0]
     votes = np.zeros((len(retired), len(new.ids) + 1), np.intp)
     np.add.at(votes, (np.repeat(np.arange(len(sizes)), sizes), positions), 1)
-    back = np.flatnonzero(2 * votes[:, :-1].max(axis=1) > sizes)
-    return {retired[place].id: int(votes[place].argmax()) for place in back}
+    back = np.flatnonzero(2 * votes[:, :-1].max(axis=1) > sizes)[::-1]
+    ids, places = np.array([retired[each].id for each in back], int), votes[back].argmax(axis=1)
+    same = replace(lineage, old_ids=ids).faithful[np.arange(len(ids)), places]
+    return list(zip(ids[same].tolist(), places[same].tolist(), strict=True))
 
 
 def _retired(old: Clustered, positions: Array) -> list[RetiredCluster]:
@@ -76,22 +167,29 @@ def _retired(old: Clustered, positions: Array) -> list[RetiredCluster]:
     return retired
 
 
-def _level_ids(old: Predictor, new: Clustered, result: Reclustered) -> list[Array]:
-    """Each level takes its ids from the level that had its place."""
-    predictor, points = new
-    some = np.flatnonzero((points.positions[result.slots] >= 0) & (result.labels >= 0))
-    some = some[:: len(some) // _PROBES + 1]
-    slots, ids = result.slots[some], predictor.ids_by_level
-    codes = points.codes[slots]
-    now = predictor.positions_by_level(result.labels[some], codes)
-    if old.encoder is not predictor.encoder:
-        if not (len(slots) and points.rows.shape[1]):
-            return ids
-        codes = old.encoder.unit_codes(old.embed(points.rows[slots]))
-    was, old_ids = old.positions_by_level(points.positions[slots], codes), old.ids_by_level
-    for level, count in enumerate(predictor.clusters.levels.counts):
-        if level != predictor.clusters.levels.usual:
-            same = min(level, len(old_ids) - 1)
-            ids[level] = found = inherited_ids(Lineage(old_ids[same], was[same], now[level], count))
-            found[found < 0] = old_ids[same].max() + 1 + np.arange(np.count_nonzero(found < 0))
-    return ids
+def _inherited_by_level(
+    old: Predictor, new: Clustered, result: Reclustered, history: History
+) -> list[Array]:
+    """Each level takes what ids it can from the level that had its place."""
+    (predictor, points), levels = new, new.predictor.clusters.levels
+    past = history.level_past.of(points.numbers[result.slots])
+    some = np.flatnonzero((past[-1, 0] >= 0) & (result.labels >= 0))
+    positions = predictor.positions_by_level(result.labels[some], points.codes[result.slots[some]])
+    copies = points.copies[result.slots[some]]
+    found, old_ids = [np.full(n, NO_CLUSTER) for n in levels.counts], old.ids_by_level
+    for level, n_new in enumerate(levels.counts[: len(old_ids)]):
+        if level not in (levels.usual, old.clusters.levels.usual):
+            lineage = Lineage(old_ids[level], past[:, level, some], positions[level], n_new, copies)
+            found[level] = inherited_ids(lineage)
+    return found
+
+
+def _with_level_ids(
+    predictor: Predictor, inherited: list[Array], history: History, settings: Settings
+) -> Predictor:
+    inherited[predictor.clusters.levels.usual] = predictor.ids
+    for ids in inherited:
+        if wanted := np.count_nonzero(ids < 0):
+            ids[ids < 0] = fresh = _fresh(history.next_level_id, wanted, 1, settings)
+            history.next_level_id = fresh[-1] + 1
+    return replace(predictor, level_ids=inherited)

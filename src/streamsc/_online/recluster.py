@@ -1,22 +1,36 @@
 """Clustering the retained sample again: update its graph, choose what to remember, and cut."""
 
 import time
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array
 from streamsc._clustering.counting import join_halves
-from streamsc._clustering.partition import CodedPoints, Partition, graph_recipes, partition
+from streamsc._clustering.partition import CodedPoints, Partition, Start, graph_recipes, partition
+from streamsc._clustering.pinning import heirs
 from streamsc._coding.encoder import Encoder
 from streamsc._labelling.clusters import Clusters
-from streamsc._online.memory import are_enough, survey
+from streamsc._online.memory import are_enough, spared, survey
+from streamsc._online.novelty import are_new
 from streamsc._online.settings import Setup
 from streamsc._sample.neighbors import NeighborLists
 from streamsc._sample.reservoirs import Sample
 
 # Clusters that lose this share of their edges may be mere pieces of one, as in a sorted file.
 _BLURRED = 0.05
+# No more clusters than this stay pinned: those that have had rows most lately.
+_MOST_PINNED = 100
+
+
+class Earlier(NamedTuple):
+    """What a recluster goes on from."""
+
+    clusters: Clusters  # that the points' positions refer to
+    remembered_from: int  # points last seen before this row are all that is left of their clusters
+    news: Sequence[Array] = ()  # the numbers of the points of each new kind
 
 
 @dataclass(frozen=True)
@@ -25,38 +39,90 @@ class Reclustered:
     lists: NeighborLists  # the graph that was cut
     slots: Array  # of its points
     labels: Array  # each one's position among the clusters; -1 fits none
+    born: Array  # marks the clusters whose points are all recent
+    announced: Array  # and those of them that are the new kinds which it was given
     since: int = 0  # points last seen before this row were left out, to be forgotten
     seconds: float = 0.0
 
 
 def recluster(
-    sample: Sample, encoder: Encoder, before: Clusters | None, setup: Setup, now: int
+    sample: Sample, encoder: Encoder, before: Earlier | None, setup: Setup, now: int
 ) -> Reclustered:
-    """`before` has the clusters that the points' positions refer to. Only the graph is changed."""
+    """Of the sample, only the graph is changed."""
     started, settings, rng = time.perf_counter(), setup.settings, setup.rng(now, "recluster")
+    points, known = sample.points, len(before.clusters) if before else 0
+    previous, pinned = _with_news(sample, before)
 
-    def cut(remembered: Sample) -> tuple[Array, CodedPoints, Partition]:
+    def cut(remembered: Sample, pinned: Array) -> tuple[Array, CodedPoints, Partition]:
         slots, coded = _coded(remembered, encoder)
-        count, previous = settings.n_clusters, remembered.points.positions[slots]
+        count, last = settings.n_clusters, previous[slots]
         recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
-        return slots, coded, partition(coded, recipes, count, previous, rng)
+        # A new kind is no reason to redraw the other clusters.
+        start = Start(last, _pins(last, pinned), len(pinned) > known and remembered is sample)
+        return slots, coded, partition(coded, recipes, count, start, rng)
 
     sample.link()
-    since = survey(sample).since if before and settings.adaptive else 0
-    remembered = sample.since(since) if since else sample
-    slots, coded, found = cut(remembered)
+    since, remembered, held = 0, sample, pinned
+    if before and settings.adaptive and (since := survey(sample, before.remembered_from).since):
+        kept = points.seen >= since
+        if not settings.n_clusters:
+            kept = kept | spared(sample, previous)
+            held = pinned | _mostly(previous, kept & (points.seen < since), kept, len(pinned))
+        remembered = sample.only(kept)
+    slots, coded, found = cut(remembered, held)
     if before and since:
-        points, count = sample.points, settings.n_clusters or len(before)
-        seen = points.seen[slots]
+        seen, count = points.seen[slots], settings.n_clusters or np.count_nonzero(~pinned)
         if not (
             are_enough(_majorities(points.positions[slots], found.labels), seen, count)
             or are_enough(_plain_clusters(found, rng), seen, count)
         ):
-            since, remembered, (slots, coded, found) = 0, sample, cut(sample)
-    clusters, labels = Clusters.fit(coded, found, before.levels.counts if before else [])
-    return Reclustered(
-        clusters, remembered.lists, slots, labels, since, time.perf_counter() - started
+            since, remembered, held, (slots, coded, found) = 0, sample, pinned, cut(sample, pinned)
+    clusters, labels = Clusters.fit(coded, found, before.clusters.levels.counts if before else [])
+    places = heirs(labels, _pins(previous[slots], held), len(held))
+    everyone = np.arange(len(clusters))
+    announced = np.isin(everyone, places[known:])
+    born = announced | are_new(labels, points.numbers[slots], len(clusters))
+    clusters = replace(clusters, pinned=_latest(places, labels, points.seen[slots], len(clusters)))
+    seconds = time.perf_counter() - started
+    return Reclustered(clusters, remembered.lists, slots, labels, born, announced, since, seconds)
+
+
+def _with_news(sample: Sample, before: Earlier | None) -> tuple[Array, Array]:
+    """The points' positions, with one more for each new kind; and which of those are pinned."""
+    positions = sample.points.positions.copy()
+    if before is None:
+        return positions, np.zeros(0, bool)
+    points, pinned = sample.points, before.clusters.pinned
+    for numbers in before.news:
+        members = points.alive & np.isin(points.numbers, numbers)
+        # A recluster that was under way may have found it first.
+        hosts = _mostly(positions, members, points.alive, len(pinned))
+        if not np.append(hosts, False)[positions[members]].sum() > members.sum() / 2:
+            positions[members], pinned = len(pinned), np.append(pinned, True)
+    return positions, pinned
+
+
+def _pins(positions: Array, pinned: Array) -> Array:
+    return np.where(np.append(pinned, False)[positions], positions, NO_CLUSTER)
+
+
+def _mostly(positions: Array, marked: Array, among: Array, count: int) -> Array:
+    """Whether most of each cluster's points `among` these are marked."""
+    some, every = (
+        np.bincount(positions[which] + 1, minlength=count + 1)[1:]
+        for which in (marked & among, among)
     )
+    return 2 * some > every
+
+
+def _latest(places: Array, labels: Array, seen: Array, count: int) -> Array:
+    """Marks the clusters at these places, or as many of them as may be pinned."""
+    places = np.unique(places[places >= 0])
+    if len(places) > _MOST_PINNED:
+        last = np.zeros(count + 1, seen.dtype)
+        np.maximum.at(last, labels, seen)
+        places = places[np.argsort(last[places], kind="stable")[-_MOST_PINNED:]]
+    return np.isin(np.arange(count), places)
 
 
 def _coded(sample: Sample, encoder: Encoder) -> tuple[Array, CodedPoints]:

@@ -69,7 +69,9 @@ def quick(settings: Settings, trial: Trial) -> Outcome:
         cuts.append(Spectrum.of(pieces).refined(pieces, count))
     parts = max(components.max() + 1, int(np.count_nonzero(tree.linkedness()[0] < _APART)))
     return Outcome(
-        max(cuts, key=lambda labels: (labels.max(), merit(labels, [graphs[0].edges]))), graphs, parts
+        max(cuts, key=lambda labels: (labels.max(), merit(labels, [graphs[0].edges]))),
+        graphs,
+        parts,
     )
 
 

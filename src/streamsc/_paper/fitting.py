@@ -75,5 +75,6 @@ def fit_paper(
         leak=0.0,
         screen=None,
         details=Deferred(Details(outlines)),
+        pinned=np.zeros(len(outlines), bool),
     )
     return Predictor(preparation, encoder, clusters, np.arange(labels.max() + 1), False), labels

@@ -9,7 +9,7 @@ import numpy as np
 
 from streamsc._arrays import thinned
 from streamsc._extras import require
-from streamsc._insight.exemplars import retained
+from streamsc._insight.descriptions import retained
 from streamsc._insight.layout import layout
 from streamsc._online.model import Model
 

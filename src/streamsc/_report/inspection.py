@@ -3,10 +3,9 @@
 from datetime import UTC, datetime
 from typing import Any
 
-from streamsc._daemon.pending import RetainedIds
 from streamsc._daemon.state import Progress
+from streamsc._insight.descriptions import portraits
 from streamsc._insight.summary import overview
-from streamsc._insight.words import descriptions
 from streamsc._online.model import Model
 from streamsc._sources.ledger import Ledger
 from streamsc._sources.offsets import KEY_PREFIX
@@ -26,11 +25,14 @@ def state_overview(model: Model, progress: Progress | None) -> dict[str, Any]:
     facts: dict[str, Any] = overview(model) | {"run": run}
     if progress and progress.columns.text:
         facts["embedder"] = progress.columns.embedder
-        if model.predictor:
-            levels = descriptions(model, RetainedIds(progress.retained_ids).texts())
-            for cluster in facts["clusters"]:
-                cluster |= levels[model.predictor.clusters.levels.usual][cluster["id"]]
-            facts["by_level"] = [[{"id": i} | level[i] for i in sorted(level)] for level in levels]
+    if model.texts and (predictor := model.predictor):
+        levels = [portraits(model, level) for level in range(len(predictor.ids_by_level))]
+        for cluster in facts["clusters"]:
+            cluster |= levels[predictor.clusters.levels.usual][cluster["id"]]._asdict()
+        facts["by_level"] = [
+            [{"id": each} | portrait._asdict() for each, portrait in level.items()]
+            for level in levels
+        ]
     return facts
 
 

@@ -13,8 +13,8 @@ from streamsc._daemon.state import Progress
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
 from streamsc._insight import text
+from streamsc._insight.descriptions import portraits
 from streamsc._insight.doubts import IN_PYTHON, Wording, doubts
-from streamsc._insight.exemplars import Portrait, portraits
 from streamsc._online.model import Model
 from streamsc._report.explorer import explorer
 from streamsc._report.inspection import state_overview
@@ -53,8 +53,8 @@ def is_report(path: Path) -> bool:
 
 def page(inner: Model, progress: Progress | None, how: Wording = IN_PYTHON) -> str:
     model, facts = StreamSC._around(inner), state_overview(inner, progress)
-    kept = RetainedIds(progress.retained_ids if progress else None)
-    ids, timelines = kept.by_row(), _TIMELINES if len(inner.history.periods) > 1 else ()
+    ids = RetainedIds(progress.retained_ids if progress else None).by_row()
+    timelines = _TIMELINES if len(inner.history.periods) > 1 else ()
     figures = "".join(_figure(plot, model) for plot in (*_PLOTS, *timelines))
     said = doubts(inner, how)
     listed = text.html_list(said) if said else "<p>Nothing stands out.</p>"
@@ -62,7 +62,7 @@ def page(inner: Model, progress: Progress | None, how: Wording = IN_PYTHON) -> s
 <h2>What looks doubtful</h2><div id="doubts">{listed}</div>
 <h2>Map</h2><p class="note">Some of the retained rows, by t-SNE of their codes. Point at a row to
 read it, drag to zoom, and double-click a cluster in the legend to see it alone.</p>
-{explorer(inner, ids, kept.texts(), facts)}
+{explorer(inner, ids, inner.texts, facts)}
 <h2>Clusters</h2><p class="note">Unexplained is the share of a typical member that its subspace
 leaves out.</p>
 <div id="clusters">{_clusters(inner, ids, facts)}</div>{_levels(facts)}
@@ -82,20 +82,16 @@ def _figure(plot: Callable[..., Any], model: StreamSC) -> str:
 
 def _clusters(model: Model, ids: dict[int, str], facts: dict[str, Any]) -> str:
     """Without the columns that would say nothing."""
-    clusters, found = facts["clusters"], portraits(model)
     columns = text.cluster_columns(facts)
-    described = [found.get(cluster["id"], Portrait([], [])) for cluster in clusters]
-    if not all(str(name).isdigit() for name in model.features.names):
-        columns["telling features"] = [
-            ", ".join(f"{name} ({word})" for name, word in each.features) for each in described
-        ]
     if "by_level" in facts:
-        columns |= _in_words(clusters)
-    else:
-        columns["typical rows"] = [
-            ", ".join(f"{row} ({ids[row]})" if row in ids else str(row) for row in each.rows)
-            for each in described
-        ]
+        return text.html_columns(columns | _in_words(facts["clusters"]))
+    described = portraits(model).values()
+    if not all(str(name).isdigit() for name in model.features.names):
+        columns["telling features"] = [", ".join(each.words) for each in described]
+    columns["typical rows"] = [
+        ", ".join(f"{row} ({ids[int(row)]})" if row in ids else str(row) for row in each.examples)
+        for each in described
+    ]
     return text.html_columns(columns)
 
 

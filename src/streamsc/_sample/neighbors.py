@@ -147,6 +147,14 @@ def exact_neighbors(codes: Array, k: int, *, signed: bool) -> Neighbors:
     return none.updated(codes, np.ones(len(codes), bool)).neighbors()
 
 
+def nearest_to(codes: Array, alive: Array, asked: Array, k: int, *, signed: bool) -> Array:
+    """The k nearest others of a few points, nearest first, and then -1."""
+    found = NeighborLists(k, signed, *_blank(len(codes), k))
+    found.floors[~alive] = np.inf
+    found._search_exactly(codes, asked)
+    return found.indices[asked]
+
+
 def _blank(count: int, length: int) -> tuple[Array, Array, Array]:
     return (
         np.full((count, length), -1, np.int32),

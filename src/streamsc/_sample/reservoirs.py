@@ -77,12 +77,12 @@ class Sample:
         copy._index = self._own_index() if self.is_indexed else None
         return copy
 
-    def since(self, row: int) -> "Sample":
-        """A snapshot and its graph, without the points that were last seen before this row."""
-        recent = self.snapshot()
-        recent.points.alive &= recent.points.seen >= row
-        recent.link()
-        return recent
+    def only(self, kept: Array) -> "Sample":
+        """A snapshot and its graph, with only the points that are marked."""
+        some = self.snapshot()
+        some.points.alive &= kept
+        some.link()
+        return some
 
     def tend(self) -> None:
         """Clear out the evicted points if they are many. Not while a snapshot is in use."""
@@ -155,9 +155,8 @@ class Sample:
         if self.half_life and leaving.sum() < self.points.alive.sum():
             self._evict(np.flatnonzero(leaving))
 
-    def forget(self, since: int) -> None:
-        """Evict the points that were last seen before this row."""
-        self._evict(np.flatnonzero(self.points.alive & (self.points.seen < since)))
+    def forget(self, marked: Array) -> None:
+        self._evict(np.flatnonzero(self.points.alive & marked))
 
     def shares(self) -> Array:
         """Each cluster's share of the rows' weight."""

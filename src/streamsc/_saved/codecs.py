@@ -3,6 +3,11 @@
 from collections.abc import Callable
 from typing import Any, Protocol
 
+import numpy as np
+import pyarrow as pa
+
+from streamsc._arrays import Array
+
 
 class Codec(Protocol):
     def dump(self, value: Any) -> Any: ...
@@ -69,3 +74,14 @@ class OneOf:
         return (
             tree if tree is None or isinstance(tree, str) else self.kinds[tree["kind"]].load(tree)
         )
+
+
+def table_to_bytes(table: pa.Table) -> Array:
+    buffer = pa.BufferOutputStream()
+    with pa.ipc.new_stream(buffer, table.schema) as writer:
+        writer.write_table(table)
+    return np.frombuffer(buffer.getvalue(), np.uint8)
+
+
+def table_from_bytes(saved: Array) -> pa.Table:
+    return pa.ipc.open_stream(saved.tobytes()).read_all()

@@ -5,6 +5,7 @@ change with the code.
 """
 
 from dataclasses import fields
+from datetime import datetime
 from typing import Any
 
 from streamsc._clustering.graph import GraphRecipe
@@ -18,10 +19,11 @@ from streamsc._coding.geometry import Geometry
 from streamsc._coding.preparation import Preparation, Reduction
 from streamsc._columns.features import Features
 from streamsc._labelling.clusters import Clusters, Deferred, Details
-from streamsc._labelling.identity import Event
+from streamsc._labelling.events import Event
 from streamsc._labelling.landmarks import Landmarks
 from streamsc._labelling.levels import Levels
 from streamsc._labelling.mixture import Mixture
+from streamsc._labelling.past import Past
 from streamsc._labelling.predictor import Predictor
 from streamsc._labelling.screen import Screen
 from streamsc._labelling.subspaces import Outline
@@ -56,6 +58,14 @@ class _Warmup:
 
     def load(self, tree: Any) -> Any:
         return USUAL_WARMUP if tree is None else tree
+
+
+class _Time:
+    def dump(self, value: datetime | None) -> str | None:
+        return value.isoformat() if value else None
+
+    def load(self, tree: str | None) -> datetime | None:
+        return datetime.fromisoformat(tree) if tree else None
 
 
 def _clusters(outlines: list[Outline], sharpness: float, **others: Any) -> Clusters:
@@ -124,6 +134,7 @@ CLUSTERS = Record(
     eigenvalues="eigenvalues",
     cut="leak",
     sharpness="sharpness",
+    pinned="pinned",
     screen=("screen", Record(Screen, weights="weights", margin="margin")),
     graph=("recipe", Record(GraphRecipe, neighbors="n_neighbors", weights="weights")),
 )
@@ -168,14 +179,20 @@ RETAINED = Record(
 
 # Progress
 
+EVENT = _public(Event, time=("time", _Time()))
+PAST = Record(Past, rows="rows", numbers="numbers", ids="ids")
 HISTORY = Record(
     History,
     periods=("periods", ListOf(Record(Period, end="end", sizes="sizes", log_scores="log_scores"))),
     period_rows="period_rows",
-    events=("events", ListOf(_public(Event))),
+    events=("events", ListOf(EVENT)),
     event_counts="tally",
     reclusters="reclusters",
     next_id="next_id",
+    next_level_id="next_level_id",
+    past=("past", PAST),
+    level_past=("level_past", PAST),
+    unrest="unrest",
     retired=("retired", ListOf(Record(RetiredCluster, id="id", rows="rows"))),
     remembered_from="remembered_from",
     forgot="forgot_at",
@@ -201,6 +218,8 @@ NEW_CLUSTERS = Record(
     neighbors=("lists", NEIGHBORS),
     slots="slots",
     positions="labels",
+    born="born",
+    announced="announced",
     since="since",
 )
 NEW_DICTIONARY = Record(
@@ -245,6 +264,7 @@ STATE = Record(
     block=("block", BLOCK),
     pending=("pending", PENDING),
     first=("first", LABELLING),
+    new_kinds="news",
 )
 
 # What a file holds
@@ -253,6 +273,7 @@ MODEL = Record(
     Model,
     features=("features", FEATURES),
     warned="warned",
+    texts="texts",
     state=("learner", STATE),
 )
 FROZEN = Record(Labeller, features=("features", FEATURES), labelling=("predictor", LABELLING))

@@ -4,26 +4,61 @@ from typing import Any
 
 import numpy as np
 
+from streamsc._arrays import Array
 from streamsc._clustering.partition import NEIGHBORS
+from streamsc._labelling.events import Event
+from streamsc._online.history import History
 from streamsc._sample.neighbors import NeighborLists
 from streamsc._saved import schema
+from streamsc._saved.codecs import table_from_bytes, table_to_bytes
 
 Tree = dict[str, Any]
+
+_TEXT = "\0text"
 
 
 def migrate(old: Tree) -> Tree:
     """The tree that version 3 has for the same contents."""
-    return old | {name: old[name] and _model(old[name]) for name in ("model", "resume")}
+    run, texts = _without_texts(old["run"])
+    models = {name: old[name] and _model(old[name]) | texts for name in ("model", "resume")}
+    return old | models | {"run": run}
+
+
+def with_no_events(run: Tree) -> Tree:
+    return {"events": None, "events_output": None} | run
+
+
+def _without_texts(run: Tree | None) -> tuple[Tree | None, Tree]:
+    """The texts were kept with a run's ids, and are now the model's."""
+    texts: dict[int, str] = {}
+
+    def taken(saved: Array | None) -> Array | None:
+        if saved is None or _TEXT not in (table := table_from_bytes(saved)).schema.names:
+            return saved
+        lines = (line or "" for line in table[_TEXT].to_pylist())
+        texts.update(zip(table["row"].to_pylist(), lines, strict=True))
+        return table_to_bytes(table.drop_columns(_TEXT))
+
+    if run:
+        waiting = run["waiting_ids"]
+        run = with_no_events(run) | {"retained_ids": taken(run["retained_ids"])}
+        run["waiting_ids"] = waiting and waiting | {"table": taken(waiting["table"])}
+    return run, {"texts": texts}
 
 
 def with_new_fields(node: Any) -> Any:
-    """Any clusters in the tree get no landmarks, so they label rows as they did, and no merits."""
+    """Any clusters in the tree get no landmarks, so they label rows as they did, and no pins."""
     if isinstance(node, list):
         return list(map(with_new_fields, node))
     if not isinstance(node, dict):
         return node
     added: Tree = {"landmarks": None} if "typical_misfits" in node else {}
     added |= {"merits": np.empty(0)} if "prototypes" in node else {}
+    if "densities" in node:
+        added |= {"pinned": np.zeros(len(node["densities"]["volumes"]), bool)}
+    if "slots" in node:
+        none = np.zeros(len(node["clusters"]["densities"]["volumes"]), bool)
+        added |= {"born": none, "announced": none}
     return {key: with_new_fields(value) for key, value in node.items()} | added
 
 
@@ -35,7 +70,7 @@ def _model(old: Tree) -> Tree:
     schedule = state.get("schedule") or dict.fromkeys(("tuned", "origin", "last", "due"), 0)
     new = {
         "settings": state["settings"],
-        "history": state["history"],
+        "history": _history(state),
         "held": held,
         "current": None,
         "schedule": schedule | {"sketched": schedule["tuned"]},
@@ -43,8 +78,17 @@ def _model(old: Tree) -> Tree:
         "block": block | {"limit": now + 1},
         "pending": None,
         "first": state.get("first"),
+        "new_kinds": [],
     }
     return old | {"state": new if state["kind"] == "warming_up" else new | _clustered(state)}
+
+
+def _history(state: Tree) -> Tree:
+    """The ids have no past yet, and the other levels' new ones come after all that they have."""
+    old, blank = state["history"], schema.HISTORY.dump(History())
+    used = [int(ids.max()) for ids in (state.get("labelling") or {}).get("level_ids", ())]
+    events = [schema.EVENT.dump(Event("birth", 0)) | event for event in old["events"]]
+    return blank | old | {"events": events, "next_level_id": max(used, default=0) + 1}
 
 
 def _clustered(state: Tree) -> Tree:

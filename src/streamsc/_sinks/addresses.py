@@ -37,3 +37,13 @@ def open_sink(
     if path.exists() and not (path.is_file() or path.is_dir()):
         return PipeSink(find_format(format or path.suffix[1:] or "csv", name), path)
     return FileSink(path, find_format(format or path.suffix[1:], name))
+
+
+def open_event_sink(
+    address: str | os.PathLike[str], *, kafka_config: KafkaConfig = None, exactly_once: bool = False
+) -> Sink:
+    """Events have lists in them, so they are always written as JSON."""
+    name = os.fspath(address)
+    if not is_kafka(name) and Path(name).suffix in (".csv", ".parquet", ".arrow"):
+        raise ParameterError(f"events are written as JSON Lines, so {name} should end in .jsonl")
+    return open_sink(name, format="jsonl", kafka_config=kafka_config, exactly_once=exactly_once)

@@ -1,0 +1,45 @@
+"""Clusters that stay, though the graph alone would not set them apart: new kinds, and silent ones."""
+
+import numpy as np
+
+from streamsc._arrays import NO_CLUSTER, Array, renumber
+from streamsc._clustering.graph import Edges
+
+# A point leaves a pinned cluster only if under this share of its edges stay within it. A cluster
+# with fewer points than a point has neighbours could never hold a majority.
+_LOOSE = 0.1
+
+
+def with_pinned(labels: Array, pins: Array, edges: Edges) -> Array:
+    """The labels, with a cluster for each group of `pins` (-1 for the other points).
+
+    Where the labels have one much like it already, that stands for it.
+    """
+    table = _table(labels, pins)
+    own = 2 * table > np.bincount(labels)[:, None]
+    lacking = np.append(2 * (table * own).sum(axis=0) <= table.sum(axis=0), False)[pins]
+    if not lacking.any():
+        return labels
+    # The rest of a cluster that is mostly of one group goes with it.
+    whole = np.where(own.any(axis=1), own.argmax(axis=1), NO_CLUSTER)[labels]
+    pins = np.where(lacking, pins, np.where(np.isin(whole, pins[lacking]), whole, NO_CLUSTER))
+    carved = renumber(np.where(pins >= 0, labels.max() + 1 + pins, labels))
+    within = carved[edges.ends] == np.repeat(carved, np.diff(edges.starts))
+    held = np.add.reduceat(edges.weights * within, edges.starts[:-1]) >= _LOOSE * edges.degrees
+    firm = np.bincount(carved, held) > np.bincount(carved) / 2
+    return renumber(np.where((pins >= 0) & (held | ~firm[carved]), carved, edges.mended(carved)))
+
+
+def heirs(labels: Array, pins: Array, count: int) -> Array:
+    """For each of so many groups of `pins`, the cluster that has most of it; -1 if it is empty."""
+    placed, found = labels >= 0, np.full(count, NO_CLUSTER)
+    table = _table(labels[placed], pins[placed])
+    found[: table.shape[1]] = np.where(table.any(axis=0), table.argmax(axis=0), NO_CLUSTER)
+    return found
+
+
+def _table(labels: Array, pins: Array) -> Array:
+    """The points common to each cluster and each group."""
+    width = pins.max() + 2
+    cells = np.bincount(labels * width + pins + 1, minlength=(labels.max() + 1) * width)
+    return cells.reshape(-1, width)[:, 1:]

@@ -1,0 +1,1 @@
+"""What a cluster is like, for people: its words, or its telling features."""

@@ -1,0 +1,43 @@
+"""The features that set some rows apart from the others."""
+
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from streamsc._arrays import Array, inner
+from streamsc._coding.embedding import Embedded
+from streamsc._labelling.predictor import Predictor
+
+_LISTED = 5
+# Keeps a feature that hardly varies from looking telling: its spread counts as at least this
+# share of the widest.
+_LEAST_SPREAD = 0.1
+
+
+class Moments(NamedTuple):
+    """The mean and the spread of each of the user's features, up to a shift and scale for all."""
+
+    means: Array
+    spreads: Array
+    units: Array | float  # what standardising divides each by
+
+    @classmethod
+    def of(cls, rows: Embedded, predictor: Predictor) -> Self:
+        encoder, preparation = predictor.encoder, predictor.preparation
+        lifted = inner(rows.coordinates, encoder.dictionary.basis.T) * rows.lengths[:, None]
+        values, scales = preparation.expand(lifted[:, : encoder.width]), preparation.scales
+        units = 1.0 if scales is None else np.resize(scales, values.shape[1])
+        return cls(values.mean(axis=0), values.std(axis=0), units)
+
+    def beside(self, everyone: "Moments", names: Sequence[Hashable]) -> list[str]:
+        """The most telling features, each as its name and "high", "low" or "varies"."""
+        floor = _LEAST_SPREAD * (everyone.spreads / self.units).max() * self.units
+        scale = (everyone.spreads + floor).astype(np.float64) + 1e-300
+        shift = (self.means - everyone.means) / scale
+        swell = (self.spreads - everyone.spreads) / scale
+        telling = np.argsort(-np.maximum(np.abs(shift), swell)[: len(names)])[:_LISTED].tolist()
+        return [
+            f"{names[j]} {'varies' if swell[j] > abs(shift[j]) else 'high' if shift[j] > 0 else 'low'}"
+            for j in telling
+        ]

@@ -80,6 +80,16 @@ def plain(folder: Path) -> float:
     return np.mean(right)
 
 
+def geometry(folder: Path) -> float:
+    """Accuracy where only one geometry will do: subspaces that all cross, and blobs that circle."""
+    crossing = told(World(5, 6, 9, 0.0, seed).draw(2500) for seed in SEEDS)
+    rng = np.random.default_rng(0)
+    y = rng.integers(3, size=5000)
+    angles = 2 * np.pi * (y / 3 + np.arange(5000) / 2500)
+    X = np.c_[np.cos(angles), np.sin(angles)] + 0.1 * rng.normal(size=(5000, 2))
+    return (crossing + streams.accuracy(StreamSC(3, seed=0), X, y)) / 2
+
+
 MEASURES: dict[str, Callable[[Path], float]] = {
     "Sets, told K": lambda folder: told(sets(folder)),
     "Sets, told nothing": untold,
@@ -90,19 +100,24 @@ MEASURES: dict[str, Callable[[Path], float]] = {
     "Logs": lambda folder: on_arrival(folder, "log_hdfs_in_order", "log_openstack_in_order"),
     "Rare": rare,
     "Plain": plain,
+    "Geometry": geometry,
+    "MNIST": lambda folder: told(
+        tuple(part[:MOST_ROWS] for part in common.load(folder, "mnist", seed)) for seed in range(4)
+    ),
 }
-TOLD, UNTOLD, HOPKINS, COIL, FACES, STREAM, LOGS, RARE, PLAIN = MEASURES
+TOLD, UNTOLD, HOPKINS, COIL, FACES, STREAM, LOGS, RARE, PLAIN, GEOMETRY, DIGITS = MEASURES
 # For each rule: the constant and the value that switch it off, and the measures that it bears on.
 RULES: dict[str, tuple[str, Any, list[str]]] = {
     "Nothing": ("_clustering.judging.__doc__", "", list(MEASURES)),
     "The discount on equal sizes": ("_clustering.judging.BALANCE", 0, [TOLD, RARE]),
-    "Judging by the nearest two": ("_clustering.partition._SHARP", 20, [TOLD]),
-    "The cut by modularity": ("_clustering.partition.communities", lambda *_: None, [TOLD]),
+    "Judging by the nearest two": ("_clustering.partition._SHARP", 20, [TOLD, DIGITS]),
+    "The cut by modularity": ("_clustering.partition.communities", lambda *_: None, [TOLD, DIGITS]),
     "Coding length on exact rows": ("_clustering.judging._DISTORTION", 0, [HOPKINS]),
     "The bonus for tight clusters": ("_clustering.judging._TIGHT", 0, [TOLD, LOGS]),
     "The lead of the spectral cut": ("_clustering.partition._SPECTRAL_LEAD", 0, [FACES]),
     "The credit for more directions": ("_online.trials._PER_DIMENSION", 0, [TOLD, STREAM]),
-    "The penalty on affine trials": ("_online.trials._FOLD_PENALTY", 0, [PLAIN]),
+    "The penalty on affine trials": ("_online.trials._FOLD_PENALTY", 0, [GEOMETRY]),
+    "The bonus for a clean trial": ("_online.trials._CLEAN", 0, [GEOMETRY]),
     "The regression graph": ("_clustering.partition._SMALL_CLUSTER", 0, [HOPKINS, COIL]),
     "Clumps as pieces": ("_clustering.graph._JUMP", math.inf, [LOGS]),
     "Modularity in the count": ("_clustering.judging._MODULARITY", 0, [UNTOLD]),

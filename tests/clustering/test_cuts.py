@@ -3,15 +3,17 @@ import pytest
 from scipy.sparse.csgraph import laplacian
 
 from streamsc._arrays import renumber, unit
+from streamsc._clustering.communities import _gains
 from streamsc._clustering.counting import join_halves
 from streamsc._clustering.graph import GraphRecipe
+from streamsc._clustering.judging import merit
 from streamsc._clustering.partition import Graphs
 from streamsc._clustering.pieces import Pieces
 from streamsc._clustering.spectral import Spectrum
 from streamsc._clustering.tree import Tree
 from streamsc._clustering.weights import WEIGHTS
 from streamsc._sample.neighbors import exact_neighbors
-from tests.support import accuracy, planted
+from tests.support import accuracy, fitted, planted
 
 
 def graph_of(X, weights="local"):
@@ -57,3 +59,15 @@ def test_a_cut_starts_from_the_last_and_places_the_new_points(rng):
     np.testing.assert_array_equal(graph_of(X).edges.mended(last), np.array([2, 0, 3, 1])[y])
     found = Graphs([graph_of(X)], unit(X).astype(np.float32)).cut(4, last, rng).labels
     assert accuracy(y, found) == 1
+
+
+def test_the_gain_of_a_join_is_the_change_in_merit(rng):
+    edges, labels = graph_of(rng.normal(size=(200, 5))).edges, rng.integers(5, size=200)
+    gains = _gains(edges.flows(labels), np.array([4, 4]), np.array([0, 2]))
+    joined = [merit(np.where(labels == 4, other, labels), [edges]) for other in (0, 2)]
+    np.testing.assert_allclose(gains, np.subtract(joined, merit(labels, [edges])), atol=1e-9)
+
+
+def test_handwritten_digits_that_touch_are_parted(real):
+    X, y = (part[:10_000] for part in real("mnist"))
+    assert accuracy(y, fitted(X, 10).predict_many(X)) > 0.84

@@ -19,7 +19,7 @@ class Read:
             if batch.table is None or not len(batch.table):
                 self.rejects += batch.rejects
                 continue
-            table, id_columns, _, rejects, _ = extract(batch, self.columns)
+            table, id_columns, _, rejects, *_ = extract(batch, self.columns)
             parts.append(table.values)
             self.rejects += rejects
             self.ids += id_columns[0].to_pylist() if id_columns else []

@@ -55,8 +55,8 @@ def test_portraits_name_what_sets_a_cluster_apart(rng):
     X = rng.normal(size=(600, 8)) + 10 * np.eye(8)[2 * y]
     model = fitted(arrow(X), 3)
     for portrait in portraits(model._model).values():
-        [k] = set(y[portrait.rows])
-        assert portrait.features[0] == (f"x{2 * k}", "high")
+        [k] = set(y[portrait.examples])
+        assert portrait.words[0] == f"x{2 * k} high"
 
 
 @pytest.mark.parametrize(("noise", "shown"), [(0.01, True), (0.3, False)])

@@ -2,8 +2,8 @@
 
 A good partition says much about where a point's neighbours are, and cuts few edges. So its merit is
 the mutual information between the clusters at the two ends of an edge, less a part of what comes
-from equal sizes alone, plus a bonus for tight clusters. Where rows lie almost exactly on subspaces, as
-motions do, the length of their code decides instead. On images and embeddings that would prefer
+from equal sizes alone, plus a bonus for tight clusters. Where rows lie almost exactly on subspaces,
+as motions do, the length of their code decides instead. On images and embeddings that would prefer
 wrong partitions.
 """
 

@@ -1,4 +1,4 @@
-"""Clusters that stay, though the graph alone would not set them apart: new kinds, and silent ones."""
+"""Keeping clusters that the graph alone would not set apart: new kinds, and silent ones."""
 
 import numpy as np
 

@@ -37,7 +37,5 @@ class Moments(NamedTuple):
         shift = (self.means - everyone.means) / scale
         swell = (self.spreads - everyone.spreads) / scale
         telling = np.argsort(-np.maximum(np.abs(shift), swell)[: len(names)])[:_LISTED].tolist()
-        return [
-            f"{names[j]} {'varies' if swell[j] > abs(shift[j]) else 'high' if shift[j] > 0 else 'low'}"
-            for j in telling
-        ]
+        ways = np.where(swell > np.abs(shift), 2, shift > 0)
+        return [f"{names[j]} {('low', 'high', 'varies')[ways[j]]}" for j in telling]

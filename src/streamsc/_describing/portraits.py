@@ -22,7 +22,7 @@ _ALL = 0.95
 
 class Portrait(NamedTuple):
     words: list[str]  # or, for numbers, the telling features
-    examples: list[str] | list[int]  # typical texts, or else the numbers of typical rows
+    examples: Sequence[str | int]  # typical texts, or else the numbers of typical rows
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache, lru_cache
+from itertools import pairwise
 from typing import NamedTuple, Self
 
 _WORDS = 8
@@ -64,8 +65,7 @@ def _words(text: str) -> Iterator[str]:
                 if 1 < len(word) <= _LONGEST and not _is_common(word):
                     yield word
     for run in unspaced.findall(text):  # pairs of letters stand in for words
-        letters = letter.findall(run)
-        yield from map("".join, zip(letters, letters[1:], strict=False))
+        yield from map("".join, pairwise(letter.findall(run)))
 
 
 def _is_common(word: str) -> bool:

@@ -19,7 +19,7 @@ from streamsc._sample.points import Points
 # A retired cluster is known again by this many of its rows.
 _KEPT_ROWS = 8
 # Ids are handed on by so many points, and those of the other levels by so many.
-_WITNESSES, _LEVEL_WITNESSES = 20_000, 1000
+_WITNESSES, _LEVEL_WITNESSES = 20_000, 2500
 # The clusters have the ids 0 to 999, the other levels 1000 to 1999, and so on in turn. So a number
 # has one meaning in a level's column, whether or not that level is the clusters just then.
 _RUN_OF_IDS = 1000
@@ -52,13 +52,14 @@ def hand_on_ids(
     _remember(old, history, now)
     numbers = new.points.numbers[result.slots]
     copies = new.points.copies[result.slots]
-    was = np.append(old.predictor.ids, NO_CLUSTER)[new.points.positions[result.slots]]
+    was = np.append(old.predictor.ids, NO_CLUSTER)[_old_positions(new.points, result)]
     # What the rows of a new kind were labelled with was never that id's meaning.
     if (news := np.append(result.announced, False)[result.labels]).any():
         history.past, was[news] = history.past.without_points(numbers[news]), NO_CLUSTER
     past = np.vstack([history.past.of(numbers)[:-1, 0], was])
     lineage = Lineage(old.predictor.ids, past, result.labels, len(result.clusters), copies)
-    ids, events = inherited_ids(lineage), []
+    ids = inherited_ids(lineage)
+    events: list[Event] = []
     if ids.min() < 0 or len(ids) < len(lineage.old_ids):
         ids, events = _renamed(lineage, ids, old, new.predictor, result, history, settings, now)
     predictor = replace(new.predictor, ids=ids)
@@ -67,6 +68,16 @@ def hand_on_ids(
     )
     named = Clustered(_with_level_ids(predictor, level_ids, history, settings), new.points)
     return named.predictor, [_notice(event, old, named, result) for event in events]
+
+
+def _old_positions(points: Points, result: Reclustered) -> Array:
+    """A point that fitted no cluster counts with its nearest neighbour that did, unless it is new."""
+    positions = points.positions[result.slots]
+    unfit = np.flatnonzero((positions < 0) & ~np.append(result.born, True)[result.labels])
+    named = result.lists.indices[result.slots[unfit]]
+    around = np.where(named >= 0, points.positions[named], NO_CLUSTER)
+    positions[unfit] = around[np.arange(len(unfit)), (around >= 0).argmax(axis=1)]
+    return positions
 
 
 def _notice(event: Event, old: Clustered, new: Clustered, result: Reclustered) -> Notice:
@@ -101,7 +112,7 @@ def _renamed(
         history.past = history.past.with_ids_reused(reused := ids[unnamed].tolist())
         history.retire([], set(reused))
     else:
-        ids[ids < 0] = _fresh(history.next_id, np.count_nonzero(ids < 0), 0, settings)
+        ids[ids < 0] = _fresh(history.next_id, int(np.sum(ids < 0)), 0, settings)
     history.next_id = max(history.next_id, int(ids.max()) + 1)
     return ids, [
         replace(event, kind="return") if event.kind == "birth" and event.after[0] in back else event
@@ -139,7 +150,7 @@ def _witnesses(points: Points, slots: Array, most: int) -> Array:
 def _returning(
     retired: list[RetiredCluster], new: Predictor, lineage: Lineage
 ) -> list[tuple[int, int]]:
-    """Retired ids, the latest first, and the position of the cluster that most of their rows fit."""
+    """Retired ids, the latest first, with the position that most of their rows fit."""
     if not retired:
         return []
     sizes = np.array([len(each.rows) for each in retired])
@@ -189,7 +200,7 @@ def _with_level_ids(
 ) -> Predictor:
     inherited[predictor.clusters.levels.usual] = predictor.ids
     for ids in inherited:
-        if wanted := np.count_nonzero(ids < 0):
+        if wanted := int(np.sum(ids < 0)):
             ids[ids < 0] = fresh = _fresh(history.next_level_id, wanted, 1, settings)
             history.next_level_id = fresh[-1] + 1
     return replace(predictor, level_ids=inherited)

@@ -71,7 +71,7 @@ def recluster(
         remembered = sample.only(kept)
     slots, coded, found = cut(remembered, held)
     if before and since:
-        seen, count = points.seen[slots], settings.n_clusters or np.count_nonzero(~pinned)
+        seen, count = points.seen[slots], settings.n_clusters or int(np.sum(~pinned))
         if not (
             are_enough(_majorities(points.positions[slots], found.labels), seen, count)
             or are_enough(_plain_clusters(found, rng), seen, count)

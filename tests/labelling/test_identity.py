@@ -70,6 +70,6 @@ def test_an_id_that_is_used_again_comes_with_a_death_and_a_birth():
 def test_the_past_is_bounded_and_keeps_its_first_and_last_times():
     past, numbers = Past(), np.arange(5)
     for row in range(1, 200):
-        past = past.then(row, numbers, np.full((1, 5), row))
+        past = past.then(row, numbers, np.full((1, 5), row), 8)
     assert len(past.rows) == 8
     assert past.of(np.array([3, 77]))[[0, -1], 0].tolist() == [[1, -1], [199, -1]]

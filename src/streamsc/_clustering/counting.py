@@ -32,11 +32,12 @@ _DISTORTION = 0.6
 
 
 def count_clusters(
-    graph: Graph, previous: Array | None, rng: np.random.Generator
+    graph: Graph, previous: Array | None, rng: np.random.Generator, *, growing: bool = True
 ) -> tuple[Array, Pieces, Spectrum]:
     """Labels with as many clusters as the graph shows, and the pieces that they are made of.
 
-    The `previous` labels stay unless others are more in number or clearly better.
+    The `previous` labels stay unless others are clearly better, or a gap shows more clusters. While
+    the points are `growing` in number they show more and more, and any more clusters will do.
     """
     expected = 1 if previous is None else int(previous.max()) + 1
     while True:
@@ -53,11 +54,11 @@ def count_clusters(
     count = max(count, gaps.max(initial=0))
     owners = merged(pieces, spectrum.cut(count), count) if count in gaps else tree.owners(count)
     labels = join_halves(graph, pieces.spread(owners), rng)
-    if previous is not None and previous.max() >= labels.max():
+    if previous is not None and (previous.max() >= labels.max() or not (growing or count in gaps)):
         new, old = (count_merit(each, pieces) for each in (labels, previous))
         if old + HYSTERESIS > new:
             labels = (
-                previous if previous.max() == labels.max() else join_halves(graph, previous, rng)
+                previous if previous.max() <= labels.max() else join_halves(graph, previous, rng)
             )
     return labels, pieces, spectrum
 

@@ -26,7 +26,7 @@ _TIGHT = 4.5
 _SLIGHT = 0.005
 # A count is worth the logarithm of its silhouette, less so many times its uncertainty. Its
 # modularity counts too, or two broad groups would beat the topics within them.
-_UNCERTAINTY, _MODULARITY = 2.0, 0.6
+_UNCERTAINTY, _MODULARITY = 2.0, 1.0
 # Silhouettes below this say nothing.
 _FAINT = 0.02
 # Ids are worth keeping: a count stays unless another has this much more merit.

@@ -60,6 +60,7 @@ class Start(NamedTuple):
 
     labels: Array
     pins: Array  # each of these groups is a cluster, whatever the graph says
+    growing: bool = True  # the sample has room for more points
     stands: bool = False  # the labels are only to be brought up to date
 
 
@@ -96,7 +97,7 @@ def partition(
     rng: np.random.Generator,
 ) -> Partition:
     """The best partition. Strays are left out of the graph."""
-    (embedded, codes, copies, neighbors, encoder), (previous, pins, stands) = points, start
+    (embedded, codes, copies, neighbors, encoder), (previous, pins, growing, stands) = points, start
     if n_clusters == 1 or len(codes) < 3:
         most = n_clusters or 1 + _are_repeated(copies)
         return Partition(np.minimum(np.arange(len(codes)), most - 1), recipes[0], np.zeros(1))
@@ -115,8 +116,10 @@ def partition(
     last = previous if np.mean(previous != NO_CLUSTER) > 0.5 else None
     if stands and last is not None:
         found = graphs.carried(last)
+    elif n_clusters:
+        found = graphs.cut(n_clusters, last, rng)
     else:
-        found = graphs.cut(n_clusters, last, rng) if n_clusters else graphs.counted(last, rng)
+        found = graphs.counted(last, rng, growing=growing)
     if found.pieces and pins.max() >= 0:
         found = found._replace(labels=with_pinned(found.labels, pins, found.pieces.graph.edges))
     labels = np.full(len(dropped), NO_CLUSTER)
@@ -139,11 +142,13 @@ class Graphs:
         plain = Linkage.of(pieces.measured_by(self.coordinates)).plain_partitions()
         return Partition.of(labels, pieces, Spectrum.of(pieces))._replace(plain=plain)
 
-    def counted(self, previous: Array | None, rng: np.random.Generator) -> Partition:
+    def counted(
+        self, previous: Array | None, rng: np.random.Generator, *, growing: bool
+    ) -> Partition:
         """As many clusters as the first graph shows, and no fewer than lie plainly apart."""
         graph = self.graphs[0]
         last = None if previous is None else graph.edges.mended(previous)
-        labels, pieces, spectrum = count_clusters(graph, last, rng)
+        labels, pieces, spectrum = count_clusters(graph, last, rng, growing=growing)
         placed = pieces.measured_by(self.coordinates)
         plain = Linkage.of(placed).plain_partitions()
         if finer := [each for each in _without_specks(plain) if each.max() > labels.max()]:

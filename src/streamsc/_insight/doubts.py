@@ -10,9 +10,9 @@ from streamsc._online.current import Current
 from streamsc._online.model import Model
 from streamsc._online.sketching import usual_atoms
 
-# A level is a rival if its count differs by this factor and its merit is within so much, or if its
-# merit is so much higher.
-_FAR, _RIVAL = 1.45, 0.11
+# A level is a rival if its merit is so much higher. A count that was found errs on the low side, so
+# there a level is also one if it has this many times the clusters, and at most so much less merit.
+_RIVAL, _FINER = 0.15, 1.45
 # Clusters blend if they lose this share of their edges and no eigenvalue stands out by this factor.
 _BLURRED, _CLEAR_GAP = 0.06, 1.15
 # They are plainly apart if they lose less than this, and the next eigenvalue is more than this.
@@ -58,7 +58,7 @@ def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[s
     clusters, told = current.predictor.clusters, model.settings.n_clusters
     shares, levels = current.sample.shares(), clusters.levels
     count, give = len(shares), f"If you know the number, {how.restart('n_clusters', 'N')}."
-    if (rival := _rival(clusters)) is not None:
+    if (rival := _rival(clusters, told=bool(told))) is not None:
         others = levels.counts[rival]
         yield (
             f"The rows may well fall into {others} clusters and not {count}, so some of these "
@@ -90,15 +90,15 @@ def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[s
         yield f"Under {_FEW_ROWS_EACH} rows for each cluster is little to go on: {more}."
 
 
-def _rival(clusters: Clusters) -> int | None:
+def _rival(clusters: Clusters, *, told: bool) -> int | None:
     """The best other level, if it casts doubt on the number of clusters."""
     levels, count, values = clusters.levels, len(clusters), clusters.eigenvalues
     apart = clusters.leak < _CLEAN and (count >= len(values) or values[count] > _WHOLE)
     if count == 1 or apart or not len(levels.merits):
         return None
-    far = np.abs(np.log(np.divide(levels.counts, count))) > np.log(_FAR)
+    finer = (np.array(levels.counts) > _FINER * count) & (not told)
     leads = levels.merits - levels.merits[levels.usual]
-    rivals = leads > np.where(far, -_RIVAL, _RIVAL)
+    rivals = leads > np.where(finer, -_RIVAL, _RIVAL)
     return int(np.where(rivals, leads, -np.inf).argmax()) if rivals.any() else None
 
 

@@ -7,9 +7,6 @@ import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array
 
-# The times that are kept. They are spread evenly over the logarithm of their age.
-_TIMES = 8
-
 
 @dataclass(frozen=True)
 class Past:
@@ -25,8 +22,11 @@ class Past:
         places = np.minimum(np.searchsorted(self.numbers, numbers), len(self.numbers) - 1)
         return np.where(self.numbers[places] == numbers, self.ids.take(places, axis=2), NO_CLUSTER)
 
-    def then(self, row: int, numbers: Array, ids: Array) -> Self:
-        """With the ids (columns, points) that these points have now. Other points are dropped."""
+    def then(self, row: int, numbers: Array, ids: Array, most: int) -> Self:
+        """With the ids (columns, points) that these points have now. Other points are dropped.
+
+        The `most` times that are kept are spread evenly over the logarithm of their age.
+        """
         order = np.argsort(numbers, kind="stable")
         numbers, latest = numbers[order], ids[None, :, order].astype(np.int32)
         if not len(self.rows):
@@ -34,7 +34,7 @@ class Past:
         rows, ids = np.append(self.rows, row), np.concatenate([self.of(numbers), latest])
         kept = np.flatnonzero(ids[:-1].max(axis=(1, 2), initial=NO_CLUSTER) >= 0)
         kept = np.append(kept, len(rows) - 1)
-        if len(kept) > _TIMES:
+        if len(kept) > most:
             ages = np.log(row - rows[kept] + 1)
             kept = np.delete(kept, (ages[:-2] - ages[2:]).argmin() + 1)
         return type(self)(rows[kept], numbers, ids[kept])

@@ -22,9 +22,10 @@ from streamsc._sample.reservoirs import Sample
 
 # The latest rows take no more than this share of the room, or a burst would swamp the graph.
 _RECENT_SHARE = 0.1
-# The stream is restless if this share of the arrivals have oddly recent neighbours, on average over
-# this share of the points.
-_RESTLESS, _UNREST_MEMORY = 0.3, 0.5
+# The unrest is an average over this share of the rows that are retained.
+_UNREST_MEMORY = 0.5
+# No one look counts for more than this in it.
+_MOST_WEIGHT = 0.2
 
 
 @dataclass
@@ -91,12 +92,14 @@ class Current:
         """Given what `take` retained, the numbers of the points of each kind that is new."""
         points, predictor = self.sample.points, self.predictor
         known = np.append(predictor.clusters.pinned, False)[points.positions]
-        signed, steady = self.sample.lists.signed, history.unrest < _RESTLESS
+        signed, steady = self.sample.lists.signed, history.is_steady
         scan = Scan(points, signed, known, history.remembered_from, now, steady)
         if not len(asked := scan.asked(retained)):
             return []
         oddities, named = scan.oddities(asked)
-        weight = min(len(retained) / (_UNREST_MEMORY * (points.copies @ points.alive)), 0.5)
+        weight = min(
+            len(retained) / (_UNREST_MEMORY * (points.copies @ points.alive)), _MOST_WEIGHT
+        )
         history.unrest += weight * (float(np.mean(oddities > ODD)) - history.unrest)
         return [points.numbers[kind] for kind in scan.kinds(asked, oddities, named)]
 

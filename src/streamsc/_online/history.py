@@ -16,6 +16,8 @@ _MOST_EVENTS = 1000
 _MOST_RETIRED = 200
 # The smallest clusters of a period with more than this count as no cluster.
 _MOST_IDS = 1000
+# With more unrest than this, rows drift or come in bursts.
+_RESTLESS = 0.3
 
 
 @dataclass
@@ -68,6 +70,10 @@ class History:
     # The share of arrivals whose neighbours are oddly recent, averaged over the past.
     unrest: float = 0.5
     notices: list[Notice] = field(default_factory=list, init=False)  # not yet among the events
+
+    @property
+    def is_steady(self) -> bool:
+        return self.unrest < _RESTLESS
 
     def _is_forgetting(self, now: int) -> bool:
         """Whether rows were forgotten lately: within as many rows as were kept then."""

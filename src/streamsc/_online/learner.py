@@ -200,7 +200,7 @@ class Learner:
             if self.pending and now >= self.pending.due:
                 self._end_warmup()
             return
-        if self.pending and (now >= self.pending.due or self._is_alarmed or self.news):
+        if self.pending and (now >= self.pending.due or self._is_alarmed or self._cannot_wait):
             self._publish()
         if self.pending:
             return
@@ -216,7 +216,7 @@ class Learner:
         if self._is_alarmed or self._has_moved(current, unlinked):
             schedule.restart(self.settings, now, points)
             current.retain_recent(self.setup, now)
-            delay = 0 if self.news else short_delay(points)
+            delay = 0 if self._is_urgent else short_delay(points)
             if current.detector.drifted and self._may_sketch:
                 self._sketch(self._tuner(current), delay)
             elif schedule.has_doubled(now) and self.settings.refresh_dictionary and not self.held:
@@ -224,7 +224,7 @@ class Learner:
             else:
                 self._recluster(current, delay)
         elif self.news:
-            self._recluster(current, 0)
+            self._recluster(current, 0 if self._is_urgent else short_delay(points))
         elif now >= schedule.due:
             self._recluster(current, 0 if self.held else schedule.delay(self.settings, now))
 
@@ -252,6 +252,19 @@ class Learner:
             return False
         alarmed = current.detector.fit.alarmed or (current.detector.drifted and self._may_sketch)
         return alarmed and self.n_seen - self.schedule.last >= rest(current.sample.size)
+
+    @property
+    def _is_urgent(self) -> bool:
+        """A new kind is worth holding the stream up for, unless the stream is always changing."""
+        return bool(self.news) and self.history.is_steady
+
+    @property
+    def _cannot_wait(self) -> bool:
+        """Whether a new kind would wait too long for the work that is under way."""
+        if not (self.news and self.pending and self.current):
+            return False
+        soon = self.n_seen + short_delay(self.current.sample.size)
+        return self._is_urgent or self.pending.due > soon
 
     @property
     def _may_sketch(self) -> bool:

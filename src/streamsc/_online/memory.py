@@ -25,6 +25,9 @@ _OBSOLETE = 0.3
 # It is not worth forgetting less than this share of the points. If they are named this much less
 # than by chance, the stream is at least unsteady.
 _LEAST_FORGOTTEN = _UNSTEADY = 0.2
+# Wide, noisy rows are nearer to everything if they came after the dictionary. That is no motion,
+# and shows in the oldest points too: their neighbours are this far along the stream, not halfway.
+_CENTRAL = 0.58
 # What is left must have this share of the clusters.
 _ENOUGH_CLUSTERS = 0.7
 # So many points are spared of each of so many clusters, if under this share of their neighbours
@@ -54,6 +57,8 @@ def survey(sample: Sample, start: int) -> Motion:
     named = ranks[sample.lists.indices[latest, : min(_NEIGHBORS, sample.lists.k)]]
     if np.mean(np.abs(named[:, 0] - ranks[latest]) <= _CLOSE * len(latest)) > _BURSTY:
         return Motion(unsteady=True)
+    if ranks[sample.lists.indices[slots[:_ASKED], : named.shape[1]]].mean() > _CENTRAL * total:
+        return Motion()
     shares, chance = _namings(named[-_ASKED:], total)
     surplus = (shares - _OBSOLETE * chance)[: total - _ASKED]
     last = int(surplus.argmin())

@@ -18,8 +18,9 @@ from streamsc._sample.points import Points
 
 # A retired cluster is known again by this many of its rows.
 _KEPT_ROWS = 8
-# Ids are handed on by so many points, and those of the other levels by so many.
-_WITNESSES, _LEVEL_WITNESSES = 20_000, 2500
+# Ids are handed on by so many points at so many times. The other levels make do with fewer.
+_WITNESSES, _TIMES = 20_000, 8
+_LEVEL_WITNESSES, _LEVEL_TIMES = 2000, 5
 # The clusters have the ids 0 to 999, the other levels 1000 to 1999, and so on in turn. So a number
 # has one meaning in a level's column, whether or not that level is the clusters just then.
 _RUN_OF_IDS = 1000
@@ -71,7 +72,7 @@ def hand_on_ids(
 
 
 def _old_positions(points: Points, result: Reclustered) -> Array:
-    """A point that fitted no cluster counts with its nearest neighbour that did, unless it is new."""
+    """An old point that fitted no cluster counts with its nearest neighbour that did."""
     positions = points.positions[result.slots]
     unfit = np.flatnonzero((positions < 0) & ~np.append(result.born, True)[result.labels])
     named = result.lists.indices[result.slots[unfit]]
@@ -131,13 +132,13 @@ def _remember(old: Clustered, history: History, now: int) -> None:
     predictor, points = old
     slots = _witnesses(points, np.flatnonzero(points.alive), _WITNESSES)
     ids = np.append(predictor.ids, NO_CLUSTER)[points.positions[slots]]
-    history.past = history.past.then(now, points.numbers[slots], ids[None])
+    history.past = history.past.then(now, points.numbers[slots], ids[None], _TIMES)
     slots = _witnesses(points, slots[ids >= 0], _LEVEL_WITNESSES)
     by_level = np.full((MOST_LEVELS, len(slots)), NO_CLUSTER)
     positions = predictor.positions_by_level(points.positions[slots], points.codes[slots])
     for level, (ids, at) in enumerate(zip(predictor.ids_by_level, positions, strict=True)):
         by_level[level] = ids[at]
-    history.level_past = history.level_past.then(now, points.numbers[slots], by_level)
+    history.level_past = history.level_past.then(now, points.numbers[slots], by_level, _LEVEL_TIMES)
 
 
 def _witnesses(points: Points, slots: Array, most: int) -> Array:

@@ -116,12 +116,12 @@ class Scan:
         unfit = bool(self._rows[group] @ (self.points.positions[group] < 0) > rows / 2)
         gap = distances[ages[nearest] > _OLD * onset].min(initial=distances[-1])
         far = unfit and gap > _FAR * usual_distance
-        if not (far or self.steady):
+        fewest, enough = (_FEWEST_FAR, _FAR_EVIDENCE) if far else (_FEWEST, _EVIDENCE)
+        if rows < fewest or not (far or self.steady):
             return group, False
         usual = max(onset, self._usual_share(group, onset, unfit=unfit))
         evidence = _evidence(rows, rows + len(ball) - len(group), usual)
-        fewest, enough = (_FEWEST_FAR, _FAR_EVIDENCE) if far else (_FEWEST, _EVIDENCE)
-        return group, bool(rows >= fewest and evidence >= enough)
+        return group, bool(evidence >= enough)
 
     def _nearest(self, group: Array) -> tuple[Array, Array, float]:
         """The points nearest to the group's mean, their distances, and the mean of all distances.
@@ -150,14 +150,22 @@ class Scan:
         return nearest[: last + 1], float(ages[ages <= _ONSETS[onset]].max(initial=0))
 
     def _usual_share(self, group: Array, onset: float, *, unfit: bool) -> float:
-        """The share of recent points in the rest of the group's cluster, which may be growing."""
+        """The share of recent points that the rest of the group's cluster has, or is nearest to.
+
+        The cluster may be growing. And wide, noisy rows are nearer to everything if they came after
+        the dictionary, since it holds the noise of those before.
+        """
         positions = self.points.positions
         host = -1 if unfit else np.bincount(positions[group] + 1)[1:].argmax()
-        others = self.points.alive & (positions == host)
-        others[group] = False
-        if unfit and np.count_nonzero(others) < _MANY_UNFIT:
+        others = np.setdiff1d(self._slots[positions[self._slots] == host], group, True)
+        if unfit and len(others) < _MANY_UNFIT:
             return 0.0
-        return float((np.count_nonzero(self._ages[others] <= onset) + 1) / (others.sum() + 1))
+        old = others[self._ages[others] > onset]
+        share = 1 - len(old) / (len(others) + 1)
+        if unfit or not len(old):
+            return share
+        named = self.oddities(old[:: len(old) // _MOST_ASKED + 1])[1]
+        return max(share, float(np.mean(self._ages[named[named >= 0]] <= onset)))
 
 
 def are_new(labels: Array, numbers: Array, count: int) -> Array:

@@ -58,7 +58,10 @@ def recluster(
         count, last = settings.n_clusters, previous[slots]
         recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
         # A new kind is no reason to redraw the other clusters.
-        start = Start(last, _pins(last, pinned), len(pinned) > known and remembered is sample)
+        stands = len(pinned) > known and remembered is sample
+        start = Start(
+            last, _pins(last, pinned), sample.is_whole or remembered is not sample, stands
+        )
         return slots, coded, partition(coded, recipes, count, start, rng)
 
     sample.link()

@@ -6,7 +6,7 @@ import streamsc
 PACKAGE = Path(streamsc.__file__).parent
 # From the bottom up.
 LAYERS = [
-    {"errors", "_kernels", "_limits", "_old_modules"},
+    {"errors", "_deadlines", "_kernels", "_limits", "_old_modules"},
     {"_arrays", "_checks", "_disk", "_extras", "_threads"},
     {"_coding", "_kafka"},
     {"_sample"},

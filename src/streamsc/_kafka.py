@@ -29,6 +29,8 @@ PARTING_SECONDS = 3.0
 # The wait for an answer that can be asked for again, or done without.
 GLANCE_SECONDS = 1.0
 _URL = re.compile(r"kafka://([^/@\s]+)/([A-Za-z0-9._-]+)")
+# Settings for the schema registry, which librdkafka does not know.
+_REGISTRY_LOGIN = ("basic.auth.user.info", "schema.registry.basic.auth.user.info")
 _SECRET = re.compile(r"password|secret|pem|jaas|token|passphrase|oauthbearer|username|key$")
 
 
@@ -42,7 +44,7 @@ class Cluster:
             raise ParameterError(f"{url} is not of the form kafka://host:port/topic")
         self.servers, self.topic = match.groups()
         self.kafka: Any = require("confluent_kafka", "kafka")
-        self.settings = dict(config) if isinstance(config, Mapping) else _read(config)
+        self.settings = {k: v for k, v in _given(config).items() if k not in _REGISTRY_LOGIN}
         self._secrets = [str(v) for key, v in self.settings.items() if _SECRET.search(key) and v]
         self.trouble: str | None = None
         self.id = self._last_error = self._fatal = ""
@@ -66,6 +68,10 @@ class Cluster:
                 client.poll(0)
                 self.check()
                 why = self._last_error or self.explain(error)
+            except ConnectorError:
+                # A broker may deny a topic while it creates it.
+                if not create or stop.wait(GLANCE_SECONDS / 4) or time.monotonic() > deadline - 1:
+                    raise
             if stop.is_set() or deadline - time.monotonic() < GLANCE_SECONDS / 2:
                 break
         raise ConnectorError(f"cannot reach Kafka at {self.servers}: {why}")
@@ -88,8 +94,8 @@ class Cluster:
         topics = self.kafka.TopicCollection([self.topic])
         try:
             found = client.describe_topics(topics, request_timeout=GLANCE_SECONDS)[self.topic]
-            known = found.result().topic_id
-        except self.kafka.KafkaException:
+            known = found.result(QUERY_SECONDS).topic_id
+        except (self.kafka.KafkaException, TimeoutError):
             return ""
         is_set = known.get_most_significant_bits() or known.get_least_significant_bits()
         return str(known) if is_set else ""
@@ -113,15 +119,15 @@ class Cluster:
             client.unassign()
 
     def peeker(self, group: str | None = None) -> Any:
+        """It sees what the source does, or with a sink's `group`, only what is committed."""
         fixed = {
             "enable.auto.commit": False,
             "enable.partition.eof": True,
             "auto.offset.reset": "error",
-            "isolation.level": "read_committed",
             "queued.min.messages": 1,
             "fetch.wait.max.ms": 10,
         }
-        own = {"group.id": group} if group else {}
+        own = {"group.id": group, "isolation.level": "read_committed"} if group else {}
         return self.connect("Consumer", {"group.id": f"streamsc-{self.topic}"}, fixed | own)
 
     def check(self) -> None:
@@ -172,6 +178,14 @@ class _Relay(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         logger.debug("librdkafka: %s", self._cluster.explain(record.getMessage()))
+
+
+def registry_login(config: KafkaConfig) -> str | None:
+    return next(filter(None, map(_given(config).get, _REGISTRY_LOGIN)), None)
+
+
+def _given(config: KafkaConfig) -> dict[str, Any]:
+    return dict(config) if isinstance(config, Mapping) else _read(config)
 
 
 def _read(path: str | os.PathLike[str] | None) -> dict[str, str]:

@@ -5,7 +5,7 @@ JSON_DEPTH = 64
 FEATURES = 1_000_000
 ATOMS = 20_000
 # Lines that one quoted CSV field may span. Past that, its quote is taken never to close.
-QUOTED_LINES = 100
+QUOTED_LINES = 2000
 # Cells in one batch, whatever the width of the rows.
 BATCH_CELLS = 2_000_000
 

@@ -5,6 +5,7 @@ import json
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 
+import confluent_kafka as kafka
 import fastavro
 import pytest
 
@@ -59,6 +60,36 @@ def test_avro_and_json_are_read_and_bad_messages_rejected(registry):
     summary = streaming.run(source, "out.csv", SMALL, rejects="bad.jsonl")
     assert (summary.rows, summary.rejected) == (200, 2)
     assert accuracy(Y, [row["cluster"] for row in read_csv("out.csv")]) > 0.95
+
+
+def test_an_id_in_a_header_and_a_framed_key_are_read(registry):
+    broker = Broker()
+    producer = kafka.Producer({"bootstrap.servers": broker.url.split("/")[2], "log_level": 0})
+    for i, row in enumerate(X.tolist()):
+        headers = [("__value_schema_id", (1).to_bytes(5))]
+        key = (2).to_bytes(5) + b'"k%d"' % i
+        producer.produce(broker.url.split("/")[3], framed(1, row)[5:], key, 0, headers=headers)
+    assert not producer.flush(30)
+    source = streaming.open_source(broker.url, schema_registry=registry)
+    streaming.run(source, "out.csv", SMALL, ids=["kafka_key"])
+    assert [row["kafka_key"] for row in read_csv("out.csv")] == [f"k{i}" for i in range(200)]
+
+
+def test_a_registry_that_lacks_the_topics_schemas_consumes_nothing(registry, monkeypatch):
+    broker = Broker()
+
+    def run():
+        source = streaming.open_source(broker.url, schema_registry=registry)
+        return streaming.run(source, "out.csv", SMALL, state="state")
+
+    broker.send([framed(1, row) for row in X[:160].tolist()], partition=0)
+    run()
+    broker.send([framed(1, row) for row in X[160:].tolist()], partition=0)
+    with monkeypatch.context() as patch:
+        patch.delitem(SCHEMAS, "1")
+        with pytest.raises(ConnectorError, match="no schema 1"):
+            run()
+    assert (run().rejected, len(read_csv("out.csv"))) == (0, 200)
 
 
 def test_protobuf_and_a_missing_registry_are_named(registry):

@@ -37,10 +37,15 @@ Examples:
 )
 @click.option(
     "--text",
+    multiple=True,
     metavar="COL",
     help="Describe clusters by this text, and cluster it if there are no vectors (extra text). "
-    "For a .txt file with a text on each line, give any name.",
+    "Several are joined. For a source with a text on each line, give any name.",
 )
+@click.option(
+    "--missing", multiple=True, metavar="VALUE", help="A number or word that means not observed."
+)
+@click.option("--dry-run", is_flag=True, help="Say how the source would be read; write nothing.")
 @click.option("--weight", metavar="COL", help="Count each row as this many.")
 @click.option(
     "--events",
@@ -80,7 +85,7 @@ Examples:
 )
 @options.model
 @options.operation
-def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None:
+def run(log_format: str, log_level: str, dask: str | None, dry_run: bool, **given: Any) -> None:
     """Learn from sources, and label each row as it arrives.
 
     A SOURCE is a file, a folder, a glob, - for standard input, or kafka://host:port/topic (extra
@@ -95,6 +100,12 @@ def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None
 
         model = options.take_model(given)
         source, sink = options.take_connectors(given)
+        if dry_run:
+            from streamsc._daemon.dry_run import dry_run as look
+            from streamsc._insight.text import printable
+
+            click.echo(printable("\n".join(look(source, _columns(given), supervision["stop"]))))
+            return
         if dask:
             summary = _run_on_dask(source, sink, model, dask, given | supervision)
         else:
@@ -106,8 +117,14 @@ def run(log_format: str, log_level: str, dask: str | None, **given: Any) -> None
         raise click.Abort
 
 
+def _columns(given: dict[str, Any]) -> Any:
+    from streamsc._columns.choice import from_options
+
+    names = ("ids", "exclude", "features", "weight", "text", "missing")
+    return from_options(*(given[name] for name in names))
+
+
 def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[str, Any]) -> Any:
-    from streamsc._columns.choice import Columns
     from streamsc._daemon.loop import details_named
     from streamsc._dask.files import run_files
 
@@ -115,13 +132,7 @@ def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[s
         raise click.UsageError("--dask is for files that have ended: no --follow or --metrics-port")
     if given["events"]:
         raise click.UsageError("--dask clusters all the rows at once, so there are no --events")
-    columns = Columns(
-        given["ids"],
-        given["exclude"],
-        given["features"],
-        weight=given["weight"],
-        text=given["text"],
-    )
+    columns = _columns(given)
     paths: dict[str, Any] = {
         name: given[name] and Path(given[name]) for name in ("state", "rejects")
     }

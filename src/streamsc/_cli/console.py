@@ -1,11 +1,14 @@
 """Logs, progress, signals and the closing summary."""
 
 import contextlib
+import functools
 import json
 import logging
+import os
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
 logger = logging.getLogger("streamsc")
 
 _LISTED_CLUSTERS = 12
+# A run has this long to stop of its own accord.
+_GRACE_SECONDS = 9.0
 
 
 class _Plain(logging.Formatter):
@@ -81,9 +86,31 @@ def supervised(*, graceful: bool = True) -> Iterator[dict[str, Any]]:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, on_signal if graceful else signal.default_int_handler)
+    if graceful and os.name == "posix":
+        _end_soon_after_a_signal()
     with tqdm(unit=" rows", unit_scale=True, disable=None, leave=False, delay=0.5) as bar:
         on_batch: Callable[[Summary], object] = lambda summary: bar.update(summary.rows - bar.n)  # noqa: E731
         yield {"stop": stop, "on_batch": on_batch}
+
+
+@functools.cache
+def _end_soon_after_a_signal() -> None:
+    """Whatever the main thread is stuck in. The last checkpoint stands, as after a kill."""
+    heard, told = os.pipe()
+    os.set_blocking(told, False)
+    signal.set_wakeup_fd(told, warn_on_full_buffer=False)
+
+    def watch() -> None:
+        while os.read(heard, 1)[0] not in (signal.SIGINT, signal.SIGTERM):
+            pass
+        time.sleep(_GRACE_SECONDS)
+        why = "it did not stop in time, so it ends here; any checkpoint stands"
+        saying = threading.Thread(target=logger.error, args=(why,), daemon=True)
+        saying.start()
+        saying.join(0.5)  # standard error may be what is blocked
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def voice_doubts(summary: "Summary") -> None:

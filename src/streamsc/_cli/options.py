@@ -180,7 +180,11 @@ connectors = _group(
         type=_Registered("_sinks.writers", "FORMATS"),
         help="Overrides the extension: csv, jsonl, parquet or arrow.",
     ),
-    option("--overwrite", is_flag=True, help="Replace an output that exists."),
+    option(
+        "--overwrite",
+        is_flag=True,
+        help="Replace an output that exists, unless --state has been writing it: that one goes on.",
+    ),
     option("--follow", is_flag=True, help="Keep waiting for new rows and files."),
     option(
         "--id",
@@ -222,7 +226,7 @@ connectors = _group(
         "--kafka-config",
         type=click.Path(exists=True, dir_okay=False),
         metavar="FILE",
-        help="librdkafka settings, as name=value lines.",
+        help="librdkafka settings, as name=value lines; also the registry's basic.auth.user.info.",
     ),
     option(
         "--schema-registry",

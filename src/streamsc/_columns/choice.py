@@ -59,6 +59,8 @@ class Columns:
     wanted: list[str] | None = None
     weight: str | None = field(default=None, kw_only=True)
     text: str | None = field(default=None, kw_only=True)
+    more_text: list[str] = field(default_factory=list, kw_only=True)  # joined to the text
+    missing: list[str] = field(default_factory=list, kw_only=True)  # stand for "not observed"
     # As decided from the first rows.
     features: list[str] = field(default_factory=list)
     required: int = 0  # how many of those every table must have; the others came later
@@ -67,6 +69,11 @@ class Columns:
     others: list[str] = field(default_factory=list)  # seen, and left out
     id_types: list[str] = field(default_factory=list)  # "int" or "text", for JSON
     embedder: str | None = field(default=None, kw_only=True)  # if the text is what is clustered
+    packing: str | None = field(default=None, kw_only=True)  # the type of a vector's raw bytes
+    unfilled: list[str] = field(default_factory=list, kw_only=True)  # null in all those rows
+    # Why each column was left out, and whether a stand-in was warned of. Neither is saved.
+    reasons: dict[str, Kind] = field(default_factory=dict, kw_only=True)
+    warned: bool = field(default=False, kw_only=True)
     # Whether the output can take ids that turn from numbers to text.
     loose_ids: bool = field(default=False, kw_only=True)
     # When only labelling, no feature is added, and ids that the learner had need not be there.
@@ -79,9 +86,19 @@ class Columns:
             raise ParameterError(f"--id {clash[0]} clashes with the output's own column; rename it")
 
     @property
+    def texts(self) -> list[str]:
+        return [self.text, *self.more_text] if self.text else []
+
+    def may_cluster(self, name: str) -> bool:
+        """Whether a column of numbers with this name would be a feature."""
+        if self.wanted or self.text:
+            return simplify(name) in map(simplify, self.wanted or ())
+        return simplify(name) not in map(simplify, [*self.ids, *self.exclude])
+
+    @property
     def carried(self) -> list[str]:
         """The columns that are read beside the features: the ids, the text and the weight."""
-        return [*self.ids, *filter(None, [self.text, self.weight])]
+        return [*self.ids, *self.texts, *filter(None, [self.weight])]
 
     def select(self, survey: Survey, widths: Mapping[str, int] | None = None) -> Selection:
         """The columns to use from a table like this one, whose vectors are about so wide."""
@@ -91,7 +108,7 @@ class Columns:
         if self.optional_ids:
             self.ids, self.optional_ids = [n for n in self.ids if finder.find(n)], False
         ids = [finder.need(name, "the id column") for name in self.ids]
-        ids += [finder.need(self.text, "the text column")] if self.text else []
+        ids += [finder.need(name, "the text column") for name in self.texts]
         ids += [finder.need(self.weight, "the weight column")] if self.weight else []
         barred = {*ids, *map(finder.find, self.exclude)}
         offered: Survey = [(name, kind) for name, kind in survey if name not in barred]
@@ -101,6 +118,7 @@ class Columns:
             raise DataError(f"the state's text was embedded by {self.embedder}, not by {EMBEDDER}")
         if self.embedder:
             return Selection([ids[len(self.ids)]], ids, True, None)
+        self._check_unfilled(offered, widths or {})
         found = [finder.find(name) for name in self.features]
         if self.vector and found[0] and finder.kinds[found[0]] in (*VECTORS, "empty"):
             return Selection([found[0]], ids, True, None)
@@ -118,6 +136,16 @@ class Columns:
         present = {source: name for source, name in pairs if source is not None}
         return Selection(list(present), ids, False, list(present.values()))
 
+    def _check_unfilled(self, offered: Survey, widths: Mapping[str, int]) -> None:
+        """Had a column's vectors come in the first rows, they would have been the features."""
+        for name, kind in offered if self.unfilled and not (self.wanted or self.vector) else ():
+            wide = kind in VECTORS and widths.get(name, _EMBEDDING) >= _EMBEDDING
+            if wide and name in self.unfilled:
+                raise ParameterError(
+                    f"{name!r} was empty at first, and now holds vectors; to cluster them start "
+                    f"again with --features {name}, or else go on with --exclude {name}"
+                )
+
     def _decide(self, offered: Survey, finder: "_Finder", widths: Mapping[str, int]) -> None:
         for name in self.exclude:
             finder.need(name, "the excluded column")
@@ -128,7 +156,9 @@ class Columns:
         lists = [name for name in chosen if finder.kinds[name] in VECTORS]
         if self.text and not self.wanted and not (lists and widths.get(lists[0], 0) >= _EMBEDDING):
             self.features, self.vector, self.embedder = [self.text], True, EMBEDDER
-            logger.info("features: the text in %r, embedded by %s", self.text, EMBEDDER)
+            self.reasons = dict(offered)
+            named = " and ".join(map(repr, self.texts))
+            logger.info("features: the text in %s, embedded by %s", named, EMBEDDER)
             return
         if not chosen:
             raise DataError(
@@ -147,6 +177,8 @@ class Columns:
         left = [(name, kind) for name, kind in offered if name not in taken]
         # A column that has been empty so far may yet turn out to hold numbers.
         self.others = [name for name, kind in left if kind != "empty"]
+        self.unfilled = [name for name, kind in left if kind == "empty"]
+        self.reasons = dict(left)
         logger.info("features (%s): %s", "a list" if lists else len(chosen), _some(chosen))
         if left and not self.wanted:
             logger.info("left out: %s", _some([f"{name} ({kind})" for name, kind in left]))
@@ -227,6 +259,27 @@ class _Finder:
 def _some(names: Sequence[str] | dict[str, Kind]) -> str:
     shown = [" ".join(name.split())[:60] or "(unnamed)" for name in names]
     return ", ".join(shown if len(shown) <= 12 else [*shown[:8], "...", *shown[-3:]]) or "none"
+
+
+def from_options(
+    ids: Sequence[str],
+    exclude: Sequence[str],
+    features: Sequence[str] | None,
+    weight: str | None,
+    text: Sequence[str] | None,
+    missing: Sequence[str | float] | float,
+) -> Columns:
+    first, *more = list(dict.fromkeys(as_names(text or ()))) or [""]
+    stand_ins = [missing] if isinstance(missing, str | int | float) else missing
+    return Columns(
+        as_names(ids),
+        as_names(exclude),
+        None if features is None else as_names(features),
+        weight=weight,
+        text=first or None,
+        more_text=more,
+        missing=[str(each).strip() for each in stand_ins],
+    )
 
 
 def as_names(given: Sequence[str]) -> list[str]:

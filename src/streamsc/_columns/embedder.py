@@ -14,16 +14,21 @@ from streamsc._extras import require
 EMBEDDER, _WIDTH = "wordllama l2_supercat 256", 256
 # Only the start of a long text is read. A batch is padded to its longest, so like goes with like.
 _LONGEST, _TEXTS_AT_ONCE = 4000, 64
+# Each byte may be a token, which takes a kilobyte.
+_BYTES_AT_ONCE = 1 << 15
 
 
 def embed(texts: Sequence[str | None]) -> Array:
     """Rows of length one. A text that is missing or blank is a row not observed."""
     heads = [(text or "")[:_LONGEST] for text in texts]
-    order = sorted((i for i, head in enumerate(heads) if head.strip()), key=lambda i: len(heads[i]))
+    sizes = [len(head.encode(errors="replace")) for head in heads]
+    order = sorted((i for i, head in enumerate(heads) if head.strip()), key=sizes.__getitem__)
     rows = np.full((len(heads), _WIDTH), np.nan, np.float32)
-    if order:
-        ordered = [heads[place] for place in order]
-        rows[order] = _model().embed(ordered, norm=True, batch_size=_TEXTS_AT_ONCE)
+    while order:
+        count = min(max(_BYTES_AT_ONCE // sizes[order[-1]], 1), _TEXTS_AT_ONCE)
+        some = order[-count:]
+        rows[some] = _model().embed([heads[i] for i in some], norm=True, batch_size=count)
+        del order[-count:]
     return rows
 
 

@@ -1,15 +1,22 @@
 """One vector that is not stored as a list: printed, as bytes or base64, or in Spark's record."""
 
 import binascii
+import contextlib
+import logging
 import re
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 
 from streamsc import _limits as limits
 from streamsc._arrays import Array
+from streamsc._columns.raw_bytes import SIZES, type_of, values_of
 
+logger = logging.getLogger("streamsc")
+
+_SAMPLE_CELLS = 200
 # Fewer numbers than this are a point, a range or a few tags.
 _LEAST_VALUES = 4
 # NumPy and PyTorch leave out the middle of anything longer.
@@ -25,26 +32,22 @@ _NULL = re.compile(r"null|none", re.IGNORECASE)
 _PGVECTOR_SPARSE = re.compile(r"\{([^{}]*)\}/(\d+)")
 _SPARK_SPARSE = re.compile(r"\((\d+),\s*\[([^\[\]]*)\],\s*\[([^\[\]]*)\]\)")
 _BASE64 = re.compile(r"[A-Za-z0-9+/]{22,}={0,2}")
-# Bytes are floats if this share of them are zero or of an ordinary size. By chance, a fifth are.
-_ORDINARY, _ORDINARY_SHARE = (1e-10, 1e6), 0.9
 
 
 def is_spark(names: Any) -> bool:
     return {"size", "indices", "values"} <= set(names) <= {"type", "size", "indices", "values"}
 
 
-def unpack(cell: Any) -> Array:
-    """The vector. ValueError says why there is none."""
+def unpack(cell: Any, packing: str | None = None) -> Array:
+    """The vector. ValueError says why there is none. `packing` is the type of any raw bytes."""
     if isinstance(cell, dict) and is_spark(cell):
         if cell["indices"] is None:
             return _numbers(cell["values"])
         return _scattered(cell["size"], _numbers(cell["indices"]), _numbers(cell["values"]))
-    if isinstance(cell, bytes):
-        return _from_bytes(cell)[0]
+    if (data := _raw(cell)) is not None:
+        return values_of(data, packing or "float32")
     if not isinstance(cell, str):
         raise ValueError("it is not a list")
-    if _BASE64.fullmatch(cell):
-        return _from_bytes(binascii.a2b_base64(cell))[0]
     if found := _PGVECTOR_SPARSE.fullmatch(cell):
         pairs = _listed(found[1].replace(":", " "))
         return _scattered(int(found[2]), pairs[::2] - 1, pairs[1::2])
@@ -60,18 +63,36 @@ def unpack(cell: Any) -> Array:
 def usual_width(cells: Sequence[Any]) -> int:
     """The length of the vectors that most of these cells seem to be, or else 0."""
     present = [cell for cell in cells if cell][:20]
-    width = int(np.median([_apparent_width(cell) for cell in present])) if present else 0
+    raw = [data for data in map(_raw, present) if data]
+    if 2 * len(raw) > len(present):
+        kind = type_of(raw)
+        width = int(np.median(list(map(len, raw)))) // SIZES[kind] if kind else 0
+    else:
+        width = int(np.median([_apparent_width(cell) for cell in present])) if present else 0
     return width if width >= _LEAST_VALUES else 0
+
+
+def packing_of(cells: Sequence[Any], name: str, width: int = 0) -> str | None:
+    """The type of the values in a column's raw bytes, if it has any. It may know their `width`."""
+    raw = list(islice(filter(None, map(_raw, cells)), _SAMPLE_CELLS))
+    if not raw:
+        return None
+    kind, length = type_of(raw) or "float32", int(np.median(list(map(len, raw))))
+    kind = next((each for each in (kind, *SIZES) if SIZES[each] * width == length), kind)
+    logger.info("the bytes in %r are read as %d %s values", name, length // SIZES[kind], kind)
+    return kind
+
+
+def _raw(cell: Any) -> bytes | None:
+    if isinstance(cell, str) and _BASE64.fullmatch(cell) and not len(cell) % 4:
+        with contextlib.suppress(ValueError):
+            return binascii.a2b_base64(cell)
+    return cell if isinstance(cell, bytes) else None
 
 
 def _apparent_width(cell: Any) -> int:
     try:
-        if isinstance(cell, str) and _BASE64.fullmatch(cell):
-            cell = binascii.a2b_base64(cell)
-        if isinstance(cell, bytes):
-            values, ordinary = _from_bytes(cell)
-            return len(values) * ordinary
-        return len(unpack(cell))
+        return 0 if _raw(cell) else len(unpack(cell))
     except ValueError:
         if not isinstance(cell, str) or not re.match(r"\s*([\w.]+\()?[\[{]", cell):
             return 0
@@ -103,15 +124,3 @@ def _scattered(size: Any, indices: Array, values: Array) -> Array:
     if not sized or not ((indices >= 0) & (indices < size)).all():
         raise ValueError("its size, indices and values do not agree")
     return np.bincount(indices.astype(np.intp), values, size).astype(np.float64)
-
-
-def _from_bytes(data: bytes) -> tuple[Array, bool]:
-    """Little-endian float32, or else float64, and whether the values are ordinary ones."""
-    if not data or len(data) % 4:
-        raise ValueError(f"its {len(data)} bytes are not a whole number of floats")
-    with np.errstate(invalid="ignore"):
-        for kind in ("<f4", "<f8")[: 1 if len(data) % 8 else 2]:
-            sizes = np.abs(values := np.frombuffer(data, kind))
-            if np.mean((sizes == 0) | (sizes == np.clip(sizes, *_ORDINARY))) >= _ORDINARY_SHARE:
-                return values.astype(np.float64), True
-        return np.frombuffer(data, "<f4").astype(np.float64), False

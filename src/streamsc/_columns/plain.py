@@ -39,6 +39,19 @@ def plain_table(table: _Table) -> _Table:
     return table.from_arrays([array for _, array in columns], names=[name for name, _ in columns])
 
 
+def deletions(table: pa.Table | pa.RecordBatch) -> dict[int, str]:
+    """The records whose envelope holds no row, each with the reason to reject it."""
+    found: dict[int, str] = {}
+    if not envelope(set(table.schema.names)):
+        return found
+    columns = dict(zip(table.schema.names, table.columns, strict=True))
+    while (inner := envelope(set(columns))) and (opened := _fields(plain(columns[inner]))):
+        empty = np.flatnonzero(plain(columns[inner]).is_null()).tolist()
+        found = dict.fromkeys(empty, f"its {inner!r} holds no row, as after a deletion") | found
+        columns = dict(opened)
+    return found
+
+
 def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:
     column = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
     kind, types = column.type, pa.types

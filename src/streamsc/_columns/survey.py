@@ -8,15 +8,22 @@ import pyarrow as pa
 
 from streamsc._columns.arrow import is_number, is_vector
 from streamsc._columns.choice import VECTORS, Kind, Survey, simplify
-from streamsc._columns.vectors import apparent_width
+from streamsc._columns.vectors import apparent_width, first_values
 
 # What pandas, R and Parquet call a saved index.
 _INDEX = re.compile(r"|unnamed: ?\d+|index level \d+")
-_CLOCK = re.compile(r"(.* )?(date|time|timestamp|datetime|ts|epoch)( .*)?")
+_CLOCK = re.compile(
+    r"(.* )?(date|datum|time|timestamp|datetime|ts|epoch|created|updated)( .*)?|.* (at|on)"
+)
 _YYYYMMDD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 # Seconds since 1970 have been above this since 1995.
 _UNIX_TIME = 8e8
-_SAMPLE_ROWS, _EVEN_STEPS = 50, 20
+# Whatever a column's name, its values are times if they lie between 2010 and 2040 in some unit, and
+# within this share of each other: two years.
+_OUR_YEARS, _UNITS, _SPAN = (1.26e9, 2.21e9), (1, 1e3, 1e6, 1e9), 0.04
+# A spreadsheet's days since 1900, from 1990 to 2060.
+_SERIAL_DATES = (32_874, 58_441)
+_EVEN_STEPS = 20
 _KEY = re.compile(r"(.* )?id|index|idx")
 _RUNNING = re.compile(
     r"(.*\W)?(t|time|timestamp|elapsed|uptime|seconds?|secs?|ms|millis|step|frame|sample|row|seq"
@@ -26,14 +33,22 @@ _RUNNING = re.compile(
 
 def numeric_kind(name: str, values: Sequence[float]) -> Kind:
     """Whether numbers are measurements, or a date or row number written as numbers."""
-    name = simplify(name)
+    name = simplify(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
     if _INDEX.fullmatch(name):
         return "index"
     if values and all(_YYYYMMDD.fullmatch(f"{value:.10g}") for value in values):
         return "date"
-    if values and _CLOCK.fullmatch(name) and min(values) > _UNIX_TIME:
+    if values and _are_times(name, values):
         return "date"
     return "counter" if _counts(name, values) else "number"
+
+
+def _are_times(name: str, values: Sequence[float]) -> bool:
+    low, high = min(values), max(values)
+    if _CLOCK.fullmatch(name):
+        return low > _UNIX_TIME or _SERIAL_DATES[0] <= low <= high <= _SERIAL_DATES[1]
+    recent = any(_OUR_YEARS[0] <= low / unit <= high / unit <= _OUR_YEARS[1] for unit in _UNITS)
+    return recent and high - low < _SPAN * low and list(values) == sorted(values) and low < high
 
 
 def _counts(name: str, values: Sequence[float]) -> bool:
@@ -50,11 +65,8 @@ def _counts(name: str, values: Sequence[float]) -> bool:
 
 
 def survey_table(table: pa.Table | pa.RecordBatch) -> Survey:
-    head = table.slice(0, _SAMPLE_ROWS)
-    return [
-        (name, _kind(name, column))
-        for name, column in zip(head.schema.names, head.columns, strict=True)
-    ]
+    columns = zip(table.schema.names, table.columns, strict=True)
+    return [(name, _kind(name, first_values(column))) for name, column in columns]
 
 
 def widths_in(table: pa.Table | pa.RecordBatch, survey: Survey) -> dict[str, int]:
@@ -74,5 +86,5 @@ def _kind(name: str, column: pa.Array) -> Kind:
         return "empty"
     if not is_number(kind) or pa.types.is_boolean(kind):
         return "text"
-    values = column.drop_null().to_numpy(zero_copy_only=False).astype(float)
+    values = column.to_numpy(zero_copy_only=False).astype(float)
     return numeric_kind(name, values.tolist())

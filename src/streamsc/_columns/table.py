@@ -98,7 +98,7 @@ def _from_columns(table: pa.Table | pa.RecordBatch, names: list[Hashable] | None
     name = table.schema.names[found[0]]
     if widths[found[0]] <= table.num_columns - len(others):
         raise DataError(f"pass either the list column {name!r} or the numeric columns, not both")
-    rows, faults, _ = decode(table.column(found[0]), name)
+    rows, faults, *_ = decode(table.column(found[0]), name)
     if faults:
         raise DataError(f"row {min(faults)} of {name!r} is unusable: {faults[min(faults)]}")
     return Table(rows, None)

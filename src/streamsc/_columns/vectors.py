@@ -1,6 +1,6 @@
 """A column of vectors, however they were stored, as rows."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,8 @@ from scipy import sparse
 from streamsc import _limits as limits
 from streamsc._arrays import Array, Matrix
 from streamsc._columns.arrow import floats, is_vector, vector_matrix
-from streamsc._columns.packed import unpack, usual_width
+from streamsc._columns.cells import as_values
+from streamsc._columns.packed import packing_of, unpack, usual_width
 from streamsc._columns.plain import is_sparse, plain
 from streamsc.errors import DataError
 
@@ -21,52 +22,61 @@ class Vectors(NamedTuple):
     rows: Matrix  # NaN for a null; anything for a row with a fault
     faults: dict[int, str]
     open_ended: bool = False  # later rows may have more features
+    packing: str | None = None  # the type of the values, if they were raw bytes
+
+
+def first_values(column: pa.Array) -> pa.Array:
+    """The first few that are not null, however late they come."""
+    return (column.drop_null() if column.null_count else column).slice(0, _SAMPLE_ROWS)
 
 
 def apparent_width(column: pa.Array) -> int:
     """About how long the column's vectors are; 0 if it has none."""
-    head, kind, types = column.slice(0, _SAMPLE_ROWS), column.type, pa.types
+    head, kind, types = first_values(column), column.type, pa.types
     if is_vector(kind):
         return pc.max(pc.list_value_length(head)).as_py() or 1
     if is_sparse(kind):
         return limits.FEATURES
     packable = (types.is_string, types.is_large_string, types.is_binary, types.is_large_binary)
     if types.is_fixed_size_binary(kind) or any(check(kind) for check in packable):
-        return usual_width(head.to_pylist())
+        return usual_width(as_values(head))
     return 0
 
 
-def decode(column: pa.Array | pa.ChunkedArray, name: str, width: int = 0) -> Vectors:
+def decode(
+    column: pa.Array | pa.ChunkedArray, name: str, width: int = 0, packing: str | None = None
+) -> Vectors:
     """Rows of this width, or else of the commonest."""
     column = plain(column)
     faults: dict[int, str] = {}
     if is_sparse(column.type):
         if not column.field("indices").null_count and not column.null_count:
             return _sparse(column, width)
-        column, faults = _unpacked(column, name)
+        column, faults = _unpacked(as_values(column), name, None)
     elif not is_vector(column.type):
-        column, faults = _unpacked(column, name)
+        cells = as_values(column)
+        packing = packing or packing_of(cells, name, width)
+        column, faults = _unpacked(cells, name, packing)
     lengths = pc.list_value_length(column).fill_null(-1).to_numpy()
     width = width or _commonest(lengths)
     if faults and not width:
         raise DataError(f"the vectors cannot be read: {next(iter(faults.values()))}")
     right = (lengths == width) & (lengths > 0)
     if right.all():
-        return Vectors(vector_matrix(column, name), {})
+        return Vectors(vector_matrix(column, name), {}, packing=packing)
     values = np.full((len(column), width), np.nan)
     if right.any():
         values[right] = vector_matrix(column.filter(right), name)
-    return Vectors(
-        values, _misfits(lengths, ~right & ((lengths >= 0) | (width == 0)), width) | faults
-    )
+    faults = _misfits(lengths, ~right & ((lengths >= 0) | (width == 0)), width) | faults
+    return Vectors(values, faults, packing=packing)
 
 
-def _unpacked(column: pa.Array, name: str) -> tuple[pa.Array, dict[int, str]]:
+def _unpacked(cells: list[Any], name: str, packing: str | None) -> tuple[pa.Array, dict[int, str]]:
     rows: list[Array | None] = []
     faults = {}
-    for row, cell in enumerate(column.to_pylist()):
+    for row, cell in enumerate(cells):
         try:
-            rows.append(None if cell in (None, "") else unpack(cell))
+            rows.append(None if cell in (None, "") else unpack(cell, packing))
         except ValueError as error:
             rows.append(None)
             faults[row] = f"{name!r} holds {' '.join(str(cell)[:40].split())!r}, and {error}"

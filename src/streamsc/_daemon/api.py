@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from streamsc._checks import check_positive
-from streamsc._columns.choice import Columns, as_names
+from streamsc._columns.choice import as_names, from_options
 from streamsc._daemon import state as state_folder
 from streamsc._daemon.labelling import Labelling, SecondPass, columns_for, load_ready
 from streamsc._daemon.learning import Discard, FirstPass, Learning, resume
@@ -41,7 +41,8 @@ def run(
     exclude: Sequence[str] = (),
     features: Sequence[str] | None = None,
     weight: str | None = None,
-    text: str | None = None,
+    text: str | Sequence[str] | None = None,
+    missing: Sequence[str | float] | float = (),
     events: Sink | Address | None = None,
     levels: bool = False,
     probability: bool = False,
@@ -75,6 +76,9 @@ def run(
         A column of row weights.
     text
         A column that describes the clusters, and is embedded if the rows have no vectors.
+        Several are joined.
+    missing
+        Numbers or words that mean "not observed".
     events
         A JSON Lines file or a Kafka topic for the model's events, committed with the labels.
     levels, probability
@@ -82,7 +86,7 @@ def run(
     rejects
         A JSON Lines file for bad records, by default in `state`. With neither, one is an error.
     overwrite
-        Replace an output that exists.
+        Replace an output that exists, unless `state` has been writing it.
     checkpoint_rows, checkpoint_seconds
         A checkpoint is taken when either has passed, and at the end.
     metrics_port, metrics_host
@@ -100,13 +104,7 @@ def run(
     if two_pass and (follow or not isinstance(source, FileSource) or not source.rereadable()):
         raise ParameterError("--two-pass reads everything twice, so it needs files that have ended")
     folder = None if state is None else Path(state)
-    columns = Columns(
-        as_names(ids),
-        as_names(exclude),
-        None if features is None else as_names(features),
-        weight=weight,
-        text=text,
-    )
+    columns = from_options(ids, exclude, features, weight, text, missing)
     details = details_named(levels=levels, probability=probability)
     with locked(folder):
         wanted, fresh = {} if model is None else model, Progress(columns, details=details)

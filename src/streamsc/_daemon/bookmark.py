@@ -19,7 +19,7 @@ def read(output: Path) -> tuple[Progress, int] | None:
         return None
     with archive.reading(str(path)):
         tree = container.unseal(path.read_bytes(), str(path)).tree()
-        return RUN.load(version2.with_no_events(tree["run"])), tree["rows"]
+        return RUN.load(version2.run_with_new_fields(tree["run"])), tree["rows"]
 
 
 def write(output: Path, progress: Progress, rows: int) -> None:

@@ -48,6 +48,8 @@ def resume(
     progress = progress or fresh
     given = vars(wanted._model.settings) if isinstance(wanted, StreamSC) else wanted
     state.check_agreement(given, vars(inner.settings), folder)
+    settled = set(fresh.columns.exclude) & set(progress.columns.unfilled)
+    progress.columns.exclude += sorted(settled - set(progress.columns.exclude))
     asked = {name: value for name, value in _asked(fresh.columns).items() if value}
     state.check_agreement(asked, _asked(progress.columns), folder)
     if progress.sink_path and sink._continues(progress.sink, progress.sink_path):
@@ -72,7 +74,8 @@ def _asked(columns: Columns) -> dict[str, Any]:
         "exclude": sorted(columns.exclude),
         "features": columns.wanted,
         "weight": columns.weight,
-        "text": columns.text,
+        "text": columns.texts if columns.more_text else columns.text,
+        "missing": sorted(columns.missing),
     }
 
 

@@ -91,7 +91,7 @@ class Loop(ABC):
         progress.columns.loose_ids = options.sink._untyped
         self.ask = partial(Predictor.explain, names=progress.details)
         self.summary = Summary(model=model, rejects=self.rejects.path)
-        self.status = Status(self.summary, self.source, self.sink)
+        self.status = Status(self.summary, self.source, self._sinks)
         self._committed = (0, 0, 0, time.monotonic())  # rows, rejects, losses and time
 
     @abstractmethod

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import socket
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -17,14 +18,19 @@ from streamsc.errors import ConnectorError
 logger = logging.getLogger("streamsc")
 
 # The loop turns several times a second even when idle, and a large recluster takes seconds.
-_STUCK_SECONDS = 300.0
+_STUCK_SECONDS = 30.0
 
 
 def trouble(status: Status) -> str | None:
     """Why the run is unhealthy, if it is."""
     if time.monotonic() - status.ticked > _STUCK_SECONDS:
         return f"no progress for {_STUCK_SECONDS:.0f} seconds"
-    return status.source.trouble or status.sink.trouble
+    troubles = [status.source.trouble, *(sink.trouble for sink in status.sinks)]
+    if why := next(filter(None, troubles), None):
+        return why
+    if time.monotonic() - status.advanced > _STUCK_SECONDS:
+        return f"rows are waiting, and none has been read for {_STUCK_SECONDS:.0f} seconds"
+    return None
 
 
 class _Collector:
@@ -107,6 +113,10 @@ def serving(status: Status, host: str, port: int | None) -> Iterator[None]:
 
     class Server(ThreadingHTTPServer):
         address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
+
+        def handle_error(self, request: Any, client_address: Any) -> None:
+            """Probes often hang up early."""
+            logger.debug("a request for metrics failed: %r", sys.exception())
 
     try:
         server = Server((host, port), Handler)

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamsc._arrays import Array
-from streamsc._formats.extraction import as_text
+from streamsc._columns.cells import as_text
 from streamsc._labelling.predictor import Verdict
 from streamsc._online.model import Model
 from streamsc._saved.codecs import table_from_bytes, table_to_bytes

@@ -42,12 +42,17 @@ class Status:
 
     summary: Summary
     source: Source
-    sink: Sink
+    sinks: list[Sink]
     started: float = field(default_factory=time.monotonic)
     ticked: float = field(default_factory=time.monotonic)
+    advanced: float = field(default_factory=time.monotonic)  # or had nothing to read
+    records: int = 0  # by then
     checkpoint_time: float | None = None  # by the wall clock
 
     def tick(self) -> None:
         self.ticked = time.monotonic()
+        records = self.summary.rows + self.summary.rejected
+        if records != self.records or not self.source.lag:
+            self.advanced, self.records = self.ticked, records
         self.summary.seconds = self.ticked - self.started
         self.summary.lost = max(self.source.lost, 0)

@@ -49,6 +49,8 @@ class Batch:
     keys: pa.Array | None = None
     # Set if the source has already chosen the columns.
     _selection: Selection | None = field(default=None, kw_only=True, repr=False)
+    # Rows of the table that are known to be bad, and why.
+    _faults: dict[int, str] = field(default_factory=dict, kw_only=True, repr=False)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -19,8 +19,11 @@ _WORDS = [
     "#n/a",
     "#na",
 ]
+_SPREADSHEET_ERRORS = "#div/0! #value! #ref! #name? #num! #null! #spill! #calc! #error!"
+_WORDS += _SPREADSHEET_ERRORS.split()
 MISSING = frozenset([*_WORDS, "", "?", "-", "--", ".", "\\n", "\N{EN DASH}", "\N{EM DASH}"])
 _TRUTHS = {"true": 1.0, "false": 0.0}
+_CODE = re.compile(r"0\d+")
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
 _SPACERS = (
     " '\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}\N{RIGHT SINGLE QUOTATION MARK}"
@@ -46,6 +49,17 @@ def tidy(cell: str) -> str:
 
 def is_missing(cell: str) -> bool:
     return cell.strip().casefold() in MISSING
+
+
+def blanked(cells: tuple[str, ...], words: list[str]) -> tuple[str, ...]:
+    """Without the user's own words for a value that was not observed."""
+    own = {word.casefold() for word in words}
+    return tuple("" if cell.strip().casefold() in own else cell for cell in cells) if own else cells
+
+
+def are_codes(cells: Iterable[str]) -> bool:
+    """Leading zeros make a code, such as a postcode, of what would be a number."""
+    return sum(map(bool, map(_CODE.fullmatch, cells))) > 1
 
 
 def readings(cell: str) -> dict[str, float]:

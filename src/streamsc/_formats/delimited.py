@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,10 +10,10 @@ import pyarrow.csv
 
 from streamsc._columns.choice import Columns, Survey
 from streamsc._formats.batch import Batch, Reject, preview
-from streamsc._formats.cells import MISSING, parse_number
+from streamsc._formats.cells import MISSING, blanked, parse_number
 from streamsc._formats.dialect import Dialect, column_kind
 from streamsc._formats.headers import is_comment
-from streamsc._formats.records import Record, split_fields, split_records
+from streamsc._formats.records import Record, quotes_are_plain, split_fields, split_records
 from streamsc._formats.streams import arrow_owned
 from streamsc._formats.styles import restyle
 
@@ -47,22 +47,46 @@ class CsvParser:
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         if style := self._dialect.get("style"):
             return len(block), self._parse(restyle(block, style, self._width), line, True)[1]
+        for record in self._headers(block, line, last):
+            if record.start:
+                return self._parse(block[: record.start], line, True)
+            self._reorder(self._names_in(record))
+            return record.end, Batch()
         return self._parse(block, line, last)
+
+    def _headers(self, block: bytes, line: int, last: bool) -> Iterator[Record]:
+        """Where files were joined, the header comes again, perhaps in another order."""
+        names = self._dialect["names"]
+        longest = max(names, key=len).encode(errors="replace")
+        if len(names) > 1 and not longest.isdigit() and longest in block:
+            for record in self._split(block, line, last)[0]:
+                if longest in record.data and sorted(self._names_in(record)) == sorted(names):
+                    yield record
+
+    def _names_in(self, record: Record) -> list[str]:
+        text = record.data.decode("utf-8-sig", "replace")
+        return [name.strip() for name in split_fields(text, self._delimiter)]
+
+    def _reorder(self, names: list[str]) -> None:
+        if names != self._dialect["names"]:
+            kinds = dict(zip(self._dialect["names"], self._dialect["kinds"], strict=True))
+            self._dialect["names"], self._dialect["kinds"] = names, [kinds[n] for n in names]
+            self._select()
+
+    def _split(self, block: bytes, line: int, last: bool) -> tuple[list[Record], int]:
+        return split_records(block, self._delimiter, line, last=last, expected=self._width)
 
     def _parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         used, records = len(block), None
         if b'"' in block:
-            records, used = split_records(block, self._delimiter, line, last=last)
+            records, used = self._split(block, line, last)
 
         @functools.cache
         def split() -> list[Record]:
-            return (
-                split_records(block, self._delimiter, line, last=True)[0]
-                if records is None
-                else records
-            )
+            return self._split(block, line, True)[0] if records is None else records
 
-        table = self._quickly(block[:used]) if used else None
+        plain = records is None or quotes_are_plain(block[:used], self._delimiter)
+        table = self._quickly(block[:used]) if used and plain else None
         if table is not None and self._is_whole(table, block, records):
             return used, self._batch(table, [], lambda row: split()[row].line)
         return used, self._carefully(split())
@@ -98,7 +122,7 @@ class CsvParser:
                 pyarrow.csv.ConvertOptions(
                     column_types={str(place): kind for place, kind in types.items()},
                     include_columns=list(map(str, types)),
-                    null_values=_NULLS,
+                    null_values=[*_NULLS, *self._columns.missing],
                     decimal_point=self._decimal or ".",
                 ),
             )
@@ -128,7 +152,7 @@ class CsvParser:
                 self._select()
         columns = []
         for name, place in zip(self._selection.features, self._features, strict=True):
-            column, bad = self._numbers(cells[place])
+            column, bad = self._numbers(blanked(cells[place], self._columns.missing))
             faults = {
                 whole[row].line: f"column {name!r}: {why}" for row, why in bad.items()
             } | faults

@@ -12,15 +12,17 @@ import pyarrow as pa
 
 from streamsc import _limits as limits
 from streamsc._columns.choice import Columns
-from streamsc._columns.plain import plain_table
+from streamsc._columns.plain import deletions, plain_table
 from streamsc._formats.arff import sniff_arff
 from streamsc._formats.arrow_ipc import ARROW
 from streamsc._formats.avro import AVRO
 from streamsc._formats.batch import Batch, Context
 from streamsc._formats.binary import HDF5
+from streamsc._formats.compression import decompressed
 from streamsc._formats.delimited import CsvParser
 from streamsc._formats.dialect import Dialect, sniff
 from streamsc._formats.extraction import checked_selection
+from streamsc._formats.json_arrays import as_lines
 from streamsc._formats.json_records import JsonLinesParser
 from streamsc._formats.libsvm import LibsvmParser, sniff_libsvm
 from streamsc._formats.lines import Lines, Parser
@@ -28,7 +30,7 @@ from streamsc._formats.numpy_files import NPY, NPZ
 from streamsc._formats.options import TextOptions
 from streamsc._formats.parquet import PARQUET
 from streamsc._formats.plain_text import sniff_plain_text
-from streamsc._formats.streams import Stream, as_utf8, decompressed
+from streamsc._formats.streams import Stream, as_utf8
 from streamsc.errors import DataError
 
 _BINARY = (PARQUET, ARROW, NPY, NPZ, AVRO, HDF5)
@@ -39,7 +41,7 @@ SUFFIXES = ["csv", "tsv", "jsonl", "ndjson", "json", "arff", "libsvm", "svm", *_
 _BINARY_NAME = re.compile(rf"\.({'|'.join(_BINARY_SUFFIXES)})(\.\w+)?$", re.IGNORECASE)
 _JSON_NAME = re.compile(r"\.(jsonl|ndjson)(\.\w+)?$", re.IGNORECASE)
 _JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[-\d\[{nN])')
-_JSON_DOCUMENT = re.compile(rb"\s*(\[\s*[\[{]|[\[{][ \t\r]*\n)")
+_JSON_DOCUMENT = re.compile(rb"\s*[\[{][ \t\r]*\n")
 # On a slow pipe, the layout is worked out once this many lines have come, or after this long.
 _ENOUGH_LINES = 50
 _PATIENCE_SECONDS = 1.0
@@ -57,7 +59,7 @@ def read_stream(
     """Batches from the cursor to the present end. Unless `finished`, the stream may yet grow."""
     while stream.head() is None:
         yield Batch()
-    raw, stream = stream, decompressed(stream)
+    stream = decompressed(stream)
     head = stream.head() or b""
     for format in _BINARY:
         if head.startswith(format.magics):
@@ -67,8 +69,7 @@ def read_stream(
             return
     if _BINARY_NAME.search(name):
         raise EOFError("it does not start as a file of that kind does")
-    # A compressed stream that is cut short raises, so one that ends is whole.
-    lines = Lines(as_utf8(stream, options.encoding), cursor, finished=finished or stream is not raw)
+    lines = Lines(as_lines(as_utf8(stream, options.encoding)), cursor, finished=finished)
     if "dialect" not in cursor:
         yield from _find_dialect(lines, name, cursor, options, context._columns)
     if "dialect" in cursor:
@@ -99,7 +100,11 @@ def _find_dialect(
             if _is_json(sample, name):
                 cursor["dialect"] = None
                 return
-            if found := sniff_arff(sample) or sniff_libsvm(sample) or sniff(sample, options):
+            if (
+                found := sniff_arff(sample)
+                or sniff_libsvm(sample)
+                or sniff(sample, options, columns)
+            ):
                 cursor["dialect"] = _inheriting(found[0], cursor.pop("inherited", None))
                 lines.consume(found[1])
                 return
@@ -122,8 +127,8 @@ def _inheriting(found: Dialect, earlier: Dialect | None) -> Dialect:
 def _is_json(sample: bytes, name: str) -> bool:
     if _JSON_DOCUMENT.match(sample):
         raise DataError(
-            "it is one JSON document; write one record per line (JSON Lines), "
-            "as `jq -c '.[]'` does for an array"
+            "it is one JSON document, and not an array of records; write one record per line "
+            "(JSON Lines), as `jq -c '.rows[]'` does for the list named rows"
         )
     if _JSON_NAME.search(name):
         return True
@@ -144,7 +149,7 @@ def _read_binary(
             selection, schema = checked_selection(batch, context._columns), batch.schema
         where = partial(_row_name, name, cursor["rows"])
         cursor["rows"] += len(batch)
-        yield Batch(batch, (), where, _selection=selection)
+        yield Batch(batch, (), where, _selection=selection, _faults=deletions(stored))
 
 
 def _partition_keys(name: str, context: Context) -> dict[str, str]:

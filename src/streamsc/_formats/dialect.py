@@ -6,10 +6,10 @@ from collections import Counter
 from typing import NotRequired, TypedDict
 
 from streamsc import _limits as limits
-from streamsc._columns.choice import Kind
+from streamsc._columns.choice import Columns, Kind
 from streamsc._columns.packed import usual_width
 from streamsc._columns.survey import numeric_kind
-from streamsc._formats.cells import decimal_mark, is_missing, readings
+from streamsc._formats.cells import are_codes, blanked, decimal_mark, is_missing, readings
 from streamsc._formats.headers import Top
 from streamsc._formats.options import TextOptions
 from streamsc._formats.records import Record, split_fields, split_records
@@ -24,7 +24,6 @@ _SAMPLE_CELLS = 50_000
 _LEAST_RECORDS = 8
 _TRIAL_LINES = 30
 _EXCEL_HINT = re.compile(rb'"?sep=([\x00-\x7f])"?\r?\n')
-_CODE = re.compile(r"0\d+")
 _SAMPLE_LINES, _LOOKED_AT = 1000, 2000  # and so many bytes of each line
 _NUMBERS = re.compile(rb"\d[\s,;|]+[-+.]*\d[\d.eE+-]*[\s,;|]+[-+.]*\d")
 
@@ -38,7 +37,7 @@ class Dialect(TypedDict):
     style: NotRequired[str]  # "aligned", "arff", "libsvm" or "lines"
 
 
-def sniff(sample: bytes, options: TextOptions) -> tuple[Dialect, int] | None:
+def sniff(sample: bytes, options: TextOptions, columns: Columns) -> tuple[Dialect, int] | None:
     """The dialect and the byte at which the rows start; None if there are no rows yet."""
     hint = _EXCEL_HINT.match(sample)
     start = hint.end() if hint else 0
@@ -69,12 +68,15 @@ def sniff(sample: bytes, options: TextOptions) -> tuple[Dialect, int] | None:
     if skipped := first - len(header):
         logger.info("skipping %d lines above the table", skipped)
     decimal = options.decimal or decimal_mark(cell for i in body for cell in top.found[i])
-    columns = list(zip(*(top.rows[i] for i in body), strict=True))
-    decimal = decimal or _assumed_mark(columns, delimiter)
-    kinds = [column_kind(name, cells, decimal) for name, cells in zip(names, columns, strict=True)]
+    table = [
+        blanked(cells, columns.missing) for cells in zip(*(top.rows[i] for i in body), strict=True)
+    ]
+    used = [cells for name, cells in zip(names, table, strict=True) if columns.may_cluster(name)]
+    decimal = decimal or _assumed_mark(used, delimiter)
+    kinds = [column_kind(name, cells, decimal) for name, cells in zip(names, table, strict=True)]
     dialect = Dialect(delimiter=delimiter, decimal=decimal, names=names, kinds=kinds)
     if "packed" in kinds:
-        described = zip(names, kinds, columns, strict=True)
+        described = zip(names, kinds, table, strict=True)
         dialect["widths"] = {
             n: usual_width(cells) for n, kind, cells in described if kind == "packed"
         }
@@ -174,11 +176,6 @@ def column_kind(name: str, cells: tuple[str, ...], decimal: str | None) -> Kind:
         return "empty"
     if words > len(values) and usual_width(present):
         return "packed"
-    # Leading zeros make a code, such as a postcode, of what would be a number.
-    if (
-        not values
-        or (words >= len(values) and len(cells) > 2)
-        or sum(map(bool, map(_CODE.fullmatch, present))) > 1
-    ):
+    if not values or (words >= len(values) and len(cells) > 2) or are_codes(present):
         return "text"
     return numeric_kind(name, values)

@@ -11,14 +11,16 @@ from scipy import sparse
 
 from streamsc._arrays import Array, Matrix
 from streamsc._columns.arrow import arrow_matrix
+from streamsc._columns.cells import as_text, as_values, text_of
 from streamsc._columns.choice import Columns, Selection
 from streamsc._columns.embedder import embed
-from streamsc._columns.plain import plain, plain_table
+from streamsc._columns.plain import deletions, plain, plain_table
 from streamsc._columns.survey import survey_table, widths_in
 from streamsc._columns.table import Table
 from streamsc._columns.vectors import decode
 from streamsc._formats.batch import Batch, Reject, preview
 from streamsc._formats.cells import parse_number
+from streamsc._formats.stand_ins import without_stand_ins
 
 _KEPT_CHARACTERS = 300
 
@@ -41,16 +43,18 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
     table = batch.table
     if table is None or not len(table):
         return Extracted(Table(np.empty((0, 0)), None), [], None, list(batch.rejects))
-    selection = batch._selection
+    selection, deleted = batch._selection, batch._faults
     if selection is None:
-        table = plain_table(table)
+        table, deleted = plain_table(table), deletions(table)
         selection = checked_selection(table, columns)
-    values, names, faults = _features(table, selection, columns)
     ids, keys = [_typed(plain(table.column(name))) for name in selection.ids], batch.keys
-    weights = _weights(ids.pop(), faults) if columns.weight else None
-    texts = None
-    if columns.text:
-        texts = pc.utf8_slice_codeunits(as_text(ids.pop()), 0, _KEPT_CHARACTERS).fill_null("")
+    weights = ids.pop() if columns.weight else None
+    ids, texts = ids[: len(columns.ids)], _joined(ids[len(columns.ids) :])
+    values, names, faults = _features(table, selection, columns, texts)
+    weights = None if weights is None else _weights(weights, faults)
+    faults |= deleted
+    if texts is not None:
+        texts = pc.utf8_slice_codeunits(texts, 0, _KEPT_CHARACTERS)
     rejects = [
         Reject(batch.where(row), why, _record(table, row)) for row, why in sorted(faults.items())
     ]
@@ -72,34 +76,39 @@ def checked_selection(table: pa.Table | pa.RecordBatch, columns: Columns) -> Sel
     return selection
 
 
-def as_text(column: pa.Array) -> pa.Array:
-    try:
-        return column.cast(pa.string())
-    except pa.ArrowException:
-        return pa.array([None if v is None else str(v) for v in column.to_pylist()], pa.string())
+def _joined(columns: list[pa.Array]) -> pa.Array | None:
+    texts = [as_text(column).fill_null("") for column in columns]
+    if len(texts) < 2:
+        return texts[0] if texts else None
+    return pc.utf8_trim(pc.binary_join_element_wise(*texts, "\n"), "\n")
 
 
 def _typed(column: pa.Array) -> pa.Array:
     """A column of nothing but nulls is taken as text, to which later ids can be cast."""
-    return column.cast(pa.string()) if pa.types.is_null(column.type) else column
+    if pa.types.is_null(column.type):
+        return column.cast(pa.string())
+    is_text = column.type in (pa.string(), pa.large_string())
+    return as_text(column).cast(column.type) if is_text else column
 
 
 def _features(
-    table: pa.Table | pa.RecordBatch, selection: Selection, columns: Columns
+    table: pa.Table | pa.RecordBatch, selection: Selection, columns: Columns, texts: pa.Array | None
 ) -> tuple[Matrix, list[Hashable] | None, dict[int, str]]:
     first = selection.features[0]
     faults: dict[int, str] = {}
     names: list[Hashable] | None = None if selection.names is None else list(selection.names)
-    if columns.embedder:
-        rows = embed(as_text(plain(table.column(first))).to_pylist())
+    if columns.embedder and texts is not None:
+        rows = embed(texts.to_pylist())
         columns.width = rows.shape[1]
         return rows, None, {}
     if selection.vector:
-        values, faults, open_ended = decode(table.column(first), first, columns.width)
+        vectors = decode(table.column(first), first, columns.width, columns.packing)
+        values, faults, open_ended, columns.packing = vectors
         columns.width = values.shape[1]
         names = list(range(columns.width)) if open_ended else None
     else:
         values = arrow_matrix(table.select(selection.features))[0]
+    values = without_stand_ins(values, columns)
     if np.isinf(values if isinstance(values, np.ndarray) else values.data).any():
         cells = sparse.coo_array(values)
         infinite = np.isinf(cells.data)
@@ -129,4 +138,6 @@ def _weight(cell: object) -> float:
 
 
 def _record(table: pa.Table | pa.RecordBatch, row: int) -> str:
-    return preview(json.dumps(table.slice(row, 1).to_pylist()[0], default=str).encode())
+    cells = (as_values(column)[0] for column in table.slice(row, 1).columns)
+    record = dict(zip(table.schema.names, cells, strict=True))
+    return preview(json.dumps(record, default=text_of).encode())

@@ -50,7 +50,7 @@ class Top:
         header = max(fitting, key=self._aptness, default=None)
         if header is not None and named[header] >= (width - len(self.blank)) / 2:
             end = header + 1
-            while end < first and end in full and self._tally(end)[1] > len(self.numeric) / 2 > 0:
+            while end < first and end in full and self._is_units(end):
                 end += 1
             if len(set(filter(None, rows[header]))) == sum(map(bool, rows[header])):
                 return [header], end
@@ -92,6 +92,14 @@ class Top:
         numbers = sum(bool(self.found[i][j]) for j in self.numeric)
         missing = sum(is_missing(self.rows[i][j]) for j in self.numeric)
         return numbers, len(self.numeric) - numbers - missing
+
+    def _is_units(self, i: int) -> bool:
+        """Whether a line has units, or dashes for want of one, where the rows have numbers."""
+        numbers, words = self._tally(i)
+        dashes = [set(cell.strip()) <= set("-\N{EN DASH}") for cell in self.rows[i]]
+        if all(dashes) or words > len(self.numeric) / 2 > 0:
+            return True
+        return bool(words and not numbers and words + sum(dashes) >= len(self.numeric))
 
     def _fits(self, i: int, named: int) -> bool:
         row, width = self.rows[i], self.width

@@ -12,7 +12,7 @@ import pyarrow.json
 
 from streamsc import _limits as limits
 from streamsc._columns.choice import VECTORS, Columns, Kind, Selection, Survey, simplify
-from streamsc._columns.packed import usual_width
+from streamsc._columns.packed import packing_of, usual_width
 from streamsc._formats.batch import Batch, Reject, preview
 from streamsc._formats.json_values import (
     ARRAY,
@@ -20,6 +20,7 @@ from streamsc._formats.json_values import (
     Opened,
     as_id,
     as_number,
+    as_text,
     as_vector,
     fits_int,
     id_type_of,
@@ -75,6 +76,10 @@ class JsonParser:
             record |= {n: record.outer[n] for n in asked if n in record.outer and n not in record}
             self._nested.update(name for name in asked if name in record and name not in stored)
         record = self._defaults | record
+        if columns.missing:
+            own, kept = {word.casefold() for word in columns.missing}, columns.carried
+            texts = ((k, v) for k, v in record.items() if type(v) is str and k not in kept)
+            record |= {key: None for key, text in texts if text.strip().casefold() in own}
         if fractions := [name for name in self._columns.carried if type(record.get(name)) is float]:
             literal = json.loads(raw.decode("utf-8-sig"), parse_float=Literal)
             record |= {name: literal[name] for name in fractions if name in literal}
@@ -115,6 +120,10 @@ class JsonParser:
             return None
         nulls = any(column.null_count for column in table.columns[: len(self._selection.features)])
         filled = (field.name in self._empty and field.type != pa.null() for field in table.schema)
+        # A field that is nested is one that Arrow does not find.
+        nulls |= any(
+            "." in n and table[n].null_count for n in self._selection.ids if n in table.schema.names
+        )
         familiar = self._known.issuperset(table.schema.names) and not (self._empty and any(filled))
         return table if len(table) == len(records) and familiar and not nulls else None
 
@@ -128,18 +137,19 @@ class JsonParser:
         if self._selection is None or not keys <= self._known or filled:
             self._select(list(objects.values()))
         if self._selection is None:
-            faults.update(
-                dict.fromkeys(
-                    objects, "it holds no numbers; name quoted ones with --features, or use --text"
-                )
-            )
+            why = "it holds no numbers; --text names a text to cluster"
+            why = "its feature is null, as in all so far" if self._columns.wanted else why
+            faults.update(dict.fromkeys(objects, why))
             return None, []
         for place, name in enumerate(self._selection.ids if self._columns.loose_ids else ()):
             if not all(r.get(name) is None or fits_int(r[name]) for r in objects.values()):
                 self._columns.id_types[place] = "text"
+        name, chosen = self._selection.features[0], self._columns
+        vectors = [record.get(name) for record in objects.values()]
+        if self._selection.vector and not (chosen.packing or chosen.embedder):
+            chosen.packing = packing_of(vectors, name, chosen.width)
         rows = _each(objects, partial(self._row, self._selection), faults)
-        vectors = (record.get(self._selection.features[0]) for record in objects.values())
-        if not rows and not self._columns.width and usual_width(list(vectors)):
+        if not rows and not chosen.width and usual_width(vectors):
             raise DataError(f"the vectors cannot be read: {faults[min(objects)]}")
         fields = self._fields(self._selection)
         cells = list(zip(*rows.values(), strict=True)) or [()] * len(fields)
@@ -157,6 +167,9 @@ class JsonParser:
         kinds = {name: kind_of(name, sample) for name, sample in values.items()}
         numeric = {"number", "counter", *VECTORS} & set(kinds.values())
         if not (columns.features or columns.wanted or columns.text or numeric):
+            return
+        # One feature may be a number or a vector, and only a value can tell.
+        if not columns.features and [kinds.get(name) for name in columns.wanted or ()] == ["empty"]:
             return
         if columns.frozen and self._selection is None and not columns.vector and ARRAY not in kinds:
             for name in [name for name in columns.features if name not in kinds][:1]:
@@ -186,17 +199,23 @@ class JsonParser:
     def _row(self, selection: Selection, record: dict[str, Any]) -> list[Any]:
         """An absent feature is zero, and a null one is not observed."""
         features = selection.features
-        if record.keys().isdisjoint(features):
+        columns = self._columns
+        texts = selection.ids[len(columns.ids) :][: len(columns.texts)]
+        if record.keys().isdisjoint(texts if columns.embedder else features):
             raise ValueError("it has none of the features")
-        convert: Callable[[Any, str], Any] = as_vector if selection.vector else as_number
-        convert = partial(as_id, kind="text") if self._columns.embedder else convert
+        convert: Callable[[Any, str], Any] = as_number
+        if selection.vector:
+            convert = as_text if columns.embedder else partial(as_vector, packing=columns.packing)
         values = [record.get(name, 0.0) for name in features]
         row = [
             v if type(v) is float and convert is as_number else convert(v, n)
             for v, n in zip(values, features, strict=True)
         ]
-        ids = zip(selection.ids, self._columns.id_types, strict=True)
-        return row + [as_id(record.get(n), n, kind) for n, kind in ids if n not in self._supplied]
+        return row + [
+            as_text(record.get(n), n) if n in texts else as_id(record.get(n), n, kind)
+            for n, kind in zip(selection.ids, columns.id_types, strict=True)
+            if n not in self._supplied
+        ]
 
 
 class JsonLinesParser:

@@ -12,7 +12,7 @@ from streamsc._columns.choice import Kind
 from streamsc._columns.packed import is_spark, unpack, usual_width
 from streamsc._columns.plain import SEARCHED_ITEMS, envelope
 from streamsc._columns.survey import numeric_kind
-from streamsc._formats.cells import parse_number
+from streamsc._formats.cells import are_codes, is_missing, parse_number, readings
 
 # The column that a record which is a bare array goes in.
 ARRAY = "values"
@@ -57,6 +57,9 @@ def load_record(record: bytes) -> dict[str, Any]:
 def kind_of(name: str, sample: list[Any]) -> Kind:
     present = [value for value in sample if value is not None]
     numbers = [float(v) for v in present if type(v) in (int, float) and abs(v) < 1e308]
+    if not are_codes(quoted := [value for value in present if type(value) is str]):
+        present = [v for v in present if type(v) is not str or not is_missing(v)]
+        numbers += [found["."] for found in map(readings, quoted) if "." in found]
     lists = sum(type(v) is list and any(type(x) in (int, float) for x in _flat(v)) for v in present)
     if not present:
         return "empty"
@@ -76,10 +79,10 @@ def as_number(value: Any, name: str) -> float:
         raise ValueError(f"{name!r} holds {value!r:.60}, which is not a number") from None
 
 
-def as_vector(value: Any, name: str) -> list[float] | None:
+def as_vector(value: Any, name: str, packing: str | None) -> list[float] | None:
     if value is not None and not isinstance(value, list):
         try:
-            return unpack(value).tolist()
+            return unpack(value, packing).tolist()
         except ValueError as error:
             raise ValueError(f"{name!r} holds {value!r:.60}, and {error}") from None
     return value and [v if type(v) is float else as_number(v, name) for v in _flat(value)]
@@ -132,6 +135,13 @@ def fits_int(value: Any) -> bool:
 def id_type_of(sample: list[Any]) -> str:
     present = [value for value in sample if value is not None]
     return "int" if present and all(map(fits_int, present)) else "text"
+
+
+def as_text(value: Any, name: str) -> str | None:
+    """Half of an emoji becomes a question mark."""
+    if isinstance(value, str):
+        return value.encode(errors="replace").decode()
+    return as_id(value, name, "text")
 
 
 def as_id(value: Any, name: str, kind: str) -> Any:

@@ -15,11 +15,14 @@ from streamsc._threads import in_background
 
 # Read each column through a small buffer rather than a whole row group at once.
 _PARQUET_BUFFER = 1 << 16
+_BYTES_EACH = 4
 
 
 def read_parquet(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
     source = _native(stream.random_access())
-    file = pq.ParquetFile(source, pre_buffer=False, buffer_size=_PARQUET_BUFFER)
+    file = pq.ParquetFile(
+        source, pre_buffer=False, buffer_size=_PARQUET_BUFFER, page_checksum_verification=True
+    )
     metadata, schema = file.metadata, file.schema_arrow
     pandas_index = (schema.pandas_metadata or {}).get("index_columns", [])
     # An index that pandas saved is no feature, but may be asked for by name.
@@ -30,8 +33,9 @@ def read_parquet(stream: Stream, skip: int, context: Context) -> Iterator[pa.Rec
         if skip >= group.num_rows:
             skip -= group.num_rows
             continue
-        cells = sum(group.column(i).num_values for i in range(group.num_columns))
-        size = limits.rows_per_batch(context.batch_rows, cells // group.num_rows)
+        # Asking for a column's own count of values aborts the process if the footer is damaged.
+        cells = max(group.total_byte_size // (_BYTES_EACH * group.num_rows), group.num_columns)
+        size = limits.rows_per_batch(context.batch_rows, cells)
         columns = None if len(names) == len(schema) else names
         batches = file.iter_batches(size, [number], columns, use_threads=False)
         yield from after(_one_ahead(batches), skip, size)

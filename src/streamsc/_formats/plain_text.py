@@ -9,21 +9,27 @@ from streamsc._formats.options import TextOptions
 
 logger = logging.getLogger("streamsc")
 
-_NAME = re.compile(r"\.txt(\.\w+)?$", re.IGNORECASE)
+_TEXT_FILE = re.compile(r"\.(txt|log|out)([.-][\w.-]+)?$", re.IGNORECASE)
+_TABLE_FILE = re.compile(r"\.(csv|tsv|jsonl?|ndjson|arff|libsvm|svm|dat)\b", re.IGNORECASE)
+# Short names with one kind of delimiter between them.
+_NAMES = re.compile(r'"?\w[\w.-]*"?(([\t;|,])"?\w[\w.-]*"?)+\r?')
 _JSON_OBJECT = re.compile(rb'\s*\{\s*"')
 
 
 def sniff_plain_text(
     sample: bytes, name: str, options: TextOptions, columns: Columns
 ) -> Dialect | None:
-    """For a `.txt` file whose text is asked for, unless something says that it is a table."""
+    """Where a text is asked for, unless something says that this is a table."""
     text = columns.text
-    if not (text and sample.strip() and _NAME.search(name)) or _JSON_OBJECT.match(sample):
+    if not (text and sample.strip()) or _JSON_OBJECT.match(sample) or b"\0" in sample[:1000]:
+        return None
+    first = sample.lstrip().partition(b"\n")[0].decode(errors="replace")
+    if not _TEXT_FILE.search(name) and (_TABLE_FILE.search(name) or _NAMES.fullmatch(first)):
         return None
     # A number is the name of a column in a table with no header, such as one of word vectors.
     if text.isdigit() or columns.wanted or options.delimiter or options.header:
         return None
-    if _is_header(sample.lstrip().partition(b"\n")[0].decode(errors="replace"), text):
+    if _is_header(first, text):
         return None
     logger.info("%s has no column %r, so each of its lines is one text", name, text)
     return Dialect(delimiter=",", decimal=".", names=[text], kinds=["text"], style="lines")

@@ -1,8 +1,7 @@
 """Bytes as they come, with their compression and their text encoding taken off."""
 
-import bz2
 import codecs
-import gzip
+import errno
 import io
 import lzma
 import os
@@ -13,7 +12,7 @@ import threading
 import time
 import zlib
 from collections.abc import Callable
-from typing import IO, Any
+from typing import IO
 
 import pyarrow as pa
 
@@ -23,13 +22,6 @@ from streamsc.errors import DataError
 # What reading a cut or corrupt file can raise.
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException)
 
-_DECOMPRESSORS: dict[bytes, Callable[[Any], Any]] = {
-    b"\x1f\x8b": lambda raw: gzip.GzipFile(fileobj=raw),
-    **{b"BZh%d1AY" % level: bz2.BZ2File for level in range(1, 10)},
-    b"\xfd7zXZ": lzma.LZMAFile,
-    b"\x28\xb5\x2f\xfd": lambda raw: pa.CompressedInputStream(raw, "zstd"),
-    b"\x04\x22\x4d\x18": lambda raw: pa.CompressedInputStream(raw, "lz4"),
-}
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -118,6 +110,11 @@ class Stopped(Exception):
     """The run was told to stop while a reader was waiting for a pipe."""
 
 
+def is_of_surroundings(error: BaseException) -> bool:
+    """Whether the system failed, and not the file. A seek before its start is the file's fault."""
+    return isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+
+
 def describe(error: BaseException) -> str:
     """What went wrong in reading a file."""
     if isinstance(error, DataError):
@@ -155,14 +152,6 @@ def from_pipe(handle: int, stop: threading.Event) -> Stream:
         return bytes(data)
 
     return Stream(read, slow=True)
-
-
-def decompressed(stream: Stream) -> Stream:
-    head = stream.head() or b""
-    for magic, opener in _DECOMPRESSORS.items():
-        if head.startswith(magic):
-            return Stream(opener(stream).read)
-    return stream
 
 
 def as_utf8(stream: Stream, encoding: str | None) -> Stream:

@@ -24,8 +24,9 @@ def migrate(old: Tree) -> Tree:
     return old | models | {"run": run}
 
 
-def with_no_events(run: Tree) -> Tree:
-    return {"events": None, "events_output": None} | run
+def run_with_new_fields(run: Tree) -> Tree:
+    columns = {"more_text": [], "missing": [], "packing": None, "unfilled": []} | run["columns"]
+    return {"events": None, "events_output": None} | run | {"columns": columns}
 
 
 def _without_texts(run: Tree | None) -> tuple[Tree | None, Tree]:
@@ -41,7 +42,7 @@ def _without_texts(run: Tree | None) -> tuple[Tree | None, Tree]:
 
     if run:
         waiting = run["waiting_ids"]
-        run = with_no_events(run) | {"retained_ids": taken(run["retained_ids"])}
+        run = run_with_new_fields(run) | {"retained_ids": taken(run["retained_ids"])}
         run["waiting_ids"] = waiting and waiting | {"table": taken(waiting["table"])}
     return run, {"texts": texts}
 

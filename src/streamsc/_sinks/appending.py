@@ -42,13 +42,30 @@ class GrowingFile:
         if self._file is None:
             self._file = self._path.open("a+b")
             self._file.truncate(self.size)
+            self._file.seek(self.size)
             sync_folder(self._path.parent)
         return self._file
+
+    def has_moved(self) -> bool:
+        """Whether what is being written is no longer at its path."""
+        if self._file is None:
+            return False
+        try:
+            return not os.path.samestat(os.fstat(self._file.fileno()), self._path.stat())
+        except FileNotFoundError:
+            return True
+
+    def was_cut(self) -> bool:
+        """Whether it has lost some of what was written. Only a flushed file can tell."""
+        return self._file is not None and (
+            os.fstat(self._file.fileno()).st_size < self._file.tell() or not self.is_intact()
+        )
 
     def commit(self) -> dict[str, Any]:
         if self._file:
             sync_file(self._file)
             self._position = _end(self._file)
+            self._file.seek(self.size)
         return self._position
 
     def close(self) -> None:

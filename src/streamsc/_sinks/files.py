@@ -11,6 +11,8 @@ from typing import IO, Any
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from streamsc._columns.arrow import is_number
+from streamsc._columns.cells import as_text
 from streamsc._columns.choice import OUTPUT_COLUMNS
 from streamsc._disk import sync_file, sync_folder
 from streamsc._formats.batch import Context
@@ -51,9 +53,7 @@ class PipeSink(Sink):
 def _harmless(table: pa.Table) -> pa.Table:
     """Without the control characters that would steer a terminal."""
     columns = [
-        pc.replace_substring_regex(c, r"\p{Cc}", "?")
-        if c.type in (pa.string(), pa.large_string())
-        else c
+        c if is_number(c.type) else pc.replace_substring_regex(as_text(c), r"\p{Cc}", "?")
         for c in table.columns
     ]
     return pa.table(columns, names=table.schema.names)
@@ -187,6 +187,7 @@ class _Appended(Sink):
             self._growing = GrowingFile(self._path, None)
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
+        self._follow_rotation()
         self._writer = self._writer or self._format(
             self._growing.file, fresh=not self._growing.size
         )
@@ -194,6 +195,7 @@ class _Appended(Sink):
         self._growing.file.flush()
 
     def commit(self) -> Any:
+        self._follow_rotation()
         return self._growing.commit()
 
     def publish(self) -> None:
@@ -201,6 +203,20 @@ class _Appended(Sink):
 
     def close(self, *, complete: bool) -> None:
         self._growing.close()
+
+    def _follow_rotation(self) -> None:
+        """A file that was moved keeps its rows. One that was cut may have lost some."""
+        moved = self._growing.has_moved()
+        if moved and not (self._path.exists() and self._path.stat().st_size):
+            logger.warning("%s was moved or removed, so a new one is begun", self._path)
+            self._growing.commit()
+            self._growing.close()
+            self._growing, self._writer = GrowingFile(self._path, None), None
+        elif moved or self._growing.was_cut():
+            raise ConnectorError(
+                f"{self._path} was replaced or cut while it was being written; the last checkpoint "
+                "stands, so restore it, or give --overwrite to go on from there in a new file"
+            )
 
 
 class _Parts(Sink):

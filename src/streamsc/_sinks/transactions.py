@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
+from streamsc._deadlines import within
 from streamsc._formats.batch import Context
 from streamsc._kafka import PEEK_SECONDS, KafkaConfig, let_go
 from streamsc._sinks.kafka import KafkaSink, Message, messages_of
@@ -24,6 +25,12 @@ from streamsc.errors import ConnectorError, ParameterError
 
 # Each step of a transaction is tried for this long at a time, so that a stop is heeded.
 _STEP_SECONDS = 1.0
+# After an outage, librdkafka may ignore that time for good (its issues 5456 and 5511).
+_HUNG_SECONDS = 4.0
+
+
+class _Lost(Exception):
+    """The transaction cannot go on with this producer."""
 
 
 class TransactionalSink(KafkaSink):
@@ -33,8 +40,15 @@ class TransactionalSink(KafkaSink):
         super().__init__(url, config)
         self._unsent: list[Message] = []
         self._witness: list[int] = []  # the partition and offset of a label in the transaction
+        self._sent: list[Message] = []  # in the transaction
         self._is_open = False
+        self._timed_out = False  # a message did, as it does in an outage as long as a transaction
         self._group: Any = None
+
+    @property
+    def _refusals(self) -> tuple[int, ...]:
+        """What trying again would not mend."""
+        return self._errors.GROUP_AUTHORIZATION_FAILED, self._errors.TOPIC_AUTHORIZATION_FAILED
 
     @property
     def _name(self) -> str:
@@ -49,10 +63,10 @@ class TransactionalSink(KafkaSink):
         # The same id fences the run before, and ends any transaction that it left open.
         own = self._cluster.settings.get("transactional.id", f"streamsc-{uuid.uuid4()}")
         self._id = saved.get("transaction", own)
-        self._connect(position, context, {"transactional.id": self._id})
+        self._position, self._context = position, context
+        self._group = self._cluster.peeker(self._id)
         with self._explained():
-            self._persist(lambda: self._producer.init_transactions(_STEP_SECONDS))
-            self._group = self._cluster.peeker(self._id)
+            self._start()
             if "labels" in saved and not self._was_committed(*saved["witness"]):
                 self._unsent = json.loads(zlib.decompress(saved["labels"]))
 
@@ -63,26 +77,55 @@ class TransactionalSink(KafkaSink):
         position: dict[str, Any] = {"servers": self._cluster.servers, "transaction": self._id}
         messages, self._unsent, self._witness = self._unsent, [], []
         with self._explained():
-            while messages and not self._try(messages):
-                messages = self._accepted(messages)
+            started = time.monotonic()
+            while messages := self._accepted(messages):
+                try:
+                    if self._try(messages):
+                        break
+                except _Lost:
+                    self._keep_waiting(started)
+                    self._start()
         if self._witness:
-            sent = json.dumps(self._accepted(messages))
+            self._sent = self._accepted(messages)
+            sent = json.dumps(self._sent)
             packed = np.frombuffer(zlib.compress(sent.encode(), 1), np.uint8)
             position |= {"labels": packed, "witness": self._witness}
         self._unsettled = bool(self._witness)
         return position
 
     def publish(self) -> None:
+        """If the transaction is lost, its labels go with the next commit."""
         if self._is_open:
             with self._explained():
-                self._persist(lambda: self._producer.commit_transaction(_STEP_SECONDS))
-            self._is_open = False
+                try:
+                    self._persist(lambda: self._producer.commit_transaction(_STEP_SECONDS))
+                except _Lost:
+                    witness = self._witness
+                    self._start()
+                    self._unsent = [] if self._was_committed(*witness) else self._sent
+            self._is_open, self._sent = False, []
 
     def close(self, *, complete: bool) -> None:
         group, self._group = self._group, None
         super().close(complete=complete)
         if group is not None:
             let_go(group.close)
+        if complete and self._unsent:
+            raise ConnectorError("some labels were not sent; the next run sends them")
+
+    def _start(self) -> None:
+        """With a new producer, which ends any transaction that the one before left open."""
+        started = time.monotonic()
+        while True:
+            if self._producer is not None:
+                super().close(complete=False)
+            self._connect(self._position, self._context, {"transactional.id": self._id})
+            self._position = {"servers": self._cluster.servers}
+            self._is_open, self._failure, self._witness, self._too_large = False, None, [], []
+            try:
+                return self._persist(lambda: self._producer.init_transactions(_STEP_SECONDS))
+            except _Lost:
+                self._keep_waiting(started)
 
     def _try(self, messages: list[Message]) -> bool:
         """Send them in a new transaction. If that is given up, at least one has been rejected."""
@@ -93,6 +136,9 @@ class TransactionalSink(KafkaSink):
             self._flush()
         except (ConnectorError, self._cluster.kafka.KafkaException):
             self._producer.flush(_STEP_SECONDS)
+            if self._timed_out and not self._too_large:
+                self._timed_out = False
+                raise _Lost from None
             if not self._too_large:
                 raise
         if self._witness and not self._too_large:
@@ -128,15 +174,21 @@ class TransactionalSink(KafkaSink):
         started = time.monotonic()
         while True:
             try:
-                step()
+                within(_HUNG_SECONDS, step)
                 self._recover()
                 return
+            except TimeoutError:
+                raise _Lost from None
             except self._cluster.kafka.KafkaException as error:
-                if not error.args[0].retriable():
+                cause = error.args[0]
+                if cause.txn_requires_abort() and cause.code() not in self._refusals:
+                    raise _Lost from None
+                if not cause.retriable():
                     raise
             self._keep_waiting(started)
 
     def _on_delivery(self, error: Any, message: Any) -> None:
         super()._on_delivery(error, message)
+        self._timed_out |= bool(error and error.code() == self._errors._MSG_TIMED_OUT)
         if not error:
             self._witness = [message.partition(), message.offset()]

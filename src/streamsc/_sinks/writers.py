@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from streamsc._columns.cells import as_text, as_values, text_of
 from streamsc.errors import ParameterError
 
 # Text that a spreadsheet would run. A plain signed number is harmless, and is left as it is.
@@ -144,26 +145,19 @@ def _json_cells(column: pa.Array) -> pa.Array:
         column = pc.if_else(pc.is_finite(column), column, None)
     if _is_plain(column):
         return column.cast(pa.string()).fill_null("null")
-    encode = json.JSONEncoder(ensure_ascii=False, default=_text).encode
-    return pa.array(list(map(encode, column.to_pylist())), pa.string())
+    encode = json.JSONEncoder(ensure_ascii=False, default=text_of).encode
+    return pa.array(list(map(encode, as_values(column))), pa.string())
 
 
 def _csv_cells(column: pa.Array) -> pa.Array:
     if _is_plain(column):
         return column.cast(pa.string()).fill_null("")
-    try:
-        cells = column.cast(pa.string()).fill_null("")
-    except pa.ArrowException:
-        cells = pa.array(["" if v is None else _text(v) for v in column.to_pylist()], pa.string())
+    cells = as_text(column).fill_null("")
     matches = pc.match_substring_regex
     formula = pc.and_not(matches(cells, _FORMULA), matches(cells, _PLAIN_NUMBER))
     cells = pc.if_else(formula, pc.binary_join_element_wise("'", cells, ""), cells)
     quoted = pc.binary_join_element_wise('"', pc.replace_substring(cells, '"', '""'), '"', "")
     return pc.if_else(matches(cells, '[",;\t\r\n]'), quoted, cells)
-
-
-def _text(value: Any) -> str:
-    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
 
 
 def _joined(lines: pa.Array) -> bytes:

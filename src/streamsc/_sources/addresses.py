@@ -7,7 +7,7 @@ from typing import Any
 
 from streamsc._formats.batch import Batch, Context
 from streamsc._formats.options import TextOptions
-from streamsc._kafka import KafkaConfig, is_kafka
+from streamsc._kafka import KafkaConfig, is_kafka, registry_login
 from streamsc._sources.base import Source
 from streamsc._sources.files import FileSource
 from streamsc._sources.kafka import KafkaSource
@@ -42,7 +42,7 @@ def open_source(
     urls = [name for name in dict.fromkeys(names) if is_kafka(name)]
     if schema_registry and not urls:
         raise ParameterError("--schema-registry is for a Kafka source")
-    registry = Registry(schema_registry) if schema_registry else None
+    registry = Registry(schema_registry, registry_login(kafka_config)) if schema_registry else None
     parts: list[Source] = [KafkaSource(url, kafka_config, urls, registry) for url in urls]
     if paths := [name for name in names if name != "-" and not is_kafka(name)]:
         parts.insert(0, FileSource(paths, text))

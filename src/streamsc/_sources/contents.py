@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from streamsc._disk import mark
-from streamsc._formats.streams import DAMAGE, Stream, decompressed
+from streamsc._formats.compression import decompressed
+from streamsc._formats.streams import DAMAGE, Stream
 
 # A digest covers the first 256 KiB, blocks at offsets that then grow by a thirty-second, and the
 # last block. So it costs little at any size, and can be taken in one pass.

@@ -12,7 +12,7 @@ from streamsc._disk import mark
 from streamsc._formats.batch import POLL_SECONDS, Batch, Context, Reject
 from streamsc._formats.detection import read_stream
 from streamsc._formats.options import TextOptions
-from streamsc._formats.streams import DAMAGE, Stream, describe
+from streamsc._formats.streams import DAMAGE, Stream, describe, is_of_surroundings
 from streamsc._sources.base import Source
 from streamsc._sources.contents import Contents
 from streamsc._sources.ledger import Entry, Ledger, Stamp
@@ -100,6 +100,7 @@ class FileSource(Source):
         self._tracker = Tracker(self._listing, self._ledger)
         self._tried: dict[str, Stamp] = {}  # at which each unfinished file was last read out
         self._first_seen: dict[str, float] = {}
+        self._failing: dict[str, str] = {}  # files that the system keeps from being read, and why
         self._bytes: dict[str, int] = {}
         self._present_at = time.monotonic()
 
@@ -108,6 +109,7 @@ class FileSource(Source):
         now, due = time.time(), []
         files = self._tracker.look(now)
         self._tried = {f.name: f.stamp for f in files if self._tried.get(f.name) == f.stamp}
+        self._failing = {f.name: self._failing[f.name] for f in files if f.name in self._failing}
         for found in files:
             entry = self._ledger.present.get(found.name)
             if entry and (entry.ignored or (entry.done and entry.stamp == found.stamp)):
@@ -156,7 +158,8 @@ class FileSource(Source):
 
     def _watch_for_absence(self) -> None:
         if (absent := self._listing.absent()) is None:
-            self._present_at, self.trouble = time.monotonic(), None
+            self._present_at = time.monotonic()
+            self.trouble = next(iter(self._failing.values()), None)
         elif time.monotonic() - self._present_at > _MISSING_SECONDS and not self.trouble:
             self.trouble = f"{absent} does not exist"
             logger.warning("%s; waiting for it", self.trouble)
@@ -173,6 +176,8 @@ class FileSource(Source):
                 try:
                     yield from self._read_on(entry, file, name, context, finished)
                 except (DataError, *DAMAGE) as error:
+                    if is_of_surroundings(error):
+                        raise
                     # A damaged file may be still being written, but an unusable one stays so.
                     finished = finished or isinstance(error, DataError)
                     problem = _problem(name, error, context)
@@ -181,11 +186,15 @@ class FileSource(Source):
                         self._ledger.place(entry, found.name)
                         yield Batch(rejects=[Reject(name, f"the file is skipped: {problem}")])
                 entry.done = finished
+            self._failing.pop(found.name, None)
         except FileNotFoundError:
             raise _Replaced from None
         except OSError as error:
-            problem = _problem(name, error, context)
-            logger.warning("%s cannot be read, and is tried again if it changes: %s", name, problem)
+            problem = f"{name} cannot be read: {_problem(name, error, context)}"
+            if self._failing.get(found.name) != problem:
+                logger.warning("%s; it is tried again", problem)
+            self.trouble = self._failing[found.name] = problem
+            return
         self._tried[found.name] = found.stamp
 
     def _enter(self, found: Found, file: IO[bytes]) -> Entry:

@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from streamsc._formats.batch import POLL_SECONDS, Batch, Context
+from streamsc._formats.batch import POLL_SECONDS, Batch, Context, Reject
 from streamsc._kafka import (
     GLANCE_SECONDS,
     OUTAGE_SECONDS,
@@ -18,7 +18,7 @@ from streamsc._kafka import (
 from streamsc._sources.base import Source
 from streamsc._sources.messages import Decoder
 from streamsc._sources.offsets import TopicPosition
-from streamsc._sources.registry import Registry
+from streamsc._sources.registry import Outage, Registry
 from streamsc._sources.topics import Examiner
 from streamsc.errors import ConnectorError
 
@@ -64,6 +64,7 @@ class KafkaSource(Source):
         self._assigned: set[int] = set()
         self._unstarted: set[int] = set()  # given to this process by its group
         self._stops: dict[int, int] = {}  # without `follow`, where each unfinished partition ends
+        self._obstacle: str | None = None  # what keeps messages back, though the cluster answers
 
     @property
     def lost(self) -> int:  # type: ignore[override]
@@ -95,9 +96,15 @@ class KafkaSource(Source):
                 yield Batch()
                 context.stop.wait(POLL_SECONDS)
                 continue
-            with contextlib.suppress(_Restart), self._explained():
-                yield from self._batches(context)
-                return
+            try:
+                with contextlib.suppress(_Restart), self._explained():
+                    yield from self._batches(context)
+                    return
+            except Outage as outage:
+                if not (context.follow or context.stop.is_set()):
+                    raise
+                self._note_obstacle(str(outage))
+                context.stop.wait(GLANCE_SECONDS)
             self._place.load(self.position())
             patient = True
             yield Batch()
@@ -138,7 +145,7 @@ class KafkaSource(Source):
         else:
             self._assign(partitions, first=first)
         self._cluster.recovered()
-        self.trouble = None
+        self.trouble = self._obstacle
 
     def _assign(self, partitions: Iterable[int], *, first: bool = False) -> None:
         """Start, or start again, on these partitions."""
@@ -163,26 +170,36 @@ class KafkaSource(Source):
     # Reading
 
     def _batches(self, context: Context) -> Iterator[Batch]:
-        decoder = Decoder(self._topic, self._place.label, context, self._registry)
+        decoder = Decoder(self._place.bookmark, self._place.label, context, self._registry)
         count, heard = _FIRST_COUNT, time.monotonic()
-        looked = heard
+        looked = busy = heard
         while self._follow or self._stops:
+            # The process may be paused anywhere, so a silence counts from before the last asking.
+            asked = time.monotonic()
             received = self._consumer.consume(min(count, context.batch_rows), POLL_SECONDS)
             self._cluster.check()
-            messages, ends = self._sort(received)
+            messages, ends, damaged = self._sort(received)
             if (messages or ends) and time.monotonic() - heard > _SILENCE_SECONDS:
                 self._confirm([*(m.partition() for m in messages[:1]), *ends])
             yield from self._advance(decoder, messages, ends)
+            yield from self._pass_damage(damaged)
+            if (messages or ends) and self._obstacle:
+                self.trouble = self._obstacle = None
             if self._unstarted:
                 self._start_given()
+            busy = time.monotonic() if messages or damaged else busy
             if messages:
-                heard, count = time.monotonic(), max(_BATCH_BYTES // max(len(messages[-1]), 1), 1)
+                heard, count = asked, max(_BATCH_BYTES // max(len(messages[-1]), 1), 1)
             else:
                 yield Batch()
             if time.monotonic() - looked > _LOOK_SECONDS:
                 self._look_around()
                 looked = time.monotonic()
-            if not (self._follow or messages) and self._stops and looked - heard > OUTAGE_SECONDS:
+            if (
+                not (self._follow or messages)
+                and self._stops
+                and looked - max(heard, busy) > OUTAGE_SECONDS
+            ):
                 silent = f"Kafka at {self._cluster.servers} has stopped sending"
                 raise ConnectorError(self.trouble or silent)
             self._measure_lag()
@@ -205,21 +222,38 @@ class KafkaSource(Source):
             if bookmark.offsets[partition] < stop and partition not in ends
         }
 
-    def _sort(self, received: list[Any]) -> tuple[list[Any], dict[int, int]]:
-        """The messages that hold data, and the offsets at which partitions were seen to end."""
-        errors, usable, ends = self._kafka.KafkaError, [], {}
+    def _pass_damage(self, damaged: dict[int, Any]) -> Iterator[Batch]:
+        """Step over one message of a damaged batch, which would be fetched again and again.
+
+        Where the batch ends is not told, so each step costs a fetch.
+        """
+        offsets = self._place.bookmark.offsets
+        for partition, message in damaged.items():
+            if message.offset() <= offsets[partition]:
+                where = f"topic {self._topic}, partition {partition}, offset {offsets[partition]}"
+                offsets[partition] += 1
+                self._assign([partition])
+                why = f"its batch is damaged: {self._cluster.explain(message.error())}"
+                yield Batch(rejects=[Reject(where, why)])
+
+    def _sort(self, received: list[Any]) -> tuple[list[Any], dict[int, int], dict[int, Any]]:
+        """The messages that hold data; and by partition, where it ends and any damage."""
+        errors, usable, ends, damaged = self._kafka.KafkaError, [], {}, {}
         refusals = (
             errors.TOPIC_AUTHORIZATION_FAILED,
             errors.GROUP_AUTHORIZATION_FAILED,
             errors._FATAL,
+            errors._NOT_IMPLEMENTED,  # a missing codec
         )
         for message in received:
             error, partition, offset = message.error(), message.partition(), message.offset()
             code = error and error.code()
             if error and (error.fatal() or code in refusals):
                 raise self._failure(error)
-            if error and code not in (errors._PARTITION_EOF, errors._AUTO_OFFSET_RESET):
-                logger.warning("Kafka: %s", self._cluster.explain(error))
+            if code in (errors._BAD_COMPRESSION, errors._BAD_MSG) and partition in self._assigned:
+                damaged[partition] = message
+            elif error and code not in (errors._PARTITION_EOF, errors._AUTO_OFFSET_RESET):
+                self._note_obstacle(f"Kafka: {self._cluster.explain(error)}")
             elif partition not in self._assigned:
                 continue  # fetched before the partition was placed, or went to another process
             elif code == errors._AUTO_OFFSET_RESET:
@@ -230,7 +264,7 @@ class KafkaSource(Source):
                 ends[partition] = offset
             else:
                 usable.append(message)
-        return usable, ends
+        return usable, ends, damaged
 
     def _confirm(self, partitions: list[int]) -> None:
         try:
@@ -254,7 +288,12 @@ class KafkaSource(Source):
                 self._cluster.recovered()
         except self._kafka.KafkaException:
             self._cluster.lost_touch()
-        self.trouble = self._cluster.trouble
+        self.trouble = self._cluster.trouble or self._obstacle
+
+    def _note_obstacle(self, why: str) -> None:
+        if why != self._obstacle:
+            logger.warning("%s; still trying", why)
+        self.trouble = self._obstacle = why
 
     def _take_new(self, partitions: set[int]) -> None:
         if partitions and self._follow and not self._in_group:

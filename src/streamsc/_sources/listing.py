@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import glob
+import logging
 import os
 import re
 import stat
@@ -15,6 +16,8 @@ from streamsc._formats.detection import SUFFIXES
 from streamsc._sources.ledger import Stamp
 from streamsc.errors import ConnectorError
 
+logger = logging.getLogger("streamsc")
+
 COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".lz4")
 
 _PACKING = f"(?:{'|'.join(map(re.escape, COMPRESSED))})?"
@@ -23,6 +26,12 @@ _DATA_FILE = re.compile(rf"[^._].*\.({'|'.join(SUFFIXES)}){_PACKING}", re.IGNORE
 _ENDING = re.compile(rf"(?:[.-]\d[\d_-]*)?{_PACKING}$")
 # What lies beside the rows of a Hugging Face data set.
 _HUGGING_FACE = re.compile(r"(state|dataset_(infos?|dict))\.json|cache-.*\.arrow")
+_TABLES = {
+    "a Delta": ("_delta_log", "deltalake.DeltaTable(PATH).to_pandas().to_parquet('rows.parquet')"),
+    "a Hudi": (".hoodie", "Spark, to Parquet"),
+    "an Iceberg": ("metadata/*.metadata.json", "pyiceberg's table.scan().to_arrow(), to Parquet"),
+}
+_TABLE_MARKS = {pattern.partition("/")[0] for pattern, _ in _TABLES.values()}
 
 
 class Found(NamedTuple):
@@ -102,7 +111,10 @@ class Listing:
 
     def _expand(self, pattern: str) -> Iterator[tuple[str, bool]]:
         """Each name, and whether it is there only as an archive."""
-        for match in glob.iglob(pattern, recursive=True) if _is_glob(pattern) else [pattern]:
+        matches = glob.glob(pattern, recursive=True) if _is_glob(pattern) else [pattern]
+        for folder in set(map(os.path.dirname, matches)) if _is_glob(pattern) else ():
+            _refuse_tables(folder)
+        for match in matches:
             if os.path.isdir(match):
                 yield from _walk(match)
             else:
@@ -115,18 +127,45 @@ class Listing:
 
 
 def _walk(top: str) -> Iterator[tuple[str, bool]]:
-    for folder, inner, names in os.walk(top):
-        if "_delta_log" in inner:
-            raise ConnectorError(
-                f"{folder} is a Delta table, whose files may hold deleted rows; export the live "
-                "ones with deltalake.DeltaTable(PATH).to_pandas().to_parquet('rows.parquet')"
-            )
+    """Links to folders are followed, and each folder is listed once."""
+    walked, real = set(), os.path.realpath(top)
+    for folder, inner, names in os.walk(top, onerror=_refuse_unlisted, followlinks=True):
+        target = os.path.realpath(folder)
+        elsewhere = not Path(target).is_relative_to(real)
+        if target in walked or (os.path.islink(folder) and folder != top and not elsewhere):
+            inner.clear()
+            continue
+        walked.add(target)
+        if _TABLE_MARKS.intersection(inner) or folder == top:
+            _refuse_tables(folder)
+        inner.sort()
         if {"dataset_info.json", "dataset_dict.json", "dataset_infos.json"} & set(names):
             names = [name for name in names if not _HUGGING_FACE.fullmatch(name)]
         inner[:] = [name for name in inner if name[0] not in "._"]
         for name in names:
             if (listed := _DATA_FILE.fullmatch(name)) or _DATA_FILE.fullmatch(original_of(name)):
                 yield os.path.join(folder, name), not listed
+
+
+def _refuse_unlisted(error: OSError) -> None:
+    if not isinstance(error, FileNotFoundError | NotADirectoryError):
+        _warn_once(f"{error.filename} cannot be listed, so it is left out: {error.strerror}")
+
+
+@functools.lru_cache(maxsize=1000)
+def _warn_once(message: str) -> None:
+    logger.warning("%s", message)
+
+
+def _refuse_tables(folder: str) -> None:
+    """A table's log says which of its files are live, also in the folders below it."""
+    for place in (Path(folder), *Path(folder).absolute().parents):
+        for kind, (pattern, how) in _TABLES.items():
+            if next(glob.iglob(os.path.join(glob.escape(str(place)), pattern)), None):
+                raise ConnectorError(
+                    f"{place} is {kind} table, whose files may hold deleted rows; export the live "
+                    f"ones with {how}"
+                )
 
 
 def _root(pattern: str) -> str:

@@ -1,5 +1,7 @@
 """From Kafka messages to batches."""
 
+import contextlib
+import json
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any
@@ -7,22 +9,25 @@ from typing import Any
 import pyarrow as pa
 
 from streamsc import _limits as limits
-from streamsc._columns.plain import plain_table
+from streamsc._columns.plain import deletions, plain_table
 from streamsc._formats.arrow_ipc import ARROW
 from streamsc._formats.batch import Batch, Context, Reject, preview
 from streamsc._formats.extraction import checked_selection
 from streamsc._formats.json_records import JsonParser
-from streamsc._sources.registry import Registry, is_framed
-from streamsc.errors import DataError
+from streamsc._sources.registry import Registry, UnknownSchema, split_frame
+from streamsc._sources.topics import Bookmark
+from streamsc.errors import ConnectorError, DataError
 
 # Columns that every row has, for --id.
 METADATA = {"kafka_key": pa.string(), "kafka_partition": pa.int32(), "kafka_offset": pa.int64()}
 
 
 class Decoder:
-    def __init__(self, topic: str, label: str, context: Context, registry: Registry | None) -> None:
-        self._registry = registry
-        self._topic, self._label, self._context = topic, label, context
+    def __init__(
+        self, bookmark: Bookmark, label: str, context: Context, registry: Registry | None
+    ) -> None:
+        self._registry, self._bookmark = registry, bookmark
+        self._topic, self._label, self._context = bookmark.topic, label, context
         self._wanted = tuple(name for name in METADATA if name in context._columns.ids)
         self._json = JsonParser(context._columns, self._wanted)
 
@@ -38,14 +43,21 @@ class Decoder:
                 yield from ((self._from_arrow(m, value), [m]) for m, value in pairs)
 
     def _from_json(self, pairs: list[tuple[Any, bytes]]) -> Batch:
-        messages, records, rejects = [], [], []
+        messages, records, rejects, unknown = [], [], [], None
         for message, value in pairs:
             try:
-                records.append(self._unframed(value).strip().replace(b"\n", b" "))
+                records.append(self._record(message, value))
                 messages.append(message)
             except ValueError as error:
                 rejects.append(Reject(self._where(message), str(error), preview(value)))
-        batch, kept = self._json.parse(records, lambda i: self._where(messages[i]))
+                unknown = error if isinstance(error, UnknownSchema) else unknown
+        if unknown:
+            self._check_registry(unknown)
+        try:
+            batch, kept = self._json.parse(records, lambda i: self._where(messages[i]))
+        except DataError as error:
+            hint = "; a message's key is the column kafka_key" * ("'key' is not" in str(error))
+            raise DataError(f"{error}{hint}") from None
         batch.rejects = [*rejects, *batch.rejects]
         if batch.table is not None:
             sources = [messages[i] for i in kept]
@@ -53,12 +65,42 @@ class Decoder:
             batch.keys = pa.array(list(map(self._key, sources)), pa.string())
         return batch
 
-    def _unframed(self, value: bytes) -> bytes:
-        if not is_framed(value):
-            return value
-        if self._registry is None:
-            raise ValueError("it is not JSON; for the Confluent framing, give --schema-registry")
-        return self._registry.as_json(value)
+    def _record(self, message: Any, value: bytes) -> bytes:
+        """The message as JSON on one line."""
+        if frame := split_frame(value, self._header(message, "__value_schema_id")):
+            if self._registry is None:
+                raise ValueError("it is not JSON; for Confluent's framing, give --schema-registry")
+            read = self._registry.reader(frame[0], self._context.stop)
+            self._bookmark.schema, value = frame[0].hex(), read(frame[1])
+        columns, value = self._context._columns, value.strip()
+        if columns.text and not columns.wanted and not value.startswith((b"{", b"\xef\xbb\xbf{")):
+            return json.dumps({columns.text: value.decode(errors="replace")}).encode()
+        return value.replace(b"\n", b" ")
+
+    def _header(self, message: Any, name: str) -> bytes | None:
+        return dict(message.headers() or ()).get(name) if self._registry else None
+
+    def _check_registry(self, unknown: UnknownSchema) -> None:
+        """A message is to blame only if the registry has some schema of this topic's."""
+        if registry := self._registry:
+            try:
+                if not self._bookmark.schema:
+                    raise unknown
+                registry.reader(bytes.fromhex(self._bookmark.schema), self._context.stop)
+            except UnknownSchema:
+                raise ConnectorError(
+                    f"{registry.name} has no schema to read {self._topic} by: {unknown}"
+                ) from None
+
+    def _key_text(self, message: Any) -> str | None:
+        if (key := message.key()) is None:
+            return None
+        frame = split_frame(key, self._header(message, "__key_schema_id"))
+        if frame and self._registry:
+            with contextlib.suppress(ValueError):  # it may be a plain number that starts with zero
+                text = self._registry.reader(frame[0], self._context.stop)(frame[1])
+                return value if isinstance(value := json.loads(text), str) else text.decode()
+        return key.decode(errors="backslashreplace")
 
     def _from_arrow(self, message: Any, value: bytes) -> Batch:
         where = self._where(message)
@@ -70,6 +112,7 @@ class Decoder:
             table.validate(full=True)
             if not len(table):
                 return Batch()
+            deleted = deletions(table)
             table = self._with_metadata(plain_table(table), [message] * len(table))
         except (DataError, pa.ArrowException, OSError, UnicodeError) as error:
             return Batch(
@@ -82,16 +125,22 @@ class Decoder:
                 raise
             return Batch(rejects=[Reject(where, str(error), preview(value))])
         keys = pa.array([f"{self._key(message)}:{row}" for row in range(len(table))])
-        return Batch(table, (), lambda row: f"{where}, row {row}", keys, _selection=selection)
+        return Batch(
+            table,
+            (),
+            lambda row: f"{where}, row {row}",
+            keys,
+            _selection=selection,
+            _faults=deleted,
+        )
 
     def _with_metadata(self, table: pa.Table, sources: list[Any]) -> pa.Table:
         read = {
-            "kafka_key": lambda m: (
-                None if m.key() is None else m.key().decode(errors="backslashreplace")
-            ),
+            "kafka_key": self._key_text,
             "kafka_partition": lambda m: m.partition(),
             "kafka_offset": lambda m: m.offset(),
         }
+        table = table.select([j for j, n in enumerate(table.schema.names) if n not in self._wanted])
         for name in self._wanted:
             table = table.append_column(
                 name, pa.array(list(map(read[name], sources)), METADATA[name])

@@ -99,7 +99,10 @@ class TopicPosition:
         partition = next((p for p in [*partitions, *witnesses] if p in witnesses), None)
         if partition is None:
             return False
-        return self.examiner.has_witness(self.bookmark, partition) is False
+        if (same := self.examiner.has_witness(self.bookmark, partition)) is not None:
+            return not same
+        known = self.bookmark.topic_id
+        return bool(known) and self._cluster.topic_id() not in ("", known)
 
     def _candidates(self) -> list[tuple[str, Bookmark]]:
         """The saved places in topics of this name: those at this address first, and the newest."""

@@ -19,6 +19,7 @@ class Bookmark:
     offsets: dict[int, int] = field(default_factory=dict)  # the next to read in each partition
     ends: dict[int, int] = field(default_factory=dict)  # where each was last seen to end
     witnesses: dict[int, list[Any]] = field(default_factory=dict)  # an offset and its digest
+    schema: str = ""  # the id, in hex, of one that the registry has had
 
     @classmethod
     def load(cls, saved: dict[str, Any]) -> "Bookmark":

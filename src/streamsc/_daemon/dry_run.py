@@ -1,0 +1,42 @@
+"""Saying how a source would be read, without learning or writing anything."""
+
+import contextlib
+import threading
+
+from streamsc._columns.choice import Columns
+from streamsc._formats.batch import Context, Reject
+from streamsc._formats.extraction import extract
+from streamsc._sources.base import Source
+
+_ROWS, _LISTED_REJECTS = 1000, 5
+_WHY = {
+    "text": "it holds text, codes or nested values",
+    "date": "it holds dates or times",
+    "counter": "it counts or times the rows",
+    "index": "it is a table's index",
+    "empty": "it is empty so far",
+}
+
+
+def dry_run(source: Source, columns: Columns, stop: threading.Event) -> list[str]:
+    """Lines for people, from the first rows."""
+    rejects: list[Reject] = []
+    rows, columns.loose_ids = 0, True
+    batches = source.read(None, Context(batch_rows=_ROWS, stop=stop, _columns=columns))
+    with contextlib.closing(source), contextlib.closing(each for each in batches) as first:
+        for batch in first:
+            found = extract(batch, columns)
+            rows, rejects = rows + found.n_rows, rejects + found.rejects
+            if rows + len(rejects) >= _ROWS or stop.is_set():
+                break
+    used = ", ".join(columns.texts if columns.embedder else columns.features) or "none"
+    packing = f" {columns.packing}" if columns.packing else ""
+    how = f" (a vector of {columns.width}{packing} values)" if columns.vector else ""
+    lines = [f"features: {used}" + (" (as text)" if columns.embedder else how)]
+    lines += [f"copied: {name}" for name in columns.ids]
+    lines += [f"left out: {name}, since --exclude names it" for name in columns.exclude]
+    for name, kind in columns.reasons.items():
+        otherwise = "the features are " + ("named" if columns.wanted else "elsewhere")
+        lines.append(f"left out: {name or '(unnamed)'}, since {_WHY.get(kind, otherwise)}")
+    lines += [f"bad record: {each.where}: {each.reason}" for each in rejects[:_LISTED_REJECTS]]
+    return [*lines, f"read: {rows:,} rows and {len(rejects):,} bad records; nothing was written"]

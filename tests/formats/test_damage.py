@@ -1,0 +1,114 @@
+"""Damaged files of every format are read or refused: no crash, hang or huge allocation."""
+
+import bz2
+import gzip
+import io
+import json
+import logging
+import lzma
+import os
+import resource
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import fastavro
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from streamsc._columns.choice import Columns
+from streamsc._formats.batch import Context
+from streamsc._formats.extraction import extract
+from streamsc._sinks.writers import json_objects
+from streamsc.errors import DataError
+from streamsc.streaming import open_source
+from tests.support import arrow, csv_text, planted
+
+TRIALS = 4 * int(os.environ.get("STREAMSC_EXAMPLES", 30))
+
+
+def written(write):
+    write(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
+def samples():
+    X = planted(20, features=4)[0].round(2)
+    table, text = arrow(X, id=[f"r{i}" for i in range(20)]), csv_text(X).encode()
+    records = table.to_pylist()
+    fields = [{"name": n, "type": "string" if n == "id" else "double"} for n in table.schema.names]
+    schema = {"type": "record", "name": "Row", "fields": fields}
+
+    def ipc(new):
+        def write(file):
+            with new(file, table.schema) as writer:
+                writer.write_table(table)
+
+        return written(write)
+
+    return {
+        "csv": text,
+        "csv.gz": gzip.compress(text, mtime=0),
+        "csv.bz2": bz2.compress(text),
+        "csv.xz": lzma.compress(text),
+        "csv.zst": pa.compress(text, "zstd", asbytes=True),
+        "jsonl": "\n".join(map(json.dumps, records)).encode(),
+        "json": json.dumps(records, indent=1).encode(),
+        "parquet": written(lambda file: pq.write_table(table, file)),
+        "arrow": ipc(pa.ipc.new_file),
+        "arrows": ipc(pa.ipc.new_stream),
+        "avro": written(lambda file: fastavro.writer(file, schema, records, sync_marker=bytes(16))),
+        "npy": written(lambda file: np.save(file, X)),
+        "npz": written(lambda file: np.savez_compressed(file, X=X)),
+        "libsvm": b"1 1:0.5 3:2\n0 2:1.5 4:1\n" * 10,
+        "arff": b"@relation r\n@attribute a numeric\n@attribute b real\n@data\n" + b"1,2.5\n" * 20,
+    }
+
+
+def damaged(data, rng):
+    place, length = rng.integers(len(data)), rng.choice([1, 1, 1, 4, 30])
+    filling = [rng.bytes(length), b"\xff" * length, b"\x7f" * length, b""][rng.integers(4)]
+    return data[:place] + (filling + data[place + length :] if rng.random() < 0.9 else b"")
+
+
+def rows_of(path, ids):
+    columns, count = Columns(ids), 0
+    for batch in open_source(path).read(None, Context(_columns=columns)):
+        found = extract(batch, columns)
+        count += found.n_rows
+        for column in found.ids:
+            json_objects(pa.table({"id": column}))
+    return count
+
+
+def read_them_all(folder):
+    """In a process of its own, so that it can be capped, and an abort shows."""
+    logging.disable(logging.WARNING)
+    for suffix, data in samples().items():
+        path, rng = Path(folder, f"rows.{suffix}"), np.random.default_rng(0)
+        ids = ["id"] * (suffix not in ("npy", "npz", "libsvm", "arff"))
+        path.write_bytes(data)
+        assert rows_of(path, ids) == 20, suffix
+        for trial in range(TRIALS):
+            path.write_bytes(damaged(data, rng))
+            signal.alarm(30)
+            try:
+                rows_of(path, ids)
+            except DataError:
+                pass
+            except Exception as error:
+                print(suffix, trial, repr(error)[:200], flush=True)
+            if resource.getrusage(resource.RUSAGE_SELF).ru_maxrss > 800_000 * KIB:
+                sys.exit(f"{suffix}, trial {trial}: too much memory")
+
+
+KIB = 1024 if sys.platform == "darwin" else 1
+
+
+def test_no_damage_crashes_hangs_or_fills_the_memory(tmp_path):
+    code = f"from tests.formats.test_damage import *; read_them_all({str(tmp_path)!r})"
+    root = Path(__file__).parents[2]
+    done = subprocess.run([sys.executable, "-c", code], cwd=root, capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, ""), done.stderr[-2000:]

@@ -21,6 +21,8 @@ from tests.support import SMALL, World, csv_lines, csv_text, dicts, read_csv
 ROWS_A_TURN = 40
 # A kill comes after fewer than so many turns of the daemon's loop, and then within so many seconds.
 TURNS, LONGEST_DELAY = 4, 0.12
+# Before this share of the kills, the broker stops answering for up to so many seconds.
+OUTAGES, LONGEST_OUTAGE = 0.05, 6.0
 
 
 def daemon(source: str, sink: str, folder: Path, turned: Any = None) -> None:
@@ -79,6 +81,10 @@ def soak(kills: int, folder: Path, broker: Noida, reads: str, writes: str) -> No
             if heard.poll(30):
                 heard.recv()
         time.sleep(rng.uniform(0, LONGEST_DELAY))
+        if reads == "Kafka" and rng.random() < OUTAGES:
+            with broker.paused():
+                time.sleep(rng.uniform(0, LONGEST_OUTAGE))
+            time.sleep(rng.uniform(0, 1))
         if not child.is_alive():
             raise RuntimeError(f"the daemon ended by itself in turn {turn}")
         child.kill()

@@ -85,7 +85,8 @@ def test_an_id_is_kept_as_written_even_if_it_is_a_feature(read):
 
 def test_one_json_document_is_told_from_json_lines(read):
     with pytest.raises(DataError, match="one record per line"):
-        read(json.dumps([{"a": 1}, {"a": 2}], indent=2), "data.json")
+        read(json.dumps({"rows": [{"a": 1}, {"a": 2}]}, indent=2), "data.json")
+    assert read(json.dumps([{"a": 1}, {"a": 2}], indent=2), "d.json").values.tolist() == [[1], [2]]
 
 
 ANY_JSON = st.recursive(

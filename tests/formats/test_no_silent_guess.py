@@ -52,6 +52,12 @@ def test_hashes_are_not_vectors(read, rng):
     assert read(parquet(table), "h.parquet").columns.features == ["a", "b"]
 
 
+def test_long_bytes_of_no_known_type_are_refused(read, rng):
+    table = pa.table({"v": [rng.bytes(256) for _ in range(60)], "a": X[:60, 0], "b": X[:60, 1]})
+    with pytest.raises(DataError, match="--exclude v"):
+        read(parquet(table), "v.parquet")
+
+
 def test_vectors_that_come_late_stop_the_run_until_a_flag_settles_it(tmp_path):
     records = [{"a": a, "b": b, "v": None} for a, b in planted(3000)[0][:, :2].tolist()]
     (tmp_path / "in.jsonl").write_text(as_lines([*records, {"a": 1, "b": 2, "v": X[0].tolist()}]))

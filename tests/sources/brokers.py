@@ -38,6 +38,15 @@ class Noida:
         os.killpg(self.server.pid, signal.SIGKILL)
         self.server.wait()
 
+    @contextlib.contextmanager
+    def paused(self):
+        """An outage in which connections stay open, and nothing is answered."""
+        os.killpg(self.server.pid, signal.SIGSTOP)
+        try:
+            yield
+        finally:
+            os.killpg(self.server.pid, signal.SIGCONT)
+
     def create(self, topic, partitions=1, **config):
         self.admin.create_topics([NewTopic(topic, partitions, 1, config=config)])[topic].result(30)
         return f"kafka://{self.address}/{topic}"

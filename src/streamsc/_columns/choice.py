@@ -138,13 +138,18 @@ class Columns:
 
     def _check_unfilled(self, offered: Survey, widths: Mapping[str, int]) -> None:
         """Had a column's vectors come in the first rows, they would have been the features."""
-        for name, kind in offered if self.unfilled and not (self.wanted or self.vector) else ():
-            wide = kind in VECTORS and widths.get(name, _EMBEDDING) >= _EMBEDDING
-            if wide and name in self.unfilled:
+        for name, kind in () if self.wanted or self.vector else offered:
+            if kind not in VECTORS or widths.get(name, _EMBEDDING) < _EMBEDDING:
+                continue
+            again = f"to cluster them start again with --features {name}"
+            if name in self.unfilled:
                 raise ParameterError(
-                    f"{name!r} was empty at first, and now holds vectors; to cluster them start "
-                    f"again with --features {name}, or else go on with --exclude {name}"
+                    f"{name!r} was empty at first, and now holds vectors; {again}, or else go on "
+                    f"with --exclude {name}"
                 )
+            if name not in self.others and not self.frozen:
+                logger.warning("%r is new, and its vectors are left out; %s", name, again)
+                self.others.append(name)
 
     def _decide(self, offered: Survey, finder: "_Finder", widths: Mapping[str, int]) -> None:
         for name in self.exclude:

@@ -13,10 +13,13 @@ import numpy as np
 from streamsc import _limits as limits
 from streamsc._arrays import Array
 from streamsc._columns.raw_bytes import SIZES, type_of, values_of
+from streamsc.errors import DataError
 
 logger = logging.getLogger("streamsc")
 
 _SAMPLE_CELLS = 200
+# Bytes of one length may be a vector, whatever they look like, if no hash is as long.
+_HASH_BYTES = 64
 # Fewer numbers than this are a point, a range or a few tags.
 _LEAST_VALUES = 4
 # NumPy and PyTorch leave out the middle of anything longer.
@@ -65,8 +68,11 @@ def usual_width(cells: Sequence[Any]) -> int:
     present = [cell for cell in cells if cell][:20]
     raw = [data for data in map(_raw, present) if data]
     if 2 * len(raw) > len(present):
-        kind = type_of(raw)
-        width = int(np.median(list(map(len, raw)))) // SIZES[kind] if kind else 0
+        kind, lengths = type_of(raw), list(map(len, raw))
+        unknown = (
+            lengths[0] if len(set(lengths)) == 1 < len(raw) and lengths[0] > _HASH_BYTES else 0
+        )
+        width = int(np.median(lengths)) // SIZES[kind] if kind else unknown
     else:
         width = int(np.median([_apparent_width(cell) for cell in present])) if present else 0
     return width if width >= _LEAST_VALUES else 0
@@ -77,8 +83,15 @@ def packing_of(cells: Sequence[Any], name: str, width: int = 0) -> str | None:
     raw = list(islice(filter(None, map(_raw, cells)), _SAMPLE_CELLS))
     if not raw:
         return None
-    kind, length = type_of(raw) or "float32", int(np.median(list(map(len, raw))))
-    kind = next((each for each in (kind, *SIZES) if SIZES[each] * width == length), kind)
+    kind, length = type_of(raw), int(np.median(list(map(len, raw))))
+    kind = next((each for each in (kind, *SIZES) if each and SIZES[each] * width == length), kind)
+    if kind is None:
+        if width or not any(data.strip(b"\0") for data in raw):
+            return None
+        raise DataError(
+            f"{name!r} may hold vectors, but its {length} bytes do not look like floats or int8; "
+            f"save them as lists, or give --exclude {name}"
+        )
     logger.info("the bytes in %r are read as %d %s values", name, length // SIZES[kind], kind)
     return kind
 

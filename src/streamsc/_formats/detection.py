@@ -82,6 +82,8 @@ def _parser(dialect: Dialect | None, name: str, context: Context) -> Parser:
         return JsonLinesParser(columns, name, keys)
     if dialect.get("style") == "libsvm":
         return LibsvmParser(columns, name)
+    if dialect.get("style") == "lines":  # a line stands for all the texts
+        keys |= dict.fromkeys(columns.more_text, "")
     return CsvParser(dialect, columns, name, keys)
 
 

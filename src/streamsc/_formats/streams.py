@@ -20,7 +20,7 @@ from streamsc._formats.batch import POLL_SECONDS
 from streamsc.errors import DataError
 
 # What reading a cut or corrupt file can raise.
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException)
+DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException, UnicodeError)
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {

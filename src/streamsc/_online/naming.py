@@ -75,6 +75,7 @@ def _old_positions(points: Points, result: Reclustered) -> Array:
     """An old point that fitted no cluster counts with its nearest neighbour that did."""
     positions = points.positions[result.slots]
     unfit = np.flatnonzero((positions < 0) & ~np.append(result.born, True)[result.labels])
+    unfit = unfit[result.slots[unfit] < len(result.lists)]  # older formats had no graph
     named = result.lists.indices[result.slots[unfit]]
     around = np.where(named >= 0, points.positions[named], NO_CLUSTER)
     positions[unfit] = around[np.arange(len(unfit)), (around >= 0).argmax(axis=1)]

@@ -74,7 +74,8 @@ class Decoder:
             self._bookmark.schema, value = frame[0].hex(), read(frame[1])
         columns, value = self._context._columns, value.strip()
         if columns.text and not columns.wanted and not value.startswith((b"{", b"\xef\xbb\xbf{")):
-            return json.dumps({columns.text: value.decode(errors="replace")}).encode()
+            blank = dict.fromkeys(columns.more_text, "")
+            return json.dumps(blank | {columns.text: value.decode(errors="replace")}).encode()
         return value.replace(b"\n", b" ")
 
     def _header(self, message: Any, name: str) -> bytes | None:

@@ -117,7 +117,7 @@ RULES: dict[str, tuple[str, Any, list[str]]] = {
     "The lead of the spectral cut": ("_clustering.partition._SPECTRAL_LEAD", 0, [FACES]),
     "The credit for more directions": ("_online.trials._PER_DIMENSION", 0, [TOLD, STREAM]),
     "The penalty on affine trials": ("_online.trials._FOLD_PENALTY", 0, [GEOMETRY]),
-    "The bonus for a clean trial": ("_online.trials._CLEAN", 0, [GEOMETRY]),
+    "The bonus for a clean cut": ("_clustering.judging._CLEAN", 0, [RARE, GEOMETRY]),
     "The regression graph": ("_clustering.partition._SMALL_CLUSTER", 0, [HOPKINS, COIL]),
     "Clumps as pieces": ("_clustering.graph._JUMP", math.inf, [LOGS]),
     "Modularity in the count": ("_clustering.judging._MODULARITY", 0, [UNTOLD]),

@@ -61,7 +61,8 @@ def test_a_cut_starts_from_the_last_and_places_the_new_points(rng):
     assert accuracy(y, found) == 1
 
 
-def test_the_gain_of_a_join_is_the_change_in_merit(rng):
+def test_the_gain_of_a_join_is_the_change_in_merit(rng, monkeypatch):
+    monkeypatch.setattr("streamsc._clustering.judging._CLEAN", 0)
     edges, labels = graph_of(rng.normal(size=(200, 5))).edges, rng.integers(5, size=200)
     gains = _gains(edges.flows(labels), np.array([4, 4]), np.array([0, 2]))
     joined = [merit(np.where(labels == 4, other, labels), [edges]) for other in (0, 2)]

@@ -52,6 +52,16 @@ def test_hashes_are_not_vectors(read, rng):
     assert read(parquet(table), "h.parquet").columns.features == ["a", "b"]
 
 
+def test_long_hashes_in_hex_are_text(read, rng):
+    rows = [f"{rng.bytes(64).hex()},{a},{b}\n" for a, b in X[:60, :2].tolist()]
+    assert read("sum,a,b\n" + "".join(rows)).columns.features == ["a", "b"]
+
+
+def test_a_null_in_a_json_array_spoils_only_itself(read):
+    found = read('[{"a": 1.5}, null, {"a": 2.5},\n{"a": 0.5}]', "rows.json")
+    assert (found.values.ravel().tolist(), len(found.rejects)) == ([1.5, 2.5, 0.5], 1)
+
+
 def test_long_bytes_of_no_known_type_are_refused(read, rng):
     table = pa.table({"v": [rng.bytes(256) for _ in range(60)], "a": X[:60, 0], "b": X[:60, 1]})
     with pytest.raises(DataError, match="--exclude v"):

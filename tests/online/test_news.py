@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamsc import StreamSC
+from streamsc._columns.embedder import embed
 from tests.support import World, accuracy, arrow
 
 
@@ -139,3 +140,35 @@ def test_an_id_never_comes_to_mean_something_else(seed, count):
                     smaller = min(np.sum(then == each), np.sum(later == each))
                     assert smaller < 40 or np.sum((then == each) & (later == each)) > smaller / 5
         shown.append((len(X), now))
+
+
+def test_a_new_error_among_log_lines_is_announced_once_and_soon(rng):
+    usual = ["instance started", "instance paused", "user logged in", "cache flushed"]
+    lines = [f"INFO {rng.choice(usual)} {rng.integers(50)}" for _ in range(5000)]
+    for row in range(3500, 5000, 30):
+        lines[row] = f"ERROR disk quota exceeded on volume {rng.integers(9)}"
+    model = StreamSC(seed=0)
+    model.learn_many(embed(lines))
+    model.recluster()
+    [birth] = births(model)
+    assert birth.row <= 3900
+    assert lines[birth.example].startswith("ERROR")
+
+
+def test_a_second_row_is_news_after_many_copies_of_one(rng):
+    one, other = rng.normal(size=(2, 20))
+    model = StreamSC(seed=0)
+    model.learn_many(np.tile(one, (2500, 1)))
+    model.learn_many(np.tile([one, one, other], (200, 1)))
+    assert len(set(model.predict_many(np.array([one, other])))) == 2
+    assert len(births(model)) == 1
+
+
+@pytest.mark.parametrize("count", [None, 3])
+def test_forgetting_does_not_hand_an_id_to_other_rows_in_silence(count):
+    world, model = World(6, features=20, noise=0.02), StreamSC(count, warmup=200, seed=0)
+    model.learn_many(old := world.draw(900, range(3))[0])
+    before = set(model.predict_many(old))
+    model.learn_many(world.draw(1800, range(3, 6))[0])
+    dead = {event.before[0] for event in model.events if event.kind == "death"}
+    assert not set(model.predict_many(world.draw(300, range(3, 6))[0])) & (before - dead)

@@ -1,21 +1,28 @@
 """Whatever is done to a folder of logs, and in whatever order, each row is read once."""
 
+import contextlib
 import copy
 import gzip
 import shutil
 import tempfile
+import threading
 from pathlib import Path
 from unittest import mock
 
+import confluent_kafka as kafka
 import numpy as np
+import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 
+from streamsc import streaming
+from streamsc._sinks import transactions
 from streamsc._sources import files
 from streamsc.streaming import open_source
+from tests.sources.brokers import Noida
 from tests.sources.test_files import Follower, append
-from tests.support import csv_lines, csv_text
+from tests.support import SMALL, csv_lines, csv_text, planted
 
 HEADER = csv_text(np.empty((0, 3)))
 
@@ -115,3 +122,28 @@ class Logs(RuleBasedStateMachine):
 
 TestLogs = Logs.TestCase
 TestLogs.settings = settings(stateful_step_count=25)
+
+
+@pytest.mark.parametrize("step", ["send_offsets_to_transaction", "commit_transaction"])
+def test_a_step_of_a_transaction_that_hangs_is_done_again(tmp_path, monkeypatch, step):
+    released, hung = threading.Event(), []
+
+    class Hanging(kafka.Producer):
+        pass
+
+    def hang_once(self, *arguments):
+        if not hung:
+            hung.append(self)
+            return released.wait()
+        return getattr(super(Hanging, self), step)(*arguments)
+
+    setattr(Hanging, step, hang_once)
+    monkeypatch.setattr(kafka, "Producer", Hanging)
+    monkeypatch.setattr(transactions, "_HUNG_SECONDS", 1.5)
+    (tmp_path / "in.csv").write_text(csv_text(planted(300)[0]))
+    with contextlib.closing(Noida(tmp_path / "broker")) as noida:
+        sink = streaming.open_sink(noida.create("labels"), exactly_once=True)
+        streaming.run(tmp_path / "in.csv", sink, SMALL, state=tmp_path / "state")
+        released.set()
+        assert hung
+        assert [label["row"] for label in noida.committed("labels")] == list(range(300))

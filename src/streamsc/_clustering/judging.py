@@ -2,9 +2,9 @@
 
 A good partition says much about where a point's neighbours are, and cuts few edges. So its merit is
 the mutual information between the clusters at the two ends of an edge, less a part of what comes
-from equal sizes alone, plus a bonus for tight clusters. Where rows lie almost exactly on subspaces,
-as motions do, the length of their code decides instead. On images and embeddings that would prefer
-wrong partitions.
+from equal sizes alone, plus a bonus for an all but clean cut and one for tight clusters. Where rows
+lie almost exactly on subspaces, as motions do, the length of their code decides instead. On images
+and embeddings that would prefer wrong partitions.
 """
 
 from collections.abc import Sequence
@@ -19,11 +19,11 @@ from streamsc._clustering.tree import Tree
 
 # The share of the sizes' entropy that does not count, or a large cluster would always be halved.
 BALANCE = 0.3
+# A cut of no edges at all is worth this many nats, and one of this share of them half as much.
+_CLEAN, _SLIGHT = 0.3, 0.005
 # Clusters with a silhouette of one gain this many nats, which outweighs uneven sizes. It goes as
 # the fourth power, since a middling silhouette also comes from setting a few rows apart.
 _TIGHT = 4.5
-# They gain half as much if the graph has a cut of only this share of its edges.
-_SLIGHT = 0.005
 # A count is worth the logarithm of its silhouette, less so many times its uncertainty. Its
 # modularity counts too, or two broad groups would beat the topics within them.
 _UNCERTAINTY, _MODULARITY = 2.0, 1.0
@@ -39,9 +39,11 @@ _DISTORTION = 3e-4
 def merit(labels: Array, graphs: Sequence[Edges]) -> float:
     """How good a partition is, in nats: the mean over the graphs, as each favours its own cuts."""
     between = np.array([edges.flows(labels) for edges in graphs])
-    entropy = entr(between.sum(axis=2)).sum(axis=1)
+    volumes = between.sum(axis=2)
+    entropy = entr(volumes).sum(axis=1)
+    cut = np.maximum(1 - (between.diagonal(0, 1, 2) / volumes).mean(axis=1), 0)
     information = 2 * entropy - entr(between).sum(axis=(1, 2))
-    return float(np.mean(information - BALANCE * entropy))
+    return float(np.mean(information - BALANCE * entropy + _CLEAN * _SLIGHT / (cut + _SLIGHT)))
 
 
 def tightness(partitions: Sequence[Array], pieces: Pieces, leak: float) -> Array:

@@ -97,7 +97,11 @@ def packing_of(cells: Sequence[Any], name: str, width: int = 0) -> str | None:
 
 
 def _raw(cell: Any) -> bytes | None:
-    if isinstance(cell, str) and _BASE64.fullmatch(cell) and not len(cell) % 4:
+    # Text in one case is hex, or a sequence such as DNA.
+    mixed = isinstance(cell, str) and (
+        cell not in (cell.lower(), cell.upper()) or "AAAA" * 4 in cell
+    )
+    if mixed and _BASE64.fullmatch(cell) and not len(cell) % 4:
         with contextlib.suppress(ValueError):
             return binascii.a2b_base64(cell)
     return cell if isinstance(cell, bytes) else None

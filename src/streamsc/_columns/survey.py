@@ -15,6 +15,7 @@ _INDEX = re.compile(r"|unnamed: ?\d+|index level \d+")
 _CLOCK = re.compile(
     r"(.* )?(date|datum|time|timestamp|datetime|ts|epoch|created|updated)( .*)?|.* (at|on)"
 )
+_DAY = re.compile("date|datum|created|stamp")
 _YYYYMMDD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 # Seconds since 1970 have been above this since 1995.
 _UNIX_TIME = 8e8
@@ -44,11 +45,12 @@ def numeric_kind(name: str, values: Sequence[float]) -> Kind:
 
 
 def _are_times(name: str, values: Sequence[float]) -> bool:
-    low, high = min(values), max(values)
+    low, high, rising = min(values), max(values), list(values) == sorted(values)
     if _CLOCK.fullmatch(name):
-        return low > _UNIX_TIME or _SERIAL_DATES[0] <= low <= high <= _SERIAL_DATES[1]
+        days = _SERIAL_DATES[0] <= low <= high <= _SERIAL_DATES[1]
+        return low > _UNIX_TIME or (days and (rising or bool(_DAY.search(name))))
     recent = any(_OUR_YEARS[0] <= low / unit <= high / unit <= _OUR_YEARS[1] for unit in _UNITS)
-    return recent and high - low < _SPAN * low and list(values) == sorted(values) and low < high
+    return recent and high - low < _SPAN * low and rising and low < high
 
 
 def _counts(name: str, values: Sequence[float]) -> bool:

@@ -5,11 +5,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamsc._arrays import Array, inner
+from streamsc._arrays import Array, inner, principal_axes
 from streamsc._coding.embedding import Embedded
 from streamsc._labelling.predictor import Predictor
 
-_LISTED = 5
+_LISTED, _AXES = 5, 4
 # Keeps a feature that hardly varies from looking telling: its spread counts as at least this
 # share of the widest.
 _LEAST_SPREAD = 0.1
@@ -25,10 +25,16 @@ class Moments(NamedTuple):
     @classmethod
     def of(cls, rows: Embedded, predictor: Predictor) -> Self:
         encoder, preparation = predictor.encoder, predictor.preparation
-        lifted = inner(rows.coordinates, encoder.dictionary.basis.T) * rows.lengths[:, None]
-        values, scales = preparation.expand(lifted[:, : encoder.width]), preparation.scales
-        units = 1.0 if scales is None else np.resize(scales, values.shape[1])
-        return cls(values.mean(axis=0), values.std(axis=0), units)
+        working = inner(rows.coordinates, encoder.dictionary.basis.T) * rows.lengths[:, None]
+        working = working[:, : encoder.width]
+        mean = working.mean(axis=0, keepdims=True)
+        offsets = (working - mean) / np.sqrt(len(working))
+        if preparation.reduction:  # the features may be very many, so a few directions must do
+            values, axes = principal_axes(working - mean)
+            offsets = (axes[:, :_AXES] * np.sqrt(values[:_AXES])).T
+        features, scales = preparation.expand(np.vstack([mean, offsets])), preparation.scales
+        units = 1.0 if scales is None else np.resize(scales, features.shape[1])
+        return cls(features[0], np.linalg.norm(features[1:], axis=0), units)
 
     def beside(self, everyone: "Moments", names: Sequence[Hashable]) -> list[str]:
         """The most telling features, each as its name and "high", "low" or "varies"."""

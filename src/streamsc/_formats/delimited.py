@@ -2,13 +2,13 @@
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from streamsc._columns.choice import Columns, Survey
+from streamsc._columns.choice import Columns, Survey, simplify
 from streamsc._formats.batch import Batch, Reject, preview
 from streamsc._formats.cells import MISSING, blanked, parse_number
 from streamsc._formats.dialect import Dialect, column_kind
@@ -47,34 +47,42 @@ class CsvParser:
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         if style := self._dialect.get("style"):
             return len(block), self._parse(restyle(block, style, self._width), line, True)[1]
-        for record in self._headers(block, line, last):
-            if record.start:
-                return self._parse(block[: record.start], line, True)
-            self._reorder(self._names_in(record))
-            return record.end, Batch()
-        return self._parse(block, line, last)
+        headers = self._headers(block, line, last)
+        for record, names in headers:
+            if names != self._dialect["names"]:
+                if record.start:
+                    return self.parse(block[: record.start], line, True)
+                self._reorder(names)
+                return record.end, Batch()
+        if not headers:
+            return self._parse(block, line, last)
+        (records, used), skipped = self._split(block, line, last), {r.line for r, _ in headers}
+        return used, self._carefully([record for record in records if record.line not in skipped])
 
-    def _headers(self, block: bytes, line: int, last: bool) -> Iterator[Record]:
+    def _headers(self, block: bytes, line: int, last: bool) -> list[tuple[Record, list[str]]]:
         """Where files were joined, the header comes again, perhaps in another order."""
         names = self._dialect["names"]
-        longest = max(names, key=len).encode(errors="replace")
-        if len(names) > 1 and not longest.isdigit() and longest in block:
-            for record in self._split(block, line, last)[0]:
-                if longest in record.data and sorted(self._names_in(record)) == sorted(names):
-                    yield record
-
-    def _names_in(self, record: Record) -> list[str]:
-        text = record.data.decode("utf-8-sig", "replace")
-        return [name.strip() for name in split_fields(text, self._delimiter)]
+        longest = max(names, key=len)
+        forms = {
+            each.encode(errors="replace") for each in (longest, longest.upper(), longest.lower())
+        }
+        if len(names) < 2 or longest.isdigit() or not any(form in block for form in forms):
+            return []
+        own, found = {simplify(name): name for name in names}, []
+        for record in self._split(block, line, last)[0]:
+            if record.width == self._width and any(form in record.data for form in forms):
+                cells = split_fields(record.data.decode("utf-8-sig", "replace"), self._delimiter)
+                given = [own.get(simplify(cell), cell) for cell in cells]
+                found += [(record, given)] * (sorted(given) == sorted(names))
+        return found
 
     def _reorder(self, names: list[str]) -> None:
-        if names != self._dialect["names"]:
-            kinds = dict(zip(self._dialect["names"], self._dialect["kinds"], strict=True))
-            self._dialect["names"], self._dialect["kinds"] = names, [kinds[n] for n in names]
-            self._select()
+        kinds = dict(zip(self._dialect["names"], self._dialect["kinds"], strict=True))
+        self._dialect["names"], self._dialect["kinds"] = names, [kinds[name] for name in names]
+        self._select()
 
     def _split(self, block: bytes, line: int, last: bool) -> tuple[list[Record], int]:
-        return split_records(block, self._delimiter, line, last=last, expected=self._width)
+        return split_records(block, self._delimiter, line, last=last)
 
     def _parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         used, records = len(block), None

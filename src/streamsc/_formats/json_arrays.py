@@ -48,6 +48,10 @@ class _Splitter:
                 self.depth += 1 if mark in b"[{" else -1
                 if (mark, self.depth) == (b"[", 1):
                     start = at
+                elif mark in b"[{" and self.depth == 2:  # a null before it is a record of its own
+                    stray = self._text(data[start : at - 1]).rstrip(b", \t")
+                    parts += [stray, b"\n"] * (not self._at_start)
+                    start, self._at_start = at - 1, True
                 elif mark in b"]}" and self.depth <= 1:
                     self._closed = not self.depth
                     parts += [self._text(data[start : at - self._closed]), b"\n"]

@@ -28,6 +28,7 @@ def read_parquet(stream: Stream, skip: int, context: Context) -> Iterator[pa.Rec
     # An index that pandas saved is no feature, but may be asked for by name.
     asked = [*context._columns.carried, *(context._columns.wanted or ()), *context._columns.exclude]
     names = [name for name in schema.names if name not in pandas_index or name in asked]
+    is_nested = any(map(pa.types.is_nested, schema.types))
     for number in range(metadata.num_row_groups):
         group = metadata.row_group(number)
         if skip >= group.num_rows:
@@ -35,6 +36,9 @@ def read_parquet(stream: Stream, skip: int, context: Context) -> Iterator[pa.Rec
             continue
         # Asking for a column's own count of values aborts the process if the footer is damaged.
         cells = max(group.total_byte_size // (_BYTES_EACH * group.num_rows), group.num_columns)
+        if is_nested:  # vectors of mostly zeros take few bytes
+            first = next(file.iter_batches(1, [number], use_threads=False), None)
+            cells = max(cells, first.nbytes // _BYTES_EACH if first else 0)
         size = limits.rows_per_batch(context.batch_rows, cells)
         columns = None if len(names) == len(schema) else names
         batches = file.iter_batches(size, [number], columns, use_threads=False)

@@ -48,20 +48,15 @@ def quotes_are_plain(block: bytes, delimiter: str) -> bool:
 
 
 def split_records(
-    block: bytes, delimiter: str, line: int, *, last: bool, expected: int = 0
+    block: bytes, delimiter: str, line: int, *, last: bool
 ) -> tuple[list[Record], int]:
-    """The records that are not blank, and the bytes they take. Unless `last`, more may follow.
-
-    Lines make one record only if that has the `expected` number of fields, where this is known.
-    """
+    """The records that are not blank, and the bytes they take. Unless `last`, more may follow."""
     lines = block.split(b"\n")
     if not lines[-1]:
         lines.pop()
     filler, records, start, at = b' \t\r"\x1a' + delimiter.encode(), [], 0, 0
     while at < len(lines):
         count, width = _extent(lines, at, delimiter)
-        if count > 1 and width and expected not in (0, width):
-            count = width = 0
         if not width and at + count >= len(lines) and count < limits.QUOTED_LINES and not last:
             break
         data = b"\n".join(lines[at : at + (count if width else 1)])

@@ -14,7 +14,7 @@ from streamsc._online.drift import ChangeDetector
 from streamsc._online.fitting import Fitted
 from streamsc._online.history import History
 from streamsc._online.naming import Clustered, first_ids, hand_on_ids
-from streamsc._online.novelty import ODD, Scan
+from streamsc._online.novelty import Scan, new_kinds
 from streamsc._online.recluster import Reclustered
 from streamsc._online.settings import Setup
 from streamsc._sample.points import Points, storable
@@ -93,15 +93,12 @@ class Current:
         points, predictor = self.sample.points, self.predictor
         known = np.append(predictor.clusters.pinned, False)[points.positions]
         signed, steady = self.sample.lists.signed, history.is_steady
-        scan = Scan(points, signed, known, history.remembered_from, now, steady)
-        if not len(asked := scan.asked(retained)):
-            return []
-        oddities, named = scan.oddities(asked)
-        weight = min(
-            len(retained) / (_UNREST_MEMORY * (points.copies @ points.alive)), _MOST_WEIGHT
-        )
-        history.unrest += weight * (float(np.mean(oddities > ODD)) - history.unrest)
-        return [points.numbers[kind] for kind in scan.kinds(asked, oddities, named)]
+        scan = Scan(points, points.codes, signed, known, history.remembered_from, now, steady)
+        kinds, odd = new_kinds(scan, retained)
+        if odd is not None:
+            weight = len(retained) / (_UNREST_MEMORY * (points.copies @ points.alive))
+            history.unrest += min(weight, _MOST_WEIGHT) * (odd - history.unrest)
+        return [points.numbers[kind] for kind in kinds]
 
     def retain_recent(self, setup: Setup, now: int) -> None:
         """After a change, the latest rows matter more than their chance of a place gave them."""

@@ -110,6 +110,9 @@ def fit(
     sample = Sample(points, lists, settings.max_points, settings.fading, np.zeros((2, 1)))
     result = recluster(sample, encoder, before, setup, now)
     unseen = unseen_outside(points.embedded.take(slice(_UNSEEN_ROWS)), encoder.dictionary)
+    # A row that has come more than once is likely to come again, and the dictionary has seen it.
+    repeats = np.minimum(points.copies[: len(unseen)], _UNSEEN_ROWS // len(unseen))
+    unseen = np.repeat(np.where(repeats > 1, points.outside[: len(unseen)], unseen), repeats)
     return Fitted(given.preparation, encoder, sample, np.array(masses), result, unseen, now)
 
 

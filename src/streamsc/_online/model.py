@@ -246,7 +246,9 @@ class Model:
     def _drop_texts(self) -> None:
         """Between blocks, drop the texts of rows that were not retained, if they are many."""
         current, block = self.settled, self.learner.block
-        if current and block.start == block.end:
+        if (held := self.learner.held) and not self.current and len(self.texts) > held.count:
+            self.texts = {n: text for n, text in self.texts.items() if n >= held.start}
+        elif current and block.start == block.end:
             numbers = current.sample.points.numbers
             if len(self.texts) > _SPARE_TEXTS * len(numbers):
                 kept, recent = set(numbers.tolist()), current.detector.oldest(block.start)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc._arrays import NO_CLUSTER, Array, scramble, stack
+from streamsc._arrays import NO_CLUSTER, Array, groups, scramble, stack
 from streamsc._labelling.events import Event
 from streamsc._labelling.identity import Lineage, changes, inherited_ids, reused_ids
 from streamsc._labelling.levels import MOST_LEVELS
@@ -18,6 +18,8 @@ from streamsc._sample.points import Points
 
 # A retired cluster is known again by this many of its rows.
 _KEPT_ROWS = 8
+# So many of the points that a cluster forgets are tried on the new ones, and this share must fit.
+_FORGOTTEN, _STILL_FITTING = 24, 0.2
 # Ids are handed on by so many points at so many times. The other levels make do with fewer.
 _WITNESSES, _TIMES = 20_000, 8
 _LEVEL_WITNESSES, _LEVEL_TIMES = 2000, 5
@@ -58,6 +60,8 @@ def hand_on_ids(
     if (news := np.append(result.announced, False)[result.labels]).any():
         history.past, was[news] = history.past.without_points(numbers[news]), NO_CLUSTER
     past = np.vstack([history.past.of(numbers)[:-1, 0], was])
+    if result.since:
+        past[np.isin(past, _usurped(old, new.predictor, result, numbers))] = NO_CLUSTER
     lineage = Lineage(old.predictor.ids, past, result.labels, len(result.clusters), copies)
     ids = inherited_ids(lineage)
     events: list[Event] = []
@@ -69,6 +73,29 @@ def hand_on_ids(
     )
     named = Clustered(_with_level_ids(predictor, level_ids, history, settings), new.points)
     return named.predictor, [_notice(event, old, named, result) for event in events]
+
+
+def _usurped(old: Clustered, new: Predictor, result: Reclustered, kept: Array) -> list[int]:
+    """The ids whose own points are being forgotten, and are like nothing that is left.
+
+    Rows of another kind have been labelled with them since. A cluster that moves is not among them:
+    the last of what it forgets is like what it keeps.
+    """
+    (predictor, points), found = old, []
+    dropped = np.flatnonzero(points.alive & (points.positions >= 0) & (points.seen < result.since))
+    dropped = dropped[~np.isin(points.numbers[dropped], kept)]
+    for members in groups(points.positions[dropped]):
+        if len(members) >= _FORGOTTEN:
+            slots = dropped[members[:: len(members) // _FORGOTTEN]]
+            if np.mean(new.place(new.embed(_rows(old, slots)))[0] >= 0) < _STILL_FITTING:
+                found.append(int(predictor.ids[points.positions[slots[0]]]))
+    return found
+
+
+def _rows(clustered: Clustered, slots: Array) -> Array:
+    predictor, points = clustered
+    rows = points.rows[slots]
+    return rows if rows.shape[1] else predictor.encoder.restore(points.embedded.take(slots))
 
 
 def _old_positions(points: Points, result: Reclustered) -> Array:
@@ -156,7 +183,8 @@ def _returning(
     if not retired:
         return []
     sizes = np.array([len(each.rows) for each in retired])
-    positions = new.place(new.embed(stack([each.rows for each in retired])))[0]
+    positions, residuals = new.place(new.embed(stack([each.rows for each in retired])))
+    positions[residuals > np.sqrt(new.clusters.limit)] = NO_CLUSTER  # they must fit it well
     votes = np.zeros((len(retired), len(new.ids) + 1), np.intp)
     np.add.at(votes, (np.repeat(np.arange(len(sizes)), sizes), positions), 1)
     back = np.flatnonzero(2 * votes[:, :-1].max(axis=1) > sizes)[::-1]
@@ -172,11 +200,7 @@ def _retired(old: Clustered, positions: Array) -> list[RetiredCluster]:
         members = np.flatnonzero(points.alive & (points.positions == position))
         latest = members[np.argsort(points.seen[members])[-_KEPT_ROWS:]]
         if len(latest):
-            rows = points.rows[latest]
-            rows = (
-                rows if rows.shape[1] else predictor.encoder.restore(points.embedded.take(latest))
-            )
-            retired.append(RetiredCluster(int(predictor.ids[position]), rows))
+            retired.append(RetiredCluster(int(predictor.ids[position]), _rows(old, latest)))
     return retired
 
 

@@ -5,7 +5,7 @@ are all recent. The test is a space-time scan (Kulldorff, 2001): among the balls
 the times at which a kind may have begun, find the pair that chance explains least.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
 
@@ -24,7 +24,7 @@ _NEIGHBORS = 10
 _WAYS = np.log([comb(_NEIGHBORS, m + 1) for m in range(_NEIGHBORS)])
 # Evidence is in nats. A row with this much has oddly recent neighbours, as one in twenty would
 # by chance. So many of those with more are scanned around, in balls of up to so many points.
-ODD, _SEED, _SCANS, _BALL = 4.0, 7.0, 2, 160
+_ODD, _SEED, _SCANS, _BALL = 4.0, 7.0, 2, 160
 # A new kind needs so many rows and so much evidence; less if its rows fit no cluster.
 _FEWEST, _EVIDENCE = 12, 30.0
 _FEWEST_FAR, _FAR_EVIDENCE = 5, 12.0
@@ -44,6 +44,7 @@ _MANY_UNFIT = 100
 @dataclass(frozen=True)
 class Scan:
     points: Points
+    places: Array  # unit vectors for the points, which say what is near
     signed: bool
     known: Array  # marks the points that count as old, whenever they came
     start: int  # the first row that is remembered
@@ -72,7 +73,7 @@ class Scan:
     def oddities(self, asked: Array) -> tuple[Array, Array]:
         """How improbably recent the neighbours of these points are, and those neighbours."""
         first = self._slots[0]
-        codes, alive = self.points.codes[first:], self.points.alive[first:]
+        codes, alive = self.places[first:], self.points.alive[first:]
         found = nearest_to(codes, alive, asked - first, _NEIGHBORS, signed=self.signed)
         named = np.where(found < 0, -1, found + first)
         logs = np.log(np.sort(np.where(named < 0, 1, self._ages[named]), axis=1))
@@ -87,13 +88,18 @@ class Scan:
         repeated &= np.cumsum(repeated) <= _MOST_ASKED
         return slots[(np.isin(self.points.seen[slots], worst) | repeated) & ~self.known[slots]]
 
-    def kinds(self, asked: Array, oddities: Array, named: Array) -> list[Array]:
-        """The slots of each group around these points that is of a new kind."""
-        found: list[Array] = []
-        taken, order = np.zeros(len(self.points), bool), np.argsort(-oddities, kind="stable")
+    def recent_unfit(self) -> int:
+        """The rows behind the young points that fit no cluster."""
+        return int(self._rows @ ((self.points.positions < 0) & (self._ages <= _ONSETS[0])))
+
+    def kinds(self, asked: Array, oddities: Array, named: Array, known: list[Array]) -> list[Array]:
+        """The slots of each `known` kind, and of each other new one around these points."""
+        found, order = list(known), np.argsort(-oddities, kind="stable")
+        taken = np.zeros(len(self.points), bool)
+        for group in known:
+            taken[group] = True
         scans = 0
-        possible = (oddities > _SEED) & (self.steady | (self.points.positions[asked] < 0))
-        for place in order[possible[order]]:
+        for place in order[oddities[order] > _SEED]:
             if not taken[seed := asked[place]] and scans < _SCANS + len(found):
                 group, is_new = self._around(seed, named[place])
                 found += [group] * (is_new and not taken[group].any())
@@ -117,7 +123,10 @@ class Scan:
         gap = distances[ages[nearest] > _OLD * onset].min(initial=distances[-1])
         far = unfit and gap > _FAR * usual_distance
         fewest, enough = (_FEWEST_FAR, _FAR_EVIDENCE) if far else (_FEWEST, _EVIDENCE)
-        if rows < fewest or not (far or self.steady):
+        # Rows beside a kind that has been announced are more of it: few rows draw it too narrow.
+        beside = nearest[~np.isin(nearest, group)][:1]
+        more = unfit and self.known[beside].any()
+        if rows < fewest or not (far or (self.steady and not more)):
             return group, False
         usual = max(onset, self._usual_share(group, onset, unfit=unfit))
         evidence = _evidence(rows, rows + len(ball) - len(group), usual)
@@ -128,7 +137,7 @@ class Scan:
 
         A member is compared with the mean of the others.
         """
-        first, codes = self._slots[0], self.points.codes
+        first, codes = self._slots[0], self.places
         members = codes[group]
         if not self.signed:
             members = members * np.where(members @ members[0] < 0, -1, 1)[:, None].astype("f4")
@@ -168,12 +177,33 @@ class Scan:
         return max(share, float(np.mean(self._ages[named[named >= 0]] <= onset)))
 
 
-def are_new(labels: Array, numbers: Array, count: int) -> Array:
-    """Whether each of so many clusters all but lacks points from the older half of them."""
-    placed = labels >= 0
-    sizes = np.bincount(labels[placed], minlength=count)
-    recent = np.bincount(labels[placed & (numbers > np.median(numbers))], minlength=count)
-    return (recent >= _ALL_RECENT * sizes) & (_evidence(recent, sizes, 0.5) > _SEED)
+def new_kinds(scan: Scan, retained: Array) -> tuple[list[Array], float | None]:
+    """The slots of each new kind, and the share of rows asked that have oddly recent neighbours.
+
+    Rows that fit no cluster are compared as they are. Codes stress whatever varies among the known
+    rows, and so would scatter them.
+    """
+    if not len(asked := scan.asked(retained)):
+        return [], None
+    points, (oddities, named) = scan.points, scan.oddities(asked)
+    unfit, found = points.positions[asked] < 0, []
+    if unfit.any() and scan.recent_unfit() >= _FEWEST_FAR:
+        plain = replace(scan, places=unit(points.coordinates))
+        found = plain.kinds(asked[unfit], *plain.oddities(asked[unfit]), [])
+    if scan.steady:
+        found = scan.kinds(asked[~unfit], oddities[~unfit], named[~unfit], found)
+    return found, float(np.mean(oddities > _ODD))
+
+
+def are_new(labels: Array, numbers: Array, copies: Array, count: int) -> Array:
+    """Whether each of so many clusters all but lacks rows from the older half of the stream."""
+    rows = np.minimum(copies, _FEWEST) * (labels >= 0)
+    sizes = np.bincount(labels % count, rows, count)
+    recent = np.bincount(
+        labels % count, rows * (numbers > (numbers.min() + numbers.max()) / 2), count
+    )
+    usual = np.clip(recent.sum() / sizes.sum(), 0.5, _ALL_RECENT)
+    return (recent >= _ALL_RECENT * sizes) & (_evidence(recent, sizes, usual) > _SEED)
 
 
 def _evidence(recent: Array, rows: Array, usual: Array | float) -> Array:

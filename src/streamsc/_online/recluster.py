@@ -82,9 +82,11 @@ def recluster(
             since, remembered, held, (slots, coded, found) = 0, sample, pinned, cut(sample, pinned)
     clusters, labels = Clusters.fit(coded, found, before.clusters.levels.counts if before else [])
     places = heirs(labels, _pins(previous[slots], held), len(held))
-    everyone = np.arange(len(clusters))
-    announced = np.isin(everyone, places[known:])
-    born = announced | are_new(labels, points.numbers[slots], len(clusters))
+    count, fresh = len(clusters), previous[slots] >= known
+    born = are_new(labels, points.numbers[slots], points.copies[slots], count)
+    announced = np.isin(np.arange(count), places[known:])
+    announced &= born | _mostly(labels, fresh, labels >= 0, count)
+    born |= announced
     clusters = replace(clusters, pinned=_latest(places, labels, points.seen[slots], len(clusters)))
     seconds = time.perf_counter() - started
     return Reclustered(clusters, remembered.lists, slots, labels, born, announced, since, seconds)

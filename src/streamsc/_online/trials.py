@@ -26,8 +26,6 @@ _POINTS_EACH = 25
 # Codes that spread over few directions cut cleanly whatever the data. So a trial gains this many
 # nats for each factor e in their effective number.
 _PER_DIMENSION = 0.1
-# A trial that cuts no edges at all gains this many nats, and half as much if it cuts this share.
-_CLEAN, _TINY_CUT = 0.3, 0.005
 # Trials within this many nats are as good.
 _TIE = 0.01
 # Linear subspaces take a and -a for one point, and a space that is folded is harder to cut.
@@ -113,10 +111,9 @@ def winner(
 def _by_merit(trials: list[Trial], outcomes: list[Outcome]) -> int:
     dimensions = [_dimension(each.graphs[0].codes) for each in outcomes]
     penalties = -_PER_DIMENSION * np.log(np.maximum(dimensions, 1))
-    leaks = np.array([leak(each.labels, each.graphs[0]) for each in outcomes])
-    penalties -= _CLEAN * _TINY_CUT / (leaks + _TINY_CUT)
     affine = np.array([trial.encoder.geometry.affine for trial in trials])
     if affine.any() and not affine.all():
+        leaks = np.array([leak(each.labels, each.graphs[0]) for each in outcomes])
         folded = _folded(outcomes[affine.argmax() - 1].graphs[0])
         penalties += affine * _FOLD_PENALTY * folded * leaks / (leaks + _SLIGHT_CUT)
     merits = [merit(each.labels, [g.edges for g in each.graphs]) for each in outcomes] - penalties

@@ -64,6 +64,7 @@ class KafkaSource(Source):
         self._assigned: set[int] = set()
         self._unstarted: set[int] = set()  # given to this process by its group
         self._stops: dict[int, int] = {}  # without `follow`, where each unfinished partition ends
+        self._damage: dict[int, tuple[int, int]] = {}  # the offset reached, and the last damage
         self._obstacle: str | None = None  # what keeps messages back, though the cluster answers
 
     @property
@@ -229,7 +230,11 @@ class KafkaSource(Source):
         """
         offsets = self._place.bookmark.offsets
         for partition, message in damaged.items():
-            if message.offset() <= offsets[partition]:
+            # What comes before it must have had its turn: it may be only a gap in the offsets.
+            place, before = (offsets[partition], message.offset()), self._damage.get(partition)
+            self._damage[partition] = place
+            if message.offset() <= offsets[partition] or place == before:
+                offsets[partition] = max(place)
                 where = f"topic {self._topic}, partition {partition}, offset {offsets[partition]}"
                 offsets[partition] += 1
                 self._assign([partition])
@@ -286,6 +291,7 @@ class KafkaSource(Source):
             else:
                 self._take_new(found.partitions.keys() - self._assigned)
                 self._cluster.recovered()
+                self._obstacle = self._obstacle if self.lag else None
         except self._kafka.KafkaException:
             self._cluster.lost_touch()
         self.trouble = self._cluster.trouble or self._obstacle

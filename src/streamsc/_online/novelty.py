@@ -26,7 +26,7 @@ _WAYS = np.log([comb(_NEIGHBORS, m + 1) for m in range(_NEIGHBORS)])
 # by chance. So many of those with more are scanned around, in balls of up to so many points.
 _ODD, _SEED, _SCANS, _BALL = 4.0, 7.0, 2, 160
 # A new kind needs so many rows and so much evidence; less if its rows fit no cluster.
-_FEWEST, _EVIDENCE = 12, 30.0
+_FEWEST, _EVIDENCE = 12, 26.0
 _FEWEST_FAR, _FAR_EVIDENCE = 5, 12.0
 # It is far if its distance to the nearest old point is this share of that to the average one.
 _FAR = 0.25

@@ -23,6 +23,8 @@ from streamsc._sample.reservoirs import Sample
 _BLURRED = 0.05
 # No more clusters than this stay pinned: those that have had rows most lately.
 _MOST_PINNED = 100
+# A new kind takes in the points that fit none, in so many steps from one of so many neighbours.
+_SPREAD, _BESIDE = 10, 5
 
 
 class Earlier(NamedTuple):
@@ -51,6 +53,7 @@ def recluster(
     """Of the sample, only the graph is changed."""
     started, settings, rng = time.perf_counter(), setup.settings, setup.rng(now, "recluster")
     points, known = sample.points, len(before.clusters) if before else 0
+    sample.link()
     previous, pinned = _with_news(sample, before)
 
     def cut(remembered: Sample, pinned: Array) -> tuple[Array, CodedPoints, Partition]:
@@ -64,7 +67,6 @@ def recluster(
         )
         return slots, coded, partition(coded, recipes, count, start, rng)
 
-    sample.link()
     since, remembered, held = 0, sample, pinned
     if before and settings.adaptive and (since := survey(sample, before.remembered_from).since):
         kept = points.seen >= since
@@ -104,6 +106,12 @@ def _with_news(sample: Sample, before: Earlier | None) -> tuple[Array, Array]:
         hosts = _mostly(positions, members, points.alive, len(pinned))
         if not np.append(hosts, False)[positions[members]].sum() > members.sum() / 2:
             positions[members], pinned = len(pinned), np.append(pinned, True)
+    # The rest of a new kind fits no cluster either, and lies beside the part that was seen.
+    for _ in range(_SPREAD if before.news else 0):
+        unfit = np.flatnonzero(points.alive & (positions == NO_CLUSTER))
+        named = sample.lists.indices[unfit, :_BESIDE]
+        around = np.where(named >= 0, positions[named], NO_CLUSTER).max(axis=1)
+        positions[unfit] = np.where(around >= len(before.clusters), around, NO_CLUSTER)
     return positions, pinned
 
 

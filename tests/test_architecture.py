@@ -8,7 +8,7 @@ PACKAGE = Path(streamsc.__file__).parent
 LAYERS = [
     {"errors", "_deadlines", "_kernels", "_limits", "_old_modules"},
     {"_arrays", "_checks", "_disk", "_extras", "_threads"},
-    {"_coding", "_kafka"},
+    {"_coding", "_counting", "_kafka", "_text"},
     {"_sample"},
     {"_clustering"},
     {"_labelling", "_columns"},

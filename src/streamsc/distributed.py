@@ -13,7 +13,7 @@ from streamsc._dask.files import fit_files
 from streamsc._dask.fitting import fit_partitions
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
-from streamsc._online.model import Labeller
+from streamsc._online.labeller import Labeller
 from streamsc._sources.addresses import open_source
 from streamsc.errors import DataError, ParameterError, StateError
 

@@ -8,7 +8,7 @@ import numpy as np
 from streamsc._arrays import Array
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
-from streamsc._insight.descriptions import retained
+from streamsc._insight.census import retained
 from streamsc._insight.layout import layout
 from streamsc._labelling.predictor import Predictor
 from streamsc._sample.neighbors import exact_neighbors

@@ -1,13 +1,15 @@
 """Text as rows for `StreamSC`."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+import functools
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from river import base
 
 from streamsc._columns.answers import as_frame
-from streamsc._columns.embedder import embed
+from streamsc._text.embedder import Choice, Embedder
 from streamsc.errors import DataError
 
 __all__ = ["TextEmbedder"]
@@ -21,12 +23,11 @@ class TextEmbedder(base.Transformer):
     on
         The key or column that holds the text. None if a row is the text itself.
     embedder
-        A function from a list of texts to their vectors. None uses wordllama (extra `text`).
+        A sentence-transformers model's name or folder (extra `embedders`), or a function from a
+        list of texts to their vectors. None uses wordllama (extra `text`).
     """
 
-    def __init__(
-        self, on: Hashable | None = None, embedder: Callable[[list[str]], Any] | None = None
-    ) -> None:
+    def __init__(self, on: Hashable | None = None, embedder: Choice = None) -> None:
         self.on = on
         self.embedder = embedder
 
@@ -55,4 +56,11 @@ class TextEmbedder(base.Transformer):
 
     def _embed(self, texts: Iterable[Any]) -> Any:
         listed = [text if isinstance(text, str) else "" for text in texts]
-        return np.asarray((self.embedder or embed)(listed))
+        chosen: Any = self.embedder
+        return np.asarray((chosen if callable(chosen) else _named(chosen))(listed))
+
+
+@functools.cache
+def _named(choice: Choice) -> Embedder:
+    """Unicode is left as it is, since models that were saved have learned it so."""
+    return replace(Embedder.of(choice), normalizes=False)

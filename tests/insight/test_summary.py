@@ -5,7 +5,6 @@ import pytest
 from sklearn.datasets import make_blobs
 
 from streamsc import StreamSC
-from streamsc._insight.descriptions import portraits
 from streamsc._insight.summary import overview
 from streamsc._insight.text import as_text
 from tests.support import World, accuracy, arrow, fitted, planted
@@ -54,9 +53,9 @@ def test_portraits_name_what_sets_a_cluster_apart(rng):
     y = rng.integers(3, size=600)
     X = rng.normal(size=(600, 8)) + 10 * np.eye(8)[2 * y]
     model = fitted(arrow(X), 3)
-    for portrait in portraits(model._model).values():
-        [k] = set(y[portrait.examples])
-        assert portrait.words[0] == f"x{2 * k} high"
+    for portrait in model.describe().to_pylist():
+        [k] = set(y[portrait["examples"]])
+        assert portrait["words"][0] == f"x{2 * k} high"
 
 
 @pytest.mark.parametrize(("noise", "shown"), [(0.01, True), (0.3, False)])

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from streamsc import StreamSC
-from streamsc._columns.embedder import embed
+from streamsc._text.wordllama import embed
 from tests.support import World, accuracy, arrow
 
 

@@ -12,39 +12,53 @@ from click.testing import CliRunner
 from streamsc import StreamSC, streaming
 from streamsc._cli import cli
 from streamsc._columns.choice import Columns
+from streamsc._daemon import edits
 from streamsc._daemon.lock import locked
 from streamsc._daemon.state import Progress
+from streamsc._insight.census import Census
+from streamsc._report.contents import contents
 from streamsc._report.inspection import state_overview
 from streamsc.errors import ConnectorError
 from tests.support import arrow, planted, streamsc
 
-TRICK = '<img src=x onerror="document.title=1">$\\frac'
+TRICK = '</script><!--<script><img src=x onerror="document.title=1">$\\frac'
 
 # Uses the page as a reader would, and then replaces it with what it saw.
-PROBE = """<script>onload = async () => {
-const all = query => [...document.querySelectorAll(query)], map = all("#map")[0];
-const pause = () => new Promise(done => setTimeout(done, 600));
-const fire = (target, ...kinds) => kinds.forEach(kind =>
-  target.dispatchEvent(new MouseEvent(kind, {bubbles: true})));
-const drawn = () => map.data.filter(trace => trace.visible === true && trace.name != "-1").length;
-await pause();
-const seen = {rows: all("#clusters tbody tr").length, drawn: drawn(),
-  images: all("img").every(image => image.naturalWidth > 0),
-  fetched: performance.getEntriesByType("resource").length,
-  "as text": all("#clusters td:last-child")[0].innerText.includes("onerror")};
-Plotly.Fx.hover(map, [{curveNumber: map.data.findIndex(t => t.visible), pointNumber: 0}]);
-await pause();
-seen.hover = all(".hovertext")[0].textContent;
-const span = () => map.layout.xaxis.range[1] - map.layout.xaxis.range[0], before = span();
-fire(all('[data-title="Zoom in"]')[0], "click");
-await pause();
-seen.zoomed = span() < before;
-fire(all(".legendtoggle")[1], "mousedown", "mouseup", "mousedown", "mouseup");
-await pause();
-seen.isolated = drawn();
-fire(all(".updatemenu-button")[0], "click");
-await pause();
-seen.switched = drawn();
+PROBE = """<script>onload = () => {
+const all = query => [...document.querySelectorAll(query)], seen = {};
+const mouse = (kind, i) => {
+  const [x, y] = onScreen(points.x[i], points.y[i]), box = canvas.getBoundingClientRect();
+  canvas.dispatchEvent(new PointerEvent(kind, {clientX: box.left + x, clientY: box.top + y}));
+};
+const rgb = colour => make("i", {style: `color: ${colour}`}).style.color;
+const agree = () => all("#clusters tbody tr").every(line => {
+  const id = line.cells[0].textContent, colour = line.querySelector(".dot").style.backgroundColor;
+  const bars = all(`#trends rect[data-cluster="${id}"]`);
+  const c = level().clusters.find(c => c.id == id);
+  return bars.length && [c.colour, ...bars.map(bar => bar.getAttribute("fill"))].every(
+    each => rgb(each) == colour);
+});
+const apart = boxes => boxes.every((a, i) => boxes.slice(i + 1).every(
+  b => a.right <= b.left || b.right <= a.left || a.bottom <= b.top || b.bottom <= a.top));
+seen.lines = [all("#clusters tbody tr").length];
+seen.labels = all("#labels button").length;
+seen.apart = apart(all("#labels button").map(label => label.getBoundingClientRect()));
+seen.agree = [agree()];
+mouse("pointermove", 0);
+seen.hover = $("tip").textContent;
+mouse("click", 0);
+seen.panel = $("panel").textContent;
+seen.chosen = all("#clusters .chosen").length;
+$("closer").click();
+seen.zoomed = state.zoom > 1;
+all("#levels button")[0].click();
+seen.lines.push(all("#clusters tbody tr").length);
+seen.agree.push(agree());
+$("search").value = "FRAC589";
+$("search").dispatchEvent(new Event("input"));
+seen.found = [all("#panel li").length, all("#clusters tbody tr").length];
+seen.images = all("img").every(image => image.naturalWidth > 0 && image.src.startsWith("data:"));
+seen.outward = performance.getEntriesByType("resource").length + all("a, form, iframe").length;
 seen.title = document.title;
 document.body.textContent = JSON.stringify(seen);
 }</script>"""
@@ -87,11 +101,12 @@ def test_the_position_of_another_source_is_shown_as_text():
 
 def test_the_map_has_every_cluster_of_every_level(tmp_path):
     make_state(tmp_path, 3)
-    words = ["report", str(tmp_path / "s"), "--output", str(tmp_path / "report.html")]
-    cli.main(words, standalone_mode=False)
-    traces = re.findall(r'"meta":(\d)', (tmp_path / "report.html").read_text())
-    levels = StreamSC.load(tmp_path / "s").levels
-    assert [traces.count(str(level)) for level in range(len(levels))] == levels
+    model = StreamSC.load(tmp_path / "s")
+    levels = contents(Census.of(model._model), {})["levels"]
+    assert [len(set(level["of"])) for level in levels] == model.levels
+    for level in levels:
+        assert sum(sum(c["counts"]) for c in level["clusters"]) == pytest.approx(590, abs=1)
+    assert len({c["colour"] for c in levels[2]["clusters"]}) == model.levels[2]
 
 
 def test_the_report_renders_in_a_browser(tmp_path, count=40):
@@ -103,6 +118,7 @@ def test_the_report_renders_in_a_browser(tmp_path, count=40):
     if not browser:
         pytest.skip("there is no Chromium on the PATH")
     make_state(tmp_path, count)
+    edits.edit(tmp_path / "s", [], {cluster: f"{cluster} {TRICK}" for cluster in range(count)})
     words = ["report", str(tmp_path / "s"), "--output", str(tmp_path / "report.html")]
     cli.main(words, standalone_mode=False)
     page = (tmp_path / "report.html").read_text()
@@ -123,10 +139,21 @@ def test_the_report_renders_in_a_browser(tmp_path, count=40):
         timeout=90,
     ).stdout
     seen = json.loads(html.unescape(re.search(r"<body>(.*)</body>", shown, re.DOTALL)[1]))
-    assert seen.pop("hover").count(TRICK) == 1
-    assert seen.pop("switched") < count
-    expected = {"title": "streamsc report", "rows": count, "drawn": count, "isolated": 1}
-    assert seen == expected | {"images": True, "fetched": 0, "as text": True, "zoomed": True}
+    assert seen.pop("hover").count(TRICK) == 2
+    assert re.search(rf"Cluster \d+ · \d+ rows.*{re.escape(TRICK)}x\d+ .*steady", seen.pop("panel"))
+    assert seen.pop("labels") >= 10
+    assert seen == {
+        "lines": [count, StreamSC.load(tmp_path / "s").levels[0]],
+        "agree": [True, True],
+        "apart": True,
+        "chosen": 1,
+        "zoomed": True,
+        "found": [1, 1],
+        "images": True,
+        "outward": 0,
+        "title": "streamsc report",
+    }
+    assert "default-src 'none'" in page
 
 
 @pytest.mark.parametrize(

@@ -52,6 +52,8 @@ def check_answers(model, folder, name):
     for key in {"scores", "codes"} & set(expected):
         np.testing.assert_allclose(found.pop(key), expected.pop(key), rtol=0.02, atol=1e-5)
     assert found.pop("weights", {}) == pytest.approx(expected.pop("weights", {}))
+    if "settings" in expected:  # an argument that came later has its default
+        expected["settings"] = write.settings(StreamSC()) | expected["settings"]
     assert found == expected
 
 

@@ -10,6 +10,7 @@ import click
 from streamsc import __version__
 from streamsc._cli import commands
 from streamsc._cli.console import report_error
+from streamsc._cli.help import InOrder
 from streamsc.errors import StreamSCError
 
 # For glibc's mallopt: one heap for all threads, arrays of a megabyte and more outside it, and no
@@ -18,10 +19,12 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 _HEAP = {_M_ARENA_MAX: 1, _M_MMAP_THRESHOLD: 1 << 20, _M_TRIM_THRESHOLD: 1 << 24}
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.group(
+    cls=InOrder, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
 @click.version_option(__version__, prog_name="streamsc")
 def cli() -> None:
-    """Cluster endless streams of rows by the subspace that they lie in."""
+    """Find the kinds of row in a stream of texts, log lines, vectors or sensor readings."""
 
 
 for command in commands.ALL:

@@ -1,25 +1,26 @@
-"""The commands."""
+"""The commands that read rows."""
 
-import json
 from pathlib import Path
 from typing import Any
 
 import click
 
-from streamsc._cli import console, options
-from streamsc._cli.advice import WithFlags
-from streamsc.errors import ConnectorError, StateError
+from streamsc._cli import answers, console, options
+from streamsc._cli.help import Grouped
 
 # \b keeps click from rewrapping the lines.
 _EXAMPLES = """\b
 Examples:
   streamsc run vectors.npy -o labels.csv
-  streamsc run tickets.csv --text body --id ticket --state topics -o topics.csv
+  streamsc run tickets.csv --text body --time created --state topics -o topics.csv
+  streamsc run app.log --logs --follow --state kinds --events events.jsonl -o labels.csv
   streamsc run kafka://host:9092/rows --follow --state state -o labels.csv
 """
 
 
-@click.command(epilog=_EXAMPLES)
+@click.command(
+    cls=Grouped, epilog=_EXAMPLES, short_help="Learn from files or Kafka, and label each row."
+)
 @options.connectors
 @click.option(
     "--exclude",
@@ -39,8 +40,19 @@ Examples:
     "--text",
     multiple=True,
     metavar="COL",
-    help="Describe clusters by this text, and cluster it if there are no vectors (extra text). "
+    help="Cluster the text in this column (extra text); beside vectors, it only describes them. "
     "Several are joined. For a source with a text on each line, give any name.",
+)
+@click.option(
+    "--logs", is_flag=True, help="Each line, or the --text, is a log line. Find the kinds of line."
+)
+@click.option(
+    "--embedder",
+    metavar="MODEL",
+    help="Embed the --text by this sentence-transformers model or folder (extra embedders).",
+)
+@click.option(
+    "--time", metavar="COL", help="The rows' own times, for trends. Kafka has kafka_timestamp."
 )
 @click.option(
     "--missing", multiple=True, metavar="VALUE", help="A number or word that means not observed."
@@ -58,7 +70,7 @@ Examples:
 @click.option(
     "--state",
     metavar="DIR",
-    help="Keep checkpoints here, and resume from them. predict, inspect and report need it.",
+    help="Keep checkpoints here, and resume from them. The other commands read it.",
 )
 @click.option(
     "--checkpoint-every",
@@ -120,8 +132,8 @@ def run(log_format: str, log_level: str, dask: str | None, dry_run: bool, **give
 def _columns(given: dict[str, Any]) -> Any:
     from streamsc._columns.choice import from_options
 
-    names = ("ids", "exclude", "features", "weight", "text", "missing")
-    return from_options(*(given[name] for name in names))
+    names = ("ids", "exclude", "features", "weight", "text", "missing", "time", "embedder", "logs")
+    return from_options(**{name: given[name] for name in names})
 
 
 def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[str, Any]) -> Any:
@@ -137,11 +149,11 @@ def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[s
         name: given[name] and Path(given[name]) for name in ("state", "rejects")
     }
     others = {name: given[name] for name in ("overwrite", "on_batch")}
-    details = details_named(levels=given["levels"], probability=given["probability"])
+    details = details_named(**{name: given[name] for name in ("levels", "probability", "names")})
     return run_files(source, sink, model, address, columns, details=details, **paths, **others)
 
 
-@click.command()
+@click.command(cls=Grouped, short_help="Label rows with a saved state, without changing it.")
 @options.connectors
 @click.option("--state", required=True, metavar="DIR", help="A state folder, or a saved model.")
 @options.operation
@@ -165,74 +177,19 @@ def predict(log_format: str, log_level: str, **given: Any) -> None:
         raise click.Abort
 
 
-@click.command(short_help="Cluster handwritten digits, to try it out.")
+@click.command(short_help="Try it on handwritten digits, or with --text on support tickets.")
+@click.option("--text", is_flag=True, help="Use made-up support tickets (extra text).")
 @click.option("--state", metavar="DIR", help="Keep the state here, to try other commands on.")
-def demo(state: str | None) -> None:
-    """Cluster scikit-learn's handwritten digits as a stream, and score the result."""
-    console.start_logging(level="warning")
-    from streamsc._cli.demo import run_demo
+@click.option("--data", type=Path, metavar="FILE.csv", help="Keep the rows here, to try run on.")
+def demo(text: bool, state: str | None, data: Path | None) -> None:
+    """Cluster scikit-learn's handwritten digits as a stream, and score the result.
 
-    click.echo(run_demo(state))
+    With --text, follow four weeks of support tickets, in which a new topic appears.
+    """
+    console.start_logging(level="error")
+    from streamsc._cli.demo import digits_demo, tickets_demo
 
-
-@click.command(short_help="Show the clusters in a state folder or saved model.")
-@click.argument("state", metavar="DIR", type=Path)
-@click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
-@click.option("--events", is_flag=True, help="List all the events that it keeps, and nothing else.")
-def inspect(state: Path, as_json: bool, events: bool) -> None:
-    """Show the clusters, settings and positions in a state folder or saved model."""
-    from streamsc._daemon.state import read_checkpoint, without_clusters
-    from streamsc._insight.doubts import doubts
-    from streamsc._insight.text import as_text, printable
-    from streamsc._report.inspection import state_overview
-
-    model, progress = read_checkpoint(state)
-    if events and not as_json:
-        click.echo(printable("\n".join(map(str, model.history.events)) or "no events yet"))
-        return
-    facts = state_overview(model, progress)
-    facts["doubts"] = (
-        doubts(model, WithFlags())
-        if model.predictor
-        else [without_clusters(state, model, progress)]
-    )
-    click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
+    click.echo((tickets_demo if text else digits_demo)(state, data))
 
 
-@click.command(short_help="Write an HTML page with a map of the clusters.")
-@click.argument("state", metavar="DIR", type=Path)
-@click.option(
-    "--output",
-    "-o",
-    required=True,
-    type=Path,
-    metavar="FILE.html",
-    help="The page; - for standard output.",
-)
-@click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
-def report(state: Path, output: Path, overwrite: bool) -> None:
-    """Write one self-contained HTML page about a state folder or saved model (extra report)."""
-    from streamsc._daemon.state import read_checkpoint, without_clusters
-    from streamsc._disk import write_atomically
-    from streamsc._report.page import is_report, page
-    from streamsc._saved.archive import CHECKPOINT
-
-    saved = read_checkpoint(state)
-    if str(output) != "-":
-        if output.name == CHECKPOINT or (output.exists() and output.samefile(state)):
-            raise ConnectorError(f"{output} would be both written and read; put it elsewhere")
-        if not output.parent.is_dir():
-            raise ConnectorError(f"cannot write {output}: there is no folder {output.parent}")
-        if output.exists() and not overwrite and not is_report(output):
-            raise ConnectorError(f"{output} exists; choose another output, or give --overwrite")
-    if not saved[0].predictor:
-        raise StateError(without_clusters(state, *saved))
-    html = page(*saved, WithFlags()).encode(errors="replace")
-    if str(output) == "-":
-        click.echo(html)
-    else:
-        write_atomically(output, html)
-        click.echo(f"streamsc: wrote {output}", err=True)
-
-
-ALL = [run, predict, inspect, report, demo]
+ALL = [demo, run, predict, *answers.ALL]

@@ -25,6 +25,7 @@ logger = logging.getLogger("streamsc")
 _LISTED_CLUSTERS = 12
 # A run has this long to stop of its own accord.
 _GRACE_SECONDS = 9.0
+_FIRST_PROGRESS_SECONDS, _PROGRESS_SECONDS = 10.0, 600.0
 
 
 class _Plain(logging.Formatter):
@@ -89,8 +90,24 @@ def supervised(*, graceful: bool = True) -> Iterator[dict[str, Any]]:
     if graceful and os.name == "posix":
         _end_soon_after_a_signal()
     with tqdm(unit=" rows", unit_scale=True, disable=None, leave=False, delay=0.5) as bar:
-        on_batch: Callable[[Summary], object] = lambda summary: bar.update(summary.rows - bar.n)  # noqa: E731
-        yield {"stop": stop, "on_batch": on_batch}
+        yield {"stop": stop, "on_batch": _progress_lines() if bar.disable else _drawn(bar)}
+
+
+def _drawn(bar: Any) -> Callable[["Summary"], object]:
+    return lambda summary: bar.update(summary.rows - bar.n)
+
+
+def _progress_lines() -> Callable[["Summary"], None]:
+    """For where there is no terminal. They come ever more seldom, so as not to fill a log."""
+    due, told = _FIRST_PROGRESS_SECONDS, 0
+
+    def tell(summary: "Summary") -> None:
+        nonlocal due, told
+        if summary.seconds > due and summary.rows > told:
+            due, told = summary.seconds + min(summary.seconds, _PROGRESS_SECONDS), summary.rows
+            logger.info("%s rows so far (%s rows/s)", f"{told:,}", f"{told / summary.seconds:,.0f}")
+
+    return tell
 
 
 @functools.cache

@@ -192,13 +192,14 @@ connectors = _group(
         multiple=True,
         callback=split_names,
         metavar="COL",
-        help="Copy this column to the output. Kafka has kafka_key, kafka_partition, kafka_offset.",
+        help="Copy this column to the output. Kafka has kafka_key, kafka_offset and others.",
     ),
     option(
         "--levels",
         is_flag=True,
         help="Add the columns level_0 to level_5: nested clusters, from coarse to fine.",
     ),
+    option("--names", is_flag=True, help="Add the name that `streamsc edit` gave each cluster."),
     option("--probability", is_flag=True, help="Add the chance that each label is right."),
     option(
         "--rejects",

@@ -75,19 +75,29 @@ def _best_count(merits: Array) -> int:
     return int(np.where(near, merits, -np.inf).argmax()) + 1
 
 
-def join_halves(graph: Graph, labels: Array, rng: np.random.Generator) -> Array:
-    """Join well-linked clusters, for as long as some two are plainly one."""
-    while pair := halves(graph, labels, rng):
+def join_halves(
+    graph: Graph, labels: Array, rng: np.random.Generator, among: Array | None = None
+) -> Array:
+    """Join well-linked clusters, for as long as some two are plainly one.
+
+    With `among`, only clusters that are mostly of the points that it marks are tried.
+    """
+    while pair := halves(graph, labels, rng, among):
         labels = renumber(np.where(labels == pair[1], pair[0], labels))
     return labels
 
 
-def halves(graph: Graph, labels: Array, rng: np.random.Generator) -> tuple[int, int] | None:
+def halves(
+    graph: Graph, labels: Array, rng: np.random.Generator, among: Array | None = None
+) -> tuple[int, int] | None:
     """Two clusters that one subspace explains as well as two do, the best linked first."""
     flows = graph.edges.flows(labels)
     volumes = flows.sum(axis=1)
     links = np.triu(flows / np.minimum.outer(volumes, volumes), 1)
     possible = np.triu(links + _CHANCE_GAP > _VALLEY * graph.reach * graph.recipe.n_neighbors, 1)
+    if among is not None:
+        tried = 2 * np.bincount(labels, among) > np.bincount(labels)
+        possible &= np.outer(tried, tried)
     if possible.any() and not links[possible].any():
         means = unit(sums_by(labels, graph.codes))
         links = np.abs(means @ means.T) + 1

@@ -10,7 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 from streamsc._arrays import NO_CLUSTER, Array, chunks, inner, majorities, renumber, unit
 from streamsc._clustering.communities import communities
-from streamsc._clustering.counting import count_clusters, halves
+from streamsc._clustering.copies import near_copies
+from streamsc._clustering.counting import count_clusters, halves, join_halves
 from streamsc._clustering.graph import Graph, GraphRecipe
 from streamsc._clustering.judging import leak, merit, scores, tightness
 from streamsc._clustering.kmeans import kmeans_from
@@ -71,6 +72,7 @@ class Partition(NamedTuple):
     pieces: Pieces | None = None  # of the points that are not strays, unless it took no graph
     plain: Sequence[Array] = ()  # partitions of those points into groups that lie far apart
     leak: float = 0.0  # the share of a cluster's edge weight that leaves it, averaged over clusters
+    certain: bool = False  # every point belongs to its cluster, however it fits the subspace
 
     @classmethod
     def of(cls, labels: Array, pieces: Pieces, spectrum: Spectrum) -> "Partition":
@@ -121,11 +123,22 @@ def partition(
     else:
         found = graphs.counted(last, rng, growing=growing)
     if found.pieces and pins.max() >= 0:
-        found = found._replace(labels=with_pinned(found.labels, pins, found.pieces.graph.edges))
+        graph = found.pieces.graph  # a new kind may have been found in two parts
+        labels = join_halves(graph, with_pinned(found.labels, pins, graph.edges), rng, pins >= 0)
+        found = found._replace(labels=labels)
     labels = np.full(len(dropped), NO_CLUSTER)
     labels[~dropped] = _in_order(found.labels)
     leaked = leak(found.labels, found.pieces.graph) if found.pieces else 0.0
     return found._replace(labels=labels, leak=leaked)
+
+
+def partition_copies(points: CodedPoints, recipe: GraphRecipe) -> Partition:
+    """Into groups of near copies."""
+    if len(points.codes) < 2:
+        return Partition(np.zeros(1, np.intp), recipe, np.zeros(1), certain=True)
+    labels = _in_order(near_copies(points.neighbors))
+    pieces = Pieces.of(recipe.build(points.neighbors, points.codes), labels)
+    return Partition(labels, recipe, np.zeros(1), pieces, certain=True)
 
 
 @dataclass(frozen=True)

@@ -3,25 +3,26 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from streamsc import _limits as limits
 from streamsc._coding.preparation import WIDEST
-from streamsc._columns.embedder import EMBEDDER
+from streamsc._text.embedder import Choice, Embedder, TextInput
 from streamsc.errors import DataError, ParameterError
 
 logger = logging.getLogger("streamsc")
 
 OUTPUT_COLUMNS = ("row", "cluster", "score")
+LINE = "line"  # the column of a log's lines, unless it is given a name
 Kind = Literal["number", "counter", "list", "packed", "text", "date", "empty", "index"]
 # The names of columns, with what each was seen to hold.
 Survey = list[tuple[str, Kind]]
 _NUMERIC = ("number", "counter")
 VECTORS = ("list", "packed")
 # A shorter list beside text, or beside a longer one that is hidden, is likelier to be tags.
-_EMBEDDING = 8
+EMBEDDING_WIDTH = 8
 # So few numbers beside text are likelier to be notes on it than what is to be clustered.
 _FEW_FEATURES = 2
 _LABEL = re.compile(r"(class|label|target|category|cluster)(e?s| id)?|y true|ground truth")
@@ -61,6 +62,9 @@ class Columns:
     text: str | None = field(default=None, kw_only=True)
     more_text: list[str] = field(default_factory=list, kw_only=True)  # joined to the text
     missing: list[str] = field(default_factory=list, kw_only=True)  # stand for "not observed"
+    time: str | None = field(default=None, kw_only=True)
+    embedder: Embedder = field(default_factory=Embedder, kw_only=True)
+    whole_lines: bool = field(default=False, kw_only=True)  # each is a text, whatever it holds
     # As decided from the first rows.
     features: list[str] = field(default_factory=list)
     required: int = 0  # how many of those every table must have; the others came later
@@ -68,7 +72,7 @@ class Columns:
     width: int = 0
     others: list[str] = field(default_factory=list)  # seen, and left out
     id_types: list[str] = field(default_factory=list)  # "int" or "text", for JSON
-    embedder: str | None = field(default=None, kw_only=True)  # if the text is what is clustered
+    embeds: bool = field(default=False, kw_only=True)  # the text is what is clustered
     packing: str | None = field(default=None, kw_only=True)  # the type of a vector's raw bytes
     unfilled: list[str] = field(default_factory=list, kw_only=True)  # null in all those rows
     # Why each column was left out, and whether a stand-in was warned of. Neither is saved.
@@ -89,16 +93,25 @@ class Columns:
     def texts(self) -> list[str]:
         return [self.text, *self.more_text] if self.text else []
 
+    @property
+    def text_input(self) -> TextInput | None:
+        embeds = self.embeds if self.embeds or self.features else None
+        return TextInput(self.texts, self.embedder, embeds) if self.text else None
+
+    def take_text_from(self, text: TextInput) -> None:
+        self.text, *self.more_text = text.columns
+        self.embedder, self.embeds = text.embedder, bool(text.embeds)
+
     def may_cluster(self, name: str) -> bool:
         """Whether a column of numbers with this name would be a feature."""
         if self.wanted or self.text:
             return simplify(name) in map(simplify, self.wanted or ())
-        return simplify(name) not in map(simplify, [*self.ids, *self.exclude])
+        return simplify(name) not in map(simplify, [*self.carried, *self.exclude])
 
     @property
     def carried(self) -> list[str]:
-        """The columns that are read beside the features: the ids, the text and the weight."""
-        return [*self.ids, *self.texts, *filter(None, [self.weight])]
+        """The columns that are read beside the features: ids, texts, a weight and a time."""
+        return [*self.ids, *self.texts, *filter(None, [self.weight, self.time])]
 
     def select(self, survey: Survey, widths: Mapping[str, int] | None = None) -> Selection:
         """The columns to use from a table like this one, whose vectors are about so wide."""
@@ -110,13 +123,12 @@ class Columns:
         ids = [finder.need(name, "the id column") for name in self.ids]
         ids += [finder.need(name, "the text column") for name in self.texts]
         ids += [finder.need(self.weight, "the weight column")] if self.weight else []
+        ids += [finder.need(self.time, "the time column")] if self.time else []
         barred = {*ids, *map(finder.find, self.exclude)}
         offered: Survey = [(name, kind) for name, kind in survey if name not in barred]
         if not self.features:
             self._decide(offered, finder, widths or {})
-        if self.embedder not in (None, EMBEDDER):
-            raise DataError(f"the state's text was embedded by {self.embedder}, not by {EMBEDDER}")
-        if self.embedder:
+        if self.embeds:
             return Selection([ids[len(self.ids)]], ids, True, None)
         self._check_unfilled(offered, widths or {})
         found = [finder.find(name) for name in self.features]
@@ -139,7 +151,7 @@ class Columns:
     def _check_unfilled(self, offered: Survey, widths: Mapping[str, int]) -> None:
         """Had a column's vectors come in the first rows, they would have been the features."""
         for name, kind in () if self.wanted or self.vector else offered:
-            if kind not in VECTORS or widths.get(name, _EMBEDDING) < _EMBEDDING:
+            if kind not in VECTORS or widths.get(name, EMBEDDING_WIDTH) < EMBEDDING_WIDTH:
                 continue
             again = f"to cluster them start again with --features {name}"
             if name in self.unfilled:
@@ -159,11 +171,12 @@ class Columns:
         else:
             chosen = _likeliest(offered, finder, widths)
         lists = [name for name in chosen if finder.kinds[name] in VECTORS]
-        if self.text and not self.wanted and not (lists and widths.get(lists[0], 0) >= _EMBEDDING):
-            self.features, self.vector, self.embedder = [self.text], True, EMBEDDER
+        has_vectors = bool(lists and widths.get(lists[0], 0) >= EMBEDDING_WIDTH)
+        if self.text and (self.embeds or not (self.wanted or has_vectors)):
+            self.features, self.vector, self.embeds = [self.text], True, True
             self.reasons = dict(offered)
             named = " and ".join(map(repr, self.texts))
-            logger.info("features: the text in %s, embedded by %s", named, EMBEDDER)
+            logger.info("features: the text in %s, embedded by %s", named, self.embedder.name)
             return
         if not chosen:
             raise DataError(
@@ -230,7 +243,7 @@ def _likeliest(offered: Survey, finder: "_Finder", widths: Mapping[str, int]) ->
     numbers = every if len(every) > 2 * len(plain) else plain
     rival = max([len(plain), *(widths.get(name, 0) for name in lists)])
     hidden = [n for n, kind in offered if kind in VECTORS and widths.get(n, 0) > rival]
-    if lists and rival >= _EMBEDDING:
+    if lists and rival >= EMBEDDING_WIDTH:
         return lists
     return hidden or lists or numbers or [name for name, kind in top if kind == "counter"]
 
@@ -267,26 +280,49 @@ def _some(names: Sequence[str] | dict[str, Kind]) -> str:
 
 
 def from_options(
+    *,
     ids: Sequence[str],
     exclude: Sequence[str],
     features: Sequence[str] | None,
     weight: str | None,
     text: Sequence[str] | None,
     missing: Sequence[str | float] | float,
+    time: str | None,
+    embedder: Choice,
+    logs: bool,
 ) -> Columns:
-    first, *more = list(dict.fromkeys(as_names(text or ()))) or [""]
     stand_ins = [missing] if isinstance(missing, str | int | float) else missing
-    return Columns(
+    columns = Columns(
         as_names(ids),
         as_names(exclude),
         None if features is None else as_names(features),
         weight=weight,
-        text=first or None,
-        more_text=more,
         missing=[str(each).strip() for each in stand_ins],
+        time=time,
+        whole_lines=logs and not text,
     )
+    if given := text_input(text, embedder, logs):
+        if given.embeds and features:
+            raise ParameterError(
+                "--logs and --embedder cluster the text, so there are no --features"
+            )
+        columns.take_text_from(given)
+    return columns
+
+
+def text_input(text: Sequence[str] | None, embedder: Choice, logs: bool) -> TextInput | None:
+    """From the arguments of these names."""
+    names = list(dict.fromkeys(as_names(text or ()))) or [LINE] * logs
+    if not all(isinstance(name, str) for name in names):
+        raise ParameterError(f"text must be a column's name, or a list of them, not {text!r:.60}")
+    if embedder is not None and not names:
+        raise ParameterError(
+            "an embedder needs a text to embed: name its column with text (--text)"
+        )
+    embeds = True if logs or embedder is not None else None
+    return TextInput(names, Embedder.of(embedder, logs=logs), embeds) if names else None
 
 
 def as_names(given: Sequence[str]) -> list[str]:
     """A lone name is a list of one, not of its letters."""
-    return [given] if isinstance(given, str) else list(given)
+    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from streamsc._checks import check_positive
-from streamsc._columns.choice import as_names, from_options
+from streamsc._columns.choice import Columns, as_names, from_options
 from streamsc._daemon import state as state_folder
 from streamsc._daemon.labelling import Labelling, SecondPass, columns_for, load_ready
 from streamsc._daemon.learning import Discard, FirstPass, Learning, resume
@@ -23,10 +23,13 @@ from streamsc._sinks.base import Sink
 from streamsc._sources.addresses import Address, open_source
 from streamsc._sources.base import Source
 from streamsc._sources.files import FileSource
+from streamsc._text.embedder import Choice
 from streamsc.errors import ParameterError, StateError
 
 # How often a labeller's output is made durable, and its place told to its consumer group.
 _LABELLING_COMMIT_ROWS, _LABELLING_COMMIT_SECONDS = 1_000_000, 2.0
+# A language model takes a second or two for so many texts, and a stop must not wait much longer.
+_SLOW_BATCH_ROWS = 256
 
 
 def run(
@@ -42,10 +45,14 @@ def run(
     features: Sequence[str] | None = None,
     weight: str | None = None,
     text: str | Sequence[str] | None = None,
+    embedder: Choice = None,
+    logs: bool = False,
+    time: str | None = None,
     missing: Sequence[str | float] | float = (),
     events: Sink | Address | None = None,
     levels: bool = False,
     probability: bool = False,
+    names: bool = False,
     rejects: Address | None = None,
     overwrite: bool = False,
     checkpoint_rows: int = 500_000,
@@ -77,12 +84,16 @@ def run(
     text
         A column that describes the clusters, and is embedded if the rows have no vectors.
         Several are joined.
+    embedder, logs
+        As for `StreamSC`. With `logs` and no `text`, each line of the source is a log line.
+    time
+        A column of the rows' own times, for `trends`.
     missing
         Numbers or words that mean "not observed".
     events
         A JSON Lines file or a Kafka topic for the model's events, committed with the labels.
-    levels, probability
-        Add the columns `level_0` to `level_5`, and `probability`, to the output.
+    levels, probability, names
+        Add the columns `level_0` to `level_5`, `probability` and `name` to the output.
     rejects
         A JSON Lines file for bad records, by default in `state`. With neither, one is an error.
     overwrite
@@ -104,14 +115,23 @@ def run(
     if two_pass and (follow or not isinstance(source, FileSource) or not source.rereadable()):
         raise ParameterError("--two-pass reads everything twice, so it needs files that have ended")
     folder = None if state is None else Path(state)
-    columns = from_options(ids, exclude, features, weight, text, missing)
-    details = details_named(levels=levels, probability=probability)
+    wanted, reading = _apart(model, {"text": text, "embedder": embedder, "logs": logs})
+    columns = from_options(
+        ids=ids,
+        exclude=exclude,
+        features=features,
+        weight=weight,
+        missing=missing,
+        time=time,
+        **reading,
+    )
+    details = details_named(levels=levels, probability=probability, names=names)
     with locked(folder):
-        wanted, fresh = {} if model is None else model, Progress(columns, details=details)
+        fresh = Progress(columns, details=details)
         learner, progress = resume(
             folder, wanted, fresh, Discard() if two_pass else sink, two_pass=two_pass
         )
-        batch_rows = min(Context.batch_rows, int(checkpoint_rows))
+        batch_rows = min(_batch_rows(progress.columns), int(checkpoint_rows))
         context = Context(
             follow=follow,
             resumable=bool(folder),
@@ -139,6 +159,21 @@ def run(
         return Learning(options, learner, progress, folder).run()
 
 
+def _apart(
+    model: StreamSC | Mapping[str, Any] | None, reading: dict[str, Any]
+) -> tuple[StreamSC | Mapping[str, Any], dict[str, Any]]:
+    """The model, and the arguments on text, which may have been given to it instead."""
+    if isinstance(model, StreamSC):
+        own = {} if model.n_seen else vars(model)
+        return model, {name: value or own.get(name, value) for name, value in reading.items()}
+    others = dict(model or {})
+    return others, {name: others.pop(name, None) or value for name, value in reading.items()}
+
+
+def _batch_rows(columns: Columns) -> int:
+    return Context.batch_rows if columns.embedder.is_built_in else _SLOW_BATCH_ROWS
+
+
 def _run_twice(
     options: RunOptions, model: StreamSC, progress: Progress, folder: Path | None
 ) -> Summary:
@@ -150,7 +185,9 @@ def _run_twice(
     first = FirstPass(replace(options, sink=Discard()), model, progress, folder).run()
     if first.stopped:
         return first
-    second = SecondPass(again, model, None).run()
+    second = SecondPass(again, model).run()
+    if folder:
+        state_folder.write_checkpoint(folder, model._model, progress)
     return replace(
         first,
         rows=second.rows,
@@ -169,6 +206,7 @@ def predict(
     ids: Sequence[str] | None = None,
     levels: bool = False,
     probability: bool = False,
+    names: bool = False,
     rejects: Address | None = None,
     overwrite: bool = False,
     metrics_port: int | None = None,
@@ -192,7 +230,14 @@ def predict(
         inner, progress = load_ready(Path(state), follow, stop)
         model, watched = StreamSC._around(inner), Path(state) if follow else None
     columns = columns_for(model._model, progress, None if ids is None else as_names(ids))
-    context = Context(follow=follow, overwrite=overwrite, stop=stop, _columns=columns, _shared=True)
+    context = Context(
+        follow=follow,
+        overwrite=overwrite,
+        batch_rows=_batch_rows(columns),
+        stop=stop,
+        _columns=columns,
+        _shared=True,
+    )
     options = RunOptions(
         source,
         sink,
@@ -203,7 +248,7 @@ def predict(
         metrics_host=metrics_host,
         metrics_port=metrics_port,
         on_batch=on_batch,
-        details=details_named(levels=levels, probability=probability),
+        details=details_named(levels=levels, probability=probability, names=names),
     )
     return Labelling(options, model, watched).run()
 

@@ -3,6 +3,8 @@
 import contextlib
 import threading
 
+import numpy as np
+
 from streamsc._columns.choice import Columns
 from streamsc._formats.batch import Context, Reject
 from streamsc._formats.extraction import extract
@@ -21,18 +23,20 @@ _WHY = {
 def dry_run(source: Source, columns: Columns, stop: threading.Event) -> list[str]:
     """Lines for people, from the first rows."""
     rejects: list[Reject] = []
-    rows, columns.loose_ids = 0, True
+    rows, undated, columns.loose_ids = 0, 0, True
     batches = source.read(None, Context(batch_rows=_ROWS, stop=stop, _columns=columns))
     with contextlib.closing(source), contextlib.closing(each for each in batches) as first:
         for batch in first:
             found = extract(batch, columns)
             rows, rejects = rows + found.n_rows, rejects + found.rejects
+            undated += 0 if found.times is None else int(np.isnan(found.times).sum())
             if rows + len(rejects) >= _ROWS or stop.is_set():
                 break
-    used = ", ".join(columns.texts if columns.embedder else columns.features) or "none"
+    used = ", ".join(columns.texts if columns.embeds else columns.features) or "none"
     packing = f" {columns.packing}" if columns.packing else ""
     how = f" (a vector of {columns.width}{packing} values)" if columns.vector else ""
-    lines = [f"features: {used}" + (" (as text)" if columns.embedder else how)]
+    lines = [f"features: {used}" + (" (as text)" if columns.embeds else how)]
+    lines += [f"times: {columns.time}, of which {undated:,} cannot be read"] * bool(columns.time)
     lines += [f"copied: {name}" for name in columns.ids]
     lines += [f"left out: {name}, since --exclude names it" for name in columns.exclude]
     for name, kind in columns.reasons.items():

@@ -1,14 +1,14 @@
 """Where a run's events go: a second sink, which is committed together with the labels."""
 
 import json
+from collections.abc import Sequence
 
 import pyarrow as pa
 
-from streamsc._daemon.state import Progress
+from streamsc._daemon.state import Progress, position_in
 from streamsc._formats.batch import Context
 from streamsc._labelling.events import Event, as_json
 from streamsc._sinks.base import Sink
-from streamsc.errors import StateError
 
 
 class EventLog:
@@ -16,20 +16,17 @@ class EventLog:
 
     def __init__(self, sink: Sink | None, progress: Progress) -> None:
         self._sink, self._progress = sink, progress
-        name, last = sink._name if sink else None, progress.events_path
-        moved = bool(sink and last and sink._continues(progress.events, last))
-        if last and name != last and not moved and not progress.clean:
-            raise StateError(
-                f"the last run was cut short while writing its events to {last}; run it with "
-                "that --events until it ends or is stopped, and then change it"
-            )
+        position = position_in(sink, progress.events, progress.events_path, progress, "--events")
         if sink:
-            progress.events = progress.events if name == last or moved else None
-            progress.events_path = name
+            progress.events, progress.events_path = position, sink._name
 
-    def open(self, context: Context) -> None:
+    def open(self, context: Context, earlier: Sequence[Event]) -> None:
+        """Of the `earlier` events, the last may be from an edit between runs."""
         if self._sink:
             self._sink.open(self._progress.events, context)
+            for event in earlier[max(len(earlier) - self._progress.unsent, 0) :]:
+                self.add(event)
+            self._progress.unsent = 0
 
     def add(self, event: Event) -> None:
         """An event's key is the same if it is sent again."""
@@ -39,7 +36,6 @@ class EventLog:
 
     def commit(self) -> None:
         if self._sink:
-            self._sink.write(
-                pa.table({"kind": pa.array([], pa.string())}), pa.array([], pa.string())
-            )
+            none = pa.array([], pa.string())
+            self._sink.write(pa.table({"kind": none}), none)  # so that a file exists from the start
             self._progress.events = self._sink.commit()

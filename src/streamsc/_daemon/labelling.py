@@ -5,16 +5,22 @@ import threading
 import time
 from collections.abc import Generator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
-from streamsc._columns.choice import Columns
+import numpy as np
+
+from streamsc._columns.choice import LINE, Columns
+from streamsc._counting.tally import Tally
 from streamsc._daemon import bookmark
 from streamsc._daemon.loop import Arrival, Loop, RunOptions
 from streamsc._daemon.state import Progress, agreed_details, read_checkpoint, without_clusters
+from streamsc._daemon.status import Summary
 from streamsc._estimators.stream import StreamSC
 from streamsc._formats.extraction import Extracted
 from streamsc._formats.json_values import ARRAY
 from streamsc._labelling.predictor import Verdict
+from streamsc._online.lines import once_each
 from streamsc._online.model import Model
 from streamsc._saved.archive import file_of
 from streamsc.errors import StateError
@@ -34,13 +40,19 @@ def columns_for(model: Model, progress: Progress | None, ids: list[str] | None) 
     else:
         required = 0 if model.features.ragged else len(names)
         learned = Columns(features=list(map(str, names)), required=required, width=len(names))
+    if model.text and model.text.embeds:
+        if not (progress and progress.columns.features):
+            learned = Columns(whole_lines=model.reads_logs and model.text.columns == [LINE])
+        learned.take_text_from(model.text)
+        learned.embedder.load()
     given = learned.ids if ids is None else ids
     return replace(
         learned,
         ids=given,
         id_types=[],
         weight=None,
-        text=learned.embedder and learned.text,
+        time=None,
+        text=learned.text if learned.embeds else None,
         frozen=True,
         optional_ids=ids is None,
     )
@@ -90,7 +102,8 @@ class Labelling(Loop):
         if rows.names is not None:
             own = {str(name): name for name in model.features.names}
             rows = rows._replace(names=[own.get(str(name), name) for name in rows.names])
-        return model.labeller.predict(rows, self.ask)
+        ask = partial(once_each, self.ask) if model.reads_logs else self.ask
+        return model.labeller.predict(rows, ask)
 
     def will_resume(self) -> bool:
         return self._output is not None
@@ -119,7 +132,33 @@ class Labelling(Loop):
             logger.debug("labelling with the checkpoint at row %d", model.n_seen)
 
 
-class SecondPass(Labelling):
+class Recounting(Labelling):
+    """Labels the very rows that the model has learned, so these are the labels to count."""
+
+    def __init__(self, options: RunOptions, model: StreamSC) -> None:
+        super().__init__(options, model, None)
+        self._tally = Tally()
+
+    def run(self) -> Summary:
+        summary = super().run()
+        if self._tally.end == summary.model.n_seen:
+            summary.model._model.tally = self._tally
+        return summary
+
+    def take(self, arrival: Arrival) -> None:
+        super().take(arrival._replace(label=partial(self._counted, arrival)))
+
+    def _counted(self, arrival: Arrival) -> Verdict:
+        verdict, tally, current = arrival.label(), self._tally, self.summary.model._model.current
+        if arrival.found.times is not None:
+            tally.note_times(tally.end, arrival.found.times)
+        tally.add(tally.end + np.arange(len(verdict.labels)), verdict.labels)
+        if tally.is_untidy and current:
+            tally.keep_only(current.sample.points.seen, tally.end)
+        return verdict
+
+
+class SecondPass(Recounting):
     """Labels what a first pass has learned. That has recorded the records that cannot be read."""
 
     def arrivals(self) -> Generator[Arrival]:

@@ -11,6 +11,7 @@ import pyarrow as pa
 
 from streamsc._columns.choice import Columns
 from streamsc._daemon import state
+from streamsc._daemon.edits import Requests
 from streamsc._daemon.loop import Loop, RunOptions
 from streamsc._daemon.pending import RetainedIds
 from streamsc._daemon.state import Progress
@@ -40,32 +41,46 @@ def resume(
     """The model and progress to start from: the state's, if it has any and they agree."""
     if folder is None or not (folder / CHECKPOINT).exists():
         model = wanted if isinstance(wanted, StreamSC) else StreamSC(**wanted)
-        if two_pass and model._model.settings.adaptive and not model.n_seen:
+        settings = model._model.settings
+        if two_pass and settings.adaptive:
             # The final model labels the first rows too, so it must not forget them.
-            model._become(Model.new(replace(model._model.settings, half_life=None)))
+            settings = replace(settings, half_life=None)
+        if not model.n_seen and (fresh.columns.text or settings is not model._model.settings):
+            model._become(Model.new(settings, fresh.columns.text_input))
+        _agree_on_text(model._model, fresh.columns, fresh.columns)
         return model, replace(fresh, sink_path=sink._name)
     inner, progress = state.read_checkpoint(folder, resuming=True)
     progress = progress or fresh
+    _agree_on_text(inner, fresh.columns, progress.columns)
+    progress.columns.time = fresh.columns.time or progress.columns.time
     given = vars(wanted._model.settings) if isinstance(wanted, StreamSC) else wanted
     state.check_agreement(given, vars(inner.settings), folder)
     settled = set(fresh.columns.exclude) & set(progress.columns.unfilled)
     progress.columns.exclude += sorted(settled - set(progress.columns.exclude))
     asked = {name: value for name, value in _asked(fresh.columns).items() if value}
     state.check_agreement(asked, _asked(progress.columns), folder)
-    if progress.sink_path and sink._continues(progress.sink, progress.sink_path):
-        progress.sink_path = sink._name
-    if progress.sink_path != sink._name:
-        if not progress.clean and progress.sink_path:
-            raise StateError(
-                f"the last run on {folder} was cut short while writing {progress.sink_path}; "
-                "run it with that output until it ends or is stopped, and then change it"
-            )
-        progress = replace(progress, sink=None, sink_path=sink._name)
+    progress.sink = state.position_in(sink, progress.sink, progress.sink_path, progress, "output")
+    progress.sink_path = sink._name
     progress.details = state.agreed_details(progress, fresh.details)
     model = wanted if isinstance(wanted, StreamSC) else StreamSC._around(inner)
     model._become(inner)
     logger.info("resuming after %s rows", f"{model.n_seen:,}")
     return model, progress
+
+
+def _agree_on_text(model: Model, asked: Columns, columns: Columns) -> None:
+    """A model that has embedded texts goes on as it began. `columns` are made to match it."""
+    if text := model.text:
+        if asked.embeds and text.embeds:
+            text.embedder.continue_with(asked.embedder)
+        if text.embeds or not columns.text:
+            columns.take_text_from(replace(text, columns=columns.texts or text.columns))
+    if asked.embeds and not (text and text.embeds):
+        raise StateError(
+            "the model was begun without --logs and --embedder; use a new state folder"
+        )
+    if columns.embeds:
+        columns.embedder.load()
 
 
 def _asked(columns: Columns) -> dict[str, Any]:
@@ -88,6 +103,7 @@ class Learning(Loop):
         self._resume: Model | None = None
         self._retained = RetainedIds(progress.retained_ids)
         self._announced = bool(self._model.settled)
+        self._requests = Requests(folder) if folder else None
         if not progress.pending:
             self.pending.skip(self._model.unlabelled)
 
@@ -101,10 +117,14 @@ class Learning(Loop):
     def label(self, found: Extracted) -> Verdict:
         live = self.options.context.follow
         texts = () if found.texts is None else found.texts.to_pylist()
+        self._model.text = self.progress.columns.text_input
         verdict = self._model.learn(
-            found.rows, found.weights, self.ask, provisional=live, texts=texts
+            found.rows, found.weights, self.ask, provisional=live, texts=texts, times=found.times
         )
         return self._announce(verdict)
+
+    def attend(self) -> bool:
+        return bool(self._requests and self._requests.apply(self._model, self.progress))
 
     def finish(self) -> Verdict:
         """End the warm-up, or else recluster."""
@@ -150,6 +170,8 @@ class Learning(Loop):
             state.remove_drafts(self._folder)
             state.write_checkpoint(self._folder, self._model, self.progress, self._resume)
             self.status.checkpoint_time = self.progress.time
+        if self._requests:
+            self._requests.answer()
 
     def _announce(self, verdict: Verdict) -> Verdict:
         """Say what the warm-up decided, once."""

@@ -11,6 +11,10 @@ _NAME = ".lock"
 _held: set[int] = set()
 
 
+class InUse(StateError):
+    """Another process holds the folder."""
+
+
 @contextlib.contextmanager
 def locked(folder: Path | None) -> Iterator[None]:
     """Hold the folder, making it if need be. The lock dies with the process, however it ends."""
@@ -50,9 +54,7 @@ def _acquire(folder: Path) -> int:
         except OSError as error:
             _release(handle)
             if isinstance(error, BlockingIOError):
-                raise StateError(
-                    f"another process is already running on the state {folder}"
-                ) from None
+                raise InUse(f"another process is already running on the state {folder}") from None
             raise StateError(f"cannot lock the state {folder}: {error.strerror}") from None
         _release(handle)
 

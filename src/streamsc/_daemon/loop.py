@@ -12,8 +12,10 @@ from itertools import chain, combinations, islice
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
+from streamsc._columns.times import UNREADABLE
 from streamsc._daemon.events import EventLog
 from streamsc._daemon.metrics import serving
 from streamsc._daemon.pending import Pending
@@ -30,6 +32,8 @@ from streamsc._sources.base import Source
 from streamsc.errors import ConnectorError, ParameterError
 
 logger = logging.getLogger("streamsc")
+
+NAME = "name"
 
 
 @dataclass(frozen=True)
@@ -49,8 +53,8 @@ class RunOptions:
     events: Sink | None = None
 
 
-def details_named(*, levels: bool, probability: bool) -> list[str]:
-    return [*LEVELS * levels, *[PROBABILITY] * probability]
+def details_named(*, levels: bool, probability: bool, names: bool) -> list[str]:
+    return [*LEVELS * levels, *[PROBABILITY] * probability, *[NAME] * names]
 
 
 class Arrival(NamedTuple):
@@ -93,6 +97,7 @@ class Loop(ABC):
         self.summary = Summary(model=model, rejects=self.rejects.path)
         self.status = Status(self.summary, self.source, self._sinks)
         self._committed = (0, 0, 0, time.monotonic())  # rows, rejects, losses and time
+        self._warned = False  # of a time that cannot be read
 
     @abstractmethod
     def label(self, found: Extracted) -> Verdict:
@@ -124,6 +129,10 @@ class Loop(ABC):
     def turn(self) -> None:  # noqa: B027
         """Called before each batch, also while idle."""
 
+    def attend(self) -> bool:
+        """Called between batches. Returns whether something was done that needs a commit."""
+        return False
+
     def run(self) -> Summary:
         options = self.options
         metrics = serving(self.status, options.metrics_host, options.metrics_port)
@@ -132,17 +141,18 @@ class Loop(ABC):
                 self.progress.source = self.source._pin(self.progress.source, options.context)
             # The first batch comes before anything is written, so that a mistake changes nothing.
             first = list(islice(arrivals, 1))
+            self.attend()
             self._commit(clean=False, moved=False)
             for arrival in chain(first, arrivals):
                 self.turn()
-                self._take(arrival)
+                self.take(arrival)
                 self.status.tick()
                 if options.on_batch:
                     options.on_batch(self.summary)
                 if options.context.stop.is_set():
                     self.summary.stopped = True
                     break
-                if self._is_due():
+                if self.attend() or self._is_due():
                     self._commit(clean=False)
             # Rows in the warm-up can wait for the next run only if there will be one.
             if not (self.summary.stopped and options.context.resumable):
@@ -166,7 +176,7 @@ class Loop(ABC):
                 closing.callback(lambda sink=sink: sink.close(complete=complete))  # type: ignore[misc]
             closing.callback(self.rejects.close)
             self.sink.open(progress.sink, context)
-            self.events.open(context)
+            self.events.open(context, self.summary.model.events)
             yield
             complete = True
 
@@ -174,7 +184,7 @@ class Loop(ABC):
     def _sinks(self) -> list[Sink]:
         return [self.sink, *filter(None, [self.options.events])]
 
-    def _take(self, arrival: Arrival) -> None:
+    def take(self, arrival: Arrival) -> None:
         found, columns = arrival.found, self.progress.columns
         self._reject(found.rejects)
         if not found.n_rows:
@@ -182,6 +192,9 @@ class Loop(ABC):
         if why := self.pending.misfit(columns.ids, found.ids, loose=columns.loose_ids):
             self._reject([Reject(arrival.where(row), why) for row in range(found.n_rows)])
             return
+        if found.times is not None and not self._warned and np.isnan(found.times).any():
+            self._warned, row = True, self.pending.next_row + int(np.isnan(found.times).argmax())
+            logger.warning("row %s: %s", f"{row:,}", UNREADABLE)
         self.pending.push(columns.ids, found.ids, found.keys, found.n_rows)
         self._write(arrival.label())
         self.summary.rows += found.n_rows
@@ -198,7 +211,12 @@ class Loop(ABC):
         """`always` writes even no rows, so that an output with none still has its columns."""
         unknown_for_now = self.will_resume() and not self.pending.knows_columns
         if len(verdict.labels) or (always and not unknown_for_now):
-            self.output(*self.pending.pop(verdict, self.progress.details))
+            details = self.progress.details
+            table, keys = self.pending.pop(verdict, [name for name in details if name != NAME])
+            if NAME in details:
+                names = map(self.summary.model.names.get, table["cluster"].to_pylist())
+                table = table.append_column(NAME, pa.array(names, pa.string()))
+            self.output(table, keys)
 
     def _is_due(self) -> bool:
         rows, rejected, lost, when = self._committed
@@ -220,8 +238,9 @@ class Loop(ABC):
         progress.sink = self.sink.commit()
         self._reject(refused := self.sink._refused())
         self.summary.rows -= min(len(refused), self.summary.rows)
-        progress.rejects = self.rejects.commit()
         self.events.commit()
+        self._reject(self.options.events._refused() if self.options.events else [])
+        progress.rejects = self.rejects.commit()
         progress.source = self.source.position() if moved else progress.source
         progress.pending, progress.clean = self.pending.saved(), clean
         self.save()

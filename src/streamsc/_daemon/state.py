@@ -11,6 +11,8 @@ from streamsc._online.model import Model
 from streamsc._saved import archive
 from streamsc._saved.archive import CHECKPOINT
 from streamsc._saved.codecs import Record
+from streamsc._saved.schema import EMBEDDER
+from streamsc._sinks.base import Sink
 from streamsc.errors import StateError
 
 REJECTS = "rejects.jsonl"
@@ -35,6 +37,12 @@ class Progress:
     time: float = 0.0
     events: Any = None  # as `sink` and `sink_path`, for where the events go
     events_path: str | None = None
+    unsent: int = 0  # of the model's latest events, which came from edits between runs
+    edits: dict[str, Any] = field(default_factory=dict)  # the answers to the last requests
+
+    @classmethod
+    def blank(cls) -> "Progress":
+        return cls(Columns())
 
 
 # The format's name for each field; docs/saved-format.md explains them.
@@ -47,7 +55,10 @@ _COLUMNS = Record(
     text="text",
     more_text="more_text",
     missing="missing",
-    embedder="embedder",
+    time="time",
+    embedder=("embedder", EMBEDDER),
+    embeds="embeds",
+    whole_lines="whole_lines",
     packing="packing",
     unfilled="unfilled",
     features="features",
@@ -74,6 +85,8 @@ RUN = Record(
     time="time",
     events="events",
     events_output="events_path",
+    unsent="unsent",
+    edits="edits",
 )
 
 
@@ -122,13 +135,29 @@ def check_agreement(given: Mapping[str, Any], stored: Mapping[str, Any], folder:
             )
 
 
+def position_in(
+    sink: Sink | None, position: Any, last: str | None, progress: Progress, flag: str
+) -> Any:
+    """Where a sink goes on from, given the one that the `last` run had and its position there."""
+    if (sink._name if sink else None) == last or (
+        sink and last and sink._continues(position, last)
+    ):
+        return position
+    if last and not progress.clean:
+        raise StateError(
+            f"the last run was cut short while writing {last}; "
+            f"run it with that {flag} until it ends or is stopped, and then change it"
+        )
+    return None
+
+
 def agreed_details(progress: Progress, asked: list[str]) -> list[str]:
     """An output that is being continued keeps its columns."""
     if not (progress.sink_path and progress.sink):
         return asked
     if asked and asked != progress.details:
         raise StateError(
-            f"{progress.sink_path} was begun with other columns than --levels and --probability "
-            "now ask for; give the flags as they were, or choose another output"
+            f"{progress.sink_path} was begun with other columns than --levels, --probability and "
+            "--names now ask for; give the flags as they were, or choose another output"
         )
     return progress.details

@@ -14,7 +14,7 @@ import pyarrow as pa
 from streamsc._columns.choice import Columns
 from streamsc._columns.table import Table
 from streamsc._daemon import state as state_folder
-from streamsc._daemon.labelling import Labelling
+from streamsc._daemon.labelling import Recounting
 from streamsc._daemon.lock import locked
 from streamsc._daemon.loop import Arrival, RunOptions
 from streamsc._daemon.pending import RetainedIds
@@ -25,8 +25,9 @@ from streamsc._dask.partitions import FilePart, file_parts
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
 from streamsc._formats.batch import Context
-from streamsc._insight.descriptions import retained
+from streamsc._insight.census import retained
 from streamsc._labelling.predictor import Verdict
+from streamsc._online.model import Model
 from streamsc._saved.archive import CHECKPOINT
 from streamsc._sinks.base import Sink
 from streamsc._sources.base import Source
@@ -64,6 +65,9 @@ def run_files(
 ) -> Summary:
     """The output is that of a two-pass run. A state gets the final model, and nothing to resume."""
     model, log = StreamSC(**arguments), rejects or (state and state / state_folder.REJECTS)
+    model._become(Model.new(model._model.settings, columns.text_input))
+    if columns.embeds:
+        columns.embedder.load()
     context = Context(overwrite=overwrite, _columns=columns)
     options = RunOptions(source, sink, context, log, on_batch=on_batch, details=details)
     with locked(state):
@@ -78,11 +82,11 @@ def run_files(
     return summary
 
 
-class _OnWorkers(Labelling):
+class _OnWorkers(Recounting):
     """The daemon's loop, with the reading and labelling done by the workers."""
 
     def __init__(self, options: RunOptions, model: StreamSC, address: str) -> None:
-        super().__init__(options, model, None)
+        super().__init__(options, model)
         self._address, self.retained = address, RetainedIds(None)
 
     def output(self, table: pa.Table, keys: pa.Array) -> None:
@@ -93,6 +97,7 @@ class _OnWorkers(Labelling):
         model, strict = self.summary.model, not self.options.rejects
         with connect(self._address) as client:
             parts = fit_files(self.source, self.progress.columns, model, client, strict=strict)
+            model._model.text = self.progress.columns.text_input
             label, rows = partial(model._model.labeller.predict, ask=self.ask), 0
             numbers = retained(model._model)[1].numbers
             for arrival in _in_order(client, parts, label):

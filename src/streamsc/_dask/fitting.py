@@ -12,6 +12,7 @@ from streamsc._coding.geometry import Geometry
 from streamsc._coding.preparation import Preparation, Rows
 from streamsc._coding.sketches import rademacher
 from streamsc._columns.features import Features
+from streamsc._counting.tally import Tally
 from streamsc._dask import sampling
 from streamsc._dask.partitions import aligned
 from streamsc._estimators.stream import StreamSC
@@ -79,6 +80,7 @@ def fit_partitions(
             raise DataError("the rows could not be clustered; the log says why")
         model._model.features = features
         model._model.learner.start_from(fitted)
+        model._model.tally = Tally(total, total)
 
 
 def _draw(

@@ -17,6 +17,7 @@ _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\u
 _EVERYWHERE = 0.9
 # Longer runs of letters are hashes and the like.
 _LONGEST = 30
+_ENDING = re.compile(r"(?<=[a-z]{3})(ies|ied|ing|e?s|ed|e|y)$")
 
 
 class Vocabulary(NamedTuple):
@@ -46,7 +47,18 @@ class Vocabulary(NamedTuple):
 
 def _best(gains: Mapping[str, float]) -> list[str]:
     ranked = sorted(gains, key=lambda word: (-gains[word], word))
-    return [word for word in ranked[:_WORDS] if gains[word] > 0]
+    found: list[str] = []
+    for word in ranked:
+        if len(found) == _WORDS or gains[word] <= 0:
+            break
+        if not any(_are_forms(word, other) for other in found):
+            found.append(word)
+    return found
+
+
+def _are_forms(one: str, other: str) -> bool:
+    """Whether they are one English word with two endings, such as "charged" and "charges"."""
+    return _ENDING.sub("", one) == _ENDING.sub("", other)
 
 
 @lru_cache(maxsize=1 << 14)

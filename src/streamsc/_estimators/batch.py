@@ -25,7 +25,8 @@ from streamsc._insight.quality import quality
 from streamsc._insight.summary import decisions
 from streamsc._labelling.predictor import PROBABILITY, Predictor
 from streamsc._labelling.subspaces import in_user_features
-from streamsc._online.model import Labeller, Model
+from streamsc._online.labeller import Labeller
+from streamsc._online.model import Model
 from streamsc._online.settings import Settings
 from streamsc._paper.fitting import fit_paper
 from streamsc._saved import archive, pickles

@@ -4,29 +4,39 @@ import copy
 import math
 import os
 import sys
-from collections.abc import Hashable, Mapping
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal, Self
 
+import numpy as np
+import pyarrow as pa
 from river import base, compose
 
 from streamsc._arrays import NO_CLUSTER, Array
 from streamsc._coding.coders import LRR, LSR, SSC
 from streamsc._columns.answers import as_column, as_frame, atom_names
-from streamsc._columns.table import as_weights, from_dict, from_many
+from streamsc._columns.choice import text_input
+from streamsc._columns.table import Table, as_weights, library
+from streamsc._columns.texts import Read, read_many, read_one
+from streamsc._columns.times import UNREADABLE, as_times
 from streamsc._disk import write_atomically
 from streamsc._estimators.pipelines import Codes, refuse_if_unwrapped
+from streamsc._insight.descriptions import describe
 from streamsc._insight.doubts import doubts
-from streamsc._insight.summary import choices, overview, shares
+from streamsc._insight.similar import similar_to
+from streamsc._insight.summary import choices, outlines, overview, shares
 from streamsc._insight.text import as_html
+from streamsc._insight.trends import trend_table
 from streamsc._labelling.events import Event
 from streamsc._labelling.predictor import Predictor
 from streamsc._labelling.subspaces import in_user_features
 from streamsc._online.model import Model
 from streamsc._online.settings import USUAL_WARMUP, Settings
 from streamsc._saved import archive
-from streamsc.errors import ParameterError
+from streamsc._text.embedder import Choice, Embedder
+from streamsc.errors import DataError, ParameterError
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +108,16 @@ class StreamSC(base.Clusterer):
         Label -1 the rows that fit no cluster, rather than with the nearest.
     seed
         The same seed and rows give the same results, however the rows are batched.
+    text
+        The key or column that holds a text, or a list of them to join. The text is embedded and
+        clustered, and describes the clusters. Beside a column of vectors it only describes them.
+        A row may also be the text itself.
+    embedder
+        A sentence-transformers model's name or folder (extra `embedders`), or a function from a
+        list of texts to their vectors. None uses wordllama (extra `text`), which works offline.
+    logs
+        The texts are log lines: mask their times, ids, numbers and addresses, and give each kind
+        of line a cluster.
 
     Examples
     --------
@@ -132,6 +152,9 @@ class StreamSC(base.Clusterer):
         refresh_dictionary: bool | Literal["auto"] = "auto",
         label_outliers: bool = False,
         seed: int | None = None,
+        text: str | Sequence[str] | None = None,
+        embedder: Choice = None,
+        logs: bool = False,
     ) -> None:
         self.n_clusters = n_clusters
         self.coder = coder
@@ -149,72 +172,123 @@ class StreamSC(base.Clusterer):
         self.refresh_dictionary = refresh_dictionary
         self.label_outliers = label_outliers
         self.seed = seed
-        self._model = Model.new(
-            Settings(**{f.name: getattr(self, f.name) for f in fields(Settings)})
-        )
+        self.text = text
+        self.embedder = embedder
+        self.logs = logs
+        settings = Settings(**{f.name: getattr(self, f.name) for f in fields(Settings)})
+        self._model = Model.new(settings, text_input(text, embedder, logs))
         self._geometry: tuple[Predictor, list[tuple[Array, Array]]] | None = None
 
-    def learn_one(self, x: Mapping[Any, Any], w: float = 1.0) -> None:
-        """Learn a row, as if `w` times. An absent feature is zero; None and NaN are unknown."""
-        if type(w) is not float or w != 1:
-            self._model.learn(from_dict(x), as_weights(w, 1))
+    def learn_one(self, x: Any, w: float = 1.0, t: Any = None) -> None:
+        """Learn a row, as if `w` times. An absent feature is zero; None and NaN are unknown.
+
+        `t` is the row's own time, for `trends`: a datetime, ISO text or a Unix time in any unit.
+        """
+        if type(w) is not float or w != 1 or t is not None:
+            self._learn(read_one(x, self._model.text), w, None if t is None else [t])
         elif not self._model.learn_plain_row(x):
-            self._model.learn(from_dict(x))
+            self._learn(read_one(x, self._model.text), None, None)
 
-    def learn_many(self, X: Any, w: Any = None) -> None:
-        """Learn an Arrow batch or table, an array, a sparse matrix, or a pandas or Polars frame."""
-        table = from_many(X)
-        self._model.learn(table, as_weights(w, table.n_rows))
+    def learn_many(self, X: Any, w: Any = None, t: Any = None) -> None:
+        """Learn an Arrow batch or table, an array, a sparse matrix, or a pandas or Polars frame.
 
-    def predict_one(self, x: Mapping[Any, Any], level: int | None = None) -> int:
+        `w` and `t` have a weight and a time for each row, or one for all.
+        """
+        self._learn(read_many(X, self._model.text), w, t)
+
+    def predict_one(self, x: Any, level: int | None = None) -> int:
         """The row's cluster id, or its id at one of the `levels`.
 
         It is -1 before there are any clusters, and for a row with no usable value.
         """
         if level is None and (label := self._model.label_plain_row(x)) != NO_CLUSTER:
             return label
-        return int(self._model.labeller.label(from_dict(x), level)[0])
+        return int(self._model.labeller.label(self._one(x), level)[0])
 
     def predict_many(self, X: Any, level: int | None = None) -> Any:
         """Each row's cluster id, in the same kind of container as X."""
-        return as_column(X, self._model.labeller.label(from_many(X), level), "cluster")
+        return as_column(X, self._model.labeller.label(self._many(X), level), "cluster")
 
-    def predict_proba_one(self, x: Mapping[Any, Any]) -> dict[int, float]:
+    def predict_proba_one(self, x: Any) -> dict[int, float]:
         """The chance of each cluster, by id. It is empty where the row has no cluster at all."""
         labeller = self._model.labeller
-        chances = zip(labeller.ids, labeller.probabilities(from_dict(x))[0].tolist(), strict=True)
+        chances = zip(labeller.ids, labeller.probabilities(self._one(x))[0].tolist(), strict=True)
         return {cluster: chance for cluster, chance in chances if not math.isnan(chance)}
 
     def predict_proba_many(self, X: Any) -> Any:
         """A column for each cluster, in the order of the ids. NaN for a blank row."""
         labeller = self._model.labeller
-        return as_frame(X, labeller.probabilities(from_many(X)), labeller.ids)
+        return as_frame(X, labeller.probabilities(self._many(X)), labeller.ids)
 
-    def score_one(self, x: Mapping[Any, Any]) -> float:
+    def score_one(self, x: Any) -> float:
         """How many times farther the row is from its best subspace than a typical row is.
 
         It is NaN before there are any clusters, and for a row with no usable value.
         """
-        return float(self._model.labeller.predict(from_dict(x)).scores[0])
+        return float(self._model.labeller.predict(self._one(x)).scores[0])
 
     def score_many(self, X: Any) -> Any:
         """Each row's score, in the same kind of container as X."""
-        return as_column(X, self._model.labeller.predict(from_many(X)).scores, "score")
+        return as_column(X, self._model.labeller.predict(self._many(X)).scores, "score")
 
-    def transform_one(self, x: Mapping[Any, Any]) -> dict[str, float]:
+    def transform_one(self, x: Any) -> dict[str, float]:
         """The code of the row scaled to length one. It is empty during the warm-up."""
         refuse_if_unwrapped(sys._getframe(1))
-        code = self._model.transformer.transform(from_dict(x))[0]
+        code = self._model.transformer.transform(self._one(x))[0]
         return dict(zip(atom_names(len(code)), code.tolist(), strict=True))
 
     def transform_many(self, X: Any) -> Any:
         """Each row's code, in the same kind of container as X."""
-        codes = self._model.transformer.transform(from_many(X))
+        codes = self._model.transformer.transform(self._many(X))
         return as_frame(X, codes, atom_names(codes.shape[1]))
 
     def recluster(self) -> None:
         """Recluster now. During the warm-up, first fix the dictionary from what has arrived."""
         self._model.recluster()
+
+    def describe(self, level: int | None = None) -> pa.Table:
+        """A line for each cluster, or for each at one of the `levels`.
+
+        The columns are `id`, `name`, `rows`, `share`, `first_row`, `last_row`, `words` and
+        `examples`, and for logs `template`. For numbers, the words are the telling features and
+        the examples are the numbers of typical rows.
+        """
+        return describe(self._model, level)
+
+    def trends(self, by: str = "day") -> pa.Table:
+        """The `rows` that each `cluster` had in each `period`, and its `trend`.
+
+        `by` is "hour", "day" or "week", in UTC, or "rows". Without times it is always by rows, and
+        a period is the number of its first row. New and growing clusters come first.
+        """
+        return trend_table(self._model, by)
+
+    def similar(self, x: Any, n: int = 10) -> pa.Table:
+        """The retained rows nearest to this one: `row`, `cluster`, `similarity` and `text`.
+
+        `x` is a dict, a text, or one row of an array or a frame.
+        """
+        if library(x) == "pandas" and x.ndim == 1:
+            x = x.to_dict()
+        if isinstance(x, str | Mapping):
+            return similar_to(self._model, self._one(x), n)
+        row = self._many([x] if library(x) == "numpy" and np.ndim(x) == 1 else x)
+        if row.n_rows != 1:
+            raise DataError(f"similar takes one row, not {row.n_rows}")
+        return similar_to(self._model, row, n)
+
+    def rename(self, id: int, name: str | None) -> None:
+        """Name a cluster, or with None remove its name. The model keeps a named one for good."""
+        self._model.edit([], {id: name})
+
+    def merge(self, ids: Iterable[int]) -> None:
+        """Make clusters one, for good. The first id lives on."""
+        self._model.edit([ids], {})
+
+    @property
+    def names(self) -> dict[int, str]:
+        """The names that `rename` gave, by id."""
+        return dict(self._model.edits.names)
 
     @property
     def n_seen(self) -> int:
@@ -230,7 +304,7 @@ class StreamSC(base.Clusterer):
     def levels(self) -> list[int]:
         """The number of clusters at each nested level, from coarse to fine."""
         predictor = self._model.predictor
-        return predictor.clusters.levels.counts if predictor else []
+        return predictor.counts if predictor else []
 
     @property
     def doubts(self) -> list[str]:
@@ -242,17 +316,16 @@ class StreamSC(base.Clusterer):
         """Each cluster by its id, as of the last recluster."""
         with self._model.lock:
             predictor, weights = self._model.predictor, shares(self._model)
-        if predictor is None:
-            return {}
-        cached, width = self._geometry, len(self._model.features.names)
-        if cached is None or cached[0] is not predictor or len(cached[1][0][0]) != width:
-            outlines = predictor.clusters.outlines
-            shapes = in_user_features(outlines, predictor.encoder, predictor.preparation, width)
-            cached = self._geometry = (predictor, shapes)
-        by_id = dict(zip(predictor.ids.tolist(), cached[1], strict=True))
+            if predictor is None:
+                return {}
+            cached, width = self._geometry, len(self._model.features.names)
+            if cached is None or cached[0] is not predictor or len(cached[1][0][0]) != width:
+                own = list(outlines(self._model).values())
+                shapes = in_user_features(own, predictor.encoder, predictor.preparation, width)
+                cached = self._geometry = (predictor, shapes)
         return {
             cluster: Subspace(basis, basis.shape[1], centroid, weights[cluster])
-            for cluster, (centroid, basis) in sorted(by_id.items())
+            for cluster, (centroid, basis) in zip(weights, cached[1], strict=True)
         }
 
     @property
@@ -279,9 +352,15 @@ class StreamSC(base.Clusterer):
         write_atomically(Path(path), archive.pack(self._model))
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> Self:
-        """Continue from a saved model, or from the state folder of `streamsc run`."""
-        return cls._around(archive.read(archive.file_of(Path(path))).model)
+    def load(cls, path: str | os.PathLike[str], embedder: Choice = None) -> Self:
+        """Continue from a saved model, or from the state folder of `streamsc run`.
+
+        `embedder` is needed only if it was a function, or if its folder has moved.
+        """
+        model = archive.read(archive.file_of(Path(path))).model
+        if embedder is not None and model.text:
+            model.text.embedder.continue_with(Embedder.of(embedder))
+        return cls._around(model)
 
     def clone(
         self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
@@ -304,14 +383,32 @@ class StreamSC(base.Clusterer):
         """A pipeline in which the next step learns from the codes."""
         return compose.Pipeline((type(self).__name__, Codes(self))) | other
 
+    def _learn(self, read: Read, w: Any, t: Any) -> None:
+        model, count = self._model, read.table.n_rows
+        weights, times = as_weights(w, count), as_times(t, count)
+        if times is not None and np.isnan(times).any():
+            warnings.warn(UNREADABLE, stacklevel=3)
+        model.learn(read.table, weights, texts=read.texts, times=times)
+        if model.text and count:
+            model.text.embeds = read.embedded
+
+    def _one(self, x: Any) -> Table:
+        return read_one(x, self._model.text).table
+
+    def _many(self, X: Any) -> Table:
+        return read_many(X, self._model.text).table
+
     @classmethod
     def _around(cls, model: Model) -> Self:
         estimator = cls(**vars(model.settings))
-        estimator._model = model
+        estimator._become(model)
         return estimator
 
     def _become(self, model: Model) -> None:
         vars(self).update(vars(model.settings), _model=model)
+        if text := model.text:
+            self.text = text.columns[0] if len(text.columns) == 1 else list(text.columns)
+            self.embedder, self.logs = text.embedder.choice, text.embedder.logs
 
     def _repr_html_(self) -> str:
         return as_html(overview(self._model))
@@ -320,4 +417,7 @@ class StreamSC(base.Clusterer):
         return {**vars(self), "_model": archive.pack(self._model), "_geometry": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _model=archive.unpack(state["_model"], "the pickle").model)
+        model = archive.unpack(state["_model"], "the pickle").model
+        vars(self).update({"text": None, "embedder": None, "logs": False} | state, _model=model)
+        if model.text and callable(self.embedder):
+            model.text.embedder.continue_with(Embedder.of(self.embedder))

@@ -183,7 +183,7 @@ class CsvParser:
 
     def _is_comment(self, record: Record) -> bool:
         # Only numbers tell a row from a comment of its width, and a row of text has none.
-        if self._columns.embedder and record.width == self._width:
+        if self._columns.embeds and record.width == self._width:
             return False
         return is_comment(record, self._delimiter, self._width)
 

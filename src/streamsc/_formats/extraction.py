@@ -13,16 +13,14 @@ from streamsc._arrays import Array, Matrix
 from streamsc._columns.arrow import arrow_matrix
 from streamsc._columns.cells import as_text, as_values, text_of
 from streamsc._columns.choice import Columns, Selection
-from streamsc._columns.embedder import embed
 from streamsc._columns.plain import deletions, plain, plain_table
 from streamsc._columns.survey import survey_table, widths_in
 from streamsc._columns.table import Table
+from streamsc._columns.times import read_times
 from streamsc._columns.vectors import decode
 from streamsc._formats.batch import Batch, Reject, preview
 from streamsc._formats.cells import parse_number
 from streamsc._formats.stand_ins import without_stand_ins
-
-_KEPT_CHARACTERS = 300
 
 
 class Extracted(NamedTuple):
@@ -32,6 +30,7 @@ class Extracted(NamedTuple):
     rejects: list[Reject]
     weights: Array | None = None
     texts: pa.Array | None = None  # the start of each
+    times: Array | None = None  # NaN where one cannot be read
 
     @property
     def n_rows(self) -> int:
@@ -48,23 +47,24 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
         table, deleted = plain_table(table), deletions(table)
         selection = checked_selection(table, columns)
     ids, keys = [_typed(plain(table.column(name))) for name in selection.ids], batch.keys
+    times = read_times(ids.pop()) if columns.time else None
     weights = ids.pop() if columns.weight else None
     ids, texts = ids[: len(columns.ids)], _joined(ids[len(columns.ids) :])
     values, names, faults = _features(table, selection, columns, texts)
     weights = None if weights is None else _weights(weights, faults)
     faults |= deleted
     if texts is not None:
-        texts = pc.utf8_slice_codeunits(texts, 0, _KEPT_CHARACTERS)
+        texts = pc.utf8_slice_codeunits(texts, 0, columns.embedder.kept_characters)
     rejects = [
         Reject(batch.where(row), why, _record(table, row)) for row, why in sorted(faults.items())
     ]
     if faults:
         good = np.delete(np.arange(len(table)), list(faults))
         values, ids = values[good], [column.take(good) for column in ids]
-        weights = None if weights is None else weights[good]
+        weights, times = (None if each is None else each[good] for each in (weights, times))
         keys, texts = (None if column is None else column.take(good) for column in (keys, texts))
     rows = Table(values, names, ragged=True)
-    return Extracted(rows, ids, keys, [*batch.rejects, *rejects], weights, texts)
+    return Extracted(rows, ids, keys, [*batch.rejects, *rejects], weights, texts, times)
 
 
 def checked_selection(table: pa.Table | pa.RecordBatch, columns: Columns) -> Selection:
@@ -97,8 +97,8 @@ def _features(
     first = selection.features[0]
     faults: dict[int, str] = {}
     names: list[Hashable] | None = None if selection.names is None else list(selection.names)
-    if columns.embedder and texts is not None:
-        rows = embed(texts.to_pylist())
+    if columns.embeds and texts is not None:
+        rows = columns.embedder(texts.to_pylist())
         columns.width = rows.shape[1]
         return rows, None, {}
     if selection.vector:

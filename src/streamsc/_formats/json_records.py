@@ -93,7 +93,7 @@ class JsonParser:
 
     def _fields(self, selection: Selection) -> list[tuple[str, pa.DataType]]:
         kind = pa.list_(pa.float64()) if selection.vector else pa.float64()
-        kind = pa.string() if self._columns.embedder else kind
+        kind = pa.string() if self._columns.embeds else kind
         ids = zip(selection.ids, self._columns.id_types, strict=True)
         own = [(name, _ID_TYPES[id_type]) for name, id_type in ids if name not in self._supplied]
         return [*((name, kind) for name in selection.features), *own]
@@ -146,7 +146,7 @@ class JsonParser:
                 self._columns.id_types[place] = "text"
         name, chosen = self._selection.features[0], self._columns
         vectors = [record.get(name) for record in objects.values()]
-        if self._selection.vector and not (chosen.packing or chosen.embedder):
+        if self._selection.vector and not (chosen.packing or chosen.embeds):
             chosen.packing = packing_of(vectors, name, chosen.width)
         rows = _each(objects, partial(self._row, self._selection), faults)
         if not rows and not chosen.width and usual_width(vectors):
@@ -201,11 +201,11 @@ class JsonParser:
         features = selection.features
         columns = self._columns
         texts = selection.ids[len(columns.ids) :][: len(columns.texts)]
-        if record.keys().isdisjoint(texts if columns.embedder else features):
+        if record.keys().isdisjoint(texts if columns.embeds else features):
             raise ValueError("it has none of the features")
         convert: Callable[[Any, str], Any] = as_number
         if selection.vector:
-            convert = as_text if columns.embedder else partial(as_vector, packing=columns.packing)
+            convert = as_text if columns.embeds else partial(as_vector, packing=columns.packing)
         values = [record.get(name, 0.0) for name in features]
         row = [
             v if type(v) is float and convert is as_number else convert(v, n)

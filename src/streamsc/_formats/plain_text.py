@@ -22,7 +22,12 @@ def sniff_plain_text(
 ) -> Dialect | None:
     """Where a text is asked for, unless something says that this is a table."""
     text = columns.text
-    if not (text and sample.strip()) or _JSON_OBJECT.match(sample) or b"\0" in sample[:1000]:
+    if not (text and sample.strip()) or b"\0" in sample[:1000]:
+        return None
+    lines = Dialect(delimiter=",", decimal=".", names=[text], kinds=["text"], style="lines")
+    if columns.whole_lines:
+        return lines
+    if _JSON_OBJECT.match(sample):
         return None
     first, *later = sample.strip()[:_LOOKED_AT].decode(errors="replace").split("\n")[:_TOP_LINES]
     if not _TEXT_FILE.search(name):
@@ -36,7 +41,7 @@ def sniff_plain_text(
     if _is_header(first, text):
         return None
     logger.info("%s has no column %r, so each of its lines is one text", name, text)
-    return Dialect(delimiter=",", decimal=".", names=[text], kinds=["text"], style="lines")
+    return lines
 
 
 def _is_header(line: str, column: str) -> bool:

@@ -1,33 +1,89 @@
-"""What each of a model's clusters is like, at every level."""
+"""What each of a model's clusters is like, at any level."""
+
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
-from streamsc._describing.portraits import Portrait
-from streamsc._labelling.predictor import Predictor
+from streamsc._arrays import Array
+from streamsc._insight.census import Census
+from streamsc._labelling.merging import shown
 from streamsc._online.model import Model
-from streamsc._sample.points import Points
-from streamsc.errors import StateError
+from streamsc._text.masks import masked, template
 
 _ROWS = 256  # that each is described from
+_TEMPLATE_LINES = 40
 
 
-def retained(model: Model) -> tuple[Predictor, Points]:
-    """The present clusters, and a copy of the points that the model keeps."""
+def describe(model: Model, level: int | None) -> pa.Table:
     with model.lock:
-        if (current := model.current) is None:
-            raise StateError("the model is still warming up, and has no clusters to show yet")
-        return current.predictor, current.sample.points.take(current.sample.points.alive)
+        clusters = descriptions(Census.of(model), level) if model.current else []
+        example = pa.string() if model.texts or model.text else pa.int64()
+    kinds = {
+        "id": pa.int64(),
+        "name": pa.string(),
+        "rows": pa.int64(),
+        "share": pa.float64(),
+        "first_row": pa.int64(),
+        "last_row": pa.int64(),
+        "words": pa.list_(pa.string()),
+        "examples": pa.list_(example),
+    }
+    return pa.Table.from_pylist(
+        clusters, pa.schema(kinds | {"template": pa.string()} if model.reads_logs else kinds)
+    )
 
 
-def portraits(model: Model, level: int | None = None) -> dict[int, Portrait]:
-    """By id. With no `level`, of the clusters themselves."""
-    with model.lock:
-        predictor, points = retained(model)
-        level = predictor.clusters.levels.usual if level is None else level
-        nearest, painter = (
-            predictor.nearest(points.embedded),
-            model.portraitist(predictor, points, _ROWS),
+def descriptions(census: Census, level: int | None) -> list[dict[str, Any]]:
+    """The lines of `describe`, in the order of the ids."""
+    model, points, level = census.model, census.points, census.predictor.checked_level(level)
+    painter, found = model.portraitist(census.predictor, points, _ROWS), []
+    ids, shares = np.unique(census.predictor.ids_by_level[level]), _shares(census, level)
+    rows = _rows(census, level, shares)
+    labels, firsts, lasts = census.tally.spans.T
+    labels = shown(labels, model.edits.merged)
+    for place, cluster in enumerate(ids.tolist()):
+        slots = np.flatnonzero(census.ids[level] == cluster)
+        words, examples = painter.of(slots)
+        # Without a count of its own from the start, its retained rows must do.
+        given = labels == cluster
+        first = [*firsts[given], *points.numbers[slots]] if census.tally.start else firsts[given]
+        first = first if len(first) else points.numbers[slots]
+        last = lasts[given] if given.any() else points.seen[slots]
+        found.append(
+            {
+                "id": cluster,
+                "name": model.edits.names.get(cluster),
+                "rows": int(rows[place]),
+                "share": float(shares[place]),
+                "first_row": int(min(first)) if len(first) else None,
+                "last_row": int(max(last)) if len(last) else None,
+                "words": words,
+                "examples": list(examples),
+            }
+            | ({"template": _template(census, slots)} if model.reads_logs else {})
         )
-        positions = predictor.positions_by_level(nearest, points.codes)[level]
-        ids = sorted(enumerate(predictor.ids_by_level[level].tolist()), key=lambda pair: pair[1])
-        return {each: painter.of(np.flatnonzero(positions == place)) for place, each in ids}
+    return found
+
+
+def _shares(census: Census, level: int) -> Array:
+    """At other levels, each cluster's share is divided among its points."""
+    predictor, usual = census.predictor, census.predictor.clusters.levels.usual
+    ids, fitting = np.unique(predictor.ids_by_level[level]), census.points.positions >= 0
+    labels = predictor.ids[census.points.positions] if level == usual else census.ids[level]
+    shares = np.bincount(np.searchsorted(ids, labels[fitting]), census.masses[fitting], len(ids))
+    return shares / (shares.sum() or 1)
+
+
+def _rows(census: Census, level: int, shares: Array) -> Array:
+    """Whole numbers that keep the sum. Rows that were never counted go by the shares."""
+    periods = census.periods("rows", level)
+    present = np.isin(periods.ids, census.predictor.ids_by_level[level])
+    rows = periods.carried(0, len(periods.starts))[0][present] + census.tally.start * shares
+    return np.diff(np.rint(np.cumsum(rows)), prepend=0)
+
+
+def _template(census: Census, slots: Array) -> str:
+    commonest = slots[np.argsort(-census.points.copies[slots], kind="stable")][:_TEMPLATE_LINES]
+    lines = [census.model.texts.get(number) for number in census.points.numbers[commonest].tolist()]
+    return template(masked(list(filter(None, lines)) or [""]))

@@ -5,10 +5,13 @@ from typing import Protocol
 
 import numpy as np
 
+from streamsc._clustering.copies import MOST_CLUSTERS
 from streamsc._labelling.clusters import Clusters
 from streamsc._online.current import Current
+from streamsc._online.lines import CROWDED
 from streamsc._online.model import Model
 from streamsc._online.sketching import usual_atoms
+from streamsc._text.masks import look_like_logs
 
 # A level is a rival if its merit is so much higher. A count that was found errs on the low side, so
 # there a level is also one if it has this many times the clusters, and at most so much less merit.
@@ -20,6 +23,7 @@ _CLEAN, _WHOLE = 0.002, 0.005
 _TOO_MUCH_OUTSIDE = 0.15
 _GIANT = 0.8
 _FEW_ROWS_EACH = 8
+_LOOKED_AT = 200  # of the texts
 
 
 class Wording(Protocol):
@@ -50,8 +54,32 @@ IN_PYTHON = InPython()
 def doubts(model: Model, how: Wording = IN_PYTHON) -> list[str]:
     with model.lock:
         if current := model.current:
-            return [*_of_the_clusters(model, current, how), *_of_the_rows(model, current, how)]
+            if model.learner.setup.near_copies:
+                return list(_of_the_lines(current))
+            return [
+                *_of_the_texts(model, how),
+                *_of_the_clusters(model, current, how),
+                *_of_the_rows(model, current, how),
+            ]
         return [f"There are no clusters yet, after {model.n_seen:,} rows: the model is warming up."]
+
+
+def _of_the_lines(current: Current) -> Iterator[str]:
+    if (count := len(current.predictor.ids)) >= CROWDED * MOST_CLUSTERS:
+        yield (
+            f"{count} kinds of line is about the limit, so unlike lines share clusters and new "
+            "kinds may go unannounced. Look for words that vary, such as names, and remove them."
+        )
+
+
+def _of_the_texts(model: Model, how: Wording) -> Iterator[str]:
+    if model.text and model.text.embeds and not model.reads_logs:
+        some = list(model.texts.values())[:: len(model.texts) // _LOOKED_AT + 1]
+        if look_like_logs(some):
+            yield (
+                "The texts look like log lines, whose times and ids hide what they say. "
+                f"To mask those, {how.restart('logs', True)}."
+            )
 
 
 def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[str]:
@@ -76,7 +104,7 @@ def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[s
             f"One cluster has {shares.max():.0%} of the rows. If you did not expect that, look for "
             f"a flood of one kind of row{finer}."
         )
-    if told and count < told:
+    if told and count < told and not model.edits.ids:
         yield (
             f"There are only {count} of the {told} clusters that were asked for. The rows so far "
             "show no more; others may yet come."

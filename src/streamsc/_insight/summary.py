@@ -4,22 +4,38 @@ from typing import Any
 
 import numpy as np
 
+from streamsc._arrays import NO_CLUSTER
+from streamsc._insight.census import Census, retained
+from streamsc._insight.descriptions import descriptions
 from streamsc._insight.doubts import doubts
 from streamsc._labelling.events import as_json
 from streamsc._labelling.predictor import Predictor
+from streamsc._labelling.subspaces import Outline
 from streamsc._online.model import Model
 
 
 def shares(model: Model) -> dict[int, float]:
     """Each cluster's share of the rows, by id."""
     with model.lock:
-        if (current := model.current) is None:
+        if not ((current := model.current) and (predictor := model.predictor)):
             return {}
-        return dict(
-            sorted(
-                zip(current.predictor.ids.tolist(), current.sample.shares().tolist(), strict=True)
-            )
-        )
+        ids, places = np.unique(predictor.ids, return_inverse=True)
+        totals = np.bincount(places, current.sample.shares())
+        return dict(zip(ids.tolist(), totals.tolist(), strict=True))
+
+
+def outlines(model: Model) -> dict[int, Outline]:
+    """Each cluster's subspace, by id. Those that a person merged have the one of all their rows."""
+    with model.lock:
+        if not (predictor := model.predictor):
+            return {}
+        found = dict(zip(predictor.ids.tolist(), predictor.clusters.outlines, strict=True))
+        for cluster in set(model.edits.merged.values()):
+            points = retained(model)[1]
+            own = points.take(np.append(predictor.ids, NO_CLUSTER)[points.positions] == cluster)
+            if len(own):
+                found[cluster] = Outline.of(own.embedded, own.copies, predictor.encoder)
+        return dict(sorted(found.items()))
 
 
 def choices(model: Model) -> dict[str, Any]:
@@ -39,7 +55,7 @@ def decisions(predictor: Predictor | None) -> dict[str, Any]:
         return {}
     encoder, reduction = predictor.encoder, predictor.preparation.reduction
     return {
-        "n_clusters": len(predictor.ids),
+        "n_clusters": len(set(predictor.ids.tolist())),
         "coder": encoder.coder,
         "n_atoms": encoder.dictionary.rotation.shape[1],
         "reduce_dim": reduction.width if reduction else None,
@@ -49,23 +65,15 @@ def decisions(predictor: Predictor | None) -> dict[str, Any]:
     }
 
 
-def overview(model: Model) -> dict[str, Any]:
+def overview(model: Model, level: int | None = None) -> dict[str, Any]:
     """The model's side of `streamsc inspect --json`."""
     with model.lock:
-        settled, current, weights = model.settled, model.current, shares(model)
-        predictor, clusters = current.predictor if current else None, []
-        if predictor:
-            outlines = dict(zip(predictor.ids.tolist(), predictor.clusters.outlines, strict=True))
-            clusters = [
-                {
-                    "id": cluster,
-                    "share": share,
-                    "rows": round(share * model.n_seen),
-                    "dimension": outlines[cluster].axes.shape[1],
-                    "unexplained": outlines[cluster].fit,
-                }
-                for cluster, share in weights.items()
-            ]
+        settled, current, predictor = model.settled, model.current, model.predictor
+        clusters = descriptions(Census.of(model), level) if current else []
+        shapes, text = outlines(model), model.text
+        for cluster in clusters:
+            if shape := shapes.get(cluster["id"]):
+                cluster |= {"dimension": shape.axes.shape[1], "unexplained": shape.fit}
         return {
             "rows": model.n_seen,
             "features": len(model.features.names),
@@ -73,7 +81,8 @@ def overview(model: Model) -> dict[str, Any]:
             "retained": int(current.sample.points.alive.sum()) if current else 0,
             "reclusters": model.history.reclusters,
             "clusters": clusters,
-            "levels": predictor.clusters.levels.counts if predictor else [],
+            "embeds_text": bool(text and text.embeds),
+            "levels": predictor.counts if predictor else [],
             "settings": _plain(vars(model.settings)),
             "choices": _plain(choices(model)),
             "drift": {
@@ -82,7 +91,7 @@ def overview(model: Model) -> dict[str, Any]:
             },
             "events": list(map(as_json, model.history.events)),
             "doubts": doubts(model),
-        }
+        } | ({"embedder": text.embedder.name if text.embeds else None} if text else {})
 
 
 def _plain(settings: dict[str, Any]) -> dict[str, Any]:

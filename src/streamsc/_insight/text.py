@@ -1,15 +1,24 @@
-"""An overview as tables, for a terminal and for HTML."""
+"""Facts as tables, for a terminal and for HTML."""
 
 import re
 from collections.abc import Iterable, Sequence
+from datetime import datetime
 from html import escape
 from typing import Any
 
+import numpy as np
+
 from streamsc._labelling.events import Event
+
+Columns = dict[str, list[str]]
 
 # A dimension beyond this share of the atoms says only that the spectrum has no sharp drop.
 _TELLING_DIMENSION = 0.5
 _LATEST_EVENTS = 8
+_TITLE_WORDS = 3
+# The columns that a terminal shows flush left.
+_WORDY = ("name", "words", "template", "text", "trend", "change", "over time", "about")
+_BARS, _MOST_BARS = " ▁▂▃▄▅▆▇█", 30
 
 
 def headline(facts: dict[str, Any]) -> str:
@@ -22,14 +31,72 @@ def headline(facts: dict[str, Any]) -> str:
     )
 
 
-def cluster_columns(facts: dict[str, Any]) -> dict[str, list[str]]:
-    """The table of clusters by column, without the dimensions if they would say nothing."""
-    clusters = facts["clusters"]
-    formats = {"share": ".1%", "rows": ",", "dimension": "d", "unexplained": ".1%"}
-    if all(c["dimension"] > _TELLING_DIMENSION * facts["choices"]["n_atoms"] for c in clusters):
-        del formats["dimension"]
-    cells = {name: [format(c[name], spec) for c in clusters] for name, spec in formats.items()}
-    return {"cluster": [str(c["id"]) for c in clusters]} | cells
+def title(cluster: dict[str, Any]) -> str:
+    """What to call a line of `describe`."""
+    words = ", ".join(cluster["words"][:_TITLE_WORDS])
+    return cluster["name"] or cluster.get("template") or words or f"cluster {cluster['id']}"
+
+
+def cluster_columns(facts: dict[str, Any]) -> Columns:
+    """The table of clusters by column, without those that would say nothing."""
+    clusters, formats = facts["clusters"], {"share": ".1%", "rows": ","}
+    if not facts["embeds_text"] and "dimension" in clusters[0]:
+        most = _TELLING_DIMENSION * facts["choices"]["n_atoms"]
+        formats |= {"dimension": "d"} if any(c["dimension"] <= most for c in clusters) else {}
+        formats |= {"unexplained": ".1%"}
+    columns = {"cluster": [str(c["id"]) for c in clusters]}
+    columns |= {name: [format(c[name], spec) for c in clusters] for name, spec in formats.items()}
+    if any(c["name"] for c in clusters):
+        columns["name"] = [c["name"] or "" for c in clusters]
+    if "template" in clusters[0]:
+        return columns | {"template": [c["template"] for c in clusters]}
+    return columns | {"words": [", ".join(c["words"]) for c in clusters]}
+
+
+def period_name(start: datetime | int, by: str) -> str:
+    if isinstance(start, int):
+        return f"row {start:,}"
+    return f"{start:%Y-%m-%d %H:%M} UTC" if by == "hour" else f"{start:%Y-%m-%d}"
+
+
+def trends_as_text(facts: dict[str, Any], titles: dict[int, str]) -> str:
+    """`titles` has those of the clusters that are not retired."""
+    periods, by, clusters = facts["periods"], facts["by"], facts["clusters"]
+    if not periods:
+        return "no rows have been counted yet"
+    totals = np.sum([c["counts"] for c in clusters], axis=0)
+    shown = [c for c in clusters if not c["retired"] or c["trend"] == "fading"]
+    table = {
+        "cluster": [str(c["id"]) for c in shown],
+        "trend": [c["trend"] for c in shown],
+        "change": ["{:.1%} to {:.1%}".format(*c["shares"]) if c["shares"] else "" for c in shown],
+        "rows": [f"{sum(c['counts']):,}" for c in shown],
+        "over time": [_bars(c["counts"], totals) for c in shown],
+        "about": [titles.get(c["id"], "(retired)" if c["retired"] else "(none)") for c in shown],
+    }
+    unit = "stretches of rows" if by == "rows" else f"{by}{'s' * (len(periods) > 1)}"
+    span = f"from {period_name(periods[0], by)} to {period_name(periods[-1], by)}"
+    notes = [f"{totals.sum():,} rows in {len(periods):,} {unit}, {span}"]
+    if undated := sum(c["undated"] for c in clusters):
+        notes.append(f"{undated:,} more have no time")
+    if hidden := sum(sum(c["counts"]) for c in clusters if c not in shown):
+        notes.append(f"{hidden:,} are under ids since merged or split, which --json lists")
+    return f"{'; '.join(notes)}\n\n{text_table(table)}"
+
+
+def _bars(counts: Sequence[int], totals: Any) -> str:
+    """Its share of each period, or of each few."""
+    starts = np.arange(0, len(totals), -(-len(totals) // _MOST_BARS))
+    shares = np.add.reduceat(counts, starts) / np.add.reduceat(totals, starts)
+    heights = np.ceil(shares / (shares.max() or 1) * (len(_BARS) - 1)).astype(int)
+    return "".join(_BARS[height] for height in heights)
+
+
+def similar_as_text(found: list[dict[str, Any]]) -> str:
+    formats = {"row": "d", "cluster": "d", "similarity": ".3f"}
+    table = {name: [format(each[name], spec) for each in found] for name, spec in formats.items()}
+    texts = [each["text"] or "" for each in found]
+    return text_table(table | {"text": texts} if any(texts) else table)
 
 
 def as_arguments(chosen: dict[str, Any]) -> str:
@@ -44,6 +111,8 @@ def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
     drift = facts["drift"]
     spanning = "no longer spans" if drift["drifted"] else "spans"
     lines = [("settings", as_arguments(chosen))]
+    if facts.get("embedder"):
+        lines.append(("embedder", facts["embedder"]))
     if facts["clusters"]:
         lines.append(("levels", f"{', '.join(map(str, facts['levels']))} clusters"))
         lines.append(
@@ -59,10 +128,10 @@ def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
 
 
 def as_text(facts: dict[str, Any]) -> str:
-    table = _text_table(facts) if facts["clusters"] else []
+    table = [text_table(cluster_columns(facts))] if facts["clusters"] else []
     lines = [*details(facts), *(("doubt", doubt) for doubt in facts["doubts"])]
-    parts = [[headline(facts)], table, [f"{label:11}{line}" for label, line in lines]]
-    return printable("\n\n".join("\n".join(part) for part in parts if part))
+    notes = "\n".join(f"{label:11}{_one_line(line)}" for label, line in lines)
+    return "\n\n".join([headline(facts), *table, notes])
 
 
 def printable(text: str) -> str:
@@ -70,15 +139,20 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c in "\n\u200c\u200d" else "?" for c in text)
 
 
-def _text_table(facts: dict[str, Any]) -> list[str]:
-    columns = [[name, *cells] for name, cells in cluster_columns(facts).items()]
-    columns = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    if "by_level" in facts:
-        columns.append(["words", *(", ".join(cluster["words"]) for cluster in facts["clusters"])])
-    return ["  ".join(row) for row in zip(*columns, strict=True)]
+def _one_line(text: str) -> str:
+    return printable(re.sub(r"[^\S ]+", " ", text))
 
 
-def html_columns(columns: dict[str, list[str]]) -> str:
+def text_table(table: Columns) -> str:
+    columns = []
+    for name, cells in table.items():
+        column = [name, *map(_one_line, cells)]
+        pad, width = str.ljust if name in _WORDY else str.rjust, max(map(len, column))
+        columns.append([pad(cell, width) for cell in column])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))
+
+
+def html_columns(columns: Columns) -> str:
     return html_table(list(columns), zip(*columns.values(), strict=True))
 
 

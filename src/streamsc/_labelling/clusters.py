@@ -75,7 +75,7 @@ class Clusters:
         """
         embedded, labels, members = points.embedded, found.labels, found.labels != NO_CLUSTER
         mixture, residuals = fit_mixture(embedded, labels)
-        if (better := refined(embedded, labels, mixture)) is not None:
+        if not found.certain and (better := refined(embedded, labels, mixture)) is not None:
             labels, found = better, found._replace(leak=0.0)  # the graph has no more to say
             mixture, residuals = fit_mixture(embedded, labels)
         levels = Levels.single(labels.max() + 1)
@@ -83,6 +83,7 @@ class Clusters:
             levels = Levels.grow(found.pieces, labels[members], found.plain, counts)
         mixture = replace(mixture, landmarks=Landmarks.of(levels, points.encoder))
         limit = _limit(residuals[members])
+        limit = max(limit, float(residuals.max())) if found.certain else limit
         fitting = np.where(residuals <= limit, labels, NO_CLUSTER)
         unfit = float(np.mean(fitting == NO_CLUSTER))
         # A cluster keeps its points if none of them fits it.
@@ -95,7 +96,7 @@ class Clusters:
         )
         rows = (embedded, points.copies, labels)
         details = Deferred(partial(_details, *rows, points.encoder, mixture, found.leak))
-        screen = Screen.fit(embedded, mixture)
+        screen = None if found.certain else Screen.fit(embedded, mixture)
         pinned = np.zeros(len(mixture.volumes), bool)
         return cls(mixture, limit, unfit, levels, *graph, screen, details, pinned), labels
 

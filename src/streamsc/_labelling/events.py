@@ -17,7 +17,8 @@ class Event:
         "birth" of a cluster of rows that are new; "split" or "merge" of rows that were there
         before; "death" of a cluster whose rows have gone, and its "return"; "drift" when the
         dictionary stops spanning the arrivals; "refresh" when a new one is sketched; "forget" when
-        the model starts to forget old rows of its own accord.
+        the model starts to forget old rows of its own accord; "rename" when a person names a
+        cluster, with the name as its one word.
     row
         The number of rows learned when it happened.
     before, after
@@ -31,7 +32,9 @@ class Event:
         The time of the latest row, if the rows have times.
     """
 
-    kind: Literal["birth", "death", "split", "merge", "return", "drift", "refresh", "forget"]
+    kind: Literal[
+        "birth", "death", "split", "merge", "return", "drift", "refresh", "forget", "rename"
+    ]
     row: int
     before: tuple[int, ...] = ()
     after: tuple[int, ...] = ()
@@ -47,11 +50,12 @@ class Event:
             "split": f"cluster {before} split into {after}",
             "merge": f"cluster{'s' * (len(self.before) > 1)} {before} merged into {after}",
             "return": f"cluster {after} came back",
+            "rename": f"cluster {after} was renamed",
             "forget": "the stream has moved, so old rows are being forgotten",
             "drift": "the dictionary no longer spans the arriving rows",
             "refresh": "the dictionary was refreshed",
         }
-        words = f" ({', '.join(self.words[:_SHOWN_WORDS])})" if self.words else ""
+        words = f" ({', '.join(self.words[:_SHOWN_WORDS])})" if any(self.words) else ""
         example = " ".join(str(self.example).split())
         quoted = self.kind == "birth" and isinstance(self.example, str)
         return f"row {self.row:,}: {what[self.kind]}{words}" + f': "{example}"' * quoted

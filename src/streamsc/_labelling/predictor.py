@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, partial
+from numbers import Integral
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,6 +18,7 @@ from streamsc._labelling.imputation import fill_by_cluster
 from streamsc._labelling.levels import MOST_LEVELS
 from streamsc._labelling.shortcuts import Shortcuts
 from streamsc._threads import spread
+from streamsc.errors import ParameterError
 
 # Rows taken at a time: enough to be worth a thread, and few enough to stay in the cache.
 _FEWEST_ROWS, _MOST_ROWS, _SCREENED_ROWS = 250, 1024, 4096
@@ -44,6 +46,10 @@ class Verdict(NamedTuple):
         names = dict.fromkeys(name for part in parts for name in part.details)
         return cls(labels, scores, {n: np.concatenate([p.detail(n) for p in parts]) for n in names})
 
+    def take(self, which: Array) -> "Verdict":
+        details = {name: column[which] for name, column in self.details.items()}
+        return Verdict(self.labels[which], self.scores[which], details)
+
     def detail(self, name: str) -> Array:
         """A further column. Rows that came before any clusters have none of their own."""
         return self.details.get(name, self.scores if name == PROBABILITY else self.labels)
@@ -58,10 +64,8 @@ class Reading(NamedTuple):
     verdict: Verdict
 
     def take(self, which: Array) -> "Reading":
-        verdict = Verdict(self.verdict.labels[which], self.verdict.scores[which])
-        return Reading(
-            self.embedded.take(which), self.positions[which], self.residuals[which], verdict
-        )
+        embedded, verdict = self.embedded.take(which), self.verdict.take(which)
+        return Reading(embedded, self.positions[which], self.residuals[which], verdict)
 
 
 Ask = Callable[["Predictor", Rows], Verdict]
@@ -72,7 +76,7 @@ class Predictor:
     preparation: Preparation
     encoder: Encoder
     clusters: Clusters
-    ids: Array  # the cluster id at each position
+    ids: Array  # the cluster id at each position; those that a person merged have the same
     label_outliers: bool
     level_ids: list[Array] = field(default_factory=list)  # the same at each level, if it has more
 
@@ -84,6 +88,22 @@ class Predictor:
             self.ids if level == levels.usual else np.arange(count)
             for level, count in enumerate(levels.counts)
         ]
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of ids at each level."""
+        return [len(set(ids.tolist())) for ids in self.ids_by_level]
+
+    def checked_level(self, level: object) -> int:
+        """From 0 up. None is that of the clusters themselves."""
+        count = len(self.ids_by_level)
+        if level is None:
+            return self.clusters.levels.usual
+        if isinstance(level, bool) or not (
+            isinstance(level, Integral) and -count <= int(level) < count
+        ):
+            raise ParameterError(f"level must be from 0 to {count - 1}, or None, not {level!r}")
+        return int(level) % count
 
     def place(self, embedded: Embedded) -> tuple[Array, Array]:
         """Each row's position, or -1 if it fits no cluster, and its relative residual."""
@@ -137,8 +157,7 @@ class Predictor:
 
         def label(part: Array) -> Array:
             embedded, _, _, verdict = self.read(part)
-            order = np.argsort(self.ids)
-            clusters = order[np.searchsorted(self.ids, verdict.labels, sorter=order)]
+            clusters = self.nearest(embedded)
             by_level = self.positions_by_level(clusters, self.encoder.unit_codes(embedded))
             positions = zip(self.ids_by_level, by_level, strict=True)
             return np.where(verdict.labels >= 0, [ids[at] for ids, at in positions], NO_CLUSTER)
@@ -156,7 +175,10 @@ class Predictor:
             other = np.flatnonzero(chosen != logs.argmax(axis=1))
             logs[other, chosen[other]] = logs[other].max(axis=1) + 1e-3
             shares = softmax(self.clusters.sharpness * logs, axis=1)
-            return np.where(lengths[:, None] > 0, shares[:, np.argsort(self.ids)], np.nan)
+            order = np.argsort(self.ids, kind="stable")
+            starts = np.flatnonzero(np.diff(self.ids[order], prepend=-1))
+            by_id = np.add.reduceat(shares[:, order], starts, axis=1)
+            return np.where(lengths[:, None] > 0, by_id, np.nan)
 
         return np.vstack(self._in_parts(weigh, rows))
 

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from streamsc._arrays import NO_CLUSTER, Array
+from streamsc._arrays import NO_CLUSTER, Array, thinned
 from streamsc._coding.embedding import Embedded
 from streamsc._coding.fingerprints import fingerprints
 from streamsc._labelling.predictor import Predictor, Verdict
@@ -26,6 +26,8 @@ _RECENT_SHARE = 0.1
 _UNREST_MEMORY = 0.5
 # No one look counts for more than this in it.
 _MOST_WEIGHT = 0.2
+# A cluster has up to so many anchors. If all had them, they would take this share of the room.
+_ANCHORS, _ANCHORED_SHARE = 48, 0.5
 
 
 @dataclass
@@ -111,6 +113,22 @@ class Current:
                 arrivals = recent.take(setup.rng(now, "recent").permutation(absent))
                 embedded = self.predictor.embed(arrivals.rows)
                 self._retain(arrivals, embedded, self.predictor.place(embedded)[0])
+
+    def retain_apart(self, arrivals: Arrivals) -> None:
+        """Count rows as fitting no cluster, and give each a place."""
+        count = len(arrivals.numbers)
+        self.sample.counts[:, NO_CLUSTER] += count
+        self._retain(arrivals, self.predictor.embed(arrivals.rows), np.full(count, NO_CLUSTER))
+
+    def anchors_of(self, cluster: int) -> Array:
+        """The numbers of some points from all over a cluster."""
+        points, ids = self.sample.points, self.predictor.ids
+        position = ids.tolist().index(cluster)
+        free = points.alive & ~np.isin(points.numbers, self.sample.anchors)
+        if not (own := free & (points.positions == position)).any():
+            own = free & (self.predictor.nearest(points.embedded) == position)
+        most = min(_ANCHORS, max(int(_ANCHORED_SHARE * self.sample.capacity) // len(ids), 1))
+        return thinned(np.sort(points.numbers[own]), most)
 
     def retained_since(self, row: int) -> Arrivals:
         points = self.sample.points

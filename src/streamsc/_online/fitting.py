@@ -13,10 +13,10 @@ from streamsc._coding.preparation import Preparation, Rows
 from streamsc._coding.sketches import SKETCHES
 from streamsc._labelling.predictor import Predictor
 from streamsc._online.naming import Clustered
-from streamsc._online.recluster import Earlier, Reclustered, recluster
+from streamsc._online.recluster import Earlier, Reclustered, anchored_rows, recluster
 from streamsc._online.settings import Settings, Setup
 from streamsc._online.sketching import Sketcher
-from streamsc._online.tuning import Tuner
+from streamsc._online.tuning import Tuner, untuned
 from streamsc._sample.index import insertion_order
 from streamsc._sample.neighbors import NeighborLists
 from streamsc._sample.points import Points, storable
@@ -93,6 +93,7 @@ def fit(
 ) -> Fitted:
     """Tune, code and cluster rows of some weight. One point is kept for each distinct row."""
     settings, rng = setup.settings, setup.rng(now, "fit")
+    tuner = untuned if setup.near_copies else tuner
     sketched, encoder = tuner(given.rows, Sketcher(settings, SKETCHES[settings.sketch], rng))
     firsts, owners, prints = sketched.distinct
     usable, order = owners >= 0, rng.permutation(len(firsts))
@@ -108,6 +109,7 @@ def fit(
     np.maximum.at(points.seen, owners, given.seen[usable])
     lists = NeighborLists.empty(settings.n_neighbors or NEIGHBORS, signed=encoder.geometry.affine)
     sample = Sample(points, lists, settings.max_points, settings.fading, np.zeros((2, 1)))
+    sample.anchors = anchored_rows(before.anchors if before else {})
     result = recluster(sample, encoder, before, setup, now)
     unseen = unseen_outside(points.embedded.take(slice(_UNSEEN_ROWS)), encoder.dictionary)
     # A row that has come more than once is likely to come again, and the dictionary has seen it.

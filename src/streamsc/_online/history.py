@@ -69,6 +69,8 @@ class History:
     forgot_at: int = 0
     # The share of arrivals whose neighbours are oddly recent, averaged over the past.
     unrest: float = 0.5
+    # By id, the numbers of some points of each cluster that must be kept whatever happens.
+    anchors: dict[int, Array] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list, init=False)  # not yet among the events
 
     @property

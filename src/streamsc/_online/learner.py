@@ -5,7 +5,7 @@ as they grow. Nothing else sets that time apart.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Self
@@ -23,7 +23,7 @@ from streamsc._online.fitting import Fitted, WeightedRows, fit, fit_held
 from streamsc._online.held import Held
 from streamsc._online.history import History
 from streamsc._online.memory import newest_stand_apart, survey
-from streamsc._online.recluster import Earlier, Reclustered, recluster
+from streamsc._online.recluster import Earlier, Reclustered, anchored_rows, recluster
 from streamsc._online.schedule import (
     FIRST_ROWS,
     LAST_DELAY,
@@ -53,6 +53,8 @@ class Learner:
     first: Predictor | None = None
     # The numbers of the points of each new kind, until a recluster gives it a cluster.
     news: list[Array] = field(default_factory=list)
+    # The numbers and labels of the rows that blocks have looked at, until they are taken from here.
+    looked_at: list[tuple[Array, Array]] = field(default_factory=list, init=False)
 
     @classmethod
     def new(cls, setup: Setup) -> Self:
@@ -132,6 +134,32 @@ class Learner:
             self._publish()
             self._open_block()
 
+    def anchor(self, ids: Collection[int]) -> None:
+        """From now on keep the clusters with these ids, and hold no others so."""
+        anchors = {each: own for each, own in self.history.anchors.items() if each in ids}
+        if current := self.current:
+            added = sorted(set(ids) - set(anchors))
+            for cluster in added:
+                current.sample.anchors = anchored_rows(anchors)
+                anchors[cluster] = current.anchors_of(cluster)
+            self.history.anchors, current.sample.anchors = anchors, anchored_rows(anchors)
+            if added and self.pending:
+                self._interrupt()
+                self._go_on()
+
+    def announce(self, row: Rows) -> None:
+        """Give the row that comes next a cluster of its own, since it is like no point."""
+        if current := self.current:
+            self._interrupt()
+            number = np.array([self.n_seen])
+            current.retain_apart(
+                Arrivals(current.predictor.preparation.apply(row), number, np.ones(1))
+            )
+            self.news.append(number)
+            self._recluster(current, 0)
+            self._publish()
+            self._go_on()
+
     def start_from(self, fitted: Fitted) -> None:
         """Skip the warm-up, given a fit of all the rows so far."""
         now = fitted.now
@@ -166,8 +194,11 @@ class Learner:
         block, current, now = self.block, self.current, self.n_seen
         self.block = Block(now, now, now + 1, block.stride)
         if current and block.parts:
-            verdict, retained = current.take(block.arrivals(), block.stride, self.setup)
-            if len(retained) and not self.settings.n_clusters:
+            arrivals = block.arrivals()
+            verdict, retained = current.take(arrivals, block.stride, self.setup)
+            if not self.held:
+                self.looked_at.append((arrivals.numbers, verdict.labels))
+            if len(retained) and not (self.settings.n_clusters or self.setup.near_copies):
                 self.news += current.new_kinds(retained, self.history, now)
             self.history.record(verdict, block.stride, now)
             if current.detector.has_just_drifted(self._may_sketch) and not self.held:
@@ -189,6 +220,19 @@ class Learner:
             due = min(due, held.start + self.settings.warmup)
         self.block = Block(now, now, int(min(now + length - now % STEP, due)), stride)
 
+    def _interrupt(self) -> None:
+        """End the block, and drop any work that is under way: it is due again at once."""
+        if self.pending:
+            self.pending.future.result()
+            self.pending, self.schedule.due = None, self.n_seen
+        self._end_block()
+
+    def _go_on(self) -> None:
+        if self.held and not self.is_warming_up:
+            self._fix_dictionary()
+        self.schedule.due = max(self.schedule.due, self.n_seen + 1)
+        self._open_block()
+
     # Deciding
 
     def _act(self, unlinked: int) -> None:
@@ -196,7 +240,7 @@ class Learner:
         now, held = self.n_seen, self.held
         if held and not self.is_warming_up:
             if not self._is_fixing_dictionary:
-                self._sketch(tune_fully, LAST_DELAY * self.settings.labels_early)
+                self._fix_dictionary()
             if self.pending and now >= self.pending.due:
                 self._end_warmup()
             return
@@ -318,9 +362,16 @@ class Learner:
         if tuner in (tune, tune_fully):
             self.schedule.tuned_at = now
 
+    def _fix_dictionary(self) -> None:
+        """In the background, if there are provisional clusters and any tuning to wait for."""
+        waits = self.settings.labels_early and not self.setup.near_copies
+        self._sketch(tune_fully, LAST_DELAY * waits)
+
     def _hand_over(self, current: Current) -> Earlier:
         news, self.news = self.news, []
-        return Earlier(current.predictor.clusters, self.history.remembered_from, news)
+        places = {cluster: place for place, cluster in enumerate(current.predictor.ids.tolist())}
+        anchors = {places[i]: own for i, own in self.history.anchors.items() if i in places}
+        return Earlier(current.predictor.clusters, self.history.remembered_from, news, anchors)
 
     def _remembered(self, held: Held) -> tuple[Rows, Array]:
         """The rows that are held, with no weight on those that are forgotten."""

@@ -1,29 +1,37 @@
-"""A learner with its features: what both estimators are fronts for."""
+"""A learner with its features, texts, counts and names: what both estimators are fronts for."""
 
 import contextlib
 import logging
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Integral
+from datetime import UTC, datetime
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array
-from streamsc._coding.preparation import WIDEST, Preparation, Rows
+from streamsc._coding.preparation import WIDEST, Rows
 from streamsc._columns.features import Features
 from streamsc._columns.table import Table
+from streamsc._counting.tally import Tally
 from streamsc._describing.portraits import Portraitist
 from streamsc._labelling.events import Event
+from streamsc._labelling.merging import with_merges
 from streamsc._labelling.predictor import Ask, Predictor, Verdict
+from streamsc._online import lines
 from streamsc._online.current import Current
+from streamsc._online.edits import Edits
 from streamsc._online.history import History
+from streamsc._online.labeller import Labeller
 from streamsc._online.learner import Learner
 from streamsc._online.settings import Settings, Setup
 from streamsc._sample.points import Points
+from streamsc._text.embedder import TextInput
+from streamsc._text.hashing import HASHED_WORDS
 from streamsc._threads import one_blas_thread
 from streamsc.errors import DataError, ParameterError
 
@@ -32,52 +40,7 @@ logger = logging.getLogger("streamsc")
 _NOTHING = Verdict.unknown(0)
 # An event's cluster is described from so many rows.
 _GLIMPSE = 32
-_SPARE_TEXTS = 1.5
-
-
-@dataclass(frozen=True)
-class Labeller:
-    """All that labelling needs: small, immutable, and safe to share between threads."""
-
-    predictor: Predictor | None
-    features: Features
-
-    @property
-    def ids(self) -> list[int]:
-        return sorted(self.predictor.ids.tolist()) if self.predictor else []
-
-    def predict(self, table: Table, ask: Ask = Predictor.predict) -> Verdict:
-        if self.predictor is None or not table.n_rows:
-            return Verdict.unknown(table.n_rows)
-        return ask(self.predictor, self._rows(self.predictor.preparation, table))
-
-    def label(self, table: Table, level: int | None = None) -> Array:
-        if self.predictor is None or not table.n_rows:
-            return self.predict(table).labels
-        rows = self._rows(self.predictor.preparation, table)
-        if level is None:
-            return self.predictor.label(rows)
-        count = len(self.predictor.ids_by_level)
-        if (
-            isinstance(level, bool)
-            or not isinstance(level, Integral)
-            or not -count <= level < count
-        ):
-            raise ParameterError(f"level must be from 0 to {count - 1}, or None, not {level!r}")
-        return self.predictor.label_levels(rows)[level]
-
-    def probabilities(self, table: Table) -> Array:
-        if self.predictor is None or not table.n_rows:
-            return np.empty((table.n_rows, len(self.predictor.ids) if self.predictor else 0))
-        return self.predictor.probabilities(self._rows(self.predictor.preparation, table))
-
-    def transform(self, table: Table) -> Array:
-        if self.predictor is None:
-            return np.empty((table.n_rows, 0), dtype=np.float32)
-        return self.predictor.transform(self._rows(self.predictor.preparation, table))
-
-    def _rows(self, preparation: Preparation, table: Table) -> Rows:
-        return self.features.align(table, keep_unknown=bool(preparation.reduction))
+_SPARE_TEXTS, _LOOSE_TEXTS = 1.5, 5000
 
 
 @dataclass
@@ -85,16 +48,26 @@ class Model:
     learner: Learner
     features: Features = field(default_factory=Features)
     warned: bool = False  # about features that came too late
+    text: TextInput | None = None
     # The texts of the retained rows, and of some others, by the row's number.
     texts: dict[int, str] = field(default_factory=dict)
+    tally: Tally = field(default_factory=Tally)
+    edits: Edits = field(default_factory=Edits)
     # Told of each event as it happens.
     listener: Callable[[Event], object] | None = field(default=None, init=False, repr=False)
     # Held while learning or saving. Labelling needs no lock.
     lock: Any = field(default_factory=threading.RLock, init=False, repr=False)
+    # The learner's predictor and the edits, and the predictor that they make together.
+    _shown: tuple[Predictor, Edits, Predictor] | None = field(default=None, init=False, repr=False)
 
     @classmethod
-    def new(cls, settings: Settings) -> Self:
-        return cls(Learner.new(Setup.of(settings)))
+    def new(cls, settings: Settings, text: TextInput | None = None) -> Self:
+        setup = Setup.of(settings)
+        if text and text.embedder.name == HASHED_WORDS and not settings.n_clusters:
+            if settings.standardize or settings.reduce_dim:
+                raise ParameterError("logs are compared word by word: no standardize or reduce_dim")
+            setup = setup.for_near_copies()
+        return cls(Learner.new(setup), text=text)
 
     @property
     def settings(self) -> Settings:
@@ -120,12 +93,17 @@ class Model:
 
     @property
     def predictor(self) -> Predictor | None:
+        """The one that users see, with their merges."""
         current = self.learner.current
-        return current.predictor if current else None
+        return self._as_shown(current.predictor) if current else None
 
     @property
     def is_warming_up(self) -> bool:
         return self.learner.is_warming_up
+
+    @property
+    def reads_logs(self) -> bool:
+        return bool(self.text and self.text.embedder.logs)
 
     @property
     def unlabelled(self) -> int:
@@ -154,6 +132,7 @@ class Model:
         *,
         provisional: bool = False,
         texts: Sequence[str] = (),
+        times: Array | None = None,
     ) -> Verdict:
         """Learn rows. With `ask`, also return the labels that have become known, in order.
 
@@ -161,27 +140,32 @@ class Model:
         Nothing changes unless the whole table is accepted.
         """
         verdicts: list[Verdict] = []
-        start, total = 0, table.n_rows
+        start, total, learner = 0, table.n_rows, self.learner
         weights = np.ones(total) if weights is None else weights
         with self.lock:
             if not total:
                 return Verdict.unknown(0)
             values, keys = self._admit(table)
             # Rows that only wait for their block are not worth a limit on BLAS.
-            with one_blas_thread() if total >= self.learner.room else contextlib.nullcontext():
+            with one_blas_thread() if total >= learner.room else contextlib.nullcontext():
                 while start < total:
-                    room = max(
-                        self.learner.room, 1
-                    )  # an interrupted call may have left work overdue
-                    part = slice(start, start + room)
-                    rows = Rows(values[part], keys)
-                    self.texts.update(enumerate(texts[part], self.n_seen))
-                    verdicts += self.learner.learn(rows, weights[part], ask)
-                    if provisional:
-                        verdicts += self.learner.answer(ask)
-                    self._enter_events()
-                    self._drop_texts()
-                    start += room
+                    # An interrupted call may have left work overdue, and so no room.
+                    end = start + max(learner.room, 1)
+                    unlike = self._first_unlike(Rows(values[start:end], keys))
+                    part = slice(start, end if unlike is None else start + max(unlike, 1))
+                    rows, first = Rows(values[part], keys), self.n_seen
+                    self.texts.update(enumerate(texts[part], first))
+                    if times is not None:
+                        self.tally.note_times(first, times[part])
+                    if unlike == 0:
+                        learner.announce(rows)
+                        self._catch_up()
+                    asked = self._asking(ask or (_labels if times is not None else None))
+                    given = learner.learn(rows, weights[part], asked)
+                    verdicts += self._catch_up(
+                        given + (learner.answer(asked) if provisional else [])
+                    )
+                    start = part.stop
         return Verdict.join(verdicts) if ask else _NOTHING
 
     def learn_plain_row(self, x: Mapping[Any, Any]) -> bool:
@@ -201,58 +185,127 @@ class Model:
     def recluster(self, ask: Ask | None = None) -> Verdict:
         """Recluster with every row so far. If this ends the warm-up, label it as `learn` does."""
         with self.lock, one_blas_thread():
-            verdicts = self.learner.recluster(ask)
-            self._enter_events()
-        return Verdict.join(verdicts)
+            verdicts = self._catch_up(self.learner.recluster(self._asking(ask)))
+        return Verdict.join(verdicts) if ask else _NOTHING
 
     def preview(self) -> None:
         """Give a stated warm-up provisional clusters all the same."""
         with self.lock, one_blas_thread():
             self.learner.preview()
-            self._enter_events()
+            self._catch_up()
+
+    def edit(self, merges: Iterable[Iterable[int]], names: Mapping[int, str | None]) -> list[Event]:
+        """Merge clusters and name them, from the next row on. All is done, or nothing."""
+        with self.lock, one_blas_thread():
+            edits, events = self.edits.after(merges, names, self.labeller.ids, self.n_seen)
+            self.learner.anchor(edits.ids)
+            self._catch_up()
+            self.edits = edits
+            return list(map(self._enter, events))
+
+    def counted(self) -> Tally:
+        """A copy of the tally, with the rows that are still held or wait for their block."""
+        with self.lock:
+            tally, held, predictor = self.tally.copy(), self.learner.held, self.predictor
+            if held and predictor:
+                labels = Verdict.join(replace(held).answer(_labels, predictor)).labels
+                tally.add(np.arange(self.n_seen - len(labels), self.n_seen), labels)
+            elif not held:
+                self._count_block(tally)
+            tally.settle()
+            return tally
+
+    def settle(self) -> None:
+        """Finish all work, so that the model can be saved."""
+        self.learner.settle()
+        self._drop_rows()
 
     def portraitist(self, predictor: Predictor, points: Points, rows: int) -> Portraitist:
         return Portraitist(predictor, points, self.features.names, self.texts, rows)
 
-    def _enter_events(self) -> None:
-        """Put what the learner has noticed into words, and log it."""
-        history, painter = self.history, None
+    def _as_shown(self, predictor: Predictor) -> Predictor:
+        edits, cached = self.edits, self._shown
+        if not edits.merged:
+            return predictor
+        if not (cached and cached[0] is predictor and cached[1] is edits):
+            cached = self._shown = (predictor, edits, with_merges(predictor, edits.merged))
+        return cached[2]
+
+    def _first_unlike(self, rows: Rows) -> int | None:
+        return lines.first_unlike(self.learner, rows) if self.learner.setup.near_copies else None
+
+    def _asking(self, ask: Ask | None) -> Ask | None:
+        """What the learner is to ask. Rows that are held are always labelled, to be counted."""
+        if not (asked := ask or (_labels if self.learner.held else None)):
+            return None
+        if self.tally.end < self.n_seen and not self.learner.held:
+            self._count_block(self.tally)
+        asked = partial(lines.once_each, asked) if self.reads_logs else asked
+        return lambda predictor, rows: asked(self._as_shown(predictor), rows)
+
+    def _count_block(self, tally: Tally) -> None:
+        """Count the rows that have come since the last that was."""
+        block, current = self.learner.block, self.current
+        if current and tally.end < block.end:
+            if block.parts:
+                rows, numbers, _ = block.arrivals()
+                fresh = numbers >= tally.end
+                if fresh.any():
+                    tally.add(numbers[fresh], current.predictor.read(rows[fresh]).verdict.labels)
+            tally.extend_to(block.end)
+
+    def _catch_up(self, verdicts: Sequence[Verdict] = ()) -> list[Verdict]:
+        """After a step of the learner's, which gave the latest labels: count, tell and tidy."""
+        if verdicts:
+            labels, end = Verdict.join(list(verdicts)).labels, self.n_seen - self.unlabelled
+            self.tally.add(np.arange(end - len(labels), end), labels)
+        while self.learner.looked_at:
+            self.tally.add(*self.learner.looked_at.pop(0))
+        self._enter_notices()
+        current, block = self.current, self.learner.block
+        most = max(_SPARE_TEXTS * len(current.sample.points), _LOOSE_TEXTS) if current else 0
+        if block.start == block.end and (self.tally.is_untidy or len(self.texts) > most):
+            self._drop_rows()
+        return list(verdicts)
+
+    def _drop_rows(self) -> None:
+        """Drop the texts and the single labels of the rows that can no longer be retained."""
+        current, held = self.settled, self.learner.held
+        since = current.detector.oldest(self.learner.block.start) if current else 0
+        since, numbers = held.start if held else since, np.empty(0, np.int64)
+        if current:
+            numbers = np.union1d(current.sample.points.numbers, current.sample.points.seen)
+        self.tally.keep_only(numbers, since)
+        if self.texts and since:
+            kept = set(numbers.tolist())
+            self.texts = {n: text for n, text in self.texts.items() if n >= since or n in kept}
+
+    def _enter_notices(self) -> None:
+        """Put what the learner has noticed into words."""
+        history, painter, merged = self.history, None, self.edits.merged
         while history.notices:
             event, predictor, points, slots = history.notices.pop(0)
+            if self.learner.setup.near_copies and event.row < lines.FIRST_LINES:
+                continue
             if predictor and points and slots is not None:
                 if not (painter and painter.predictor is predictor):
                     painter = self.portraitist(predictor, points, _GLIMPSE)
                 words, examples = painter.of(slots)
                 event = replace(event, words=tuple(words), example=next(iter(examples), None))
-            history.enter(event)
-            self._log(event)
-            if self.listener:
-                self.listener(event)
-
-    def _log(self, event: Event) -> None:
-        """Those of the warm-up are of little interest, and a first drift is worth a warning."""
-        refresh, level, more = self.settings.refresh_dictionary, logging.WARNING, ""
-        if event.kind == "drift" and not refresh:
-            more = "; refresh_dictionary (--refresh-dictionary) would follow them"
-        elif event.kind == "drift" and refresh == "auto" and self.history.tally["drift"] == 1:
-            more = "; labels will come from a new one, and codes from the first"
-        else:
-            level = logging.DEBUG if event.row <= self.settings.warmup else logging.INFO
-            level = (
-                logging.INFO if event.kind == "birth" and not self.settings.n_clusters else level
+            before, after = (
+                tuple(dict.fromkeys(merged.get(each, each) for each in ids))
+                for ids in (event.before, event.after)
             )
-        logger.log(level, "%s%s", event, more, extra={"event": event})
+            self._enter(replace(event, before=before, after=after))
 
-    def _drop_texts(self) -> None:
-        """Between blocks, drop the texts of rows that were not retained, if they are many."""
-        current, block = self.settled, self.learner.block
-        if (held := self.learner.held) and not self.current and len(self.texts) > held.count:
-            self.texts = {n: text for n, text in self.texts.items() if n >= held.start}
-        elif current and block.start == block.end:
-            numbers = current.sample.points.numbers
-            if len(self.texts) > _SPARE_TEXTS * len(numbers):
-                kept, recent = set(numbers.tolist()), current.detector.oldest(block.start)
-                self.texts = {n: text for n, text in self.texts.items() if n >= recent or n in kept}
+    def _enter(self, event: Event) -> Event:
+        if self.tally.latest is not None:
+            event = replace(event, time=datetime.fromtimestamp(self.tally.latest, UTC))
+        self.history.enter(event)
+        _log(event, self.settings, self.history)
+        if self.listener:
+            self.listener(event)
+        return event
 
     def _admit(self, table: Table) -> Rows:
         """Line the table up, and take in its new features where the model still can."""
@@ -281,3 +334,22 @@ class Model:
             self.warned = True
         self.features = features
         return rows
+
+
+def _labels(predictor: Predictor, rows: Rows) -> Verdict:
+    """The labels alone, which is quicker."""
+    labels = predictor.label(rows)
+    return Verdict(labels, np.full(len(labels), np.nan))
+
+
+def _log(event: Event, settings: Settings, history: History) -> None:
+    """Those of the warm-up are of little interest, and a first drift is worth a warning."""
+    refresh, level, more = settings.refresh_dictionary, logging.WARNING, ""
+    if event.kind == "drift" and not refresh:
+        more = "; refresh_dictionary (--refresh-dictionary) would follow them"
+    elif event.kind == "drift" and refresh == "auto" and history.tally["drift"] == 1:
+        more = "; labels will come from a new one, and codes from the first"
+    else:
+        news = event.kind == "birth" and not settings.n_clusters
+        level = logging.INFO if news or event.row > settings.warmup else logging.DEBUG
+    logger.log(level, "%s%s", event, more, extra={"event": event})

@@ -64,6 +64,9 @@ def hand_on_ids(
         past[np.isin(past, _usurped(old, new.predictor, result, numbers))] = NO_CLUSTER
     lineage = Lineage(old.predictor.ids, past, result.labels, len(result.clusters), copies)
     ids = inherited_ids(lineage)
+    for before, place in result.anchored.items():
+        ids[ids == old.predictor.ids[before]] = NO_CLUSTER
+        ids[place] = old.predictor.ids[before]
     events: list[Event] = []
     if ids.min() < 0 or len(ids) < len(lineage.old_ids):
         ids, events = _renamed(lineage, ids, old, new.predictor, result, history, settings, now)

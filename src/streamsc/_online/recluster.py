@@ -1,15 +1,23 @@
 """Clustering the retained sample again: update its graph, choose what to remember, and cut."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array
+from streamsc._clustering.anchoring import no_more_than, with_anchored
 from streamsc._clustering.counting import join_halves
-from streamsc._clustering.partition import CodedPoints, Partition, Start, graph_recipes, partition
+from streamsc._clustering.partition import (
+    CodedPoints,
+    Partition,
+    Start,
+    graph_recipes,
+    partition,
+    partition_copies,
+)
 from streamsc._clustering.pinning import heirs
 from streamsc._coding.encoder import Encoder
 from streamsc._labelling.clusters import Clusters
@@ -33,6 +41,7 @@ class Earlier(NamedTuple):
     clusters: Clusters  # that the points' positions refer to
     remembered_from: int  # points last seen before this row are all that is left of their clusters
     news: Sequence[Array] = ()  # the numbers of the points of each new kind
+    anchors: Mapping[int, Array] = {}  # and of the anchors of the clusters at these positions
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,7 @@ class Reclustered:
     born: Array  # marks the clusters whose points are all recent
     announced: Array  # and those of them that are the new kinds which it was given
     since: int = 0  # points last seen before this row were left out, to be forgotten
+    anchored: dict[int, int] = field(default_factory=dict)  # such clusters' positions, by the old
     seconds: float = 0.0
 
 
@@ -55,6 +65,9 @@ def recluster(
     points, known = sample.points, len(before.clusters) if before else 0
     sample.link()
     previous, pinned = _with_news(sample, before)
+    anchors = _anchor_slots(sample, before.anchors if before else {})
+    for position, own in anchors.items():
+        previous[own] = position
 
     def cut(remembered: Sample, pinned: Array) -> tuple[Array, CodedPoints, Partition]:
         slots, coded = _coded(remembered, encoder)
@@ -62,14 +75,23 @@ def recluster(
         recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
         # A new kind is no reason to redraw the other clusters.
         stands = len(pinned) > known and remembered is sample
-        start = Start(
-            last, _pins(last, pinned), sample.is_whole or remembered is not sample, stands
+        pins = _pins(
+            last, pinned | np.isin(np.arange(len(pinned)), list(anchors)) if anchors else pinned
         )
-        return slots, coded, partition(coded, recipes, count, start, rng)
+        start = Start(last, pins, sample.is_whole or remembered is not sample, stands)
+        if setup.near_copies:
+            found = partition_copies(coded, recipes[0])
+        else:
+            found = partition(coded, recipes, count, start, rng)
+        if places := [np.searchsorted(slots, own) for own in anchors.values()]:
+            labels = with_anchored(found.labels, last, places)
+            labels = no_more_than(count, labels, places, coded.codes) if count else labels
+            found = found._replace(labels=labels)
+        return slots, coded, found
 
     since, remembered, held = 0, sample, pinned
     if before and settings.adaptive and (since := survey(sample, before.remembered_from).since):
-        kept = points.seen >= since
+        kept = (points.seen >= since) | np.isin(points.numbers, sample.anchors)
         if not settings.n_clusters:
             kept = kept | spared(sample, previous)
             held = pinned | _mostly(previous, kept & (points.seen < since), kept, len(pinned))
@@ -89,9 +111,23 @@ def recluster(
     announced = np.isin(np.arange(count), places[known:])
     announced &= born | _mostly(labels, fresh, labels >= 0, count)
     born |= announced
+    anchored = {
+        at: int(found.labels[np.searchsorted(slots, own[0])]) for at, own in anchors.items()
+    }
     clusters = replace(clusters, pinned=_latest(places, labels, points.seen[slots], len(clusters)))
     seconds = time.perf_counter() - started
-    return Reclustered(clusters, remembered.lists, slots, labels, born, announced, since, seconds)
+    marks = (born, announced, since, anchored)
+    return Reclustered(clusters, remembered.lists, slots, labels, *marks, seconds)
+
+
+def anchored_rows(anchors: Mapping[int, Array]) -> Array:
+    return np.concatenate([np.empty(0, np.int64), *anchors.values()])
+
+
+def _anchor_slots(sample: Sample, anchors: Mapping[int, Array]) -> dict[int, Array]:
+    numbers, alive = sample.points.numbers, sample.points.alive
+    found = {at: np.flatnonzero(alive & np.isin(numbers, own)) for at, own in anchors.items()}
+    return {at: slots for at, slots in found.items() if len(slots)}
 
 
 def _with_news(sample: Sample, before: Earlier | None) -> tuple[Array, Array]:

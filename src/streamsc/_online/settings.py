@@ -2,7 +2,7 @@
 
 import secrets
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -110,10 +110,17 @@ class Setup:
 
     settings: Settings
     seed: int
+    # The clusters are groups of near copies and not subspaces, so nothing is tuned or forgotten.
+    near_copies: bool = False
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
         return cls(settings, secrets.randbits(63) if settings.seed is None else int(settings.seed))
+
+    def for_near_copies(self) -> Self:
+        settings = self.settings
+        lasting = replace(settings, half_life=settings.fading, refresh_dictionary=False)
+        return type(self)(lasting, self.seed, near_copies=True)
 
     def rng(self, row: int, purpose: str) -> np.random.Generator:
         """Randomness is a function of the seed and the row, so there is none to save."""

@@ -6,8 +6,12 @@ from functools import partial
 import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array, magnitudes
-from streamsc._coding.coders import Option
+from streamsc._coding.coders import LSR, Option
+from streamsc._coding.dictionary import Dictionary
+from streamsc._coding.embedding import embed
 from streamsc._coding.encoder import Encoder
+from streamsc._coding.fingerprints import Distinct
+from streamsc._coding.geometry import Geometry
 from streamsc._online import trials
 from streamsc._online.sketching import Sketched, Sketcher
 from streamsc._online.trials import TRIAL_POINTS, Attempt, Trial
@@ -47,6 +51,16 @@ def tune_like(earlier: Encoder, rows: Array, sketcher: Sketcher) -> Tuned:
     if sketched.lifted.missing is not None:  # only a trial has the labels to fill them in by
         sketched = _best([sketched], _RANKS, trials.quick)[0]
     return sketched, sketched.encoder(_option_like(earlier, sketched))
+
+
+def untuned(rows: Array, sketcher: Sketcher) -> Tuned:
+    """Codes that are the rows themselves, so that rows unlike any so far lose nothing."""
+    geometry, width = Geometry(1.0), rows.shape[1]
+    lifted, axes = geometry.lift(rows), np.eye(width, dtype=np.float32)
+    dictionary = Dictionary(axes, np.ones(width), axes)
+    embedded = embed(lifted.rows, lifted.lengths, dictionary)
+    sketched = Sketched(sketcher, geometry, lifted, Distinct.among(lifted), dictionary, embedded)
+    return sketched, sketched.encoder(LSR(1.0)._options(dictionary, ())[0])
 
 
 def choose_affine(rows: Array, sketcher: Sketcher) -> bool:

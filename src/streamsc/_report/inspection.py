@@ -3,17 +3,24 @@
 from datetime import UTC, datetime
 from typing import Any
 
+import pyarrow as pa
+
 from streamsc._daemon.state import Progress
-from streamsc._insight.descriptions import portraits
+from streamsc._formats.batch import Context
+from streamsc._insight.census import Census
+from streamsc._insight.descriptions import describe, descriptions
 from streamsc._insight.summary import overview
 from streamsc._online.model import Model
+from streamsc._sinks.addresses import open_sink
 from streamsc._sources.ledger import Ledger
 from streamsc._sources.offsets import KEY_PREFIX
 
 _LISTED_FILES = 20
 
 
-def state_overview(model: Model, progress: Progress | None) -> dict[str, Any]:
+def state_overview(
+    model: Model, progress: Progress | None, level: int | None = None
+) -> dict[str, Any]:
     run = progress and {
         "time": datetime.fromtimestamp(progress.time, UTC).isoformat(timespec="seconds"),
         "clean": progress.clean,
@@ -22,18 +29,26 @@ def state_overview(model: Model, progress: Progress | None) -> dict[str, Any]:
         "output": progress.sink_path,
         "sources": _positions(progress.source),
     }
-    facts: dict[str, Any] = overview(model) | {"run": run}
-    if progress and progress.columns.text:
-        facts["embedder"] = progress.columns.embedder
-    if model.texts and (predictor := model.predictor):
-        levels = [portraits(model, level) for level in range(len(predictor.ids_by_level))]
-        for cluster in facts["clusters"]:
-            cluster |= levels[predictor.clusters.levels.usual][cluster["id"]]._asdict()
-        facts["by_level"] = [
-            [{"id": each} | portrait._asdict() for each, portrait in level.items()]
-            for level in levels
-        ]
+    facts: dict[str, Any] = overview(model, level) | {"run": run}
+    if model.texts and model.predictor:
+        census = Census.of(model)
+        facts["by_level"] = [descriptions(census, each) for each in range(len(census.ids))]
     return facts
+
+
+def print_csv(model: Model, level: int | None) -> None:
+    """The table of `describe`, with commas between its words and lines between its examples."""
+    table = describe(model, level)
+    for name, between in (("words", ", "), ("examples", "\n")):
+        cells = [between.join(map(str, items)) for items in table[name].to_pylist()]
+        table = table.set_column(
+            table.schema.get_field_index(name), name, pa.array(cells, pa.string())
+        )
+    sink = open_sink("-")
+    sink.open(None, Context())
+    sink.write(table, table["id"].combine_chunks())
+    sink.commit()
+    sink.close(complete=True)
 
 
 def _positions(position: Any) -> dict[str, dict[str, Any]]:

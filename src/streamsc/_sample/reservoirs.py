@@ -44,6 +44,8 @@ class Sample:
     # Rows behind each cluster, faded slowly (first line) and fast. The last column, which
     # position -1 reaches, is for the rows that fit none.
     counts: Array
+    # The numbers of the points that are never evicted.
+    anchors: Array = field(default_factory=lambda: np.empty(0, np.int64))
     _slots: dict[int, int] | None = field(default=None, init=False, repr=False)
     _index: Index | None = field(default=None, init=False, repr=False)
 
@@ -168,6 +170,14 @@ class Sample:
         totals = self.counts[0, :-1] * np.where(copies > 0, weights / np.maximum(copies, 1), 1)
         return totals / (totals.sum() or 1)
 
+    def point_shares(self) -> Array:
+        """For each point that is alive, its part of its cluster's share."""
+        weights, positions = (
+            each[self.points.alive] for each in (self.points.weights, self.points.positions)
+        )
+        totals = np.bincount(self._strata(positions), weights, self.counts.shape[1])
+        return (np.append(self.shares(), 0) / np.maximum(totals, 1e-300))[positions] * weights
+
     def masses(self) -> Array:
         """The rows that each point stands for, by both counts; zero once evicted."""
         copies = self.points.copies * self.points.alive
@@ -214,6 +224,8 @@ class Sample:
 
     def _evict(self, slots: Array) -> None:
         table = self._slot_table()
+        if len(self.anchors):
+            slots = slots[~np.isin(self.points.numbers[slots], self.anchors)]
         for fingerprint in self.points.fingerprints[slots].tolist():
             table.pop(fingerprint, None)
         self.points.alive[slots] = False

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from streamsc._online.model import Labeller, Model
+from streamsc._online.labeller import Labeller
+from streamsc._online.model import Model
 from streamsc._saved import container, schema, version1, version2
 from streamsc.errors import StateError
 
@@ -21,7 +22,7 @@ class Saved(NamedTuple):
 def pack(model: Model, run: dict[str, Any] | None = None, resume: Model | None = None) -> bytes:
     with model.lock:
         for each in filter(None, (model, resume)):
-            each.learner.settle()
+            each.settle()
         models = {"model": schema.MODEL.dump(model), "resume": schema.MODEL.dump(resume)}
         return container.seal(models | {"run": run})
 

@@ -36,6 +36,17 @@ class ListOf:
         return list(map(self._item.load, tree))
 
 
+class DictOf:
+    def __init__(self, item: Codec) -> None:
+        self._item = item
+
+    def dump(self, value: Any) -> Any:
+        return {key: self._item.dump(each) for key, each in value.items()}
+
+    def load(self, tree: Any) -> Any:
+        return {key: self._item.load(each) for key, each in tree.items()}
+
+
 class Record:
     """An object as a dict. Each key is given the attribute that it holds, and any codec for that.
 

@@ -4,7 +4,7 @@ import functools
 from typing import Any
 
 import streamsc
-from streamsc._online.model import Labeller
+from streamsc._online.labeller import Labeller
 from streamsc._saved import schema, version1, version2
 
 

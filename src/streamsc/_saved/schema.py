@@ -18,6 +18,8 @@ from streamsc._coding.encoder import Encoder
 from streamsc._coding.geometry import Geometry
 from streamsc._coding.preparation import Preparation, Reduction
 from streamsc._columns.features import Features
+from streamsc._counting.periods import Counts
+from streamsc._counting.tally import Tally
 from streamsc._labelling.clusters import Clusters, Deferred, Details
 from streamsc._labelling.events import Event
 from streamsc._labelling.landmarks import Landmarks
@@ -31,18 +33,21 @@ from streamsc._online.background import Background
 from streamsc._online.blocks import Arrivals, Block
 from streamsc._online.current import Current
 from streamsc._online.drift import ChangeDetector, Cusum
+from streamsc._online.edits import Edits
 from streamsc._online.fitting import Fitted
 from streamsc._online.held import EarlierClusters, Held
 from streamsc._online.history import History, Period, RetiredCluster
+from streamsc._online.labeller import Labeller
 from streamsc._online.learner import Learner
-from streamsc._online.model import Labeller, Model
+from streamsc._online.model import Model
 from streamsc._online.recluster import Reclustered
 from streamsc._online.schedule import Schedule
 from streamsc._online.settings import USUAL_WARMUP, Settings, Setup
 from streamsc._sample.neighbors import NeighborLists
 from streamsc._sample.points import Points
 from streamsc._sample.reservoirs import Sample
-from streamsc._saved.codecs import ListOf, OneOf, Record
+from streamsc._saved.codecs import DictOf, ListOf, OneOf, Record
+from streamsc._text.embedder import Embedder, TextInput
 
 
 def _public(kind: Any, **others: Any) -> Record:
@@ -79,8 +84,11 @@ SETUP = Record(
     Setup,
     arguments=("settings", _public(Settings, coder=("coder", CODER), warmup=("warmup", _Warmup()))),
     seed="seed",
+    near_copies="near_copies",
 )
 FEATURES = Record(Features, names="names", optional="ragged")
+EMBEDDER = Record(Embedder, name="name", logs="logs", normalizes="normalizes", probe="probe")
+TEXT = Record(TextInput, columns="columns", embedder=("embedder", EMBEDDER), embeds="embeds")
 
 # The dictionary
 
@@ -175,6 +183,7 @@ RETAINED = Record(
     capacity="capacity",
     half_life="half_life",
     counts="counts",
+    anchors="anchors",
 )
 
 # Progress
@@ -193,6 +202,7 @@ HISTORY = Record(
     past=("past", PAST),
     level_past=("level_past", PAST),
     unrest="unrest",
+    anchors="anchors",
     retired=("retired", ListOf(Record(RetiredCluster, id="id", rows="rows"))),
     remembered_from="remembered_from",
     forgot="forgot_at",
@@ -221,6 +231,7 @@ NEW_CLUSTERS = Record(
     born="born",
     announced="announced",
     since="since",
+    anchored="anchored",
 )
 NEW_DICTIONARY = Record(
     Fitted,
@@ -267,13 +278,30 @@ STATE = Record(
     new_kinds="news",
 )
 
+# Counts
+
+COUNTS = Record(Counts, length="length", origin="origin", first="first", cells="cells")
+TALLY = Record(
+    Tally,
+    start="start",
+    end="end",
+    counts=("counts", DictOf(COUNTS)),
+    spans="spans",
+    rows="rows",
+    times="times",
+    latest="latest",
+)
+
 # What a file holds
 
 MODEL = Record(
     Model,
     features=("features", FEATURES),
     warned="warned",
+    text=("text", TEXT),
     texts="texts",
+    tally=("tally", TALLY),
+    edits=("edits", Record(Edits, names="names", merged="merged")),
     state=("learner", STATE),
 )
 FROZEN = Record(Labeller, features=("features", FEATURES), labelling=("predictor", LABELLING))

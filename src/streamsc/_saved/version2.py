@@ -6,11 +6,13 @@ import numpy as np
 
 from streamsc._arrays import Array
 from streamsc._clustering.partition import NEIGHBORS
+from streamsc._counting.tally import Tally
 from streamsc._labelling.events import Event
 from streamsc._online.history import History
 from streamsc._sample.neighbors import NeighborLists
 from streamsc._saved import schema
 from streamsc._saved.codecs import table_from_bytes, table_to_bytes
+from streamsc._text.embedder import Embedder
 
 Tree = dict[str, Any]
 
@@ -25,8 +27,14 @@ def migrate(old: Tree) -> Tree:
 
 
 def run_with_new_fields(run: Tree) -> Tree:
-    columns = {"more_text": [], "missing": [], "packing": None, "unfilled": []} | run["columns"]
-    return {"events": None, "events_output": None} | run | {"columns": columns}
+    """For a run of any version. Texts that were embedded as they came go on being so."""
+    if "embeds" in (old := run["columns"]):
+        return run
+    embedder = schema.EMBEDDER.dump(Embedder(normalizes=not old["embedder"]))
+    columns = {"more_text": [], "missing": [], "packing": None, "unfilled": [], "time": None} | old
+    columns |= {"embedder": embedder, "embeds": bool(old["embedder"]), "whole_lines": False}
+    added: Tree = {"events": None, "events_output": None, "unsent": 0, "edits": {}}
+    return added | run | {"columns": columns}
 
 
 def _without_texts(run: Tree | None) -> tuple[Tree | None, Tree]:
@@ -44,7 +52,11 @@ def _without_texts(run: Tree | None) -> tuple[Tree | None, Tree]:
         waiting = run["waiting_ids"]
         run = run_with_new_fields(run) | {"retained_ids": taken(run["retained_ids"])}
         run["waiting_ids"] = waiting and waiting | {"table": taken(waiting["table"])}
-    return run, {"texts": texts}
+    text = None
+    if run and (columns := run["columns"])["text"]:
+        embeds = columns["embeds"] if columns["features"] else None
+        text = {"columns": [columns["text"]], "embedder": columns["embedder"], "embeds": embeds}
+    return run, {"text": text, "texts": texts}
 
 
 def with_new_fields(node: Any) -> Any:
@@ -59,7 +71,9 @@ def with_new_fields(node: Any) -> Any:
         added |= {"pinned": np.zeros(len(node["densities"]["volumes"]), bool)}
     if "slots" in node:
         none = np.zeros(len(node["clusters"]["densities"]["volumes"]), bool)
-        added |= {"born": none, "announced": none}
+        added |= {"born": none, "announced": none, "anchored": {}}
+    if "capacity" in node:
+        added |= {"anchors": np.empty(0, np.int64)}
     return {key: with_new_fields(value) for key, value in node.items()} | added
 
 
@@ -70,7 +84,7 @@ def _model(old: Tree) -> Tree:
     block = state.get("block") or {"start": now, "end": now, "stride": 1, "rows": [], "weights": []}
     schedule = state.get("schedule") or dict.fromkeys(("tuned", "origin", "last", "due"), 0)
     new = {
-        "settings": state["settings"],
+        "settings": state["settings"] | {"near_copies": False},
         "history": _history(state),
         "held": held,
         "current": None,
@@ -81,7 +95,12 @@ def _model(old: Tree) -> Tree:
         "first": state.get("first"),
         "new_kinds": [],
     }
-    return old | {"state": new if state["kind"] == "warming_up" else new | _clustered(state)}
+    labelled = held["start"] + held["answered"] if held else now
+    return old | {
+        "state": new if state["kind"] == "warming_up" else new | _clustered(state),
+        "tally": schema.TALLY.dump(Tally(labelled, labelled)),
+        "edits": {"names": {}, "merged": {}},
+    }
 
 
 def _history(state: Tree) -> Tree:

@@ -89,7 +89,8 @@ class Listing:
                 raise ConnectorError(f"the source {pattern} does not exist")
             if not (follow and os.path.isdir(_root(pattern))):
                 raise ConnectorError(
-                    f"there is no CSV, JSON Lines, Parquet or other data file in {pattern}"
+                    f"there is no CSV, JSON Lines, Parquet or other data file in {pattern}; "
+                    "for lines of text, give a glob such as 'logs/*.log'"
                 )
 
     def covers(self, path: Path) -> bool:

@@ -18,8 +18,13 @@ from streamsc._sources.registry import Registry, UnknownSchema, split_frame
 from streamsc._sources.topics import Bookmark
 from streamsc.errors import ConnectorError, DataError
 
-# Columns that every row has, for --id.
-METADATA = {"kafka_key": pa.string(), "kafka_partition": pa.int32(), "kafka_offset": pa.int64()}
+# Columns that every row has, for --id and --time.
+METADATA = {
+    "kafka_key": pa.string(),
+    "kafka_partition": pa.int32(),
+    "kafka_offset": pa.int64(),
+    "kafka_timestamp": pa.timestamp("ms", "UTC"),
+}
 
 
 class Decoder:
@@ -28,7 +33,7 @@ class Decoder:
     ) -> None:
         self._registry, self._bookmark = registry, bookmark
         self._topic, self._label, self._context = bookmark.topic, label, context
-        self._wanted = tuple(name for name in METADATA if name in context._columns.ids)
+        self._wanted = tuple(name for name in METADATA if name in context._columns.carried)
         self._json = JsonParser(context._columns, self._wanted)
 
     def batches(self, messages: list[Any]) -> Iterator[tuple[Batch, list[Any]]]:
@@ -73,7 +78,8 @@ class Decoder:
             read = self._registry.reader(frame[0], self._context.stop)
             self._bookmark.schema, value = frame[0].hex(), read(frame[1])
         columns, value = self._context._columns, value.strip()
-        if columns.text and not columns.wanted and not value.startswith((b"{", b"\xef\xbb\xbf{")):
+        is_json = value.startswith((b"{", b"\xef\xbb\xbf{")) and not columns.whole_lines
+        if columns.text and not columns.wanted and not is_json:
             blank = dict.fromkeys(columns.more_text, "")
             return json.dumps(blank | {columns.text: value.decode(errors="replace")}).encode()
         return value.replace(b"\n", b" ")
@@ -140,6 +146,7 @@ class Decoder:
             "kafka_key": self._key_text,
             "kafka_partition": lambda m: m.partition(),
             "kafka_offset": lambda m: m.offset(),
+            "kafka_timestamp": lambda m: m.timestamp()[1] if m.timestamp()[1] >= 0 else None,
         }
         table = table.select([j for j, n in enumerate(table.schema.names) if n not in self._wanted])
         for name in self._wanted:

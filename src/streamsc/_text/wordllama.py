@@ -11,23 +11,22 @@ import numpy as np
 from streamsc._arrays import Array
 from streamsc._extras import require
 
-EMBEDDER, _WIDTH = "wordllama l2_supercat 256", 256
-# Only the start of a long text is read. A batch is padded to its longest, so like goes with like.
-_LONGEST, _TEXTS_AT_ONCE = 4000, 64
+WORDLLAMA, _WIDTH = "wordllama l2_supercat 256", 256
+# A batch is padded to its longest text, so like goes with like.
+_TEXTS_AT_ONCE = 64
 # Each byte may be a token, which takes a kilobyte.
 _BYTES_AT_ONCE = 1 << 15
 
 
-def embed(texts: Sequence[str | None]) -> Array:
-    """Rows of length one. A text that is missing or blank is a row not observed."""
-    heads = [(text or "")[:_LONGEST] for text in texts]
-    sizes = [len(head.encode(errors="replace")) for head in heads]
-    order = sorted((i for i, head in enumerate(heads) if head.strip()), key=sizes.__getitem__)
-    rows = np.full((len(heads), _WIDTH), np.nan, np.float32)
+def embed(texts: Sequence[str]) -> Array:
+    """Rows of length one, for texts that are not empty."""
+    sizes = [len(text.encode()) for text in texts]
+    order = sorted(range(len(texts)), key=sizes.__getitem__)
+    rows = np.empty((len(texts), _WIDTH), np.float32)
     while order:
         count = min(max(_BYTES_AT_ONCE // sizes[order[-1]], 1), _TEXTS_AT_ONCE)
         some = order[-count:]
-        rows[some] = _model().embed([heads[i] for i in some], norm=True, batch_size=count)
+        rows[some] = _model().embed([texts[i] for i in some], norm=True, batch_size=count)
         del order[-count:]
     return rows
 

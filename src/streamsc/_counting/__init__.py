@@ -1,0 +1,1 @@
+"""How many rows each cluster has had, by period."""

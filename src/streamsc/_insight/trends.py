@@ -1,0 +1,140 @@
+"""Which clusters are new, growing or fading."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamsc._arrays import NO_CLUSTER, Array
+from streamsc._counting.periods import UNDATED
+from streamsc._insight.census import Census, Periods, counted
+from streamsc._online.model import Model
+
+ORDER = ("new", "growing", "fading", "steady")
+
+# A trend is judged over so many of the latest periods.
+HORIZON = 90
+# A share must change by this factor, and by so many standard errors. That is many, since every
+# cluster is tried at several times.
+_FACTOR, _ERRORS = 1.5, 4.0
+# A cluster is new if its share was under this part of what it is now.
+_ABSENT = 0.1
+# So many periods show how much a share swings anyway, as with bursts or weekends.
+_FEWEST_SWINGS = 4
+
+
+def trend_table(model: Model, by: str) -> pa.Table:
+    """The counts that are not zero, a cluster at a time, in the order of `trend_facts`."""
+    facts = trend_facts(model, by)
+    starts = [*facts["periods"], None]
+    cells = [
+        (start, cluster["id"], rows, cluster["trend"])
+        for cluster in facts["clusters"]
+        for start, rows in zip(starts, [*cluster["counts"], cluster["undated"]], strict=True)
+        if rows
+    ]
+    period = pa.int64() if facts["by"] == "rows" else pa.timestamp("s", "UTC")
+    kinds = {"period": period, "cluster": pa.int64(), "rows": pa.int64(), "trend": pa.string()}
+    return pa.table([[cell[j] for cell in cells] for j in range(4)], pa.schema(kinds))
+
+
+def trend_facts(model: Model, by: str) -> dict[str, Any]:
+    """Exact counts of the labels, with the new and the growing clusters first."""
+    with model.lock:
+        census = Census.of(model) if model.current else None
+        by, starts, labels, table = counted(model, census.tally if census else model.counted(), by)
+        present, names = model.labeller.ids, model.edits.names
+        judged = trends_of(census, by, census.predictor.checked_level(None)) if census else {}
+    columns = dict(zip(labels.tolist(), table.T, strict=True))
+    dated, clusters = starts != UNDATED, []
+    for cluster in sorted({*present, *columns}):
+        counts = columns.get(cluster, np.zeros(len(starts), np.int64))
+        trend, change = judged.get(cluster, ("steady", None))
+        clusters.append(
+            {
+                "id": cluster,
+                "name": names.get(cluster),
+                "counts": counts[dated].tolist(),
+                "undated": int(counts[~dated].sum()),
+                "trend": trend,
+                "shares": change,
+                "retired": cluster not in (*present, NO_CLUSTER),
+            }
+        )
+    clusters.sort(key=lambda c: (ORDER.index(c["trend"]), c["retired"], -sum(c["counts"])))
+    return {"by": by, "periods": period_starts(by, starts[dated]), "clusters": clusters}
+
+
+def period_starts(by: str, starts: Array) -> list[Any]:
+    return [at if by == "rows" else datetime.fromtimestamp(at, UTC) for at in starts.tolist()]
+
+
+def trends_of(census: Census, by: str, level: int) -> dict[int, tuple[str, list[float] | None]]:
+    """By id: the trend, and the shares before and since if it has one."""
+    periods, found = census.periods(by, level), {}
+    first, end = max(periods.dated - HORIZON, 0), periods.dated
+    strongest = np.full(len(periods.ids), _ERRORS)
+    absent = np.isin(periods.ids, _born_late(census, periods, first))
+    for middle in _middles(first, end):
+        before, since, errors = _compared(periods, first, middle, end)
+        clear = np.maximum(before, since) >= _FACTOR * np.minimum(before, since)
+        absent |= (errors > _ERRORS) & (before <= _ABSENT * since)
+        for place in np.flatnonzero(clear & (errors > strongest)).tolist():
+            strongest[place], found[place] = errors[place], [before[place], since[place]]
+    judged: dict[int, tuple[str, list[float] | None]] = {}
+    for place, cluster in enumerate(periods.ids.tolist()):
+        shares = list(map(float, found[place])) if place in found else None
+        rise = "new" if absent[place] else "growing" if shares else "steady"
+        judged[cluster] = ("fading" if shares and shares[1] < shares[0] else rise, shares)
+    return judged | {NO_CLUSTER: ("steady", None)}
+
+
+def _middles(first: int, end: int) -> list[int]:
+    """The times at which a change is looked for: ever closer together towards the end."""
+    spans = (end - first) * np.append(0.75, 0.5 ** np.arange(1, 8))
+    return sorted({end - span for span in np.rint(spans).astype(int).tolist()} - {first, end})
+
+
+def _compared(periods: Periods, first: int, middle: int, end: int) -> tuple[Array, Array, Array]:
+    """Each cluster's share before the middle and since, and the standard errors between the two."""
+    (early, doubt), (late, later_doubt) = (
+        periods.carried(first, middle),
+        periods.carried(middle, end),
+    )
+    totals = periods.table.sum(axis=1)
+    m, n = float(totals[first:middle].sum()), float(totals[middle:end].sum())
+    usual = (early + late) / (m + n)
+    chance = usual * (1 - usual) * (1 / m + 1 / n) * _swings(periods, first, end)
+    variance = chance + doubt / m**2 + later_doubt / n**2
+    gap = np.maximum(np.abs(late / n - early / m) - 0.5 * (1 / m + 1 / n), 0)
+    return early / m, late / n, gap / np.sqrt(np.maximum(variance, 1e-30))
+
+
+def _swings(periods: Periods, first: int, end: int) -> Array:
+    """How many times more than by chance each share varies from one period to the next.
+
+    The largest step is left out, since it may be the very change that is looked for.
+    """
+    factors, table = np.ones(len(periods.ids)), periods.table[first:end]
+    if len(table) > _FEWEST_SWINGS:
+        totals = table.sum(axis=1, keepdims=True)
+        usual = (table[1:] + table[:-1]) / (totals[1:] + totals[:-1])
+        chance = usual * (1 - usual) * (1 / totals[1:] + 1 / totals[:-1])
+        steps = np.diff(table / totals, axis=0) ** 2 / np.maximum(chance, 1e-30)
+        by_label = np.sort(steps, axis=0)[:-1].mean(axis=0)
+        weights = np.bincount(periods.now, periods.copies, len(factors))
+        summed = np.bincount(periods.now, periods.copies * by_label[periods.was], len(factors))
+        factors = summed / np.maximum(weights, 1)
+        factors[np.isin(periods.ids, periods.gone)] = by_label[
+            np.isin(periods.labels, periods.gone)
+        ]
+    return np.maximum(factors, 1)
+
+
+def _born_late(census: Census, periods: Periods, first: int) -> list[int]:
+    """The clusters that were announced, and had no row in the first half of the periods."""
+    born = [event.after[0] for event in census.model.history.events if event.kind == "birth"]
+    middle = (first + periods.dated) // 2
+    early = periods.labels[periods.table[:middle].any(axis=0)]
+    return np.setdiff1d(born, early).tolist() if middle else []

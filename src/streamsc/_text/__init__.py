@@ -1,0 +1,1 @@
+"""Texts on their way to vectors: embedders, and the masking of log lines."""

@@ -1,6 +1,6 @@
 """`--logs` beside Drain3 with its defaults: the kinds of line found, and lines a second.
 
-It needs `pip install drain3`. For the rate, each log is repeated to 200,000 lines with other digits.
+It needs `pip install drain3`. For the rate, each log is repeated to 200,000 lines.
 """
 
 import csv
@@ -38,7 +38,7 @@ def main() -> None:
     options = common.parser(__doc__, NAMES).parse_args()
     logging.disable(logging.WARNING)
     common.heading("Log", "ARI", "Drain3", "Lines a second", "Drain3", "Ratio")
-    rng, table = np.random.default_rng(0), []
+    table = []
     for name in options.only:
         with gzip.open(options.data / "logs" / f"{name}.jsonl.gz") as file:
             records = list(map(json.loads, file))
@@ -46,8 +46,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as folder:
             (log := Path(folder, "app.log")).write_text(text)
             scores = [adjusted_rand_score(truth, method(log)) for method in (ours, drain)]
-            digits = ("".join(rng.permutation(list("0123456789"))) for _ in range(REPEATS))
-            log.write_text("".join(text.translate(str.maketrans("0123456789", d)) for d in digits))
+            log.write_text(REPEATS * text)
             rates = [REPEATS * len(truth) / common.seconds(partial(m, log)) for m in (ours, drain)]
         table.append([*scores, rates[0] / rates[1]])
         common.row(

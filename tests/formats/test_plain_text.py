@@ -2,6 +2,7 @@ import pytest
 
 from streamsc._columns.choice import Columns
 from streamsc._formats.batch import Context
+from streamsc._text.embedder import Embedder
 from streamsc.streaming import open_source
 
 LINES = ["[1] Hello, it is late", '"Never closed, it says', "# 12\t5", "1,234", "NA", "the body"]
@@ -18,6 +19,16 @@ def texts_in(path, contents, column="body", **options):
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\n\n"])
 def test_each_line_of_a_txt_file_is_one_text(tmp_path, end):
     assert texts_in(tmp_path / "in.txt", end.join(LINES)) == LINES
+
+
+@pytest.mark.parametrize("logs", [False, True])
+def test_bytes_that_are_no_text_reject_their_line_unless_it_is_a_log_s(tmp_path, logs):
+    (tmp_path / "in.txt").write_bytes(b"one\n\ncaf\xe9\nthree")
+    context = Context(_columns=Columns(text="body", embedder=Embedder(logs=logs)))
+    [batch] = [each for each in open_source(tmp_path / "in.txt").read(None, context) if each.table]
+    assert batch.table["body"].to_pylist() == ["one", *["caf\ufffd"] * logs, "three"]
+    assert [each.where[-6:] for each in batch.rejects] == ["line 3"] * (not logs)
+    assert batch.where(len(batch.table) - 1).endswith("line 4")
 
 
 @pytest.mark.parametrize(

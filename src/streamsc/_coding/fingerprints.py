@@ -42,6 +42,13 @@ def fingerprints(rows: Array, geometry: Geometry) -> Array:
     return _fingerprints(lifted)
 
 
+def first_copies(rows: Array) -> tuple[Array, Array]:
+    """The first place of each distinct row, and for every row which of those it is a copy of."""
+    sums = np.nan_to_num(rows @ _directions(rows.shape[1])[:, :2]).astype(np.float32)
+    _, firsts, owners = np.unique(sums.view(np.uint64)[:, 0], True, True)
+    return firsts, owners
+
+
 def _fingerprints(lifted: Array) -> Array:
     directions, parts = _directions(lifted.shape[1]), chunks(len(lifted), _ROWS_AT_ONCE)
     projections = np.vstack([unit(lifted[part]) @ directions for part in parts])

@@ -21,6 +21,9 @@ _NULLS = sorted({form for word in MISSING for form in (word, word.upper(), word.
 # Arrow's reader sets aside tens of kilobytes for each column.
 _WIDEST_FOR_ARROW = 20_000
 
+# Gives the records of a block, and the bytes that they take.
+Split = Callable[[], tuple[list[Record], int]]
+
 
 class CsvParser:
     def __init__(self, dialect: Dialect, columns: Columns, name: str, keys: dict[str, str]) -> None:
@@ -46,8 +49,10 @@ class CsvParser:
 
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         if style := self._dialect.get("style"):
-            return len(block), self._parse(restyle(block, style, self._width), line, True)[1]
-        headers = self._headers(block, line, last)
+            plain = restyle(block, style, self._width)
+            return len(block), self._parse(plain, self._splitter(plain, line, last=True))[1]
+        split = self._splitter(block, line, last=last)
+        headers = self._headers(block, split)
         for record, names in headers:
             if names != self._dialect["names"]:
                 if record.start:
@@ -55,11 +60,14 @@ class CsvParser:
                 self._reorder(names)
                 return record.end, Batch()
         if not headers:
-            return self._parse(block, line, last)
-        (records, used), skipped = self._split(block, line, last), {r.line for r, _ in headers}
+            return self._parse(block, split)
+        (records, used), skipped = split(), {r.line for r, _ in headers}
         return used, self._carefully([record for record in records if record.line not in skipped])
 
-    def _headers(self, block: bytes, line: int, last: bool) -> list[tuple[Record, list[str]]]:
+    def _splitter(self, block: bytes, line: int, *, last: bool) -> Split:
+        return functools.cache(lambda: split_records(block, self._delimiter, line, last=last))
+
+    def _headers(self, block: bytes, split: Split) -> list[tuple[Record, list[str]]]:
         """Where files were joined, the header comes again, perhaps in another order."""
         names = self._dialect["names"]
         longest = max(names, key=len)
@@ -69,7 +77,7 @@ class CsvParser:
         if len(names) < 2 or longest.isdigit() or not any(form in block for form in forms):
             return []
         own, found = {simplify(name): name for name in names}, []
-        for record in self._split(block, line, last)[0]:
+        for record in split()[0]:
             if record.width == self._width and any(form in record.data for form in forms):
                 cells = split_fields(record.data.decode("utf-8-sig", "replace"), self._delimiter)
                 given = [own.get(simplify(cell), cell) for cell in cells]
@@ -81,23 +89,14 @@ class CsvParser:
         self._dialect["names"], self._dialect["kinds"] = names, [kinds[name] for name in names]
         self._select()
 
-    def _split(self, block: bytes, line: int, last: bool) -> tuple[list[Record], int]:
-        return split_records(block, self._delimiter, line, last=last)
-
-    def _parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
-        used, records = len(block), None
-        if b'"' in block:
-            records, used = self._split(block, line, last)
-
-        @functools.cache
-        def split() -> list[Record]:
-            return self._split(block, line, True)[0] if records is None else records
-
+    def _parse(self, block: bytes, split: Split) -> tuple[int, Batch]:
+        """The block is split into records only if it has quotes, or if something is amiss."""
+        records, used = split() if b'"' in block else (None, len(block))
         plain = records is None or quotes_are_plain(block[:used], self._delimiter)
         table = self._quickly(block[:used]) if used and plain else None
         if table is not None and self._is_whole(table, block, records):
-            return used, self._batch(table, [], lambda row: split()[row].line)
-        return used, self._carefully(split())
+            return used, self._batch(table, [], lambda row: split()[0][row].line)
+        return used, self._carefully(split()[0])
 
     def _is_whole(self, table: pa.Table, block: bytes, records: list[Record] | None) -> bool:
         """Whether Arrow saw the records that the careful way would."""

@@ -29,7 +29,7 @@ from streamsc._formats.lines import Lines, Parser
 from streamsc._formats.numpy_files import NPY, NPZ
 from streamsc._formats.options import TextOptions
 from streamsc._formats.parquet import PARQUET
-from streamsc._formats.plain_text import sniff_plain_text
+from streamsc._formats.plain_text import LinesParser, sniff_plain_text
 from streamsc._formats.streams import Stream, as_utf8
 from streamsc.errors import DataError
 
@@ -82,8 +82,8 @@ def _parser(dialect: Dialect | None, name: str, context: Context) -> Parser:
         return JsonLinesParser(columns, name, keys)
     if dialect.get("style") == "libsvm":
         return LibsvmParser(columns, name)
-    if dialect.get("style") == "lines":  # a line stands for all the texts
-        keys |= dict.fromkeys(columns.more_text, "")
+    if dialect.get("style") == "lines":
+        return LinesParser(dialect["names"][0], columns, name, keys)
     return CsvParser(dialect, columns, name, keys)
 
 

@@ -3,7 +3,10 @@
 import logging
 import re
 
+import pyarrow as pa
+
 from streamsc._columns.choice import Columns, simplify
+from streamsc._formats.batch import Batch, Reject, preview
 from streamsc._formats.dialect import Dialect
 from streamsc._formats.options import TextOptions
 
@@ -42,6 +45,37 @@ def sniff_plain_text(
         return None
     logger.info("%s has no column %r, so each of its lines is one text", name, text)
     return lines
+
+
+class LinesParser:
+    """`keys` are further columns, each with one value."""
+
+    def __init__(self, column: str, columns: Columns, name: str, keys: dict[str, str]) -> None:
+        self._column, self._name = column, name
+        self._others = keys | dict.fromkeys(columns.more_text, "")  # a line stands for all texts
+        self._selection = columns.select([(each, "text") for each in (column, *self._others)])
+        # Any bytes may turn up in a log, and the rest of such a line still says what it is.
+        self._strict = not columns.embedder.logs
+
+    def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
+        lines = [raw.strip(b" \t\r\x1a") for raw in block.split(b"\n")]
+        places, rejects = [at for at, raw in enumerate(lines) if raw], []
+        try:
+            texts = pa.array(filter(None, lines), pa.binary()).cast(pa.string())
+        except pa.ArrowInvalid:
+            read = {at: lines[at].decode(errors="replace") for at in places}
+            bad = [at for at in places if self._strict and read[at].encode() != lines[at]]
+            why = "its text is not UTF-8; give --encoding"
+            rejects = [Reject(self._where(line + at), why, preview(lines[at])) for at in bad]
+            places = sorted(set(places) - set(bad))
+            texts = pa.array(map(read.get, places), pa.string())
+        others = {key: pa.repeat(value, len(texts)) for key, value in self._others.items()}
+        table = pa.table(others | {self._column: texts})
+        where = lambda row: self._where(line + places[row])  # noqa: E731
+        return len(block), Batch(table, rejects, where, _selection=self._selection)
+
+    def _where(self, line: int) -> str:
+        return f"{self._name}, line {line}"
 
 
 def _is_header(line: str, column: str) -> bool:

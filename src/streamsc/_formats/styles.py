@@ -11,7 +11,6 @@ def restyle(block: bytes, style: str, width: int = 0) -> bytes:
     styles: dict[str, Callable[[bytes], bytes]] = {
         "aligned": _aligned,
         "arff": lambda line: _arff(line, width),
-        "lines": lambda line: _quoted(line.strip()),
     }
     return b"\n".join(map(styles[style], block.split(b"\n")))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array, thinned
 from streamsc._coding.embedding import Embedded
-from streamsc._coding.fingerprints import fingerprints
+from streamsc._coding.fingerprints import fingerprints, first_copies
 from streamsc._labelling.predictor import Predictor, Verdict
 from streamsc._online.blocks import Arrivals
 from streamsc._online.drift import ChangeDetector
@@ -73,7 +73,11 @@ class Current:
         Returns their labels, and the numbers of those retained, the worst fitting first.
         """
         retained = arrivals.numbers[:0]
-        reading = self.predictor.read(arrivals.rows)
+        if setup.near_copies:
+            firsts, owners = first_copies(arrivals.rows)
+            reading = self.predictor.read(arrivals.rows[firsts]).take(owners)
+        else:
+            reading = self.predictor.read(arrivals.rows)
         verdict, usable = reading.verdict, (reading.embedded.lengths > 0) & (arrivals.weights > 0)
         if not usable.all():
             arrivals, reading = arrivals.take(usable), reading.take(usable)

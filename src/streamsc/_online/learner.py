@@ -77,7 +77,8 @@ class Learner:
     @property
     def room(self) -> int:
         """The rows that `learn` can take at once."""
-        return self.block.pause - self.block.end
+        block = self.block  # every near copy is checked as it comes, so a block needs no glances
+        return (block.limit if self.setup.near_copies else block.pause) - block.end
 
     def learn(self, rows: Rows, weights: Array, ask: Ask | None) -> list[Verdict]:
         """The labels that have become known. Those of the warm-up wait for its end."""

@@ -4,8 +4,7 @@ import numpy as np
 
 from streamsc._arrays import dense, unit
 from streamsc._clustering.copies import MOST_CLUSTERS, are_unlike
-from streamsc._coding.fingerprints import Distinct
-from streamsc._coding.geometry import Geometry
+from streamsc._coding.fingerprints import first_copies
 from streamsc._coding.preparation import Rows
 from streamsc._labelling.predictor import Ask, Predictor, Verdict
 from streamsc._online.learner import Learner
@@ -19,9 +18,7 @@ _AT_ONCE, _ROWS_EACH, CROWDED = 40, 200, 0.9
 
 def once_each(ask: Ask, predictor: Predictor, rows: Rows) -> Verdict:
     """The same answers, worked out for the distinct rows alone."""
-    firsts, owners, _ = Distinct.among(Geometry(1.0).lift(dense(rows.values)))
-    if len(blank := np.flatnonzero(owners < 0)):
-        firsts = np.append(firsts, blank[0])
+    firsts, owners = first_copies(dense(rows.values))
     return ask(predictor, Rows(rows.values[firsts], rows.keys)).take(owners)
 
 
@@ -34,10 +31,8 @@ def first_unlike(learner: Learner, rows: Rows) -> int | None:
     if (skipped := max(allowed - now, 0)) >= rows.values.shape[0]:
         return None
     working = current.predictor.preparation.apply(Rows(rows.values[skipped:], rows.keys))
-    lifted, points = current.predictor.encoder.geometry.lift(working), current.sample.points
-    firsts, _, prints = Distinct.among(lifted)
-    if not len(firsts := firsts[~np.isin(prints, points.fingerprints[points.alive])]):
-        return None
+    points, firsts = current.sample.points, np.sort(first_copies(working)[0])
+    lifted = current.predictor.encoder.geometry.lift(working[firsts])
     known = points.codes[points.alive & (points.positions >= 0)]
-    unlike = firsts[are_unlike(unit(lifted.rows[firsts]), known)]
+    unlike = firsts[are_unlike(unit(lifted.rows), known) & (lifted.lengths > 0)]
     return skipped + int(unlike[0]) if len(unlike) else None

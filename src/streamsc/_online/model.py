@@ -160,7 +160,8 @@ class Model:
                     if unlike == 0:
                         learner.announce(rows)
                         self._catch_up()
-                    asked = self._asking(ask or (_labels if times is not None else None))
+                    exactly = times is not None or self.reads_logs
+                    asked = self._asking(ask or (_labels if exactly else None))
                     given = learner.learn(rows, weights[part], asked)
                     verdicts += self._catch_up(
                         given + (learner.answer(asked) if provisional else [])

@@ -3,19 +3,19 @@ BIN := .venv/bin
 # What an editable install must be built again for.
 BUILT_FROM := pyproject.toml setup.py $(wildcard src/streamsc/_kernels/*.pyx)
 
-.PHONY: demo test test-embedders test-oldest lint
+.PHONY: demo test test-slow test-oldest lint
 
 demo: .venv/core
-	$(BIN)/streamsc demo
+	$(BIN)/streamsc demo --text
 
 test: .venv/dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
 
 # The first line takes the CPU build of PyTorch, where the package index offers one.
-test-embedders: .venv/dev
+test-slow: .venv/dev
 	$(BIN)/pip install -q torch==2.13.0
 	$(BIN)/pip install -q -e ".[embedders]"
-	$(BIN)/pytest -q -m embedders tests/text
+	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m slow
 
 # Every `name>=version` in pyproject.toml becomes `name==version`, in an environment of its own.
 test-oldest: | .venv/made
@@ -40,7 +40,7 @@ lint: .venv/dev
 	@touch $@
 
 .venv/core: $(BUILT_FROM) | .venv/made
-	$(BIN)/pip install -q -e .
+	$(BIN)/pip install -q -e ".[text]"
 	@touch $@
 
 .venv/dev: $(BUILT_FROM) | .venv/made

@@ -1,4 +1,4 @@
-"""sentence-transformers models. They are downloaded, so only `make test-embedders` runs these."""
+"""sentence-transformers models. They are downloaded, so only `make test-slow` runs these."""
 
 import json
 from pathlib import Path
@@ -13,7 +13,7 @@ from streamsc._text import sentences
 from streamsc.errors import ParameterError, StateError
 from tests.support import accuracy, read_csv, streamsc
 
-pytestmark = pytest.mark.embedders
+pytestmark = pytest.mark.slow
 
 ENGLISH, MULTILINGUAL = "all-MiniLM-L6-v2", "paraphrase-multilingual-MiniLM-L12-v2"
 # Each complaint, and then some ways to open and to close one, in five languages.

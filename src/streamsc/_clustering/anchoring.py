@@ -19,14 +19,15 @@ def with_anchored(labels: Array, previous: Array, anchors: Sequence[Array]) -> A
     """
     result, placed = labels.copy(), (previous != NO_CLUSTER) & (labels != NO_CLUSTER)
     sizes = np.bincount(labels[placed], minlength=labels.max() + 1)
+    firm = np.full(len(labels), NO_CLUSTER)
     for fresh, own in enumerate(anchors, labels.max() + 1):
         were = placed & (previous == previous[own[0]])
         mostly = 2 * np.bincount(labels[were], minlength=len(sizes)) > sizes
-        hosts = np.intersect1d(np.flatnonzero(mostly), labels[own])
-        found = 2 * np.isin(labels[own], hosts).sum() > len(own)
-        result[np.isin(labels, hosts) | (were & (not found))] = fresh
-    for fresh, own in enumerate(anchors, labels.max() + 1):
-        result[own] = fresh
+        hosted = np.isin(labels, np.intersect1d(np.flatnonzero(mostly), labels[own]))
+        result[hosted], firm[own] = fresh, fresh
+        if 2 * hosted[own].sum() <= len(own):
+            firm[were] = fresh
+    result = np.where(firm >= 0, firm, result)
     result[result >= 0] = renumber(result[result >= 0])
     return result
 

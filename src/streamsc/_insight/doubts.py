@@ -85,9 +85,10 @@ def _of_the_texts(model: Model, how: Wording) -> Iterator[str]:
 def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[str]:
     clusters, told = current.predictor.clusters, model.settings.n_clusters
     shares, levels = current.sample.shares(), clusters.levels
-    count, give = len(shares), f"If you know the number, {how.restart('n_clusters', 'N')}."
+    counts = (model.predictor or current.predictor).counts
+    count, give = counts[levels.usual], f"If you know the number, {how.restart('n_clusters', 'N')}."
     if (rival := _rival(clusters, told=bool(told))) is not None:
-        others = levels.counts[rival]
+        others = counts[rival]
         yield (
             f"The rows may well fall into {others} clusters and not {count}, so some of these "
             f"may be {'mixed' if others > count else 'parts of one'}. "
@@ -109,7 +110,7 @@ def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[s
             f"There are only {count} of the {told} clusters that were asked for. The rows so far "
             "show no more; others may yet come."
         )
-    if count == 1 and not told:
+    if len(clusters) == 1 and not told:
         yield f"Only one cluster was found, but there may be several that overlap. {give}"
     if current.sample.points.copies @ current.sample.points.alive < _FEW_ROWS_EACH * count:
         most = model.settings.max_points

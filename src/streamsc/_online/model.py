@@ -1,7 +1,6 @@
 """A learner with its features, texts, counts and names: what both estimators are fronts for."""
 
 import contextlib
-import logging
 import sys
 import threading
 import warnings
@@ -22,7 +21,7 @@ from streamsc._describing.portraits import Portraitist
 from streamsc._labelling.events import Event
 from streamsc._labelling.merging import with_merges
 from streamsc._labelling.predictor import Ask, Predictor, Verdict
-from streamsc._online import lines
+from streamsc._online import lines, telling
 from streamsc._online.current import Current
 from streamsc._online.edits import Edits
 from streamsc._online.history import History
@@ -35,11 +34,8 @@ from streamsc._text.hashing import HASHED_WORDS
 from streamsc._threads import one_blas_thread
 from streamsc.errors import DataError, ParameterError
 
-logger = logging.getLogger("streamsc")
-
 _NOTHING = Verdict.unknown(0)
-# An event's cluster is described from so many rows.
-_GLIMPSE = 32
+# Texts are sifted once they are this many times the points, and not few.
 _SPARE_TEXTS, _LOOSE_TEXTS = 1.5, 5000
 
 
@@ -57,6 +53,7 @@ class Model:
     listener: Callable[[Event], object] | None = field(default=None, init=False, repr=False)
     # Held while learning or saving. Labelling needs no lock.
     lock: Any = field(default_factory=threading.RLock, init=False, repr=False)
+    _gives_codes: bool = field(default=False, init=False, repr=False)  # some were asked for
     # The learner's predictor and the edits, and the predictor that they make together.
     _shown: tuple[Predictor, Edits, Predictor] | None = field(default=None, init=False, repr=False)
 
@@ -119,7 +116,7 @@ class Model:
     @property
     def transformer(self) -> Labeller:
         """What codes come from: nothing until the dictionary is fixed, and then that dictionary."""
-        learner = self.learner
+        learner, self._gives_codes = self.learner, True
         # Only the end of the warm-up needs the lock, and so a wait for the learner.
         with self.lock if learner.held and not learner.is_warming_up else contextlib.nullcontext():
             return Labeller(learner.fixed_predictor(), self.features)
@@ -262,7 +259,10 @@ class Model:
             self.tally.add(np.arange(end - len(labels), end), labels)
         while self.learner.looked_at:
             self.tally.add(*self.learner.looked_at.pop(0))
-        self._enter_notices()
+        notices, self.history.notices = self.history.notices, []
+        if self.n_seen >= lines.FIRST_LINES or not self.learner.setup.near_copies:
+            for event in telling.in_words(notices, self.portraitist, self.edits.merged):
+                self._enter(event)
         current, block = self.current, self.learner.block
         most = max(_SPARE_TEXTS * len(current.sample.points), _LOOSE_TEXTS) if current else 0
         if block.start == block.end and (self.tally.is_untidy or len(self.texts) > most):
@@ -281,29 +281,11 @@ class Model:
             kept = set(numbers.tolist())
             self.texts = {n: text for n, text in self.texts.items() if n >= since or n in kept}
 
-    def _enter_notices(self) -> None:
-        """Put what the learner has noticed into words."""
-        history, painter, merged = self.history, None, self.edits.merged
-        while history.notices:
-            event, predictor, points, slots = history.notices.pop(0)
-            if self.learner.setup.near_copies and event.row < lines.FIRST_LINES:
-                continue
-            if predictor and points and slots is not None:
-                if not (painter and painter.predictor is predictor):
-                    painter = self.portraitist(predictor, points, _GLIMPSE)
-                words, examples = painter.of(slots)
-                event = replace(event, words=tuple(words), example=next(iter(examples), None))
-            before, after = (
-                tuple(dict.fromkeys(merged.get(each, each) for each in ids))
-                for ids in (event.before, event.after)
-            )
-            self._enter(replace(event, before=before, after=after))
-
     def _enter(self, event: Event) -> Event:
         if self.tally.latest is not None:
             event = replace(event, time=datetime.fromtimestamp(self.tally.latest, UTC))
         self.history.enter(event)
-        _log(event, self.settings, self.history)
+        telling.log(event, self.settings, codes_in_use=self._gives_codes and not self.learner.first)
         if self.listener:
             self.listener(event)
         return event
@@ -316,7 +298,7 @@ class Model:
         if table.names == features.names:
             return Rows(table.values, features.keys)
         fixed = not self.is_warming_up
-        coding = self.transformer.predictor if fixed and features.unknown(table) else None
+        coding = self.learner.fixed_predictor() if fixed and features.unknown(table) else None
         hashing = bool(coding and coding.preparation.reduction)
         new, room = features.unknown(table), 0
         if not fixed:
@@ -341,16 +323,3 @@ def _labels(predictor: Predictor, rows: Rows) -> Verdict:
     """The labels alone, which is quicker."""
     labels = predictor.label(rows)
     return Verdict(labels, np.full(len(labels), np.nan))
-
-
-def _log(event: Event, settings: Settings, history: History) -> None:
-    """Those of the warm-up are of little interest, and a first drift is worth a warning."""
-    refresh, level, more = settings.refresh_dictionary, logging.WARNING, ""
-    if event.kind == "drift" and not refresh:
-        more = "; refresh_dictionary (--refresh-dictionary) would follow them"
-    elif event.kind == "drift" and refresh == "auto" and history.tally["drift"] == 1:
-        more = "; labels will come from a new one, and codes from the first"
-    else:
-        news = event.kind == "birth" and not settings.n_clusters
-        level = logging.INFO if news or event.row > settings.warmup else logging.DEBUG
-    logger.log(level, "%s%s", event, more, extra={"event": event})

@@ -17,7 +17,7 @@ from streamsc._cli import cli
 from streamsc._cli.tickets import tickets
 from streamsc._daemon import edits
 from streamsc._daemon.lock import locked
-from streamsc.errors import ParameterError
+from streamsc.errors import ConnectorError, ParameterError
 from tests.support import (
     SMALL,
     SMALL_FLAGS,
@@ -56,7 +56,11 @@ def by_day(state="s"):
 
 @pytest.mark.parametrize(
     ("name", "flags"),
-    [("in.csv", []), ("in.jsonl", ["--two-pass"]), ("in.parquet", ["--dask", "local"])],
+    [
+        ("in.csv", []),
+        ("in.jsonl", ["--two-pass"]),
+        pytest.param("in.parquet", ["--dask", "local"], marks=pytest.mark.slow),
+    ],
 )
 def test_trends_count_the_labels_of_the_output(name, flags, rng):
     rows = tickets(600).drop_columns("topic").take(rng.permutation(600))
@@ -125,6 +129,23 @@ def test_names_stay_text_in_every_output():
     assert written[-2:] == ["merge", "rename"] and written.count("rename") == 1
 
 
+def test_a_run_that_fails_or_has_no_events_spoils_no_later_one():
+    def crash(summary):
+        raise KeyboardInterrupt
+
+    numbers(events="e.jsonl")
+    edits.edit(Path("s"), [], {0: "mine"})
+    with pytest.raises(ConnectorError):
+        streaming.run("typo.csv", "out.csv", state="s", events="e.jsonl")
+    streaming.run("in.csv", "out.csv", state="s", time="typo")
+    Path("in.csv").write_text(csv_text(X))
+    with pytest.raises(KeyboardInterrupt):
+        streaming.run("in.csv", "out.csv", state="s", on_batch=crash)
+    for events in (None, "e.jsonl"):
+        streaming.run("in.csv", "out.csv", state="s", events=events)
+    assert (Path("e.jsonl").read_text().count("mine"), len(read_csv("out.csv"))) == (1, 900)
+
+
 def test_a_level_is_inspected():
     numbers()
     for level, count in enumerate(StreamSC.load("s").levels):
@@ -188,6 +209,7 @@ def test_an_edit_that_no_daemon_answered_is_applied_once(monkeypatch):
     assert json.loads(next(Path("s").glob("*.answer")).read_text()) == {"row": 300}
 
 
+@pytest.mark.slow
 def test_the_demo_of_text_finds_the_new_topic():
     shown = streamsc("demo", "--text", "--state", "s").stdout.decode()
     first, second = json.loads(said("trends", "s", "--json"))["clusters"][:2]

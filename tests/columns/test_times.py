@@ -25,6 +25,10 @@ WRITTEN = [
     "Sun, 01 Mar 2026 15:30:00 +0100",
     '1.2.3.4 - - [01/Mar/2026:07:30:00 -0700] "GET / HTTP/1.1"',
     "2026-03-01 14:30:00 ERROR disk 7 is full",
+    "202603011430",
+    "2026-03-01 06:30:00 PST",
+    "[Sun Mar 01 14:30:00 2026] [error] no such file",
+    "01/Mar/26 2:30 PM",
     f"{SECONDS}",
     f"{SECONDS}.25",
     f"{SECONDS}000",
@@ -50,7 +54,18 @@ def test_a_time_is_read_however_it_is_written_and_held(time):
 
 @pytest.mark.parametrize("make", [list, pd.Series, pa.array, pl.Series])
 def test_one_that_cannot_be_read_spoils_no_other(make):
-    bad = [None, "", "soon", "01/02/2026", "2026-13-45", "9999-12-31", "nan", "1e400"]
+    bad = [
+        None,
+        "",
+        "soon",
+        "01/02/2026",
+        "2026-13-45",
+        "9999-12-31",
+        "nan",
+        "1e400",
+        "2026-03-01 09:00 IST",
+        "Mar  1 09:00:01 host cron",
+    ]
     found = as_times(make([*WRITTEN, *bad]), len(WRITTEN) + len(bad))
     assert np.floor(np.nan_to_num(found)).tolist() == [SECONDS] * len(WRITTEN) + [0] * len(bad)
 
@@ -62,6 +77,10 @@ def test_a_day_starts_at_midnight(day):
 
 def test_missing_times_in_pandas_are_not_known():
     assert np.isnan(as_times([pd.NaT, pd.NA, np.datetime64("NaT"), True], 4)).all()
+    assert (
+        as_times(pd.Series(pd.period_range("2026-03-01 14:30", periods=1, freq="min")), 1)
+        == SECONDS
+    )
     assert np.isnan(as_times(pd.Series([WHEN, pd.NaT]), 2)).tolist() == [False, True]
 
 

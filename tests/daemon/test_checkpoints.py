@@ -7,6 +7,7 @@ import shutil
 import signal
 import subprocess
 import threading
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -14,6 +15,8 @@ import pytest
 
 from streamsc import StreamSC, streaming
 from streamsc._daemon.lock import locked
+from streamsc._formats.options import TextOptions
+from streamsc._sources.files import FileSource
 from streamsc.errors import StateError
 from tests.support import (
     SMALL,
@@ -225,3 +228,27 @@ def test_the_output_cannot_change_after_a_crash(tmp_path):
         run(tmp_path, "s", on_batch=crash)
     with pytest.raises(StateError, match="cut short"):
         run(tmp_path, "s", "jsonl")
+
+
+@pytest.mark.parametrize("more", [0, 100])
+def test_a_crash_soon_after_the_output_was_rotated_repeats_no_row(tmp_path, more):
+    source, output, rotated = (tmp_path / name for name in ("in.csv", "out.csv", "out.csv.1"))
+    source.write_text(csv_text(planted(900)[0]))
+
+    class Small(FileSource):
+        def read(self, position, context):
+            return super().read(position, replace(context, batch_rows=20))
+
+    def meddle(summary):
+        if summary.rows > 600 and not rotated.exists():
+            output.rename(rotated)
+        if summary.rows > 600 + more:
+            raise KeyboardInterrupt
+
+    options = {"state": tmp_path / "state", "checkpoint_rows": 400}
+    with pytest.raises(KeyboardInterrupt):
+        streaming.run(
+            Small([str(source)], TextOptions()), output, SMALL, on_batch=meddle, **options
+        )
+    streaming.run(source, output, **options)
+    assert [int(row["row"]) for row in read_csv(rotated) + read_csv(output)] == list(range(900))

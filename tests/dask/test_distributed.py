@@ -15,8 +15,8 @@ from streamsc._report.inspection import state_overview
 from streamsc.errors import DataError, ParameterError, StateError
 from streamsc.streaming import open_sink, open_source
 from tests.support import accuracy, arrow, csv_text, names, planted, read_csv, streamsc, wait_until
-from tests.test_text import TICKETS, topics_in
-from tests.test_text import Y as TOPIC_OF_TICKET
+from tests.text.test_texts import TICKETS, topics_in
+from tests.text.test_texts import Y as TOPIC_OF_TICKET
 
 dask = pytest.importorskip("dask")
 da = pytest.importorskip("dask.array")

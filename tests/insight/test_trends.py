@@ -40,6 +40,22 @@ def test_more_rows_of_every_kind_are_no_trend():
     assert set(verdicts(model).values()) == {"steady"}
 
 
+def test_a_few_stray_times_change_no_trend():
+    world = World(3, features=30)
+    model, ids = weeks(lambda day: [5, 5, 0.3 + day / 10], world=world)
+    strays = [0, *(START + timedelta(days=400 + day) for day in range(100))]
+    model.learn_many(world.draw(101)[0], t=strays)
+    assert [verdicts(model)[i] for i in ids] == ["steady", "steady", "growing"]
+
+
+def test_rows_that_cannot_be_retained_are_not_kept():
+    X, model = planted(3000)[0], StreamSC(**SMALL)
+    model.learn_many(X)
+    for _ in range(10):
+        model.learn_many(X, w=0, t=START)
+    assert len(pickle.loads(pickle.dumps(model))._model.tally.rows) < 3000
+
+
 def test_weekends_are_no_trend():
     model, _ = weeks(lambda day: [3, 3, 4 if day % 7 >= 5 else 1], volume=lambda day: 400)
     assert set(verdicts(model).values()) == {"steady"}

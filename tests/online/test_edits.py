@@ -105,6 +105,15 @@ def test_a_small_cluster_merged_into_a_large_one_stays_in_it():
     assert a != b and ids_of(model, world, range(2)) == [a, a]
 
 
+def test_an_edit_just_after_the_warm_up_leaves_the_codes_alone():
+    X, model = World(features=30).draw(2400)[0], StreamSC(seed=0)
+    model.learn_many(X[:2100])
+    before = model.transform_many(X[:5])
+    model.rename(0, "early")
+    model.learn_many(X[2100:])
+    assert (model.transform_many(X[:5]) == before).all() and model._model.settled
+
+
 def test_a_cluster_whose_name_is_removed_may_retire():
     world = World(6, features=30)
     model = fitted(world.draw(600, range(3))[0], half_life=200)

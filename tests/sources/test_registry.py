@@ -17,10 +17,14 @@ from tests.support import SMALL, accuracy, planted, read_csv
 X, Y = planted(200)
 FIELDS = [{"name": "v", "type": {"type": "array", "items": "double"}}]
 AVRO = {"type": "record", "name": "Row", "fields": FIELDS}
+LATE = AVRO | {
+    "fields": [{"name": "v", "type": ["null", FIELDS[0]["type"]]}, {"name": "n", "type": "double"}]
+}
 SCHEMAS = {
     "1": {"schema": json.dumps(AVRO)},
     "2": {"schema": "{}", "schemaType": "JSON"},
     "3": {"schema": "", "schemaType": "PROTOBUF"},
+    "4": {"schema": json.dumps(LATE)},
 }
 
 
@@ -60,6 +64,20 @@ def test_avro_and_json_are_read_and_bad_messages_rejected(registry):
     summary = streaming.run(source, "out.csv", SMALL, rejects="bad.jsonl")
     assert (summary.rows, summary.rejected) == (200, 2)
     assert accuracy(Y, [row["cluster"] for row in read_csv("out.csv")]) > 0.95
+
+
+def test_the_schema_says_that_a_field_holds_vectors_before_any_has_come(registry):
+    def message(row, number):
+        fastavro.schemaless_writer(buffer := io.BytesIO(), LATE, {"v": row, "n": number})
+        return (4).to_bytes(5) + buffer.getvalue()
+
+    broker = Broker()
+    for rows in ([None] * 200, X.tolist()):
+        broker.send(list(map(message, rows, X[:, 0].tolist())), partition=0)
+        source = streaming.open_source(broker.url, schema_registry=registry)
+        summary = streaming.run(source, "out.csv", SMALL, state="state")
+    assert len(summary.model.feature_names) == X.shape[1]
+    assert accuracy(Y, [row["cluster"] for row in read_csv("out.csv")][-200:]) > 0.95
 
 
 def test_an_id_in_a_header_and_a_framed_key_are_read(registry):

@@ -1,6 +1,8 @@
 """Transactions and deleted topics, which librdkafka's own cluster does not have."""
 
 import contextlib
+import os
+import signal
 import subprocess
 import sys
 import uuid
@@ -10,7 +12,17 @@ import pytest
 from streamsc import streaming
 from streamsc.errors import ParameterError, StreamSCError
 from tests.sources.brokers import Noida
-from tests.support import SMALL, SMALL_FLAGS, csv_text, dicts, planted, read_csv, streamsc
+from tests.support import (
+    SMALL,
+    SMALL_FLAGS,
+    command,
+    csv_text,
+    dicts,
+    planted,
+    read_csv,
+    streamsc,
+    wait_until,
+)
 
 X, _ = planted(900)
 RECORDS = [{"id": f"r{i}"} | x for i, x in enumerate(dicts(X))]
@@ -122,3 +134,21 @@ def test_a_transaction_may_have_nothing_but_an_oversize_label(broker, topic, tmp
         assert streaming.run("in*", sink, SMALL, state="state", ids=["id"]).rejected == rejected
         (tmp_path / "in2.csv").write_text(csv_text(X[:1]).replace("r0,", "r" * 1_100_000 + ","))
     assert [record["id"] for record in broker.committed(topic)] == IDS[:150]
+
+
+def test_a_topic_made_anew_and_refilled_while_the_daemon_is_paused_loses_nothing(broker, topic):
+    url = broker.create(topic)
+    broker.send(topic, RECORDS[:200])
+    words = ["run", url, "--follow", "--id", "id", "--state", "state", "-o", "out.csv"]
+    with subprocess.Popen(command(*words, *SMALL_FLAGS)) as daemon:
+        try:
+            wait_until(lambda: os.path.exists("out.csv") and len(read_csv("out.csv")) == 200)
+            daemon.send_signal(signal.SIGSTOP)
+            broker.delete(topic)
+            broker.create(topic)
+            broker.send(topic, RECORDS[200:])
+            daemon.send_signal(signal.SIGCONT)
+            wait_until(lambda: len(read_csv("out.csv")) >= len(IDS))
+        finally:
+            daemon.kill()
+    assert [row["id"] for row in read_csv("out.csv")] == IDS

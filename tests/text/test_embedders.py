@@ -100,7 +100,11 @@ def test_one_complaint_in_five_languages_is_one_cluster(rng):
         for closing in closings
     ]
     kinds, texts = zip(*(rows[i] for i in rng.permutation(len(rows))), strict=True)
-    model = StreamSC(text="body", embedder=MULTILINGUAL, seed=0)
-    model.learn_many(texts)
-    model.recluster()
-    assert accuracy(np.array(kinds), model.predict_many(texts)) > 0.95
+    told, untold = (StreamSC(k, text="body", embedder=MULTILINGUAL, seed=0) for k in (3, None))
+    for model in (told, untold):
+        model.learn_many(texts)
+        model.recluster()
+    assert accuracy(np.array(kinds), told.predict_many(texts)) > 0.95
+    # Each language has one wording here, so left to count, the model tells some of them apart.
+    level = untold.levels.index(3)
+    assert accuracy(np.array(kinds), untold.predict_many(texts, level=level)) > 0.95

@@ -91,6 +91,35 @@ def test_one_new_line_is_announced_at_once_and_keeps_its_id(at):
     assert (model.predict_many(lines[:100]) == before).all()
 
 
+def test_each_of_a_burst_of_new_kinds_is_a_birth_and_takes_no_other_s_id(rng):
+    burst = [" ".join("".join(rng.choice(list("ghijk"), 5)) for _ in range(4)) for _ in range(70)]
+    model = StreamSC(logs=True, seed=0, recluster_every=100)
+    model.learn_many(["ping ok"] * 2500 + burst + [ERROR] * 20 + ["ping ok"] * 60)
+    assert [event.kind for event in model.events] == ["birth"] * 71
+    assert (model.events[-1].example, model.predict_one("ping ok")) == (ERROR, 0)
+
+
+def test_a_line_of_no_weight_founds_nothing():
+    model = StreamSC(logs=True, seed=0)
+    model.learn_many([*log(300)[0], ERROR], w=[1] * 300 + [0])
+    assert model.events == []
+
+
+@pytest.mark.parametrize("start", ["\0" * 50, "[[1]] start\n", '[{"a": 1}]\n'])
+def test_a_log_is_read_as_lines_however_it_starts(start):
+    Path("app.log").write_text(start + "\n".join(log(100)[0]))
+    assert streaming.run("app.log", "out.csv", logs=True).rows == 100 + start.count("\n")
+
+
+def test_names_given_in_the_warm_up_hold_though_the_lines_repeat():
+    model = StreamSC(logs=True, seed=0, half_life=300)
+    model.learn_many(log(93)[0])
+    for cluster in (named := list(model.subspaces)):
+        model.rename(cluster, "kept")
+    model.learn_many(log(2000, 1)[0] + [ERROR] * 3000)
+    assert set(named) < set(model.subspaces)
+
+
 def test_batching_changes_nothing():
     lines = log(2600)[0]
     lines[450], lines[2050], lines[2400] = ERROR, "kernel panic", "out of memory"

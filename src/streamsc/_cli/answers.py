@@ -38,7 +38,7 @@ def inspect(state: Path, level: int | None, as_json: bool, as_csv: bool, events:
     """Show the clusters, settings and positions in a state folder or saved model."""
     from streamsc._daemon.state import read_checkpoint, without_clusters
     from streamsc._insight.doubts import doubts
-    from streamsc._insight.text import as_text, printable
+    from streamsc._insight.formatting import as_text, printable
     from streamsc._report.inspection import print_csv, state_overview
 
     if as_csv and (as_json or events):
@@ -49,10 +49,8 @@ def inspect(state: Path, level: int | None, as_json: bool, as_csv: bool, events:
     elif events and not as_json:
         click.echo(printable("\n".join(map(str, model.history.events)) or "no events yet"))
     else:
-        facts, waiting = (
-            state_overview(model, progress, level),
-            [without_clusters(state, model, progress)],
-        )
+        facts = state_overview(model, progress, level)
+        waiting = [without_clusters(state, model, progress)]
         facts["doubts"] = doubts(model, WithFlags()) if model.predictor else waiting
         click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
 
@@ -69,7 +67,7 @@ def inspect(state: Path, level: int | None, as_json: bool, as_csv: bool, events:
 def trends(state: Path, by: str, as_json: bool) -> None:
     """Count each cluster's rows by period, with the new and the growing ones first."""
     from streamsc._insight.descriptions import describe
-    from streamsc._insight.text import title, trends_as_text
+    from streamsc._insight.formatting import title, trends_as_text
     from streamsc._insight.trends import trend_facts
 
     model = _with_clusters(state)[0]
@@ -92,8 +90,8 @@ def similar(state: Path, text: str | None, row: int | None, count: int, as_json:
     if (text is None) == (row is None):
         raise click.UsageError("give either --to TEXT or --row N")
     from streamsc._columns.texts import read_one
+    from streamsc._insight.formatting import similar_as_text
     from streamsc._insight.similar import similar_to, similar_to_number
-    from streamsc._insight.text import similar_as_text
 
     model = _with_clusters(state)[0]
     if row is not None:

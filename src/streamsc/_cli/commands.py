@@ -114,9 +114,10 @@ def run(log_format: str, log_level: str, dask: str | None, dry_run: bool, **give
         source, sink = options.take_connectors(given)
         if dry_run:
             from streamsc._daemon.dry_run import dry_run as look
-            from streamsc._insight.text import printable
+            from streamsc._insight.formatting import printable
 
-            click.echo(printable("\n".join(look(source, _columns(given), supervision["stop"]))))
+            columns = _columns_of_state(given["state"]) or _columns(given)
+            click.echo(printable("\n".join(look(source, columns, supervision["stop"]))))
             return
         if dask:
             summary = _run_on_dask(source, sink, model, dask, given | supervision)
@@ -134,6 +135,17 @@ def _columns(given: dict[str, Any]) -> Any:
 
     names = ("ids", "exclude", "features", "weight", "text", "missing", "time", "embedder", "logs")
     return from_options(**{name: given[name] for name in names})
+
+
+def _columns_of_state(state: str | None) -> Any:
+    """Those that a run would go on with."""
+    from streamsc._daemon.state import read_checkpoint
+    from streamsc._saved.archive import CHECKPOINT
+
+    progress = (
+        read_checkpoint(Path(state))[1] if state and Path(state, CHECKPOINT).exists() else None
+    )
+    return progress.columns if progress and progress.columns.features else None
 
 
 def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[str, Any]) -> Any:

@@ -149,8 +149,9 @@ def summarise(summary: "Summary") -> None:
     from streamsc._insight.summary import shares
 
     sizes = sorted(shares(summary.model._model).items(), key=lambda item: -item[1])
+    rows = f"{summary.rows:,} row{'s' * (summary.rows != 1)}"
     parts = [
-        f"{'stopped after ' if summary.stopped else ''}{summary.rows:,} row{'s' * (summary.rows != 1)} in "
+        f"{'stopped after ' if summary.stopped else ''}{rows} in "
         f"{summary.seconds:.1f} s ({summary.rows / max(summary.seconds, 1e-9):,.0f} rows/s)",
         f"{summary.rejected:,} rejected"
         + (f" (see {summary.rejects})" if summary.rejected else ""),

@@ -12,7 +12,7 @@ from scipy.optimize import linear_sum_assignment
 from streamsc import streaming
 from streamsc._arrays import Array
 from streamsc._cli.tickets import tickets
-from streamsc._insight import text
+from streamsc._insight import formatting
 from streamsc._insight.summary import overview
 from streamsc._insight.trends import trend_facts
 from streamsc._online.model import Model
@@ -57,7 +57,8 @@ def tickets_demo(state: str | None, data: Path | None) -> str:
     model, births = summary.model, [e for e in summary.model.events if e.kind == "birth"]
     parts = [
         f"Streamed {summary.rows:,} made-up support tickets from four weeks, with no labels.",
-        "What they are about:\n\n" + text.text_table(text.cluster_columns(overview(model._model))),
+        "What they are about:\n\n"
+        + formatting.text_table(formatting.cluster_columns(overview(model._model))),
         *(f"Announced on {birth.time:%d %B}, at {birth}" for birth in births),
     ]
     coupons = model.predict_one("my coupon is invalid")
@@ -65,7 +66,7 @@ def tickets_demo(state: str | None, data: Path | None) -> str:
     parts += [
         f'After naming cluster {coupons} "{_NAME}", the trends of {_trends(model._model)}',
         f'Tickets like "{_ASKED}":\n\n'
-        + text.similar_as_text(model.similar(_ASKED, 3).to_pylist()),
+        + formatting.similar_as_text(model.similar(_ASKED, 3).to_pylist()),
     ]
     asking = [
         "report {} -o report.html",
@@ -78,8 +79,8 @@ def tickets_demo(state: str | None, data: Path | None) -> str:
 
 
 def _trends(model: Model) -> str:
-    titles = {each["id"]: text.title(each) for each in overview(model)["clusters"]}
-    return text.trends_as_text(trend_facts(model, "day"), titles)
+    titles = {each["id"]: formatting.title(each) for each in overview(model)["clusters"]}
+    return formatting.trends_as_text(trend_facts(model, "day"), titles)
 
 
 def _streamed(

@@ -1,6 +1,6 @@
 """Clusters of near copies, such as the masked lines of a log, where one row can be a kind.
 
-Two lines are of a kind if nearly all their words are the same. They also are if most are, and both
+Two lines are of a kind if their words are the same. They also are if most are, and both
 are like the same crowd of others: the word that differs is then a variable, such as a user's name.
 """
 
@@ -13,8 +13,8 @@ from scipy.sparse.csgraph import connected_components
 from streamsc._arrays import Array, inner
 from streamsc._sample.neighbors import Neighbors
 
-# Cosines: all but one word in fifteen, and all but one in five. A crowd has so many lines.
-_SAME, _ALIKE, _CROWD = 0.93, 0.8, 8
+# Cosines: the same words, and all but one in five. A crowd has so many lines.
+_SAME, _ALIKE, _CROWD = 0.99, 0.8, 8
 # To keep to so many clusters, the nearest are joined.
 MOST_CLUSTERS = 500
 

@@ -97,12 +97,6 @@ class Graph:
         named = self.edges.ends[self.edges.starts[:-1, None] + np.arange(min(count, points - 1))]
         return _edges(named, np.ones(named.shape), self.masses)
 
-    @cached_property
-    def weighted_codes(self) -> Array:
-        if self.masses.max() == 1:
-            return self.codes
-        return self.codes * np.sqrt(self.masses, dtype=self.codes.dtype)[:, None]
-
 
 @dataclass(frozen=True)
 class GraphRecipe:

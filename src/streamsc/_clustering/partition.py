@@ -13,7 +13,7 @@ from streamsc._clustering.communities import communities
 from streamsc._clustering.copies import near_copies
 from streamsc._clustering.counting import count_clusters, halves, join_halves
 from streamsc._clustering.graph import Graph, GraphRecipe
-from streamsc._clustering.judging import leak, merit, scores, tightness
+from streamsc._clustering.judging import leak, merit, scores, silhouette, tightness
 from streamsc._clustering.kmeans import kmeans_from
 from streamsc._clustering.linkage import Linkage
 from streamsc._clustering.outliers import strays, without
@@ -163,9 +163,11 @@ class Graphs:
         last = None if previous is None else graph.edges.mended(previous)
         labels, pieces, spectrum = count_clusters(graph, last, rng, growing=growing)
         placed = pieces.measured_by(self.coordinates)
-        plain = Linkage.of(placed).plain_partitions()
+        linkage = Linkage.of(placed)
+        plain = linkage.plain_partitions()
         if finer := [each for each in _without_specks(plain) if each.max() > labels.max()]:
             labels = self._by_nearest_piece(finer[-1], placed)
+        plain = plain or _far_better_apart(linkage, labels)
         return Partition.of(labels, pieces, spectrum)._replace(plain=plain)
 
     def cut(self, count: int, previous: Array | None, rng: np.random.Generator) -> Partition:
@@ -225,6 +227,18 @@ class Graphs:
         ):
             return best
         return best if halves(graph, partitions[cleanest], rng) else cleanest
+
+
+def _far_better_apart(linkage: Linkage, labels: Array) -> list[Array]:
+    """Broader groups to be a level, if they lie better apart than these cleanly cut clusters.
+
+    A graph in many parts cannot say which of them belong together, but their distances can.
+    """
+    if labels.max() < 2 or leak(labels, linkage.pieces.graph) > _CLEAN:
+        return []
+    silhouettes = linkage.silhouettes()[1 : labels.max()]
+    broader = linkage.owners(int(silhouettes.argmax()) + 2)[linkage.pieces.labels]
+    return _without_specks([broader] * bool(silhouettes.max() > silhouette(labels, linkage.pieces)))
 
 
 def _without_specks(partitions: list[Array]) -> list[Array]:

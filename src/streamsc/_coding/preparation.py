@@ -69,7 +69,7 @@ class Reduction:
 class Preparation:
     scales: Array | None  # one per feature known so far
     reduction: Reduction | None
-    lopsided: int | None = None  # a column whose scale drowns the others
+    dominant: int | None = None  # a column whose scale drowns the others
 
     @classmethod
     def fit(
@@ -79,7 +79,7 @@ class Preparation:
         if standardize:
             unreduced = cls(_column_scales(rows.values), None)
         else:
-            unreduced = cls(None, None, _lopsided_column(rows.values))
+            unreduced = cls(None, None, _dominant_column(rows.values))
         width = reduce_dim or (_AUTOMATIC_WIDTH if rows.values.shape[1] > WIDEST else None)
         if width is None:
             return unreduced
@@ -134,7 +134,7 @@ def _padded(scales: Array, width: int) -> Array:
     return np.where(scales > 0, scales, 1)
 
 
-def _lopsided_column(values: Matrix) -> int | None:
+def _dominant_column(values: Matrix) -> int | None:
     """The column whose scale drowns most others, if there is one."""
     spreads = _spreads(thinned(values, _ENOUGH_ROWS))[0]
     varying = spreads[spreads > 0]

@@ -15,6 +15,7 @@ from streamsc.errors import DataError, ParameterError
 logger = logging.getLogger("streamsc")
 
 OUTPUT_COLUMNS = ("row", "cluster", "score")
+NO_TEXT = "an embedder needs a text to embed: name its column with text (--text)"
 LINE = "line"  # the column of a log's lines, unless it is given a name
 Kind = Literal["number", "counter", "list", "packed", "text", "date", "empty", "index"]
 # The names of columns, with what each was seen to hold.
@@ -117,6 +118,8 @@ class Columns:
         """The columns to use from a table like this one, whose vectors are about so wide."""
         if len(survey) > limits.FEATURES:
             raise DataError(f"it has {len(survey):,} columns; the limit is {limits.FEATURES:,}")
+        if self.embeds and not self.text:
+            raise ParameterError(NO_TEXT)
         finder = _Finder(survey)
         if self.optional_ids:
             self.ids, self.optional_ids = [n for n in self.ids if finder.find(n)], False
@@ -301,7 +304,9 @@ def from_options(
         time=time,
         whole_lines=logs and not text,
     )
-    if given := text_input(text, embedder, logs):
+    if embedder is not None and not (text or logs):  # a state may know the text
+        columns.embedder, columns.embeds = Embedder.of(embedder), True
+    elif given := text_input(text, embedder, logs):
         if given.embeds and features:
             raise ParameterError(
                 "--logs and --embedder cluster the text, so there are no --features"
@@ -316,9 +321,7 @@ def text_input(text: Sequence[str] | None, embedder: Choice, logs: bool) -> Text
     if not all(isinstance(name, str) for name in names):
         raise ParameterError(f"text must be a column's name, or a list of them, not {text!r:.60}")
     if embedder is not None and not names:
-        raise ParameterError(
-            "an embedder needs a text to embed: name its column with text (--text)"
-        )
+        raise ParameterError(NO_TEXT)
     embeds = True if logs or embedder is not None else None
     return TextInput(names, Embedder.of(embedder, logs=logs), embeds) if names else None
 

@@ -174,6 +174,7 @@ def _number(value: object, name: Hashable) -> float:
     if not isinstance(value, Real | Decimal | np.bool_) or isinstance(value, np.timedelta64):
         raise DataError(
             f"feature {name!r} is {value!r:.60}, not a number; encode it or leave it out"
+            + ", or name it with text= to cluster by it" * isinstance(value, str)
         )
     try:
         return float(value)

@@ -21,7 +21,9 @@ class Read(NamedTuple):
 
 
 def read_one(x: Any, text: TextInput | None) -> Read:
-    """A dict, or a text by itself."""
+    """A dict, a row of a pandas frame, or a text by itself."""
+    if not isinstance(x, Mapping) and library(x) == "pandas" and x.ndim == 1:
+        x = x.to_dict()
     if text and isinstance(x, str):
         return _embedded([x], text)
     if not (text and isinstance(x, Mapping)):
@@ -37,6 +39,10 @@ def read_one(x: Any, text: TextInput | None) -> Read:
 def read_many(X: Any, text: TextInput | None) -> Read:
     """A frame with the text in a column, or a list or column of texts."""
     if text is None:
+        if isinstance(X, list | tuple) and X and isinstance(X[0], str):
+            raise DataError(
+                'the rows are texts; to cluster those, make it with StreamSC(text="body")'
+            )
         return Read(from_many(X))
     if isinstance(X, str | Mapping):
         raise DataError("the *_many methods take several rows; give one to the *_one methods")
@@ -44,7 +50,7 @@ def read_many(X: Any, text: TextInput | None) -> Read:
         if getattr(X, "ndim", 1) != 1:
             return _as_vectors(X, [], text)
         cells = _listed(X)
-        if cells and isinstance(cells[0], Mapping):
+        if any(isinstance(cell, Mapping) for cell in cells):
             return _embedded(_of_records(cells, text), text)
         if cells and isinstance(cells[0], list | tuple | np.ndarray):
             return _as_vectors(X, [], text)
@@ -81,16 +87,19 @@ def _as_vectors(X: Any, names: list[Any], text: TextInput) -> Read:
     except DataError:
         if text.embeds is False:
             raise
+    raise _no_column(names, text)
+
+
+def _no_column(names: list[Any], text: TextInput) -> DataError:
     absent = next(name for name in text.columns if name not in names)
-    others = ", ".join(map(repr, names[:_LISTED])) + ", ..." * (len(names) > _LISTED)
-    raise DataError(
-        f"the text column {absent!r} is not there; the rows have {others or 'no names'}"
-    )
+    others = ", ".join(map(repr, names[:_LISTED])) + ", ..." * (len(names) > _LISTED) or "no names"
+    return DataError(f"the text column {absent!r} is not there; the rows have {others}")
 
 
-def _of_records(records: list[Any], text: TextInput) -> list[str]:
+def _of_records(cells: list[Any], text: TextInput) -> list[str]:
+    records = [cell if isinstance(cell, Mapping) else {text.columns[0]: cell} for cell in cells]
     if not any(name in record for record in records for name in text.columns):
-        _as_vectors(None, list(records[0]), text)
+        raise _no_column(list(records[0]), text)
     return _joined([[record.get(name) for record in records] for name in text.columns])
 
 

@@ -18,7 +18,7 @@ from streamsc.errors import DataError
 
 UNREADABLE = (
     "a time cannot be read; such rows are learned and labelled, and counted as undated. "
-    "Times may be ISO, as in 2026-03-01 09:30, or Unix"
+    "Write times as in 2026-03-01 09:30, with the year, or as Unix times"
 )
 
 # Seconds pass this in the year 5138, and milliseconds did in 1973. So it tells the units apart.
@@ -26,12 +26,18 @@ _MOST_SECONDS = 1e11
 # The years 1678 to 2261, which pandas can hold. A time beyond them stands in for "none" or "never".
 _EARLIEST, _LATEST = -9.2e9, 9.2e9
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
-_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{6})?")
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
 _ISO = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T _-]+(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)"
-    r"(?: ?(?:UTC|GMT)?([+-]\d\d(?::?\d\d)?(?!\d)))?(?: ?([AP])M\b)?)?",
+    r"(?: ?(?:UTC|GMT)?([+-]\d\d(?::?\d\d)?(?!\d)))?(?: ?([AP])M\b)?(?: ([A-Z]{3,4})\b)?)?",
     re.IGNORECASE,
 )
+# Hours ahead of UTC. The last few each name more than one zone.
+_ZONES = {"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5, "EST": -5, "EDT": -4}
+_ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
+_AMBIGUOUS = ("AST", "BST", "CST", "IST")
+_WITH_MONTHS = ("%b %d, %Y", "%B %d, %Y", "%d %b %Y", "%d %B %Y", "%d/%b/%y %I:%M %p")
+_CTIME = re.compile(r"([A-Z][a-z]{2}) +(\d\d?) (\d\d:\d\d:\d\d)(?:\.\d+)? (\d{4})\b")
 _WEB_SERVER = re.compile(r"(\d\d)/([A-Z][a-z]{2})/(\d{4}):(\d\d:\d\d:\d\d [+-]\d{4})")
 
 
@@ -39,6 +45,7 @@ def as_times(given: Any, count: int) -> Array | None:
     """From one time for all the rows, or any container with one for each."""
     if given is None:
         return None
+    given = given[()] if isinstance(given, np.ndarray) and not given.ndim else given
     if isinstance(given, str | bytes) or not hasattr(given, "__len__"):
         return np.full(count, _in_range(np.array([_of_cell(given)]))[0])
     if len(given) != count or getattr(given, "ndim", 1) != 1:
@@ -47,7 +54,10 @@ def as_times(given: Any, count: int) -> Array | None:
         given = given.to_arrow()
     if not isinstance(given, pa.Array | pa.ChunkedArray):
         try:
-            mixed = isinstance(given, list | tuple) or getattr(given, "dtype", None) == object  # noqa: E721
+            mixed = (
+                isinstance(given, list | tuple)
+                or getattr(given, "dtype", np.dtype(int)).kind == "O"
+            )
             given = list(given) if mixed else pa.array(given, from_pandas=True)
         except (pa.ArrowException, TypeError):
             given = list(given)
@@ -82,6 +92,7 @@ def _of_cell(cell: object) -> float:
     try:
         if isinstance(cell, str | bytes):
             return _of_text(cell.strip() if isinstance(cell, str) else cell.decode().strip())
+        cell = getattr(cell, "start_time", cell)  # of a pandas period
         if isinstance(cell, np.datetime64):
             return _of_cell(cell.astype("datetime64[s]").item())
         if isinstance(cell, datetime):
@@ -110,8 +121,14 @@ def _of_text(text: str) -> float:
     if found := _WEB_SERVER.search(text):
         return _of_cell(parsedate_to_datetime(" ".join(found.groups())))
     if found := _ISO.search(text):
-        year, month, day, hour, rest, zone, half = found.groups("")
+        year, month, day, hour, rest, zone, half, named = found.groups("")
         hour = str(int(hour) % 12 + 12 * (half in "Pp")) if half else hour
         written = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}{zone}"
-        return _of_cell(datetime.fromisoformat(written))
+        ahead = 0 if zone else np.nan if named in _AMBIGUOUS else _ZONES.get(named, 0)
+        return _of_cell(datetime.fromisoformat(written)) - 3600 * ahead
+    if found := _CTIME.search(text):
+        return _of_cell(parsedate_to_datetime(" ".join(found.group(2, 1, 4, 3))))
+    for form in _WITH_MONTHS:
+        with contextlib.suppress(ValueError):
+            return _of_cell(datetime.strptime(text, form))
     return _of_cell(parsedate_to_datetime(text))

@@ -11,7 +11,7 @@ from streamsc._counting.periods import DAY, HOUR, UNDATED, WEEK, Counts, summed
 # Counted by rows, the periods start so long, and double to stay so few.
 _FIRST_ROWS, _MOST_PERIODS = 100, 64
 # Rows are summed once there are so many, or so many batches of them.
-_LOOSE_ROWS, _LOOSE_PARTS = 50_000, 1000
+_BUFFERED_ROWS, _BUFFERED_PARTS = 50_000, 1000
 # The first and last rows are kept for so many labels, those that were given most lately.
 _MOST_SPANS = 20_000
 _LENGTHS = {"hour": HOUR, "day": DAY, "week": WEEK}
@@ -38,7 +38,7 @@ class Tally:
     rows: Array = field(default_factory=_no_lines)  # a row's number, its time and its label
     times: dict[int, int] = field(default_factory=dict)  # of rows that wait for their labels
     latest: int | None = None  # the time of the last row that had one
-    _loose: list[tuple[Array, Array, Array]] = field(default_factory=list, init=False, repr=False)
+    _buffer: list[tuple[Array, Array, Array]] = field(default_factory=list, init=False, repr=False)
     _summed_to: int = field(default=0, init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -59,23 +59,27 @@ class Tally:
             times = np.full(len(numbers), UNDATED)
             if self.times:
                 times[:] = [self.times.pop(number, UNDATED) for number in numbers.tolist()]
-            self._loose.append((numbers, times, labels))
+            self._buffer.append((numbers, times, labels))
             self.end = int(numbers[-1]) + 1
 
     def extend_to(self, end: int) -> None:
         """Count the rows up to this one, which were passed over, as like the last that was not."""
-        if last := self._loose[-1][2][-1:].tolist() if self._loose else self.spans[-1:, 0].tolist():
+        if (
+            last := self._buffer[-1][2][-1:].tolist()
+            if self._buffer
+            else self.spans[-1:, 0].tolist()
+        ):
             self.add(np.array([end - 1]), np.array(last))
 
     @property
-    def is_untidy(self) -> bool:
-        return len(self._loose) > _LOOSE_PARTS or self.end - self._summed_to > _LOOSE_ROWS
+    def needs_summing(self) -> bool:
+        return len(self._buffer) > _BUFFERED_PARTS or self.end - self._summed_to > _BUFFERED_ROWS
 
     def settle(self) -> None:
         """Sum the rows that were added since the last time."""
-        if not self._loose:
+        if not self._buffer:
             return
-        rows = np.column_stack(list(map(np.concatenate, zip(*self._loose, strict=True))))
+        rows = np.column_stack(list(map(np.concatenate, zip(*self._buffer, strict=True))))
         numbers, times, labels = rows.T
         sizes, counts = np.diff(numbers, prepend=self._summed_to - 1), dict(self.counts)
         while self.end > _MOST_PERIODS * counts["rows"].length:
@@ -84,7 +88,7 @@ class Tally:
         hourly = summed(np.column_stack([counts["hour"].period_of(times), labels, sizes]))
         self.counts = counts | {by: counts[by].plus(hourly) for by in _LENGTHS}
         self.spans = _joined(np.vstack([self.spans, np.column_stack([labels, numbers, numbers])]))
-        self.rows, self._loose, self._summed_to = np.vstack([self.rows, rows]), [], self.end
+        self.rows, self._buffer, self._summed_to = np.vstack([self.rows, rows]), [], self.end
 
     def keep_only(self, numbers: Array, since: int) -> None:
         """Of the single rows, keep these and those from `since` on."""

@@ -10,10 +10,12 @@ from typing import Any
 from streamsc._checks import check_positive
 from streamsc._columns.choice import Columns, as_names, from_options
 from streamsc._daemon import state as state_folder
+from streamsc._daemon.edits import apply_requests
 from streamsc._daemon.labelling import Labelling, SecondPass, columns_for, load_ready
-from streamsc._daemon.learning import Discard, FirstPass, Learning, resume
+from streamsc._daemon.learning import Discard, FirstPass, Learning
 from streamsc._daemon.lock import locked
 from streamsc._daemon.loop import RunOptions, check_paths, details_named
+from streamsc._daemon.resuming import resume
 from streamsc._daemon.state import Progress
 from streamsc._daemon.status import Summary
 from streamsc._estimators.stream import StreamSC
@@ -115,7 +117,9 @@ def run(
     if two_pass and (follow or not isinstance(source, FileSource) or not source.rereadable()):
         raise ParameterError("--two-pass reads everything twice, so it needs files that have ended")
     folder = None if state is None else Path(state)
-    wanted, reading = _apart(model, {"text": text, "embedder": embedder, "logs": logs})
+    wanted, reading = _split_text_arguments(
+        model, {"text": text, "embedder": embedder, "logs": logs}
+    )
     columns = from_options(
         ids=ids,
         exclude=exclude,
@@ -153,13 +157,14 @@ def run(
             on_batch=on_batch,
             details=details,
             events=events if isinstance(events, Sink | None) else open_event_sink(events),
+            time=time,
         )
         if two_pass:
             return _run_twice(options, learner, progress, folder)
         return Learning(options, learner, progress, folder).run()
 
 
-def _apart(
+def _split_text_arguments(
     model: StreamSC | Mapping[str, Any] | None, reading: dict[str, Any]
 ) -> tuple[StreamSC | Mapping[str, Any], dict[str, Any]]:
     """The model, and the arguments on text, which may have been given to it instead."""
@@ -188,6 +193,7 @@ def _run_twice(
     second = SecondPass(again, model).run()
     if folder:
         state_folder.write_checkpoint(folder, model._model, progress)
+        apply_requests(folder)
     return replace(
         first,
         rows=second.rows,
@@ -230,6 +236,8 @@ def predict(
         inner, progress = load_ready(Path(state), follow, stop)
         model, watched = StreamSC._around(inner), Path(state) if follow else None
     columns = columns_for(model._model, progress, None if ids is None else as_names(ids))
+    if columns.embeds:
+        columns.embedder.load()
     context = Context(
         follow=follow,
         overwrite=overwrite,

@@ -12,11 +12,11 @@ import time
 from pathlib import Path
 from typing import Any
 
+from streamsc._columns.choice import Columns
 from streamsc._daemon.lock import InUse, locked
-from streamsc._daemon.state import RUN, Progress, read_checkpoint
+from streamsc._daemon.state import Progress, read_checkpoint, write_checkpoint
 from streamsc._disk import write_atomically
 from streamsc._online.model import Model
-from streamsc._saved import archive
 from streamsc.errors import ParameterError
 
 logger = logging.getLogger("streamsc")
@@ -46,6 +46,10 @@ class Requests:
         return bool(self._applied)
 
     def answer(self) -> None:
+        for old in self._folder.glob("edit-*.answer") if self._applied else ():
+            with contextlib.suppress(FileNotFoundError):  # whoever asked has stopped waiting
+                if time.time() - old.stat().st_mtime > _WAIT_SECONDS + 10:
+                    old.unlink()
         while self._applied:
             path, answer = self._applied.popitem()
             write_atomically(path.with_suffix(".answer"), json.dumps(answer).encode())
@@ -67,7 +71,7 @@ def edit(state: Path, merges: Merges, names: Names) -> int | None:
     if not state.is_dir():
         return _edit_saved(state, merges, names)
     with contextlib.suppress(InUse), locked(state):
-        _apply_requests(state)
+        apply_requests(state)
         return _edit_saved(state, merges, names)
     request = state / f"edit-{time.time_ns()}-{secrets.token_hex(4)}.json"
     write_atomically(request, json.dumps({"merges": merges, "names": [*names.items()]}).encode())
@@ -77,7 +81,7 @@ def edit(state: Path, merges: Merges, names: Names) -> int | None:
             return None
         time.sleep(_LOOK_SECONDS)
         with contextlib.suppress(InUse), locked(state):  # the daemon may have ended meanwhile
-            _apply_requests(state)
+            apply_requests(state)
     answer = json.loads(reply.read_bytes())
     reply.unlink()
     if "error" in answer:
@@ -85,27 +89,25 @@ def edit(state: Path, merges: Merges, names: Names) -> int | None:
     return answer["row"]
 
 
-def _apply_requests(folder: Path) -> None:
+def apply_requests(folder: Path) -> None:
+    """For the holder of its lock, while no run is learning."""
     if any(folder.glob("edit-*.json")):
-        (model, progress), requests = read_checkpoint(folder), Requests(folder)
-        if requests.apply(_heard(model, progress), progress or Progress.blank()):
-            _write(folder, model, progress)
+        (model, progress), requests = _opened(folder), Requests(folder)
+        if requests.apply(model, progress or Progress(Columns())):
+            write_checkpoint(folder, model, progress)
             requests.answer()
 
 
 def _edit_saved(state: Path, merges: Merges, names: Names) -> int:
-    model, progress = read_checkpoint(state)
-    _heard(model, progress).edit(merges, names)
-    _write(state, model, progress)
+    model, progress = _opened(state)
+    model.edit(merges, names)
+    write_checkpoint(state, model, progress)
     return model.n_seen
 
 
-def _heard(model: Model, progress: Progress | None) -> Model:
-    """Its events wait for the next run to write them."""
+def _opened(state: Path) -> tuple[Model, Progress | None]:
+    """The model's events wait for the next run that writes events."""
+    model, progress = read_checkpoint(state)
     if progress and progress.events_path:
-        model.listener = lambda event: setattr(progress, "unsent", progress.unsent + 1)
-    return model
-
-
-def _write(state: Path, model: Model, progress: Progress | None) -> None:
-    write_atomically(archive.file_of(state), archive.pack(model, RUN.dump(progress)))
+        model.listener = progress.unsent.append
+    return model, progress

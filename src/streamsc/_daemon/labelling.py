@@ -44,7 +44,6 @@ def columns_for(model: Model, progress: Progress | None, ids: list[str] | None) 
         if not (progress and progress.columns.features):
             learned = Columns(whole_lines=model.reads_logs and model.text.columns == [LINE])
         learned.take_text_from(model.text)
-        learned.embedder.load()
     given = learned.ids if ids is None else ids
     return replace(
         learned,
@@ -113,15 +112,18 @@ class Labelling(Loop):
             self.progress.time = time.time()
             bookmark.write(self._output, self.progress, self.pending.next_row)
 
-    def turn(self) -> None:
-        if self._watched is None or time.monotonic() - self._looked < _RELOAD_SECONDS:
-            return
-        self._looked, stamp = time.monotonic(), _stamp(self._watched)
+    def between_batches(self) -> bool:
+        if self._watched and time.monotonic() - self._looked >= _RELOAD_SECONDS:
+            self._reload(self._watched)
+        return False
+
+    def _reload(self, watched: Path) -> None:
+        self._looked, stamp = time.monotonic(), _stamp(watched)
         if stamp == self._stamp:
             return
         self._stamp = stamp
         try:
-            model, progress = read_checkpoint(self._watched)
+            model, progress = read_checkpoint(watched)
         except (StateError, OSError) as error:
             logger.warning("keeping the present model: %s", error)
             return
@@ -153,7 +155,7 @@ class Recounting(Labelling):
         if arrival.found.times is not None:
             tally.note_times(tally.end, arrival.found.times)
         tally.add(tally.end + np.arange(len(verdict.labels)), verdict.labels)
-        if tally.is_untidy and current:
+        if tally.needs_summing and current:
             tally.keep_only(current.sample.points.seen, tally.end)
         return verdict
 

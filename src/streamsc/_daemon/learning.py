@@ -2,14 +2,12 @@
 
 import logging
 import time
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from streamsc._columns.choice import Columns
 from streamsc._daemon import state
 from streamsc._daemon.edits import Requests
 from streamsc._daemon.loop import Loop, RunOptions
@@ -18,80 +16,14 @@ from streamsc._daemon.state import Progress
 from streamsc._daemon.status import Summary
 from streamsc._estimators.stream import StreamSC
 from streamsc._formats.extraction import Extracted
+from streamsc._insight.formatting import as_arguments
 from streamsc._insight.summary import choices
-from streamsc._insight.text import as_arguments
 from streamsc._labelling.predictor import Verdict
 from streamsc._online.model import Model
 from streamsc._saved import archive
-from streamsc._saved.archive import CHECKPOINT
 from streamsc._sinks.base import Sink
-from streamsc.errors import StateError
 
 logger = logging.getLogger("streamsc")
-
-
-def resume(
-    folder: Path | None,
-    wanted: StreamSC | Mapping[str, Any],
-    fresh: Progress,
-    sink: Sink,
-    *,
-    two_pass: bool,
-) -> tuple[StreamSC, Progress]:
-    """The model and progress to start from: the state's, if it has any and they agree."""
-    if folder is None or not (folder / CHECKPOINT).exists():
-        model = wanted if isinstance(wanted, StreamSC) else StreamSC(**wanted)
-        settings = model._model.settings
-        if two_pass and settings.adaptive:
-            # The final model labels the first rows too, so it must not forget them.
-            settings = replace(settings, half_life=None)
-        if not model.n_seen and (fresh.columns.text or settings is not model._model.settings):
-            model._become(Model.new(settings, fresh.columns.text_input))
-        _agree_on_text(model._model, fresh.columns, fresh.columns)
-        return model, replace(fresh, sink_path=sink._name)
-    inner, progress = state.read_checkpoint(folder, resuming=True)
-    progress = progress or fresh
-    _agree_on_text(inner, fresh.columns, progress.columns)
-    progress.columns.time = fresh.columns.time or progress.columns.time
-    given = vars(wanted._model.settings) if isinstance(wanted, StreamSC) else wanted
-    state.check_agreement(given, vars(inner.settings), folder)
-    settled = set(fresh.columns.exclude) & set(progress.columns.unfilled)
-    progress.columns.exclude += sorted(settled - set(progress.columns.exclude))
-    asked = {name: value for name, value in _asked(fresh.columns).items() if value}
-    state.check_agreement(asked, _asked(progress.columns), folder)
-    progress.sink = state.position_in(sink, progress.sink, progress.sink_path, progress, "output")
-    progress.sink_path = sink._name
-    progress.details = state.agreed_details(progress, fresh.details)
-    model = wanted if isinstance(wanted, StreamSC) else StreamSC._around(inner)
-    model._become(inner)
-    logger.info("resuming after %s rows", f"{model.n_seen:,}")
-    return model, progress
-
-
-def _agree_on_text(model: Model, asked: Columns, columns: Columns) -> None:
-    """A model that has embedded texts goes on as it began. `columns` are made to match it."""
-    if text := model.text:
-        if asked.embeds and text.embeds:
-            text.embedder.continue_with(asked.embedder)
-        if text.embeds or not columns.text:
-            columns.take_text_from(replace(text, columns=columns.texts or text.columns))
-    if asked.embeds and not (text and text.embeds):
-        raise StateError(
-            "the model was begun without --logs and --embedder; use a new state folder"
-        )
-    if columns.embeds:
-        columns.embedder.load()
-
-
-def _asked(columns: Columns) -> dict[str, Any]:
-    return {
-        "id": columns.ids,
-        "exclude": sorted(columns.exclude),
-        "features": columns.wanted,
-        "weight": columns.weight,
-        "text": columns.texts if columns.more_text else columns.text,
-        "missing": sorted(columns.missing),
-    }
 
 
 class Learning(Loop):
@@ -104,6 +36,8 @@ class Learning(Loop):
         self._retained = RetainedIds(progress.retained_ids)
         self._announced = bool(self._model.settled)
         self._requests = Requests(folder) if folder else None
+        self._has_shown, self._known_time = bool(self._model.current), progress.columns.time
+        progress.columns.time = options.time or self._known_time
         if not progress.pending:
             self.pending.skip(self._model.unlabelled)
 
@@ -123,8 +57,13 @@ class Learning(Loop):
         )
         return self._announce(verdict)
 
-    def attend(self) -> bool:
-        return bool(self._requests and self._requests.apply(self._model, self.progress))
+    def between_batches(self) -> bool:
+        """An edit is saved at once, and so are a follower's first clusters, for others to read."""
+        if not self._requests:
+            return False
+        first = self.options.context.follow and not self._has_shown and bool(self._model.current)
+        self._has_shown |= first
+        return self._requests.apply(self._model, self.progress) or first
 
     def finish(self) -> Verdict:
         """End the warm-up, or else recluster."""
@@ -147,7 +86,7 @@ class Learning(Loop):
         model = self._model
         before = archive.unpack(archive.pack(model), "the model").model if self._folder else None
         model.recluster()
-        if before and before.history.tally == model.history.tally:
+        if before and before.history.event_counts == model.history.event_counts:
             before.history.next_level_id = model.history.next_level_id
             self._resume = before
 
@@ -168,7 +107,10 @@ class Learning(Loop):
             )
             self.progress.retained_ids = self._retained.saved(self._resume or self._model)
             state.remove_drafts(self._folder)
-            state.write_checkpoint(self._folder, self._model, self.progress, self._resume)
+            # A new column of times is remembered only once some rows have had it.
+            time_column = self.progress.columns.time if self.summary.rows else self._known_time
+            saved = replace(self.progress, columns=replace(self.progress.columns, time=time_column))
+            state.write_checkpoint(self._folder, self._model, saved, self._resume)
             self.status.checkpoint_time = self.progress.time
         if self._requests:
             self._requests.answer()
@@ -178,11 +120,11 @@ class Learning(Loop):
         if not self._announced and (current := self._model.settled):
             self._announced = True
             logger.info("after the warm-up: %s", as_arguments(choices(self._model)))
-            if (lopsided := current.predictor.preparation.lopsided) is not None:
+            if (dominant := current.predictor.preparation.dominant) is not None:
                 logger.warning(
                     "feature %r spreads over 100 times more than most, and will drown them; "
                     "if the columns are in different units, give --standardize",
-                    self._model.features.names[lopsided],
+                    self._model.features.names[dominant],
                 )
         return verdict
 

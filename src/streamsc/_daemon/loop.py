@@ -51,6 +51,7 @@ class RunOptions:
     on_batch: Callable[[Summary], object] | None = None
     details: Sequence[str] = ()  # the further columns that were asked for
     events: Sink | None = None
+    time: str | None = None  # a column of times that the state may not know yet
 
 
 def details_named(*, levels: bool, probability: bool, names: bool) -> list[str]:
@@ -126,11 +127,8 @@ class Loop(ABC):
         """Whether a commit now would have to wait for something."""
         return False
 
-    def turn(self) -> None:  # noqa: B027
-        """Called before each batch, also while idle."""
-
-    def attend(self) -> bool:
-        """Called between batches. Returns whether something was done that needs a commit."""
+    def between_batches(self) -> bool:
+        """Called also while idle. Returns whether something was done that needs a commit."""
         return False
 
     def run(self) -> Summary:
@@ -141,10 +139,11 @@ class Loop(ABC):
                 self.progress.source = self.source._pin(self.progress.source, options.context)
             # The first batch comes before anything is written, so that a mistake changes nothing.
             first = list(islice(arrivals, 1))
-            self.attend()
             self._commit(clean=False, moved=False)
+            self.events.add_unsent()
+            if self.between_batches():
+                self._commit(clean=False, moved=False)
             for arrival in chain(first, arrivals):
-                self.turn()
                 self.take(arrival)
                 self.status.tick()
                 if options.on_batch:
@@ -152,7 +151,7 @@ class Loop(ABC):
                 if options.context.stop.is_set():
                     self.summary.stopped = True
                     break
-                if self.attend() or self._is_due():
+                if self.between_batches() or self._is_due():
                     self._commit(clean=False)
             # Rows in the warm-up can wait for the next run only if there will be one.
             if not (self.summary.stopped and options.context.resumable):
@@ -176,7 +175,7 @@ class Loop(ABC):
                 closing.callback(lambda sink=sink: sink.close(complete=complete))  # type: ignore[misc]
             closing.callback(self.rejects.close)
             self.sink.open(progress.sink, context)
-            self.events.open(context, self.summary.model.events)
+            self.events.open(context)
             yield
             complete = True
 
@@ -189,7 +188,7 @@ class Loop(ABC):
         self._reject(found.rejects)
         if not found.n_rows:
             return
-        if why := self.pending.misfit(columns.ids, found.ids, loose=columns.loose_ids):
+        if why := self.pending.id_type_error(columns.ids, found.ids, loose=columns.loose_ids):
             self._reject([Reject(arrival.where(row), why) for row in range(found.n_rows)])
             return
         if found.times is not None and not self._warned and np.isnan(found.times).any():
@@ -238,8 +237,7 @@ class Loop(ABC):
         progress.sink = self.sink.commit()
         self._reject(refused := self.sink._refused())
         self.summary.rows -= min(len(refused), self.summary.rows)
-        self.events.commit()
-        self._reject(self.options.events._refused() if self.options.events else [])
+        self._reject(self.events.commit())
         progress.rejects = self.rejects.commit()
         progress.source = self.source.position() if moved else progress.source
         progress.pending, progress.clean = self.pending.saved(), clean

@@ -76,7 +76,7 @@ class _Collector:
         events = self._core.CounterMetricFamily(
             "streamsc_events", "Events in the model's life.", labels=["kind"]
         )
-        for kind, count in list(model.history.tally.items()):
+        for kind, count in list(model.history.event_counts.items()):
             events.add_metric([kind], count)
         yield from (sizes, events)
 

@@ -26,10 +26,10 @@ class Pending:
         if saved:
             self._held = table_from_bytes(saved["table"])
         # Rows that a model learned before it came to this run have no ids, and get no output.
-        self._foreign = saved.get("foreign", 0)
+        self._rows_without_ids = saved.get("foreign", 0)
 
     def skip(self, count: int) -> None:
-        self._foreign = count
+        self._rows_without_ids = count
 
     def push(
         self, names: list[str], ids: list[pa.Array], keys: pa.Array | None, count: int
@@ -43,9 +43,9 @@ class Pending:
 
     def pop(self, verdict: Verdict, details: Sequence[str]) -> tuple[pa.Table, pa.Array]:
         """The oldest rows with their labels, and their keys."""
-        skipped = min(self._foreign, len(verdict.labels))
+        skipped = min(self._rows_without_ids, len(verdict.labels))
         labels, scores = verdict.labels[skipped:], verdict.scores[skipped:]
-        self._foreign -= skipped
+        self._rows_without_ids -= skipped
         held = self._held
         if held is None:
             held = pa.table({"row": pa.array([], pa.int64()), _KEY: pa.array([], pa.string())})
@@ -71,9 +71,9 @@ class Pending:
     def saved(self) -> dict[str, Any]:
         if self._held is None:
             return {}
-        return {"table": table_to_bytes(self._held), "foreign": self._foreign}
+        return {"table": table_to_bytes(self._held), "foreign": self._rows_without_ids}
 
-    def misfit(self, names: list[str], ids: list[pa.Array], *, loose: bool) -> str | None:
+    def id_type_error(self, names: list[str], ids: list[pa.Array], *, loose: bool) -> str | None:
         """Why these ids cannot go in the output's columns, if so. `loose` ones turn to text."""
         for place, (name, column) in enumerate(zip(names, ids, strict=True)):
             kind = column.type if self._held is None else self._held.schema.field(name).type
@@ -114,13 +114,10 @@ class RetainedIds:
         return {number: " ".join(map(str, ids)) for number, *ids in rows if ids}
 
     def _prune(self, model: Model) -> None:
-        current = model.settled
-        if self._tables and current:
-            table, points = pa.concat_tables(self._tables), current.sample.points
+        if self._tables and model.settled:
+            table, (retained, since) = pa.concat_tables(self._tables), model.learner.retainable
             numbers = table["row"].to_numpy()
-            kept = np.isin(numbers, points.numbers[points.alive]) | (
-                numbers >= current.detector.oldest(model.learner.block.start)
-            )
+            kept = np.isin(numbers, retained) | (numbers >= since)
             self._tables, self._rows = [table.filter(kept).combine_chunks()], int(kept.sum())
 
 

@@ -1,17 +1,17 @@
 """The state folder: one checkpoint, written by one process at a time."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from streamsc._columns.choice import Columns
 from streamsc._disk import write_atomically
+from streamsc._labelling.events import Event
 from streamsc._online.model import Model
 from streamsc._saved import archive
 from streamsc._saved.archive import CHECKPOINT
-from streamsc._saved.codecs import Record
-from streamsc._saved.schema import EMBEDDER
+from streamsc._saved.codecs import ListOf, Record
+from streamsc._saved.schema import EMBEDDER, EVENT
 from streamsc._sinks.base import Sink
 from streamsc.errors import StateError
 
@@ -37,12 +37,9 @@ class Progress:
     time: float = 0.0
     events: Any = None  # as `sink` and `sink_path`, for where the events go
     events_path: str | None = None
-    unsent: int = 0  # of the model's latest events, which came from edits between runs
+    events_idle: bool = False  # the last run had none
+    unsent: list[Event] = field(default_factory=list)  # from edits between runs
     edits: dict[str, Any] = field(default_factory=dict)  # the answers to the last requests
-
-    @classmethod
-    def blank(cls) -> "Progress":
-        return cls(Columns())
 
 
 # The format's name for each field; docs/saved-format.md explains them.
@@ -85,7 +82,8 @@ RUN = Record(
     time="time",
     events="events",
     events_output="events_path",
-    unsent="unsent",
+    events_idle="events_idle",
+    unsent=("unsent", ListOf(EVENT)),
     edits="edits",
 )
 
@@ -112,9 +110,9 @@ def without_clusters(path: Path, model: Model, progress: Progress | None) -> str
 
 
 def write_checkpoint(
-    folder: Path, model: Model, progress: Progress, resume: Model | None = None
+    path: Path, model: Model, progress: Progress | None, resume: Model | None = None
 ) -> None:
-    write_atomically(folder / CHECKPOINT, archive.pack(model, RUN.dump(progress), resume))
+    write_atomically(archive.file_of(path), archive.pack(model, RUN.dump(progress), resume))
 
 
 def remove_drafts(folder: Path) -> None:
@@ -123,27 +121,15 @@ def remove_drafts(folder: Path) -> None:
         draft.unlink()
 
 
-def check_agreement(given: Mapping[str, Any], stored: Mapping[str, Any], folder: Path) -> None:
-    for name, value in given.items():
-        if value != stored[name] and not (isinstance(value, str) and value == "auto"):
-            was = f"with {name}={stored[name]!r}, not {value!r}"
-            if stored[name] is None:
-                was = f"without {name}, not with {value!r}"
-            raise StateError(
-                f"the state {folder} was made {was}; "
-                "leave the option out, or use a new state folder"
-            )
-
-
 def position_in(
-    sink: Sink | None, position: Any, last: str | None, progress: Progress, flag: str
+    sink: Sink | None, position: Any, last: str | None, flag: str, *, clean: bool
 ) -> Any:
     """Where a sink goes on from, given the one that the `last` run had and its position there."""
     if (sink._name if sink else None) == last or (
         sink and last and sink._continues(position, last)
     ):
         return position
-    if last and not progress.clean:
+    if last and not clean:
         raise StateError(
             f"the last run was cut short while writing {last}; "
             f"run it with that {flag} until it ends or is stopped, and then change it"

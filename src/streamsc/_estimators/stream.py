@@ -25,9 +25,9 @@ from streamsc._disk import write_atomically
 from streamsc._estimators.pipelines import Codes, refuse_if_unwrapped
 from streamsc._insight.descriptions import describe
 from streamsc._insight.doubts import doubts
+from streamsc._insight.formatting import as_html
 from streamsc._insight.similar import similar_to
 from streamsc._insight.summary import choices, outlines, overview, shares
-from streamsc._insight.text import as_html
 from streamsc._insight.trends import trend_table
 from streamsc._labelling.events import Event
 from streamsc._labelling.predictor import Predictor
@@ -268,9 +268,7 @@ class StreamSC(base.Clusterer):
 
         `x` is a dict, a text, or one row of an array or a frame.
         """
-        if library(x) == "pandas" and x.ndim == 1:
-            x = x.to_dict()
-        if isinstance(x, str | Mapping):
+        if isinstance(x, str | Mapping) or (library(x) == "pandas" and x.ndim == 1):
             return similar_to(self._model, self._one(x), n)
         row = self._many([x] if library(x) == "numpy" and np.ndim(x) == 1 else x)
         if row.n_rows != 1:
@@ -388,9 +386,10 @@ class StreamSC(base.Clusterer):
         weights, times = as_weights(w, count), as_times(t, count)
         if times is not None and np.isnan(times).any():
             warnings.warn(UNREADABLE, stacklevel=3)
-        model.learn(read.table, weights, texts=read.texts, times=times)
-        if model.text and count:
-            model.text.embeds = read.embedded
+        with model.lock:
+            model.learn(read.table, weights, texts=read.texts, times=times)
+            if model.text and count:
+                model.text.embeds = read.embedded
 
     def _one(self, x: Any) -> Table:
         return read_one(x, self._model.text).table

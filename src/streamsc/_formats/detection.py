@@ -69,7 +69,10 @@ def read_stream(
             return
     if _BINARY_NAME.search(name):
         raise EOFError("it does not start as a file of that kind does")
-    lines = Lines(as_lines(as_utf8(stream, options.encoding)), cursor, finished=finished)
+    stream = as_utf8(stream, options.encoding)
+    lines = Lines(
+        stream if context._columns.whole_lines else as_lines(stream), cursor, finished=finished
+    )
     if "dialect" not in cursor:
         yield from _find_dialect(lines, name, cursor, options, context._columns)
     if "dialect" in cursor:

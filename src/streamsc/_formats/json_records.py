@@ -50,6 +50,7 @@ class JsonParser:
     ) -> None:
         self._columns, self._supplied, self._defaults = columns, supplied, defaults or {}
         self._nested: set[str] = set(self._defaults)  # names that Arrow would not find
+        self.vector_fields: set[str] = set()  # by a schema, whatever they have held so far
         self._selection: Selection | None = None
         self._known: set[str] = set()
         self._empty: set[str] = set()  # keys that have been null so far
@@ -165,6 +166,7 @@ class JsonParser:
                 if len(values[key]) < _SAMPLE_VALUES and value is not None:
                     values[key].append(value)
         kinds = {name: kind_of(name, sample) for name, sample in values.items()}
+        kinds |= {name: "list" for name in self.vector_fields if kinds.get(name) == "empty"}
         numeric = {"number", "counter", *VECTORS} & set(kinds.values())
         if not (columns.features or columns.wanted or columns.text or numeric):
             return

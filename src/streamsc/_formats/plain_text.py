@@ -1,6 +1,7 @@
 """A text on each line, read as a table of one column."""
 
 import logging
+import os
 import re
 
 import pyarrow as pa
@@ -15,7 +16,7 @@ logger = logging.getLogger("streamsc")
 _TEXT_FILE = re.compile(r"\.(txt|log|out)([.-][\w.-]+)?$", re.IGNORECASE)
 _TABLE_FILE = re.compile(r"\.(csv|tsv|jsonl?|ndjson|arff|libsvm|svm|dat)\b", re.IGNORECASE)
 # Short names with one kind of delimiter between them.
-_NAMES = re.compile(r'"?\w[\w.-]*"?(([\t;|,])"?\w[\w.-]*"?)+\r?')
+_NAMES = re.compile(r'"?\w[\w. -]{0,30}"?(([\t;|,])"?\w[\w. -]{0,30}"?)+\r?')
 _TOP_LINES, _LOOKED_AT = 50, 1 << 20
 _JSON_OBJECT = re.compile(rb'\s*\{\s*"')
 
@@ -25,15 +26,15 @@ def sniff_plain_text(
 ) -> Dialect | None:
     """Where a text is asked for, unless something says that this is a table."""
     text = columns.text
-    if not (text and sample.strip()) or b"\0" in sample[:1000]:
+    if not (text and sample.strip()):
         return None
     lines = Dialect(delimiter=",", decimal=".", names=[text], kinds=["text"], style="lines")
     if columns.whole_lines:
         return lines
-    if _JSON_OBJECT.match(sample):
+    if _JSON_OBJECT.match(sample) or b"\0" in sample[:1000]:
         return None
     first, *later = sample.strip()[:_LOOKED_AT].decode(errors="replace").split("\n")[:_TOP_LINES]
-    if not _TEXT_FILE.search(name):
+    if not _TEXT_FILE.search(name) or _TABLE_FILE.match(os.path.splitext(name)[1]):
         # A header may come after a preamble.
         header = any(_is_header(line, text) and len(_cells(line)) > 1 for line in later)
         if _TABLE_FILE.search(name) or header or (later and _NAMES.fullmatch(first)):
@@ -58,7 +59,7 @@ class LinesParser:
         self._strict = not columns.embedder.logs
 
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
-        lines = [raw.strip(b" \t\r\x1a") for raw in block.split(b"\n")]
+        lines = [raw.strip(b" \t\r\x1a\0") for raw in block.split(b"\n")]
         places, rejects = [at for at, raw in enumerate(lines) if raw], []
         try:
             texts = pa.array(filter(None, lines), pa.binary()).cast(pa.string())

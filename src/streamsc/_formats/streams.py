@@ -110,7 +110,7 @@ class Stopped(Exception):
     """The run was told to stop while a reader was waiting for a pipe."""
 
 
-def is_of_surroundings(error: BaseException) -> bool:
+def is_system_error(error: BaseException) -> bool:
     """Whether the system failed, and not the file. A seek before its start is the file's fault."""
     return isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
 

@@ -16,6 +16,7 @@ from streamsc._counting.periods import UNDATED, summed
 from streamsc._counting.tally import Tally
 from streamsc._labelling.merging import shown
 from streamsc._labelling.predictor import Predictor
+from streamsc._online.current import Current
 from streamsc._online.model import Model
 from streamsc._sample.points import Points
 from streamsc.errors import ParameterError, StateError
@@ -23,6 +24,8 @@ from streamsc.errors import ParameterError, StateError
 # Where some periods have no retained row of a label, those of all periods stand in. Where they
 # have, those count as this many more.
 _STAND_INS = 0.1
+# Times are stray if their period has under this share of the rows of a usual row's, and few.
+_STRAY_SHARE, _MOST_STRAYS = 0.05, 10
 
 
 @dataclass(frozen=True)
@@ -38,8 +41,7 @@ class Census:
     @classmethod
     def of(cls, model: Model) -> Self:
         with model.lock:
-            predictor, points = retained(model)
-            masses = model.current.sample.point_shares() if model.current else np.empty(0)
+            (predictor, points), masses = retained(model), _current(model).sample.point_shares()
             return cls(model, predictor, points, masses, model.counted())
 
     @cached_property
@@ -83,7 +85,7 @@ class Periods:
     when: Array
     copies: Array
 
-    def carried(self, start: int, stop: int) -> tuple[Array, Array]:
+    def estimated(self, start: int, stop: int) -> tuple[Array, Array]:
         """Of the rows of these periods, those of each of `ids`, and the variance of that."""
         rows, totals = self.table[start:stop].sum(axis=0), np.maximum(self.table.sum(axis=0), 1)
         # The copies of a row are taken to be spread like the rest of their label.
@@ -96,10 +98,10 @@ class Periods:
         weights /= np.maximum(np.bincount(self.was, weights), 1e-9)[self.was]
         pairs, which = np.unique(self.was * len(self.ids) + self.now, return_inverse=True)
         (was, now), shares = np.divmod(pairs, len(self.ids)), np.bincount(which, weights)
-        doubts = (rows * unseen / (seen + _STAND_INS))[was] * np.maximum(shares - shares**2, 0)
+        variances = (rows * unseen / (seen + _STAND_INS))[was] * np.maximum(shares - shares**2, 0)
         estimate, variance = np.zeros((2, len(self.ids)))
         np.add.at(estimate, now, rows[was] * shares)
-        np.add.at(variance, now, doubts)
+        np.add.at(variance, now, variances)
         estimate[np.searchsorted(self.ids, self.gone)] += rows[np.isin(self.labels, self.gone)]
         return estimate, variance
 
@@ -108,13 +110,26 @@ class Periods:
         """The number of periods, without that of the rows whose time is not known."""
         return int(np.count_nonzero(self.starts != UNDATED))
 
+    @cached_property
+    def busy(self) -> Array:
+        """The places of the periods, but for those that hold only a few rows with stray times."""
+        totals = self.table[: self.dated].sum(axis=1)
+        usual = totals @ totals / max(totals.sum(), 1)
+        return np.flatnonzero(totals >= min(_STRAY_SHARE * usual, _MOST_STRAYS))
+
 
 def retained(model: Model) -> tuple[Predictor, Points]:
     """The present clusters, and a copy of the points that the model keeps."""
     with model.lock:
-        if not ((current := model.current) and (predictor := model.predictor)):
-            raise StateError("the model is still warming up, and has no clusters to show yet")
-        return predictor, current.sample.points.take(current.sample.points.alive)
+        current = _current(model)
+        points = current.sample.points
+        return model.as_shown(current.predictor), points.take(points.alive)
+
+
+def _current(model: Model) -> Current:
+    if not model.current:
+        raise StateError("the model is still warming up, and has no clusters to show yet")
+    return model.current
 
 
 def counted(model: Model, tally: Tally, by: str) -> tuple[str, Array, Array, Array]:

@@ -18,7 +18,7 @@ _TEMPLATE_LINES = 40
 def describe(model: Model, level: int | None) -> pa.Table:
     with model.lock:
         clusters = descriptions(Census.of(model), level) if model.current else []
-        example = pa.string() if model.texts or model.text else pa.int64()
+        example = pa.string() if model.texts or (model.text and not clusters) else pa.int64()
     kinds = {
         "id": pa.int64(),
         "name": pa.string(),
@@ -37,14 +37,14 @@ def describe(model: Model, level: int | None) -> pa.Table:
 def descriptions(census: Census, level: int | None) -> list[dict[str, Any]]:
     """The lines of `describe`, in the order of the ids."""
     model, points, level = census.model, census.points, census.predictor.checked_level(level)
-    painter, found = model.portraitist(census.predictor, points, _ROWS), []
+    describer, found = model.describer_of(census.predictor, points, _ROWS), []
     ids, shares = np.unique(census.predictor.ids_by_level[level]), _shares(census, level)
     rows = _rows(census, level, shares)
     labels, firsts, lasts = census.tally.spans.T
     labels = shown(labels, model.edits.merged)
     for place, cluster in enumerate(ids.tolist()):
         slots = np.flatnonzero(census.ids[level] == cluster)
-        words, examples = painter.of(slots)
+        words, examples = describer.of(slots)
         # Without a count of its own from the start, its retained rows must do.
         given = labels == cluster
         first = [*firsts[given], *points.numbers[slots]] if census.tally.start else firsts[given]
@@ -55,7 +55,7 @@ def descriptions(census: Census, level: int | None) -> list[dict[str, Any]]:
                 "id": cluster,
                 "name": model.edits.names.get(cluster),
                 "rows": int(rows[place]),
-                "share": float(shares[place]),
+                "share": round(float(shares[place]), 9),
                 "first_row": int(min(first)) if len(first) else None,
                 "last_row": int(max(last)) if len(last) else None,
                 "words": words,
@@ -79,7 +79,7 @@ def _rows(census: Census, level: int, shares: Array) -> Array:
     """Whole numbers that keep the sum. Rows that were never counted go by the shares."""
     periods = census.periods("rows", level)
     present = np.isin(periods.ids, census.predictor.ids_by_level[level])
-    rows = periods.carried(0, len(periods.starts))[0][present] + census.tally.start * shares
+    rows = periods.estimated(0, len(periods.starts))[0][present] + census.tally.start * shares
     return np.diff(np.rint(np.cumsum(rows)), prepend=0)
 
 

@@ -85,7 +85,7 @@ def _of_the_texts(model: Model, how: Wording) -> Iterator[str]:
 def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[str]:
     clusters, told = current.predictor.clusters, model.settings.n_clusters
     shares, levels = current.sample.shares(), clusters.levels
-    counts = (model.predictor or current.predictor).counts
+    counts = model.as_shown(current.predictor).counts
     count, give = counts[levels.usual], f"If you know the number, {how.restart('n_clusters', 'N')}."
     if (rival := _rival(clusters, told=bool(told))) is not None:
         others = counts[rival]
@@ -146,9 +146,9 @@ def _of_the_rows(model: Model, current: Current, how: Wording) -> Iterator[str]:
             f"The dictionary leaves out {outside:.0%} of a typical row. Unless that is noise, it "
             f"is too small: {how.restart('n_atoms', usual)}."
         )
-    if (lopsided := predictor.preparation.lopsided) is not None:
+    if (dominant := predictor.preparation.dominant) is not None:
         yield (
-            f"Feature {model.features.names[lopsided]!r} spreads over 100 times more than "
+            f"Feature {model.features.names[dominant]!r} spreads over 100 times more than "
             f"most. If the columns are in different units, {how.restart('standardize', True)}."
         )
     if model.settled and current.detector.drifted and not settings.refresh_dictionary:

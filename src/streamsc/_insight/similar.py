@@ -21,8 +21,7 @@ def similar_to(model: Model, row: Table, n: int) -> pa.Table:
     with model.lock:
         if not (predictor := model.predictor):
             return pa.schema(_KINDS).empty_table()
-        rows = model.features.align(row, keep_unknown=bool(predictor.preparation.reduction))
-        embedded = predictor.embed(predictor.preparation.apply(rows))
+        embedded = predictor.embed(predictor.preparation.apply(model.labeller.rows(row)))
         if not embedded.lengths[0] > 0:
             raise DataError("the row is blank, so no row is like it")
         return _nearest(model, predictor, *_candidates(model, predictor), embedded, n)

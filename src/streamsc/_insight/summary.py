@@ -87,7 +87,7 @@ def overview(model: Model, level: int | None = None) -> dict[str, Any]:
             "choices": _plain(choices(model)),
             "drift": {
                 "drifted": bool(settled and settled.detector.drifted),
-                "refreshes": model.history.tally.get("refresh", 0),
+                "refreshes": model.history.event_counts.get("refresh", 0),
             },
             "events": list(map(as_json, model.history.events)),
             "doubts": doubts(model),

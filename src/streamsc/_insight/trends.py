@@ -63,7 +63,12 @@ def trend_facts(model: Model, by: str) -> dict[str, Any]:
             }
         )
     clusters.sort(key=lambda c: (ORDER.index(c["trend"]), c["retired"], -sum(c["counts"])))
-    return {"by": by, "periods": period_starts(by, starts[dated]), "clusters": clusters}
+    return {
+        "by": by,
+        "periods": period_starts(by, starts[dated]),
+        "clusters": clusters,
+        "uncounted": model.tally.start,
+    }
 
 
 def period_starts(by: str, starts: Array) -> list[Any]:
@@ -73,11 +78,12 @@ def period_starts(by: str, starts: Array) -> list[Any]:
 def trends_of(census: Census, by: str, level: int) -> dict[int, tuple[str, list[float] | None]]:
     """By id: the trend, and the shares before and since if it has one."""
     periods, found = census.periods(by, level), {}
-    first, end = max(periods.dated - HORIZON, 0), periods.dated
+    latest, end = periods.busy[-HORIZON:], periods.dated
     strongest = np.full(len(periods.ids), _ERRORS)
-    absent = np.isin(periods.ids, _born_late(census, periods, first))
-    for middle in _middles(first, end):
-        before, since, errors = _compared(periods, first, middle, end)
+    absent = np.isin(periods.ids, _born_late(census, periods, latest))
+    dispersions = _overdispersion(periods, latest)
+    for middle in latest[_change_points(len(latest))].tolist():
+        before, since, errors = _compared(periods, dispersions, int(latest[0]), middle, end)
         clear = np.maximum(before, since) >= _FACTOR * np.minimum(before, since)
         absent |= (errors > _ERRORS) & (before <= _ABSENT * since)
         for place in np.flatnonzero(clear & (errors > strongest)).tolist():
@@ -90,33 +96,35 @@ def trends_of(census: Census, by: str, level: int) -> dict[int, tuple[str, list[
     return judged | {NO_CLUSTER: ("steady", None)}
 
 
-def _middles(first: int, end: int) -> list[int]:
-    """The times at which a change is looked for: ever closer together towards the end."""
-    spans = (end - first) * np.append(0.75, 0.5 ** np.arange(1, 8))
-    return sorted({end - span for span in np.rint(spans).astype(int).tolist()} - {first, end})
+def _change_points(count: int) -> list[int]:
+    """Where among so many periods to look for a change: ever closer together towards the end."""
+    spans = count * np.append(0.75, 0.5 ** np.arange(1, 8))
+    return sorted({count - span for span in np.rint(spans).astype(int).tolist()} - {0, count})
 
 
-def _compared(periods: Periods, first: int, middle: int, end: int) -> tuple[Array, Array, Array]:
+def _compared(
+    periods: Periods, dispersions: Array, first: int, middle: int, end: int
+) -> tuple[Array, Array, Array]:
     """Each cluster's share before the middle and since, and the standard errors between the two."""
-    (early, doubt), (late, later_doubt) = (
-        periods.carried(first, middle),
-        periods.carried(middle, end),
+    (early, early_variance), (late, late_variance) = (
+        periods.estimated(first, middle),
+        periods.estimated(middle, end),
     )
     totals = periods.table.sum(axis=1)
     m, n = float(totals[first:middle].sum()), float(totals[middle:end].sum())
     usual = (early + late) / (m + n)
-    chance = usual * (1 - usual) * (1 / m + 1 / n) * _swings(periods, first, end)
-    variance = chance + doubt / m**2 + later_doubt / n**2
+    chance = usual * (1 - usual) * (1 / m + 1 / n) * dispersions
+    variance = chance + early_variance / m**2 + late_variance / n**2
     gap = np.maximum(np.abs(late / n - early / m) - 0.5 * (1 / m + 1 / n), 0)
     return early / m, late / n, gap / np.sqrt(np.maximum(variance, 1e-30))
 
 
-def _swings(periods: Periods, first: int, end: int) -> Array:
+def _overdispersion(periods: Periods, latest: Array) -> Array:
     """How many times more than by chance each share varies from one period to the next.
 
     The largest step is left out, since it may be the very change that is looked for.
     """
-    factors, table = np.ones(len(periods.ids)), periods.table[first:end]
+    factors, table = np.ones(len(periods.ids)), periods.table[latest]
     if len(table) > _FEWEST_SWINGS:
         totals = table.sum(axis=1, keepdims=True)
         usual = (table[1:] + table[:-1]) / (totals[1:] + totals[:-1])
@@ -132,9 +140,8 @@ def _swings(periods: Periods, first: int, end: int) -> Array:
     return np.maximum(factors, 1)
 
 
-def _born_late(census: Census, periods: Periods, first: int) -> list[int]:
-    """The clusters that were announced, and had no row in the first half of the periods."""
+def _born_late(census: Census, periods: Periods, latest: Array) -> list[int]:
+    """The clusters that were announced, and had no row in the first half of these periods."""
     born = [event.after[0] for event in census.model.history.events if event.kind == "birth"]
-    middle = (first + periods.dated) // 2
-    early = periods.labels[periods.table[:middle].any(axis=0)]
-    return np.setdiff1d(born, early).tolist() if middle else []
+    early = periods.table[latest[: len(latest) // 2]]
+    return np.setdiff1d(born, periods.labels[early.any(axis=0)]).tolist() if len(early) else []

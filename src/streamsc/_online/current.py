@@ -124,15 +124,12 @@ class Current:
         self.sample.counts[:, NO_CLUSTER] += count
         self._retain(arrivals, self.predictor.embed(arrivals.rows), np.full(count, NO_CLUSTER))
 
-    def anchors_of(self, cluster: int) -> Array:
-        """The numbers of some points from all over a cluster."""
-        points, ids = self.sample.points, self.predictor.ids
-        position = ids.tolist().index(cluster)
-        free = points.alive & ~np.isin(points.numbers, self.sample.anchors)
-        if not (own := free & (points.positions == position)).any():
-            own = free & (self.predictor.nearest(points.embedded) == position)
+    def anchors_of(self, cluster: int, points: Points, taken: Array) -> Array:
+        """The numbers of some of these points from all over a cluster, but none that are taken."""
+        ids = self.predictor.ids.tolist()
+        own = points.numbers[points.alive & (points.positions == ids.index(cluster))]
         most = min(_ANCHORS, max(int(_ANCHORED_SHARE * self.sample.capacity) // len(ids), 1))
-        return thinned(np.sort(points.numbers[own]), most)
+        return thinned(np.setdiff1d(own, taken), most)
 
     def retained_since(self, row: int) -> Arrivals:
         points = self.sample.points

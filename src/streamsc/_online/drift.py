@@ -98,10 +98,6 @@ class ChangeDetector:
         tests = [(self.fit, residuals)] + ([] if self.drifted else [(self.span, outside)])
         return any(max(test.surplus(values, stride)) > _SUSPICION for test, values in tests)
 
-    def oldest(self, otherwise: int) -> int:
-        """The number of the first row that it holds."""
-        return int(self.recent[0].numbers[0]) if self.recent else otherwise
-
     def latest(self) -> Arrivals:
         return Arrivals.join(self.recent).take(slice(-_RECENT_ROWS, None))
 

@@ -6,6 +6,7 @@ from numbers import Integral
 from typing import Self
 
 from streamsc._labelling.events import Event
+from streamsc._text.embedder import encodable
 from streamsc.errors import ParameterError
 
 _LISTED = 40
@@ -60,7 +61,7 @@ class Edits:
 def _checked_name(name: object) -> str:
     if not isinstance(name, str | None):
         raise ParameterError(f"a name must be text, or None to remove it, not {name!r:.60}")
-    return (name or "").strip().encode(errors="replace").decode()
+    return encodable(name or "").strip()
 
 
 def _listed(ids: Sequence[int]) -> str:

@@ -58,7 +58,7 @@ class History:
     periods: list[Period] = field(default_factory=list)
     period_rows: int = 500  # doubles whenever the periods get too many
     events: list[Event] = field(default_factory=list)  # the latest
-    tally: dict[str, int] = field(default_factory=dict)  # of all events ever, by kind
+    event_counts: dict[str, int] = field(default_factory=dict)  # of all events ever, by kind
     reclusters: int = 0
     next_id: int = 0
     next_level_id: int = 0
@@ -113,7 +113,7 @@ class History:
 
     def enter(self, event: Event) -> None:
         self.events = [*self.events[1 - _MOST_EVENTS :], event]
-        self.tally[event.kind] = self.tally.get(event.kind, 0) + 1
+        self.event_counts[event.kind] = self.event_counts.get(event.kind, 0) + 1
 
     def _append(self, period: Period) -> None:
         start = (period.end - 1) // self.period_rows * self.period_rows

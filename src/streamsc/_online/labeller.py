@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamsc._arrays import Array
-from streamsc._coding.preparation import Preparation, Rows
+from streamsc._coding.preparation import Rows
 from streamsc._columns.features import Features
 from streamsc._columns.table import Table
 from streamsc._labelling.predictor import Ask, Predictor, Verdict
@@ -25,12 +25,12 @@ class Labeller:
     def predict(self, table: Table, ask: Ask = Predictor.predict) -> Verdict:
         if self.predictor is None or not table.n_rows:
             return Verdict.unknown(table.n_rows)
-        return ask(self.predictor, self._rows(self.predictor.preparation, table))
+        return ask(self.predictor, self.rows(table))
 
     def label(self, table: Table, level: int | None = None) -> Array:
         if self.predictor is None or not table.n_rows:
             return self.predict(table).labels
-        rows = self._rows(self.predictor.preparation, table)
+        rows = self.rows(table)
         if level is None:
             return self.predictor.label(rows)
         level = self.predictor.checked_level(level)
@@ -39,12 +39,14 @@ class Labeller:
     def probabilities(self, table: Table) -> Array:
         if self.predictor is None or not table.n_rows:
             return np.empty((table.n_rows, len(self.ids)))
-        return self.predictor.probabilities(self._rows(self.predictor.preparation, table))
+        return self.predictor.probabilities(self.rows(table))
 
     def transform(self, table: Table) -> Array:
         if self.predictor is None:
             return np.empty((table.n_rows, 0), dtype=np.float32)
-        return self.predictor.transform(self._rows(self.predictor.preparation, table))
+        return self.predictor.transform(self.rows(table))
 
-    def _rows(self, preparation: Preparation, table: Table) -> Rows:
-        return self.features.align(table, keep_unknown=bool(preparation.reduction))
+    def rows(self, table: Table) -> Rows:
+        """Features that the model lacks are kept only if it hashes them."""
+        hashes = bool(self.predictor and self.predictor.preparation.reduction)
+        return self.features.align(table, keep_unknown=hashes)

@@ -6,7 +6,7 @@ as they grow. Nothing else sets that time apart.
 
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
@@ -35,6 +35,7 @@ from streamsc._online.schedule import (
 )
 from streamsc._online.settings import Settings, Setup
 from streamsc._online.tuning import Tuner, tune, tune_fully, tune_like
+from streamsc.errors import ParameterError
 
 # Linking more points than this between reclusters would hold the stream up.
 _LINKED_POINTS = 4000
@@ -73,6 +74,15 @@ class Learner:
         """Once it is not, `held` lasts until the dictionary from its rows takes effect."""
         held = self.held
         return held is not None and held.count < self.settings.warmup
+
+    @property
+    def retainable(self) -> tuple[Array, int]:
+        """The rows that are retained or yet may be: these, and all from this one on."""
+        if self.held or not self.current:
+            return np.empty(0, np.int64), self.held.start if self.held else 0
+        points, recent = self.current.sample.points, self.current.detector.recent
+        numbers = [points.numbers, points.seen, *(each.numbers for each in recent)]
+        return np.unique(np.concatenate(numbers)), self.block.start
 
     @property
     def room(self) -> int:
@@ -136,30 +146,37 @@ class Learner:
             self._open_block()
 
     def anchor(self, ids: Collection[int]) -> None:
-        """From now on keep the clusters with these ids, and hold no others so."""
+        """From now on keep the clusters with these ids, and no others, whatever happens."""
+        if not (current := self.current):
+            return
+        result = self.pending.result if self.pending else None
+        sample = result.sample if isinstance(result, Fitted) else current.sample
         anchors = {each: own for each, own in self.history.anchors.items() if each in ids}
-        if current := self.current:
-            added = sorted(set(ids) - set(anchors))
-            for cluster in added:
-                current.sample.anchors = anchored_rows(anchors)
-                anchors[cluster] = current.anchors_of(cluster)
-            self.history.anchors, current.sample.anchors = anchors, anchored_rows(anchors)
-            if added and self.pending:
-                self._interrupt()
-                self._go_on()
+        for cluster in (added := sorted(set(ids) - set(anchors))):
+            anchors[cluster] = current.anchors_of(cluster, sample.points, anchored_rows(anchors))
+            if not len(anchors[cluster]):
+                raise ParameterError(f"cluster {cluster} has no rows left, and is about to retire")
+        self.history.anchors = anchors
+        current.sample.anchors = sample.anchors = anchored_rows(anchors)
+        if added and self.pending and result:
+            self._redo(current, result, self.pending.due)
 
     def announce(self, row: Rows) -> None:
-        """Give the row that comes next a cluster of its own, since it is like no point."""
+        """Give the row that comes next a cluster of its own: at once, or else soon."""
         if current := self.current:
-            self._interrupt()
-            number = np.array([self.n_seen])
-            current.retain_apart(
-                Arrivals(current.predictor.preparation.apply(row), number, np.ones(1))
-            )
-            self.news.append(number)
-            self._recluster(current, 0)
-            self._publish()
-            self._go_on()
+            now, at_once = self.n_seen, self.schedule.takes_turn(self.n_seen)
+            if at_once:
+                self._end_block()
+                self._publish()
+            working = current.predictor.preparation.apply(row)
+            current.retain_apart(Arrivals(working, np.array([now]), np.ones(1)))
+            self.news.append(np.array([now]))
+            if at_once:
+                self._recluster(current, 0)
+                self._publish()
+                self._open_block()
+            else:
+                self.block.limit = min(self.block.limit, now + STEP)
 
     def start_from(self, fitted: Fitted) -> None:
         """Skip the warm-up, given a fit of all the rows so far."""
@@ -221,19 +238,6 @@ class Learner:
             due = min(due, held.start + self.settings.warmup)
         self.block = Block(now, now, int(min(now + length - now % STEP, due)), stride)
 
-    def _interrupt(self) -> None:
-        """End the block, and drop any work that is under way: it is due again at once."""
-        if self.pending:
-            self.pending.future.result()
-            self.pending, self.schedule.due = None, self.n_seen
-        self._end_block()
-
-    def _go_on(self) -> None:
-        if self.held and not self.is_warming_up:
-            self._fix_dictionary()
-        self.schedule.due = max(self.schedule.due, self.n_seen + 1)
-        self._open_block()
-
     # Deciding
 
     def _act(self, unlinked: int) -> None:
@@ -241,7 +245,8 @@ class Learner:
         now, held = self.n_seen, self.held
         if held and not self.is_warming_up:
             if not self._is_fixing_dictionary:
-                self._fix_dictionary()
+                waits = self.settings.labels_early and not self.setup.near_copies
+                self._sketch(tune_fully, LAST_DELAY * waits)
             if self.pending and now >= self.pending.due:
                 self._end_warmup()
             return
@@ -363,10 +368,16 @@ class Learner:
         if tuner in (tune, tune_fully):
             self.schedule.tuned_at = now
 
-    def _fix_dictionary(self) -> None:
-        """In the background, if there are provisional clusters and any tuning to wait for."""
-        waits = self.settings.labels_early and not self.setup.near_copies
-        self._sketch(tune_fully, LAST_DELAY * waits)
+    def _redo(self, current: Current, result: Reclustered | Fitted, due: int) -> None:
+        """Work that is not yet due, again with the present anchors. A new dictionary stays."""
+        found = result.result if isinstance(result, Fitted) else result
+        sample = result.sample if isinstance(result, Fitted) else current.sample.snapshot()
+        encoder = result.encoder if isinstance(result, Fitted) else current.predictor.encoder
+        kinds = (found.slots[found.labels == place] for place in np.flatnonzero(found.announced))
+        self.news += [sample.points.numbers[slots] for slots in kinds]
+        found = recluster(sample, encoder, self._hand_over(current), self.setup, self.n_seen)
+        again = replace(result, result=found) if isinstance(result, Fitted) else found
+        self.pending = Background.finished(due, again)
 
     def _hand_over(self, current: Current) -> Earlier:
         news, self.news = self.news, []

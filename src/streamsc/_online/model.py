@@ -17,11 +17,11 @@ from streamsc._coding.preparation import WIDEST, Rows
 from streamsc._columns.features import Features
 from streamsc._columns.table import Table
 from streamsc._counting.tally import Tally
-from streamsc._describing.portraits import Portraitist
+from streamsc._describing.describer import Describer
 from streamsc._labelling.events import Event
 from streamsc._labelling.merging import with_merges
 from streamsc._labelling.predictor import Ask, Predictor, Verdict
-from streamsc._online import lines, telling
+from streamsc._online import event_text, lines
 from streamsc._online.current import Current
 from streamsc._online.edits import Edits
 from streamsc._online.history import History
@@ -31,6 +31,7 @@ from streamsc._online.settings import Settings, Setup
 from streamsc._sample.points import Points
 from streamsc._text.embedder import TextInput
 from streamsc._text.hashing import HASHED_WORDS
+from streamsc._text.masks import masked
 from streamsc._threads import one_blas_thread
 from streamsc.errors import DataError, ParameterError
 
@@ -92,7 +93,7 @@ class Model:
     def predictor(self) -> Predictor | None:
         """The one that users see, with their merges."""
         current = self.learner.current
-        return self._as_shown(current.predictor) if current else None
+        return self.as_shown(current.predictor) if current else None
 
     @property
     def is_warming_up(self) -> bool:
@@ -141,20 +142,22 @@ class Model:
         weights = np.ones(total) if weights is None else weights
         with self.lock:
             if not total:
-                return Verdict.unknown(0)
+                return _NOTHING
             values, keys = self._admit(table)
             # Rows that only wait for their block are not worth a limit on BLAS.
             with one_blas_thread() if total >= learner.room else contextlib.nullcontext():
                 while start < total:
                     # An interrupted call may have left work overdue, and so no room.
                     end = start + max(learner.room, 1)
-                    unlike = self._first_unlike(Rows(values[start:end], keys))
-                    part = slice(start, end if unlike is None else start + max(unlike, 1))
+                    novel = lines.first_novel(
+                        learner, Rows(values[start:end], keys), weights[start:end]
+                    )
+                    part = slice(start, end if novel is None else start + max(novel, 1))
                     rows, first = Rows(values[part], keys), self.n_seen
                     self.texts.update(enumerate(texts[part], first))
                     if times is not None:
                         self.tally.note_times(first, times[part])
-                    if unlike == 0:
+                    if novel == 0:
                         learner.announce(rows)
                         self._catch_up()
                     exactly = times is not None or self.reads_logs
@@ -218,19 +221,17 @@ class Model:
         self.learner.settle()
         self._drop_rows()
 
-    def portraitist(self, predictor: Predictor, points: Points, rows: int) -> Portraitist:
-        return Portraitist(predictor, points, self.features.names, self.texts, rows)
+    def describer_of(self, predictor: Predictor, points: Points, rows: int) -> Describer:
+        clean = masked if self.reads_logs else list
+        return Describer(predictor, points, self.features.names, self.texts, rows, clean)
 
-    def _as_shown(self, predictor: Predictor) -> Predictor:
+    def as_shown(self, predictor: Predictor) -> Predictor:
         edits, cached = self.edits, self._shown
         if not edits.merged:
             return predictor
         if not (cached and cached[0] is predictor and cached[1] is edits):
             cached = self._shown = (predictor, edits, with_merges(predictor, edits.merged))
         return cached[2]
-
-    def _first_unlike(self, rows: Rows) -> int | None:
-        return lines.first_unlike(self.learner, rows) if self.learner.setup.near_copies else None
 
     def _asking(self, ask: Ask | None) -> Ask | None:
         """What the learner is to ask. Rows that are held are always labelled, to be counted."""
@@ -239,7 +240,7 @@ class Model:
         if self.tally.end < self.n_seen and not self.learner.held:
             self._count_block(self.tally)
         asked = partial(lines.once_each, asked) if self.reads_logs else asked
-        return lambda predictor, rows: asked(self._as_shown(predictor), rows)
+        return lambda predictor, rows: asked(self.as_shown(predictor), rows)
 
     def _count_block(self, tally: Tally) -> None:
         """Count the rows that have come since the last that was."""
@@ -261,21 +262,17 @@ class Model:
             self.tally.add(*self.learner.looked_at.pop(0))
         notices, self.history.notices = self.history.notices, []
         if self.n_seen >= lines.FIRST_LINES or not self.learner.setup.near_copies:
-            for event in telling.in_words(notices, self.portraitist, self.edits.merged):
+            for event in event_text.in_words(notices, self.describer_of, self.edits.merged):
                 self._enter(event)
         current, block = self.current, self.learner.block
         most = max(_SPARE_TEXTS * len(current.sample.points), _LOOSE_TEXTS) if current else 0
-        if block.start == block.end and (self.tally.is_untidy or len(self.texts) > most):
+        if block.start == block.end and (self.tally.needs_summing or len(self.texts) > most):
             self._drop_rows()
         return list(verdicts)
 
     def _drop_rows(self) -> None:
         """Drop the texts and the single labels of the rows that can no longer be retained."""
-        current, held = self.settled, self.learner.held
-        since = current.detector.oldest(self.learner.block.start) if current else 0
-        since, numbers = held.start if held else since, np.empty(0, np.int64)
-        if current:
-            numbers = np.union1d(current.sample.points.numbers, current.sample.points.seen)
+        numbers, since = self.learner.retainable
         self.tally.keep_only(numbers, since)
         if self.texts and since:
             kept = set(numbers.tolist())
@@ -285,7 +282,9 @@ class Model:
         if self.tally.latest is not None:
             event = replace(event, time=datetime.fromtimestamp(self.tally.latest, UTC))
         self.history.enter(event)
-        telling.log(event, self.settings, codes_in_use=self._gives_codes and not self.learner.first)
+        event_text.log(
+            event, self.settings, codes_in_use=self._gives_codes and not self.learner.first
+        )
         if self.listener:
             self.listener(event)
         return event

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -69,48 +70,31 @@ def recluster(
     for position, own in anchors.items():
         previous[own] = position
 
-    def cut(remembered: Sample, pinned: Array) -> tuple[Array, CodedPoints, Partition]:
-        slots, coded = _coded(remembered, encoder)
-        count, last = settings.n_clusters, previous[slots]
-        recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
-        # A new kind is no reason to redraw the other clusters.
-        stands = len(pinned) > known and remembered is sample
-        pins = _pins(
-            last, pinned | np.isin(np.arange(len(pinned)), list(anchors)) if anchors else pinned
-        )
-        start = Start(last, pins, sample.is_whole or remembered is not sample, stands)
-        if setup.near_copies:
-            found = partition_copies(coded, recipes[0])
-        else:
-            found = partition(coded, recipes, count, start, rng)
-        if places := [np.searchsorted(slots, own) for own in anchors.values()]:
-            labels = with_anchored(found.labels, last, places)
-            labels = no_more_than(count, labels, places, coded.codes) if count else labels
-            found = found._replace(labels=labels)
-        return slots, coded, found
-
+    cut = partial(_cut, sample, encoder, setup, rng, previous, anchors)
+    # A new kind is no reason to redraw the other clusters.
+    cut_all = partial(cut, sample, pinned, stands=len(pinned) > known)
     since, remembered, held = 0, sample, pinned
     if before and settings.adaptive and (since := survey(sample, before.remembered_from).since):
         kept = (points.seen >= since) | np.isin(points.numbers, sample.anchors)
         if not settings.n_clusters:
             kept = kept | spared(sample, previous)
             held = pinned | _mostly(previous, kept & (points.seen < since), kept, len(pinned))
-        remembered = sample.only(kept)
-    slots, coded, found = cut(remembered, held)
-    if before and since:
+        slots, coded, found = cut(remembered := sample.only(kept), held, stands=False)
         seen, count = points.seen[slots], settings.n_clusters or int(np.sum(~pinned))
         if not (
             are_enough(_majorities(points.positions[slots], found.labels), seen, count)
             or are_enough(_plain_clusters(found, rng), seen, count)
         ):
-            since, remembered, held, (slots, coded, found) = 0, sample, pinned, cut(sample, pinned)
+            since, remembered, held = 0, sample, pinned
+    if not since:
+        slots, coded, found = cut_all()
     clusters, labels = Clusters.fit(coded, found, before.clusters.levels.counts if before else [])
     places = heirs(labels, _pins(previous[slots], held), len(held))
     count, fresh = len(clusters), previous[slots] >= known
     born = are_new(labels, points.numbers[slots], points.copies[slots], count)
     announced = np.isin(np.arange(count), places[known:])
     announced &= born | _mostly(labels, fresh, labels >= 0, count)
-    born |= announced
+    born |= announced | setup.near_copies  # those do not split, so one with no id is new
     anchored = {
         at: int(found.labels[np.searchsorted(slots, own[0])]) for at, own in anchors.items()
     }
@@ -118,6 +102,35 @@ def recluster(
     seconds = time.perf_counter() - started
     marks = (born, announced, since, anchored)
     return Reclustered(clusters, remembered.lists, slots, labels, *marks, seconds)
+
+
+def _cut(
+    whole: Sample,
+    encoder: Encoder,
+    setup: Setup,
+    rng: np.random.Generator,
+    previous: Array,
+    anchors: Mapping[int, Array],
+    sample: Sample,
+    pinned: Array,
+    *,
+    stands: bool,
+) -> tuple[Array, CodedPoints, Partition]:
+    """The slots, the points and the partition of the `whole` sample, or of a part of it."""
+    settings, (slots, coded) = setup.settings, _coded(sample, encoder)
+    count, last = settings.n_clusters, previous[slots]
+    recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
+    if setup.near_copies:
+        found = partition_copies(coded, recipes[0])
+    else:
+        pins = _pins(last, pinned | np.isin(np.arange(len(pinned)), list(anchors)))
+        start = Start(last, pins, whole.is_whole or sample is not whole, stands)
+        found = partition(coded, recipes, count, start, rng)
+    if places := [np.searchsorted(slots, own) for own in anchors.values()]:
+        labels = with_anchored(found.labels, last, places)
+        labels = no_more_than(count, labels, places, coded.codes) if count else labels
+        found = found._replace(labels=labels)
+    return slots, coded, found
 
 
 def anchored_rows(anchors: Mapping[int, Array]) -> Array:

@@ -36,6 +36,8 @@ _POINTS_PER_ROW = 25
 _LOOKED_AT_PER_PLACE, _LONGEST_STRIDE = 2, 32
 # A block is this share of the rows since the last change, and looks at no more than so many.
 _BLOCK_SHARE, _BLOCK = 0.05, 500
+# A new kind of log line takes a recluster. So many may come together, and one in so many rows.
+_TURNS_AT_ONCE, _ROWS_A_TURN = 40, 200
 
 
 @dataclass
@@ -45,6 +47,7 @@ class Schedule:
     origin: int = 0  # from when the waits grow
     last: int = 0  # when the last recluster started
     due: int = 0
+    turns_to: int = 0  # the row up to which the turns to recluster for one row are used
 
     def restart(self, settings: Settings, now: int, points: int) -> None:
         """The stream has changed, so the waits grow again from a short one.
@@ -79,6 +82,12 @@ class Schedule:
     def block(self, now: int, stride: int) -> int:
         """The length of a block that starts now, while nothing is suspected."""
         return min(max(int(_BLOCK_SHARE * (now - self.origin)) // STEP, 1) * STEP, _BLOCK * stride)
+
+    def takes_turn(self, now: int) -> bool:
+        """Whether there may be a recluster for one row. If so, it is counted."""
+        if allowed := self.turns_to - now < _TURNS_AT_ONCE * _ROWS_A_TURN:
+            self.turns_to = max(self.turns_to, now) + _ROWS_A_TURN
+        return allowed
 
     def has_doubled(self, now: int) -> bool:
         """Whether half of the rows came after the dictionary was sketched.

@@ -8,7 +8,7 @@ import numpy as np
 from streamsc._arrays import Array
 from streamsc._insight.census import Census
 from streamsc._insight.descriptions import descriptions
-from streamsc._insight.text import period_name
+from streamsc._insight.formatting import period_name, title
 from streamsc._insight.trends import HORIZON, period_starts, trends_of
 from streamsc._report.map import colours, middle_of, placed
 
@@ -21,16 +21,11 @@ def contents(census: Census, ids: Mapping[int, str]) -> dict[str, Any]:
     slots, places = placed(census)
     usual, numbers = census.predictor.checked_level(None), census.points.numbers[slots].tolist()
     periods = census.periods(_suitable(census), usual)
-    shown = slice(max(periods.dated - HORIZON, 0), periods.dated)
+    shown = periods.busy[-HORIZON:]
+    starts = period_starts(periods.by, periods.starts[shown])
     return {
         "by": periods.by,
-        "periods": list(
-            map(
-                period_name,
-                period_starts(periods.by, periods.starts[shown]),
-                [periods.by] * HORIZON,
-            )
-        ),
+        "periods": [period_name(start, periods.by) for start in starts],
         "totals": periods.table[shown].sum(axis=1).tolist(),
         "usual": usual,
         "levels": [
@@ -48,7 +43,7 @@ def contents(census: Census, ids: Mapping[int, str]) -> dict[str, Any]:
 
 def _suitable(census: Census) -> str:
     for by, most in (("hour", _MOST_HOURS), ("day", _MOST_DAYS), ("week", np.inf)):
-        if 1 < (count := census.periods(by, 0).dated) <= most:
+        if 1 < (count := len(census.periods(by, 0).busy)) <= most:
             return by
         if count <= 1:
             break
@@ -58,8 +53,8 @@ def _suitable(census: Census) -> str:
 def _level(census: Census, level: int, by: str, slots: Array, places: Array) -> dict[str, Any]:
     clusters, labels = descriptions(census, level), census.ids[level, slots]
     ids, periods = [cluster["id"] for cluster in clusters], census.periods(by, level)
-    shown = range(max(periods.dated - HORIZON, 0), periods.dated)
-    counts = np.reshape([periods.carried(at, at + 1)[0] for at in shown], (-1, len(periods.ids)))
+    shown = periods.busy[-HORIZON:].tolist()
+    counts = np.reshape([periods.estimated(at, at + 1)[0] for at in shown], (-1, len(periods.ids)))
     middles = np.array([middle_of(places[labels == cluster]) for cluster in ids])
     paints = colours(middles, np.array([cluster["rows"] for cluster in clusters]))
     trends = trends_of(census, by, level)
@@ -68,5 +63,9 @@ def _level(census: Census, level: int, by: str, slots: Array, places: Array) -> 
         own = counts[:, np.searchsorted(periods.ids, cluster["id"])].round(1).tolist()
         cluster |= {"middle": middle, "colour": colour, "trend": trend, "shares": shares}
         offsets = np.abs(places[labels == cluster["id"], 1] - middle[1])
-        cluster |= {"counts": own, "reach": float(np.quantile(np.append(offsets, 0), 0.8))}
+        cluster |= {
+            "title": title(cluster),
+            "counts": own,
+            "reach": float(np.quantile(np.append(offsets, 0), 0.8)),
+        }
     return {"clusters": clusters, "of": np.searchsorted(ids, labels).tolist()}

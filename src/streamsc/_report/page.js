@@ -13,7 +13,7 @@ const level = () => data.levels[state.level];
 const clusterOf = i => level().clusters[level().of[i]];
 const number = value => Math.round(value).toLocaleString("en");
 const percent = share => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
-const title = c => c.name || c.template || c.words.slice(0, 3).join(", ") || `cluster ${c.id}`;
+const title = c => c.title;
 const example = c => typeof c.examples[0] == "number" ? `row ${c.examples[0]}` : c.examples[0] ?? "";
 const rowName = i => `row ${points.row[i]}` + (points.id[i] ? ` · ${points.id[i]}` : "");
 const shareOf = c => c.rows / (level().clusters.reduce((sum, each) => sum + each.rows, 0) || 1);
@@ -177,7 +177,8 @@ function drawMap(lit = highlights()) {
 // Each label goes above or below its cluster's middle, or is left out until there is room.
 // It keeps clear of a cluster that is small enough to be hidden by it.
 function drawLabels(clusters, radius) {
-  clusters.sort((a, b) => (b == state.chosen) - (a == state.chosen));
+  const rank = c => c == state.chosen ? 2 : shareOf(c) > 0.05 ? 1 : 0;
+  clusters.sort((a, b) => rank(b) - rank(a));
   const labels = clusters.map(c => make("button", {onclick: () => choose(c), title: title(c),
     style: `border-color: ${c.colour}; opacity: ${state.chosen && c != state.chosen ? 0.5 : 1}`}, title(c)));
   $("labels").replaceChildren(...labels);

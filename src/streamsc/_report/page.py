@@ -16,7 +16,7 @@ from streamsc._daemon.pending import RetainedIds
 from streamsc._daemon.state import Progress
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
-from streamsc._insight import text
+from streamsc._insight import formatting
 from streamsc._insight.census import Census
 from streamsc._insight.doubts import IN_PYTHON, Wording, doubts
 from streamsc._insight.trends import ORDER
@@ -49,23 +49,23 @@ def page(model: Model, progress: Progress | None, how: Wording = IN_PYTHON) -> s
         ),
         title=escape(_title(model, facts)),
         lead=escape(_lead(shown)),
-        table=text.html_columns(text.cluster_columns(facts)),
-        doubts=f"<h2>Keep in mind</h2>{text.html_list(said)}" if said else "",
-        details=text.html_table((), text.details(facts)),
+        table=formatting.html_columns(formatting.cluster_columns(facts)),
+        doubts=f"<h2>Keep in mind</h2>{formatting.html_list(said)}" if said else "",
+        details=formatting.html_table((), formatting.details(facts)),
         figures=_figures(model),
     )
 
 
 def _title(model: Model, facts: dict[str, Any]) -> str:
-    count, rows = len(facts["clusters"]), "log lines" if model.reads_logs else "rows"
-    rows = "texts" if model.texts and not model.reads_logs else rows
-    return f"{count} cluster{'s' * (count != 1)} in {facts['rows']:,} {rows}"
+    row = "log line" if model.reads_logs else "text" if model.texts else "row"
+    found = formatting.counted(len(facts["clusters"]), "cluster")
+    return f"{found} in {formatting.counted(facts['rows'], row)}"
 
 
 def _lead(shown: dict[str, Any]) -> str:
     clusters = sorted(shown["levels"][shown["usual"]]["clusters"], key=lambda c: -c["rows"])
     total = max(sum(cluster["rows"] for cluster in clusters), 1)
-    largest = [f"“{text.title(c)}” ({c['rows'] / total:.0%})" for c in clusters[:_NAMED]]
+    largest = [f"“{formatting.title(c)}” ({c['rows'] / total:.0%})" for c in clusters[:_NAMED]]
     lead = f"The largest {'are' if len(largest) > 1 else 'is'} {_and(largest)}."
     periods, trends = shown["periods"], [cluster["trend"] for cluster in clusters]
     if len(periods) < 2:

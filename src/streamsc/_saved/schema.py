@@ -93,7 +93,7 @@ TEXT = Record(TextInput, columns="columns", embedder=("embedder", EMBEDDER), emb
 # The dictionary
 
 HASHING = Record(Reduction, width="width", salt="salt", examples="examples", keys="keys")
-COLUMNS = Record(Preparation, scales="scales", hashing=("reduction", HASHING), dominant="lopsided")
+COLUMNS = Record(Preparation, scales="scales", hashing=("reduction", HASHING), dominant="dominant")
 _FACTORS = {
     "linear": Record(LinearCoding, matrix="matrix"),
     "robust": Record(RobustCoding, axes="axes", gains="gains", matrix="matrix", lam="lam"),
@@ -195,7 +195,7 @@ HISTORY = Record(
     periods=("periods", ListOf(Record(Period, end="end", sizes="sizes", log_scores="log_scores"))),
     period_rows="period_rows",
     events=("events", ListOf(EVENT)),
-    event_counts="tally",
+    event_counts="event_counts",
     reclusters="reclusters",
     next_id="next_id",
     next_level_id="next_level_id",
@@ -217,7 +217,13 @@ CHANGE = Record(
     drifted="drifted",
 )
 SCHEDULE = Record(
-    Schedule, tuned="tuned_at", sketched="sketched_at", origin="origin", last="last", due="due"
+    Schedule,
+    tuned="tuned_at",
+    sketched="sketched_at",
+    origin="origin",
+    last="last",
+    due="due",
+    turns="turns_to",
 )
 BLOCK = Record(
     Block, start="start", end="end", limit="limit", stride="stride", rows="parts", weights="weights"

@@ -33,7 +33,13 @@ def run_with_new_fields(run: Tree) -> Tree:
     embedder = schema.EMBEDDER.dump(Embedder(normalizes=not old["embedder"]))
     columns = {"more_text": [], "missing": [], "packing": None, "unfilled": [], "time": None} | old
     columns |= {"embedder": embedder, "embeds": bool(old["embedder"]), "whole_lines": False}
-    added: Tree = {"events": None, "events_output": None, "unsent": 0, "edits": {}}
+    added: Tree = {
+        "events": None,
+        "events_output": None,
+        "events_idle": False,
+        "unsent": [],
+        "edits": {},
+    }
     return added | run | {"columns": columns}
 
 
@@ -88,7 +94,7 @@ def _model(old: Tree) -> Tree:
         "history": _history(state),
         "held": held,
         "current": None,
-        "schedule": schedule | {"sketched": schedule["tuned"]},
+        "schedule": schedule | {"sketched": schedule["tuned"], "turns": 0},
         # The block ends with the next row, and the one after it is planned afresh.
         "block": block | {"limit": now + 1},
         "pending": None,

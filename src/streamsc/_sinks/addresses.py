@@ -46,4 +46,7 @@ def open_event_sink(
     name = os.fspath(address)
     if not is_kafka(name) and Path(name).suffix in (".csv", ".parquet", ".arrow"):
         raise ParameterError(f"events are written as JSON Lines, so {name} should end in .jsonl")
-    return open_sink(name, format="jsonl", kafka_config=kafka_config, exactly_once=exactly_once)
+    sink = open_sink(name, format="jsonl", kafka_config=kafka_config, exactly_once=exactly_once)
+    if isinstance(sink, TransactionalSink):
+        sink.suffix = "-events"
+    return sink

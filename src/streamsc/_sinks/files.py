@@ -1,6 +1,7 @@
 """Files and standard output as sinks."""
 
 import contextlib
+import glob
 import logging
 import os
 import re
@@ -173,18 +174,31 @@ class _Appended(Sink):
 
     def open(self, position: Any, context: Context) -> None:
         self._growing = GrowingFile(self._path, position)
-        if not self._growing.is_intact(may_be_longer=position is None or context._after_crash):
-            if not context.overwrite and self._path.exists():
+        if self._growing.is_intact(may_be_longer=position is None or context._after_crash):
+            return
+        if not (context.overwrite or self._was_rotated(position, context)):
+            if self._path.exists():
                 raise StateError(
                     f"{self._path} no longer holds just what this state wrote; restore it, or "
                     "move it away"
                 )
-            if not context.overwrite:
-                raise StateError(
-                    f"{self._path} no longer holds what this state wrote, as it is gone; restore "
-                    "it, or give --overwrite to carry on in a new file"
-                )
-            self._growing = GrowingFile(self._path, None)
+            raise StateError(
+                f"{self._path} no longer holds what this state wrote, as it is gone; restore "
+                "it, or give --overwrite to carry on in a new file"
+            )
+        self._growing = GrowingFile(self._path, None)
+
+    def _was_rotated(self, position: Any, context: Context) -> bool:
+        """Whether it lies beside its path, as NAME.1 or the like. If so, it is finished there."""
+        if self._path.is_file() and self._path.stat().st_size and not context._after_crash:
+            return False
+        for path in self._path.parent.glob(f"{glob.escape(self._path.name)}[.-][0-9]*"):
+            rotated = GrowingFile(path, position)
+            if rotated.size and rotated.is_intact(may_be_longer=context._after_crash):
+                with contextlib.closing(rotated):
+                    sync_file(rotated.file)
+                return True
+        return False
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         self._follow_rotation()

@@ -35,6 +35,7 @@ class _Lost(Exception):
 
 class TransactionalSink(KafkaSink):
     _transactional = True
+    suffix = ""  # of its id, which two sinks with the same settings must not share
 
     def __init__(self, url: str, config: KafkaConfig) -> None:
         super().__init__(url, config)
@@ -62,6 +63,7 @@ class TransactionalSink(KafkaSink):
         saved = position or {}
         # The same id fences the run before, and ends any transaction that it left open.
         own = self._cluster.settings.get("transactional.id", f"streamsc-{uuid.uuid4()}")
+        own += self.suffix
         self._id = saved.get("transaction", own)
         self._position, self._context = position, context
         self._group = self._cluster.peeker(self._id)

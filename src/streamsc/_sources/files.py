@@ -12,7 +12,7 @@ from streamsc._disk import mark
 from streamsc._formats.batch import POLL_SECONDS, Batch, Context, Reject
 from streamsc._formats.detection import read_stream
 from streamsc._formats.options import TextOptions
-from streamsc._formats.streams import DAMAGE, Stream, describe, is_of_surroundings
+from streamsc._formats.streams import DAMAGE, Stream, describe, is_system_error
 from streamsc._sources.base import Source
 from streamsc._sources.contents import Contents
 from streamsc._sources.ledger import Entry, Ledger, Stamp
@@ -176,7 +176,7 @@ class FileSource(Source):
                 try:
                     yield from self._read_on(entry, file, name, context, finished)
                 except (DataError, *DAMAGE) as error:
-                    if is_of_surroundings(error):
+                    if is_system_error(error):
                         raise
                     # A damaged file may be still being written, but an unusable one stays so.
                     finished = finished or isinstance(error, DataError)

@@ -27,7 +27,7 @@ logger = logging.getLogger("streamsc")
 # How often to look for new partitions, which is also how an outage is noticed.
 _LOOK_SECONDS = 3.0
 # After a silence this long, the topic may have been made anew: its messages are not yet trusted.
-_SILENCE_SECONDS = 1.0
+_SILENCE_SECONDS = 0.1
 # librdkafka's prefetch is bounded by this, and so is a batch.
 _DEFAULTS = {
     "queued.max.messages.kbytes": 32 * 1024,

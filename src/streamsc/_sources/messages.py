@@ -35,6 +35,8 @@ class Decoder:
         self._topic, self._label, self._context = bookmark.topic, label, context
         self._wanted = tuple(name for name in METADATA if name in context._columns.carried)
         self._json = JsonParser(context._columns, self._wanted)
+        if registry:
+            self._json.vector_fields = registry.vector_fields
 
     def batches(self, messages: list[Any]) -> Iterator[tuple[Batch, list[Any]]]:
         """Each batch, with the messages that it accounts for, in their order."""

@@ -6,7 +6,7 @@ import json
 import re
 import threading
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from decimal import Decimal
 from typing import Any
 
@@ -55,6 +55,7 @@ class Registry:
             ) from None
         self.name = f"the schema registry at {re.sub(r'//.*@', '//', url)}"
         self._readers: dict[bytes, Reader | str] = {}  # or why there is none
+        self.vector_fields: set[str] = set()  # of the schemas that have been read
 
     def reader(self, schema_id: bytes, stop: threading.Event) -> Reader:
         """From a record's bytes to JSON. That raises ValueError if the record is bad."""
@@ -86,7 +87,9 @@ class Registry:
             texts = within(_ANSWER_SECONDS, lambda: self._with_references(schema), stop)
         except Exception as error:
             raise self._failure(error) from None
-        return _avro_reader(texts, str(key))
+        if callable(reader := _avro_reader(texts, str(key))):
+            self.vector_fields.update(_vector_fields(json.loads(texts[-1])))
+        return reader
 
     def _with_references(self, schema: Any) -> list[str]:
         """The texts of the schemas that it refers to, and last its own."""
@@ -115,6 +118,14 @@ def _avro_reader(texts: list[str], name: str) -> Reader | str:
         return json.dumps(value, default=_plain, ensure_ascii=False).encode()
 
     return read
+
+
+def _vector_fields(schema: Any) -> Iterator[str]:
+    """Those that hold arrays of real numbers, or null."""
+    for field in schema.get("fields", ()) if isinstance(schema, dict) else ():
+        kinds = field["type"] if isinstance(field["type"], list) else [field["type"]]
+        if any(isinstance(k, dict) and k.get("items") in ("float", "double") for k in kinds):
+            yield field["name"]
 
 
 def _plain(value: Any) -> str | int:

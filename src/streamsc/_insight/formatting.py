@@ -16,25 +16,30 @@ Columns = dict[str, list[str]]
 _TELLING_DIMENSION = 0.5
 _LATEST_EVENTS = 8
 _TITLE_WORDS = 3
+# What a template has before its first word.
+_STAMP = re.compile(r"^[\W_]*<\*>[\s\]|:-]*")
 # The columns that a terminal shows flush left.
 _WORDY = ("name", "words", "template", "text", "trend", "change", "over time", "about")
 _BARS, _MOST_BARS = " ▁▂▃▄▅▆▇█", 30
 
 
 def headline(facts: dict[str, Any]) -> str:
-    count = len(facts["clusters"])
-    if not count:
-        return f"no clusters yet, after {facts['rows']:,} rows of {facts['features']:,} features"
-    return (
-        f"{count} cluster{'s' * (count != 1)} from {facts['rows']:,} rows of "
-        f"{facts['features']:,} features; {facts['retained']:,} rows retained"
-    )
+    seen = f"{counted(facts['rows'], 'row')} of {counted(facts['features'], 'feature')}"
+    if not facts["clusters"]:
+        return f"no clusters yet, after {seen}"
+    found, retained = counted(len(facts["clusters"]), "cluster"), counted(facts["retained"], "row")
+    return f"{found} from {seen}; {retained} retained"
+
+
+def counted(count: int, thing: str) -> str:
+    return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
 def title(cluster: dict[str, Any]) -> str:
     """What to call a line of `describe`."""
     words = ", ".join(cluster["words"][:_TITLE_WORDS])
-    return cluster["name"] or cluster.get("template") or words or f"cluster {cluster['id']}"
+    template = _STAMP.sub("", cluster.get("template", ""))
+    return cluster["name"] or template or words or f"cluster {cluster['id']}"
 
 
 def cluster_columns(facts: dict[str, Any]) -> Columns:
@@ -62,8 +67,9 @@ def period_name(start: datetime | int, by: str) -> str:
 def trends_as_text(facts: dict[str, Any], titles: dict[int, str]) -> str:
     """`titles` has those of the clusters that are not retired."""
     periods, by, clusters = facts["periods"], facts["by"], facts["clusters"]
+    uncounted = [f"the first {facts['uncounted']:,} rows were learned without being counted"]
     if not periods:
-        return "no rows have been counted yet"
+        return uncounted[0] if facts["uncounted"] else "no rows have been counted yet"
     totals = np.sum([c["counts"] for c in clusters], axis=0)
     shown = [c for c in clusters if not c["retired"] or c["trend"] == "fading"]
     table = {
@@ -74,9 +80,10 @@ def trends_as_text(facts: dict[str, Any], titles: dict[int, str]) -> str:
         "over time": [_bars(c["counts"], totals) for c in shown],
         "about": [titles.get(c["id"], "(retired)" if c["retired"] else "(none)") for c in shown],
     }
-    unit = "stretches of rows" if by == "rows" else f"{by}{'s' * (len(periods) > 1)}"
-    span = f"from {period_name(periods[0], by)} to {period_name(periods[-1], by)}"
-    notes = [f"{totals.sum():,} rows in {len(periods):,} {unit}, {span}"]
+    first, last = (period_name(start, by) for start in (periods[0], periods[-1]))
+    span = f"in {counted(len(periods), by)}, from {first} to {last}"
+    span = "by their order, not their times" if by == "rows" else span
+    notes = [f"{counted(int(totals.sum()), 'row')} {span}", *uncounted * bool(facts["uncounted"])]
     if undated := sum(c["undated"] for c in clusters):
         notes.append(f"{undated:,} more have no time")
     if hidden := sum(sum(c["counts"]) for c in clusters if c not in shown):

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 
-from streamsc._describing.portraits import Portraitist
+from streamsc._describing.describer import Describer
 from streamsc._labelling.events import Event
 from streamsc._labelling.predictor import Predictor
 from streamsc._online.history import Notice
@@ -14,21 +14,21 @@ from streamsc._sample.points import Points
 logger = logging.getLogger("streamsc")
 
 # An event's cluster is described from so many rows.
-_GLIMPSE = 32
+_DESCRIBED_ROWS = 32
 
 
 def in_words(
     notices: list[Notice],
-    portraitist: Callable[[Predictor, Points, int], Portraitist],
+    describer_of: Callable[[Predictor, Points, int], Describer],
     merged: Mapping[int, int],
 ) -> Iterator[Event]:
     """Each with its cluster's words and an example, and with the ids that users see."""
-    painter = None
+    describer = None
     for event, predictor, points, slots in notices:
         if predictor and points and slots is not None:
-            if not (painter and painter.predictor is predictor):
-                painter = portraitist(predictor, points, _GLIMPSE)
-            words, examples = painter.of(slots)
+            if not (describer and describer.predictor is predictor):
+                describer = describer_of(predictor, points, _DESCRIBED_ROWS)
+            words, examples = describer.of(slots)
             event = replace(event, words=tuple(words), example=next(iter(examples), None))
         before, after = (
             tuple(dict.fromkeys(merged.get(each, each) for each in ids))

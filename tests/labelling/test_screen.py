@@ -84,3 +84,10 @@ def test_a_thinned_stream_is_learned_alike_from_dicts_and_batches():
     for model in (by_rows, whole):
         model.recluster()
     np.testing.assert_array_equal(by_rows.score_many(X), whole.score_many(X))
+
+
+def test_float32_rows_get_the_labels_of_the_long_way(screened):
+    X = touching_blobs(3000, 3).astype(np.float32)
+    X[::50, 3], X[1::50], X[2::50] = np.nan, 1e30 * X[1::50], 0
+    usual = screened.levels.index(4)
+    assert (screened.predict_many(X) == screened.predict_many(X, level=usual)).all()

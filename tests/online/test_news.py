@@ -172,3 +172,13 @@ def test_forgetting_does_not_hand_an_id_to_other_rows_in_silence(count):
     model.learn_many(world.draw(1800, range(3, 6))[0])
     dead = {event.before[0] for event in model.events if event.kind == "death"}
     assert not set(model.predict_many(world.draw(300, range(3, 6))[0])) & (before - dead)
+
+
+@pytest.mark.parametrize(("noise", "seed"), [(0.1, 0), (0.1, 1), (0.2, 0), (0.2, 2)])
+def test_a_noisy_new_regime_gets_whole_clusters_and_none_of_the_old_ids(noise, seed):
+    world, model = World(6, features=30, noise=noise, seed=seed), StreamSC(seed=seed)
+    model.learn_many(world.draw(4000, [0, 1, 2])[0])
+    old, (X, y) = set(model.subspaces), world.draw(4000, [3, 4, 5])
+    model.learn_many(X)
+    labels = model.predict_many(X)
+    assert accuracy(y, labels) > 0.95 and np.isin(labels, list(old)).mean() < 0.02

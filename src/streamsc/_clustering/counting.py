@@ -1,5 +1,7 @@
 """Finding the number of clusters: merge the pieces down to one, and pick a stop."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from streamsc._arrays import Array, renumber, sums_by, unit
@@ -15,9 +17,9 @@ _MARGIN, _POINTS_EACH = 2, 6
 # Counts within about this much merit are as good, and those within this factor are near.
 _AS_GOOD, _NEAR = 0.08, 1.25
 # Along a chain of points, the longest shape one cluster can have, eigenvalues grow at most
-# fourfold from one to the next. Twice that marks separate clusters, however small, unless both
+# fourfold from one to the next. Well over that marks separate clusters, however small, unless both
 # eigenvalues are faint.
-_CLEAR_GAP, FAINT = 8.0, 1e-3
+_CLEAR_GAP, FAINT = 5.5, 1e-3
 # Cutting one distribution in two saves no more than it costs to name the half that each row is
 # in: a ratio of 1 if it is uniform, and less if it is peaked.
 _ONE_SUBSPACE = 1.2
@@ -29,6 +31,9 @@ _VALLEY, _CHANCE_GAP = 0.005, 0.002
 _PLAINLY_TWO = 2.0
 # Codes are judged to within this share of the squared distance to the farthest neighbour.
 _DISTORTION = 0.6
+
+# From labels, marks on the pairs of clusters that may be joined.
+Allowed = Callable[[Array], Array]
 
 
 def count_clusters(
@@ -76,28 +81,23 @@ def _best_count(merits: Array) -> int:
 
 
 def join_halves(
-    graph: Graph, labels: Array, rng: np.random.Generator, among: Array | None = None
+    graph: Graph, labels: Array, rng: np.random.Generator, allowed: Allowed | None = None
 ) -> Array:
-    """Join well-linked clusters, for as long as some two are plainly one.
-
-    With `among`, only clusters that are mostly of the points that it marks are tried.
-    """
-    while pair := halves(graph, labels, rng, among):
+    """Join well-linked clusters, for as long as some two are plainly one."""
+    while pair := halves(graph, labels, rng, allowed):
         labels = renumber(np.where(labels == pair[1], pair[0], labels))
     return labels
 
 
 def halves(
-    graph: Graph, labels: Array, rng: np.random.Generator, among: Array | None = None
+    graph: Graph, labels: Array, rng: np.random.Generator, allowed: Allowed | None = None
 ) -> tuple[int, int] | None:
     """Two clusters that one subspace explains as well as two do, the best linked first."""
     flows = graph.edges.flows(labels)
     volumes = flows.sum(axis=1)
     links = np.triu(flows / np.minimum.outer(volumes, volumes), 1)
     possible = np.triu(links + _CHANCE_GAP > _VALLEY * graph.reach * graph.recipe.n_neighbors, 1)
-    if among is not None:
-        tried = 2 * np.bincount(labels, among) > np.bincount(labels)
-        possible &= np.outer(tried, tried)
+    possible &= allowed(labels) if allowed else True
     if possible.any() and not links[possible].any():
         means = unit(sums_by(labels, graph.codes))
         links = np.abs(means @ means.T) + 1

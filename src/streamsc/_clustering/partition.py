@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import chain
 from typing import NamedTuple
 
@@ -18,7 +19,7 @@ from streamsc._clustering.kmeans import kmeans_from
 from streamsc._clustering.linkage import Linkage
 from streamsc._clustering.outliers import strays, without
 from streamsc._clustering.pieces import Pieces
-from streamsc._clustering.pinning import with_pinned
+from streamsc._clustering.pinning import are_coeval, with_pinned
 from streamsc._clustering.spectral import Spectrum
 from streamsc._clustering.tree import Tree, merged
 from streamsc._coding.embedding import Embedded
@@ -61,6 +62,7 @@ class Start(NamedTuple):
 
     labels: Array
     pins: Array  # each of these groups is a cluster, whatever the graph says
+    numbers: Array  # where in the stream each came
     growing: bool = True  # the sample has room for more points
     stands: bool = False  # the labels are only to be brought up to date
 
@@ -99,7 +101,8 @@ def partition(
     rng: np.random.Generator,
 ) -> Partition:
     """The best partition. Strays are left out of the graph."""
-    (embedded, codes, copies, neighbors, encoder), (previous, pins, growing, stands) = points, start
+    embedded, codes, copies, neighbors, encoder = points
+    previous, pins, numbers, growing, stands = start
     if n_clusters == 1 or len(codes) < 3:
         most = n_clusters or 1 + _are_repeated(copies)
         return Partition(np.minimum(np.arange(len(codes)), most - 1), recipes[0], np.zeros(1))
@@ -123,8 +126,8 @@ def partition(
     else:
         found = graphs.counted(last, rng, growing=growing)
     if found.pieces and pins.max() >= 0:
-        graph = found.pieces.graph  # a new kind may have been found in two parts
-        labels = join_halves(graph, with_pinned(found.labels, pins, graph.edges), rng, pins >= 0)
+        graph, coeval = found.pieces.graph, partial(are_coeval, pins, numbers[~dropped])
+        labels = join_halves(graph, with_pinned(found.labels, pins, graph.edges), rng, coeval)
         found = found._replace(labels=labels)
     labels = np.full(len(dropped), NO_CLUSTER)
     labels[~dropped] = _in_order(found.labels)
@@ -230,11 +233,11 @@ class Graphs:
 
 
 def _far_better_apart(linkage: Linkage, labels: Array) -> list[Array]:
-    """Broader groups to be a level, if they lie better apart than these cleanly cut clusters.
+    """Broader groups to be a level, if they lie better apart than these clusters.
 
     A graph in many parts cannot say which of them belong together, but their distances can.
     """
-    if labels.max() < 2 or leak(labels, linkage.pieces.graph) > _CLEAN:
+    if min(labels.max(), linkage.pieces.components().max()) < 2:
         return []
     silhouettes = linkage.silhouettes()[1 : labels.max()]
     broader = linkage.owners(int(silhouettes.argmax()) + 2)[linkage.pieces.labels]

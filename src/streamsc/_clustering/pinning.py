@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from streamsc._arrays import NO_CLUSTER, Array, renumber
+from streamsc._arrays import NO_CLUSTER, Array, groups, renumber
 from streamsc._clustering.graph import Edges
 
 # A point leaves a pinned cluster only if under this share of its edges stay within it. A cluster
 # with fewer points than a point has neighbours could never hold a majority.
 _LOOSE = 0.1
+# A cluster began when this share of its points had come. It is older than another by this factor.
+_FIRST, OLDER = 0.1, 1.5
 
 
 def with_pinned(labels: Array, pins: Array, edges: Edges) -> Array:
@@ -28,6 +30,22 @@ def with_pinned(labels: Array, pins: Array, edges: Edges) -> Array:
     held = np.add.reduceat(edges.weights * within, edges.starts[:-1]) >= _LOOSE * edges.degrees
     firm = np.bincount(carved, held) > np.bincount(carved) / 2
     return renumber(np.where((pins >= 0) & (held | ~firm[carved]), carved, edges.mended(carved)))
+
+
+def are_coeval(pins: Array, numbers: Array, labels: Array) -> Array:
+    """Marks the pairs of a pinned cluster and one that began no earlier.
+
+    The two may be parts of one new kind, which was announced when only a part had shown.
+    """
+    pinned = 2 * np.bincount(labels, pins >= 0) > np.bincount(labels)
+    ages = np.array([age(numbers[each], numbers.max()) for each in groups(labels)])
+    younger = pinned[:, None] & (ages <= OLDER * ages[:, None])
+    return younger | younger.T
+
+
+def age(numbers: Array, now: int) -> int:
+    """The rows since the cluster of these points began."""
+    return now - int(np.partition(numbers, first := int(_FIRST * len(numbers)))[first])
 
 
 def heirs(labels: Array, pins: Array, count: int) -> Array:

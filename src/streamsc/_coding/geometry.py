@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamsc._arrays import Array, magnitudes, squared_lengths, thinned
+from streamsc._arrays import Array, chunks, magnitudes, squared_lengths, thinned
 
 # Between these, a row's squared length and its products are safe in float32.
 SMALLEST, LARGEST = 1e-24, 1e24
@@ -13,6 +13,7 @@ SMALLEST, LARGEST = 1e-24, 1e24
 _WILD = 10.0
 # This many rows give the centre to 1% of the spread.
 _ENOUGH_ROWS = 10_000
+_CELLS_AT_ONCE = 1 << 14  # in float64, they stay in the cache
 
 
 class Lifted(NamedTuple):
@@ -70,7 +71,9 @@ class Geometry:
             scaled = rows if self.scale == 1 else np.divide(rows, self.scale, dtype=np.float64)
             return np.ascontiguousarray(scaled, dtype=np.float32)
         lifted = np.ones((len(rows), len(self.centre) + 1), dtype=np.float32)
-        np.divide(rows - self.centre, self.scale, out=lifted[:, :-1], casting="same_kind")
+        for part in chunks(len(rows), _CELLS_AT_ONCE // len(self.centre) + 1):
+            offsets = rows[part] - self.centre
+            np.divide(offsets, self.scale, out=lifted[part, :-1], casting="same_kind")
         return lifted
 
     def _mend(self, rows: Array) -> Array:

@@ -7,12 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
-from streamsc._arrays import NO_CLUSTER, Array
+from streamsc._arrays import NO_CLUSTER, Array, squared_lengths
 from streamsc._coding.encoder import Encoder
 from streamsc._coding.geometry import LARGEST, SMALLEST
 from streamsc._kernels.rows import RowLabeller
 from streamsc._labelling.clusters import Clusters
 from streamsc._labelling.landmarks import NEAREST, Landmarks
+
+# A centre within so many times the spread of the origin costs float32 under a digit.
+_NEAR = 5
 
 
 class Shortcuts:
@@ -26,6 +29,8 @@ class Shortcuts:
         """The positions that the screen is sure of, in one thin product. None without a screen."""
         if not self._screen or rows.shape[1] != self._width:
             return None
+        if self._uncentred is not None and rows.dtype == np.float32:
+            return self._screen.decide(*self._scored_as_they_are(rows, self._uncentred))
         lifted, lengths, missing = self._geometry.lift(rows)
         scores = np.ascontiguousarray((lifted @ self._scoring).T)
         positions = self._screen.decide(scores, lengths)
@@ -36,6 +41,29 @@ class Shortcuts:
     def of_row(self, row: Array) -> int:
         """The position of a complete row of ordinary size."""
         return self._labeller.position(np.ascontiguousarray(row, np.float64))
+
+    @cached_property
+    def _uncentred(self) -> Array | None:
+        """What gives the scores, and last the product with the centre, from rows as they are.
+
+        Centring a batch costs more than all the rest. None if it is needed for precision.
+        """
+        centre, scale = self._geometry.centre, self._geometry.scale
+        if centre is None or not (1e-6 < scale < 1e6 and np.linalg.norm(centre) < _NEAR * scale):
+            return None
+        return (np.column_stack([self._scoring[:-1], centre / scale]) / scale).astype(np.float32)
+
+    def _scored_as_they_are(self, rows: Array, matrix: Array) -> tuple[Array, Array]:
+        """The scores and lengths of the lifted rows. NaN leaves a row to the long way."""
+        scale, centre = self._geometry.scale, self._geometry.centre
+        with np.errstate(all="ignore"):
+            products, at_centre = (rows @ matrix).T, (centre @ matrix).astype(np.float32)
+            squares = squared_lengths(rows) / np.float32(scale**2) - 2 * products[-1]
+            squares += at_centre[-1] + 1
+            scores = products[:-1] + (self._scoring[-1] - at_centre[:-1])[:, None]
+            return np.ascontiguousarray(scores), np.sqrt(
+                np.where(squares < LARGEST, squares, np.nan)
+            )
 
     @cached_property
     def _labeller(self) -> RowLabeller:

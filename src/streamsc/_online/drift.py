@@ -52,12 +52,14 @@ class Cusum:
     ) -> None:
         """A row that stands for several counts for more, but is not enough for an alarm.
 
-        The calm start of a long block does not cancel the evidence in its `newest` rows.
+        The calm start of a long block does not cancel the evidence in its `newest` rows. `crowding`
+        slows only the gains, so that a false suspicion soon ends.
         """
         most = 2 * _EVIDENCE if stride == 1 else _EVIDENCE / 3
         whole, end = (self.surplus(some, stride) for some in (values, values[newest]))
         gained = np.maximum(self.excess + whole, end) - self.excess
-        self.excess = np.clip(self.excess + gained / (crowding if stride == 1 else 1), 0, most)
+        gained = np.minimum(gained, gained / crowding) if stride == 1 else gained
+        self.excess = np.clip(self.excess + gained, 0, most)
 
     def surplus(self, values: Array, stride: int) -> Array:
         """The evidence in these values, against each limit."""

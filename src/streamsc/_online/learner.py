@@ -404,6 +404,8 @@ class Learner:
             self._adopt_dictionary(result)
         elif result and self.current:
             kept = self.current.adopt(result, self.history, self.setup, now)
+            if result.since:  # what is left is little to go on, so look again soon
+                self.schedule.restart(self.settings, now, len(result.slots))
             self.schedule.review(self.settings, kept, len(result.slots))
         self.schedule.due = max(self.schedule.due, now + 1)
         if self.held and before:

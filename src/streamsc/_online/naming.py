@@ -1,5 +1,6 @@
 """Giving new clusters their ids, at every level."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count, islice
 from typing import NamedTuple
@@ -18,8 +19,10 @@ from streamsc._sample.points import Points
 
 # A retired cluster is known again by this many of its rows.
 _KEPT_ROWS = 8
-# So many of the points that a cluster forgets are tried on the new ones, and this share must fit.
-_FORGOTTEN, _STILL_FITTING = 24, 0.2
+# Of the points that a cluster forgets, so many of the latest part are tried on the new clusters.
+_FORGOTTEN, _LATEST_PART = 24, 4
+# This share must lie within so many times the usual distance; and a home must have this of those.
+_STILL_FITTING, _FITTING, _HOME = 0.2, 1.4, 0.15
 # Ids are handed on by so many points at so many times. The other levels make do with fewer.
 _WITNESSES, _TIMES = 20_000, 8
 _LEVEL_WITNESSES, _LEVEL_TIMES = 2000, 5
@@ -60,8 +63,8 @@ def hand_on_ids(
     if (news := np.append(result.announced, False)[result.labels]).any():
         history.past, was[news] = history.past.without_points(numbers[news]), NO_CLUSTER
     past = np.vstack([history.past.of(numbers)[:-1, 0], was])
-    if result.since:
-        past[np.isin(past, _usurped(old, new.predictor, result, numbers))] = NO_CLUSTER
+    for each, places in _homes(old, new.predictor, result.since, numbers) if result.since else ():
+        past[(past == each) & ~np.isin(result.labels, places)] = NO_CLUSTER
     lineage = Lineage(old.predictor.ids, past, result.labels, len(result.clusters), copies)
     ids = inherited_ids(lineage)
     for before, place in result.anchored.items():
@@ -78,21 +81,25 @@ def hand_on_ids(
     return named.predictor, [_notice(event, old, named, result) for event in events]
 
 
-def _usurped(old: Clustered, new: Predictor, result: Reclustered, kept: Array) -> list[int]:
-    """The ids whose own points are being forgotten, and are like nothing that is left.
+def _homes(old: Clustered, new: Predictor, since: int, kept: Array) -> Iterator[tuple[int, Array]]:
+    """Each id whose points are being forgotten, and the new clusters that those points fit.
 
-    Rows of another kind have been labelled with them since. A cluster that moves is not among them:
-    the last of what it forgets is like what it keeps.
+    Rows in any other cluster that were labelled with the id are of another kind. A cluster that
+    moves keeps a home: the last of what it forgets is like what it keeps.
     """
-    (predictor, points), found = old, []
-    dropped = np.flatnonzero(points.alive & (points.positions >= 0) & (points.seen < result.since))
+    predictor, points = old
+    dropped = np.flatnonzero(points.alive & (points.positions >= 0) & (points.seen < since))
     dropped = dropped[~np.isin(points.numbers[dropped], kept)]
     for members in groups(points.positions[dropped]):
         if len(members) >= _FORGOTTEN:
-            slots = dropped[members[:: len(members) // _FORGOTTEN]]
-            if np.mean(new.place(new.embed(_rows(old, slots)))[0] >= 0) < _STILL_FITTING:
-                found.append(int(predictor.ids[points.positions[slots[0]]]))
-    return found
+            members = members[np.argsort(points.seen[dropped[members]], kind="stable")]
+            latest = members[-max(_FORGOTTEN, len(members) // _LATEST_PART) :]
+            slots = dropped[latest[:: len(latest) // _FORGOTTEN]]
+            places, residuals = new.place(new.embed(_rows(old, slots)))
+            fitting = places[(places >= 0) & (residuals <= _FITTING)]
+            enough = len(fitting) >= _STILL_FITTING * len(slots)
+            homes = np.flatnonzero(np.bincount(fitting) >= _HOME * len(fitting))
+            yield int(predictor.ids[points.positions[slots[0]]]), homes if enough else homes[:0]
 
 
 def _rows(clustered: Clustered, slots: Array) -> Array:

@@ -19,7 +19,7 @@ from streamsc._clustering.partition import (
     partition,
     partition_copies,
 )
-from streamsc._clustering.pinning import heirs
+from streamsc._clustering.pinning import OLDER, age, heirs
 from streamsc._coding.encoder import Encoder
 from streamsc._labelling.clusters import Clusters
 from streamsc._online.memory import are_enough, spared, survey
@@ -90,10 +90,17 @@ def recluster(
         slots, coded, found = cut_all()
     clusters, labels = Clusters.fit(coded, found, before.clusters.levels.counts if before else [])
     places = heirs(labels, _pins(previous[slots], held), len(held))
-    count, fresh = len(clusters), previous[slots] >= known
-    born = are_new(labels, points.numbers[slots], points.copies[slots], count)
-    announced = np.isin(np.arange(count), places[known:])
-    announced &= born | _mostly(labels, fresh, labels >= 0, count)
+    born = are_new(labels, points.numbers[slots], points.copies[slots], len(clusters))
+    announced = np.zeros(len(clusters), bool)
+    for position, place in enumerate(places[known:], known):
+        if place >= 0:  # it may have gone to a cluster that was there before
+            host, kind = (
+                points.numbers[slots[labels == place]],
+                points.numbers[previous == position],
+            )
+            announced[place] |= (
+                born[place] or age(host, now) <= OLDER * age(kind, now) or 2 * len(kind) > len(host)
+            )
     born |= announced | setup.near_copies  # those do not split, so one with no id is new
     anchored = {
         at: int(found.labels[np.searchsorted(slots, own[0])]) for at, own in anchors.items()
@@ -124,7 +131,8 @@ def _cut(
         found = partition_copies(coded, recipes[0])
     else:
         pins = _pins(last, pinned | np.isin(np.arange(len(pinned)), list(anchors)))
-        start = Start(last, pins, whole.is_whole or sample is not whole, stands)
+        growing = whole.is_whole or sample is not whole
+        start = Start(last, pins, sample.points.numbers[slots], growing, stands)
         found = partition(coded, recipes, count, start, rng)
     if places := [np.searchsorted(slots, own) for own in anchors.values()]:
         labels = with_anchored(found.labels, last, places)
@@ -156,8 +164,10 @@ def _with_news(sample: Sample, before: Earlier | None) -> tuple[Array, Array]:
         if not np.append(hosts, False)[positions[members]].sum() > members.sum() / 2:
             positions[members], pinned = len(pinned), np.append(pinned, True)
     # The rest of a new kind fits no cluster either, and lies beside the part that was seen.
+    now = points.numbers.max()
+    began = now - OLDER * max((age(numbers, now) for numbers in before.news), default=0)
     for _ in range(_SPREAD if before.news else 0):
-        unfit = np.flatnonzero(points.alive & (positions == NO_CLUSTER))
+        unfit = np.flatnonzero(points.alive & (positions == NO_CLUSTER) & (points.numbers >= began))
         named = sample.lists.indices[unfit, :_BESIDE]
         around = np.where(named >= 0, positions[named], NO_CLUSTER).max(axis=1)
         positions[unfit] = np.where(around >= len(before.clusters), around, NO_CLUSTER)

@@ -35,7 +35,7 @@ _POINTS_PER_ROW = 25
 # further than this, so that a change still shows soon.
 _LOOKED_AT_PER_PLACE, _LONGEST_STRIDE = 2, 32
 # A block is this share of the rows since the last change, and looks at no more than so many.
-_BLOCK_SHARE, _BLOCK = 0.05, 500
+_BLOCK_SHARE, _BLOCK = 0.05, 450
 # A new kind of log line takes a recluster. So many may come together, and one in so many rows.
 _TURNS_AT_ONCE, _ROWS_A_TURN = 40, 200
 

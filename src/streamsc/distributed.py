@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from streamsc._columns.answers import as_column
-from streamsc._columns.choice import Columns, as_names
+from streamsc._columns.choice import Columns
+from streamsc._columns.options import as_names
 from streamsc._columns.table import from_many
 from streamsc._dask.files import fit_files
 from streamsc._dask.fitting import fit_partitions

@@ -77,7 +77,7 @@ def test_trends_count_the_labels_of_the_output(name, flags, rng):
 
 
 def test_counts_are_exact_through_a_crash_and_times_that_cannot_be_read():
-    times = [1_772_409_600 + 900 * i if i % 50 else ("?", None)[i % 100 > 0] for i in range(900)]
+    times = [1_772_409_600 + 900 * i if i % 50 else ("?", None, 46094.5)[i % 3] for i in range(900)]
     records = [{"v": x} | ({"at": t} if t else {}) for x, t in zip(X.tolist(), times, strict=True)]
     Path("in.jsonl").write_text("\n".join(map(json.dumps, records)))
 

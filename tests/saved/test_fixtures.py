@@ -147,3 +147,19 @@ def test_states_with_kafka_resume_with_each_row_once(folder, tmp_path, monkeypat
     write.write_inputs()
     before = StreamSC.load("state").n_seen
     assert streaming.run("data", f"{url}/labels", state="state").rows == 300 - before
+
+
+@pytest.mark.parametrize("folder", sorted(FIXTURES.glob("v*/text")), ids=lambda p: p.parent.name)
+def test_a_state_of_texts_loads_as_a_model_of_texts_and_embeds_as_it_did(folder, tmp_path):
+    model, later = StreamSC.load(folder / "state"), write.texts(30, 40)
+    expected = read_csv(folder / "later.csv")
+    assert model.predict_many(later).tolist() == [int(row["cluster"]) for row in expected]
+    np.testing.assert_allclose(model.score_many(later), [float(r["score"]) for r in expected], 0.02)
+    assert "parcel" in model.describe()["words"][model.predict_one({"body": later[1]})].as_py()
+    shutil.copytree(folder / "state", tmp_path / "state")
+    (tmp_path / "more.csv").write_text("body,at\n" + "".join(f"{t},2026-03-02\n" for t in later))
+    summary = streaming.run(
+        tmp_path / "more.csv", tmp_path / "out.csv", state=tmp_path / "state", time="at"
+    )
+    assert sum(summary.model.describe()["rows"].to_pylist()) == 40
+    assert sum(summary.model.trends()["rows"].to_pylist()) >= 10

@@ -1,6 +1,7 @@
 """The command line. Nothing here imports the numerical stack until a command runs."""
 
 import ctypes
+import io
 import os
 import platform
 import sys
@@ -41,6 +42,8 @@ def _keep_the_heap_small() -> None:
 def main() -> None:
     """Run a command. A user's mistake is one line on standard error and a non-zero exit."""
     _keep_the_heap_small()
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a text's letters
+        sys.stdout.reconfigure(errors="replace")
     try:
         sys.exit(cli.main(prog_name="streamsc", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

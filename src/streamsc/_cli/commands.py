@@ -131,7 +131,7 @@ def run(log_format: str, log_level: str, dask: str | None, dry_run: bool, **give
 
 
 def _columns(given: dict[str, Any]) -> Any:
-    from streamsc._columns.choice import from_options
+    from streamsc._columns.options import from_options
 
     names = ("ids", "exclude", "features", "weight", "text", "missing", "time", "embedder", "logs")
     return from_options(**{name: given[name] for name in names})

@@ -3,20 +3,19 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
 from streamsc import _limits as limits
 from streamsc._coding.preparation import WIDEST
-from streamsc._text.embedder import Choice, Embedder, TextInput
+from streamsc._text.embedder import Embedder, TextInput
 from streamsc.errors import DataError, ParameterError
 
 logger = logging.getLogger("streamsc")
 
 OUTPUT_COLUMNS = ("row", "cluster", "score")
 NO_TEXT = "an embedder needs a text to embed: name its column with text (--text)"
-LINE = "line"  # the column of a log's lines, unless it is given a name
 Kind = Literal["number", "counter", "list", "packed", "text", "date", "empty", "index"]
 # The names of columns, with what each was seen to hold.
 Survey = list[tuple[str, Kind]]
@@ -280,52 +279,3 @@ class _Finder:
 def _some(names: Sequence[str] | dict[str, Kind]) -> str:
     shown = [" ".join(name.split())[:60] or "(unnamed)" for name in names]
     return ", ".join(shown if len(shown) <= 12 else [*shown[:8], "...", *shown[-3:]]) or "none"
-
-
-def from_options(
-    *,
-    ids: Sequence[str],
-    exclude: Sequence[str],
-    features: Sequence[str] | None,
-    weight: str | None,
-    text: Sequence[str] | None,
-    missing: Sequence[str | float] | float,
-    time: str | None,
-    embedder: Choice,
-    logs: bool,
-) -> Columns:
-    stand_ins = [missing] if isinstance(missing, str | int | float) else missing
-    columns = Columns(
-        as_names(ids),
-        as_names(exclude),
-        None if features is None else as_names(features),
-        weight=weight,
-        missing=[str(each).strip() for each in stand_ins],
-        time=time,
-        whole_lines=logs and not text,
-    )
-    if embedder is not None and not (text or logs):  # a state may know the text
-        columns.embedder, columns.embeds = Embedder.of(embedder), True
-    elif given := text_input(text, embedder, logs):
-        if given.embeds and features:
-            raise ParameterError(
-                "--logs and --embedder cluster the text, so there are no --features"
-            )
-        columns.take_text_from(given)
-    return columns
-
-
-def text_input(text: Sequence[str] | None, embedder: Choice, logs: bool) -> TextInput | None:
-    """From the arguments of these names."""
-    names = list(dict.fromkeys(as_names(text or ()))) or [LINE] * logs
-    if not all(isinstance(name, str) for name in names):
-        raise ParameterError(f"text must be a column's name, or a list of them, not {text!r:.60}")
-    if embedder is not None and not names:
-        raise ParameterError(NO_TEXT)
-    embeds = True if logs or embedder is not None else None
-    return TextInput(names, Embedder.of(embedder, logs=logs), embeds) if names else None
-
-
-def as_names(given: Sequence[str]) -> list[str]:
-    """A lone name is a list of one, not of its letters."""
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]

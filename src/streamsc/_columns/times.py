@@ -36,7 +36,14 @@ _ISO = re.compile(
 _ZONES = {"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5, "EST": -5, "EDT": -4}
 _ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
 _AMBIGUOUS = ("AST", "BST", "CST", "IST")
-_WITH_MONTHS = ("%b %d, %Y", "%B %d, %Y", "%d %b %Y", "%d %B %Y", "%d/%b/%y %I:%M %p")
+_OTHER_FORMS = (
+    *(f"%d.%m.%Y{time}" for time in ("", " %H:%M", " %H:%M:%S")),
+    "%b %d, %Y",
+    "%B %d, %Y",
+    "%d %b %Y",
+    "%d %B %Y",
+    "%d/%b/%y %I:%M %p",
+)
 _CTIME = re.compile(r"([A-Z][a-z]{2}) +(\d\d?) (\d\d:\d\d:\d\d)(?:\.\d+)? (\d{4})\b")
 _WEB_SERVER = re.compile(r"(\d\d)/([A-Z][a-z]{2})/(\d{4}):(\d\d:\d\d:\d\d [+-]\d{4})")
 
@@ -128,7 +135,7 @@ def _of_text(text: str) -> float:
         return _of_cell(datetime.fromisoformat(written)) - 3600 * ahead
     if found := _CTIME.search(text):
         return _of_cell(parsedate_to_datetime(" ".join(found.group(2, 1, 4, 3))))
-    for form in _WITH_MONTHS:
+    for form in _OTHER_FORMS:
         with contextlib.suppress(ValueError):
             return _of_cell(datetime.strptime(text, form))
     return _of_cell(parsedate_to_datetime(text))

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from streamsc._checks import check_positive
-from streamsc._columns.choice import Columns, as_names, from_options
+from streamsc._columns.choice import Columns
+from streamsc._columns.options import as_names, from_options
 from streamsc._daemon import state as state_folder
 from streamsc._daemon.edits import apply_requests
 from streamsc._daemon.labelling import Labelling, SecondPass, columns_for, load_ready

@@ -10,7 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from streamsc._columns.choice import LINE, Columns
+from streamsc._columns.choice import Columns
+from streamsc._columns.options import LINE
 from streamsc._counting.tally import Tally
 from streamsc._daemon import bookmark
 from streamsc._daemon.loop import Arrival, Loop, RunOptions

@@ -17,7 +17,7 @@ from river import base, compose
 from streamsc._arrays import NO_CLUSTER, Array
 from streamsc._coding.coders import LRR, LSR, SSC
 from streamsc._columns.answers import as_column, as_frame, atom_names
-from streamsc._columns.choice import text_input
+from streamsc._columns.options import text_input
 from streamsc._columns.table import Table, as_weights, library
 from streamsc._columns.texts import Read, read_many, read_one
 from streamsc._columns.times import UNREADABLE, as_times

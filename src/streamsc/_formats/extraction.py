@@ -22,6 +22,8 @@ from streamsc._formats.batch import Batch, Reject, preview
 from streamsc._formats.cells import parse_number
 from streamsc._formats.stand_ins import without_stand_ins
 
+_LEAST_TIME = 1e6
+
 
 class Extracted(NamedTuple):
     rows: Table
@@ -47,7 +49,7 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
         table, deleted = plain_table(table), deletions(table)
         selection = checked_selection(table, columns)
     ids, keys = [_typed(plain(table.column(name))) for name in selection.ids], batch.keys
-    times = read_times(ids.pop()) if columns.time else None
+    times = _times(ids.pop()) if columns.time else None
     weights = ids.pop() if columns.weight else None
     ids, texts = ids[: len(columns.ids)], _joined(ids[len(columns.ids) :])
     values, names, faults = _features(table, selection, columns, texts)
@@ -116,6 +118,12 @@ def _features(
             name = f"entry {place}" if selection.vector else repr(selection.features[place])
             faults.setdefault(row, f"{name} is infinite")
     return values, names, faults
+
+
+def _times(column: pa.Array) -> Array:
+    """A small number is no Unix time: it may be a spreadsheet's day, a year, or a stand-in."""
+    seconds = read_times(column)
+    return np.where(np.abs(seconds) < _LEAST_TIME, np.nan, seconds)
 
 
 def _weights(column: pa.Array, faults: dict[int, str]) -> Array:

@@ -12,6 +12,7 @@ function fold(text) { return text.normalize("NFKC").toLowerCase(); }
 const level = () => data.levels[state.level];
 const clusterOf = i => level().clusters[level().of[i]];
 const number = value => Math.round(value).toLocaleString("en");
+const rowCount = value => `${number(value)} row${Math.round(value) == 1 ? "" : "s"}`;
 const percent = share => `${(100 * share).toFixed(share < 0.1 ? 1 : 0)}%`;
 const title = c => c.title;
 const example = c => typeof c.examples[0] == "number" ? `row ${c.examples[0]}` : c.examples[0] ?? "";
@@ -68,7 +69,7 @@ function bars(c, width, height) {
   const shares = c.counts.map((rows, at) => rows / data.totals[at]), top = Math.max(...shares, 1e-9);
   const rects = shares.map((share, at) => shape("rect",
     {x: at + 0.1, width: 0.8, y: 1 - share / top, height: share / top, fill: c.colour},
-    shape("title", {}, `${data.periods[at]}: ${number(c.counts[at])} rows, ${percent(share)}`)));
+    shape("title", {}, `${data.periods[at]}: ${rowCount(c.counts[at])}, ${percent(share)}`)));
   const box = {viewBox: `0 0 ${shares.length} 1`, preserveAspectRatio: "none", width, height};
   return hasTrends ? shape("svg", box, ...rects) : "";
 }
@@ -87,7 +88,7 @@ function drawTrends(lit) {
       below[at] += rows;
       const place = {x: at + 0.06, width: 0.88, y: top - below[at], height: rows};
       const paint = {fill: c.colour, opacity: first(c) ? 1 : 0.15, "data-cluster": c.id};
-      const note = shape("title", {}, `${title(c)}\n${data.periods[at]}: ${number(rows)} rows`);
+      const note = shape("title", {}, `${title(c)}\n${data.periods[at]}: ${rowCount(rows)}`);
       rects.push(Object.assign(shape("rect", {...place, ...paint}, note), {onclick: () => choose(c)}));
     });
   }
@@ -102,7 +103,7 @@ function drawNews() {
   $("news").replaceChildren(...changing.map(c => make("button",
     {className: "card", style: `border-left-color: ${c.colour}`, onclick: () => show(c)},
     make("span", {}, badge(c), " ", make("b", {}, title(c))),
-    quiet(change(c) || `${number(c.rows)} rows`), bars(c, "100%", 30), quiet(example(c)))));
+    quiet(change(c) || rowCount(c.rows)), bars(c, "100%", 30), quiet(example(c)))));
 }
 
 // The panel and the table
@@ -119,7 +120,7 @@ function drawPanel(lit) {
       && !own.some(i => points.text[i] == text));
     own.sort((i, j) => typical(j) - typical(i));
     $("panel").replaceChildren(make("h3", {}, dot(c), title(c)),
-      make("p", {}, `Cluster ${c.id} · ${number(c.rows)} rows · ${percent(shareOf(c))}`),
+      make("p", {}, `Cluster ${c.id} · ${rowCount(c.rows)} · ${percent(shareOf(c))}`),
       make("p", {}, ...c.words.map(word => make("span", {className: "word"}, word))),
       ...(hasTrends ? [make("p", {}, badge(c), " ", quiet(change(c) || "its share of the rows")),
         bars(c, "100%", 70), axis()] : []),

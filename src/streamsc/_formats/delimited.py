@@ -74,7 +74,7 @@ class CsvParser:
         forms = {
             each.encode(errors="replace") for each in (longest, longest.upper(), longest.lower())
         }
-        if len(names) < 2 or longest.isdigit() or not any(form in block for form in forms):
+        if len(names) < 2 or longest.isdigit() or not any(_has(block, form) for form in forms):
             return []
         own, found = {simplify(name): name for name in names}, []
         for record in split()[0]:
@@ -220,3 +220,8 @@ class CsvParser:
 
     def _where(self, line: int) -> str:
         return f"{self._name}, line {line}"
+
+
+def _has(block: bytes, name: bytes) -> bool:
+    """Looking for one byte is ten times as quick, and among numbers it is seldom there."""
+    return all(byte in block for byte in name.translate(None, b"0123456789.eE")) and name in block

@@ -27,7 +27,8 @@ logger = logging.getLogger("streamsc")
 # How often to look for new partitions, which is also how an outage is noticed.
 _LOOK_SECONDS = 3.0
 # After a silence this long, the topic may have been made anew: its messages are not yet trusted.
-_SILENCE_SECONDS = 0.1
+# Checking takes a fetch, so a reader that is behind waits for a longer one.
+_SILENCE_SECONDS, _BUSY_SILENCE_SECONDS = 0.1, 1.0
 # librdkafka's prefetch is bounded by this, and so is a batch.
 _DEFAULTS = {
     "queued.max.messages.kbytes": 32 * 1024,
@@ -180,7 +181,8 @@ class KafkaSource(Source):
             received = self._consumer.consume(min(count, context.batch_rows), POLL_SECONDS)
             self._cluster.check()
             messages, ends, damaged = self._sort(received)
-            if (messages or ends) and time.monotonic() - heard > _SILENCE_SECONDS:
+            silence = _BUSY_SILENCE_SECONDS if self.lag else _SILENCE_SECONDS
+            if (messages or ends) and time.monotonic() - heard > silence:
                 self._confirm([*(m.partition() for m in messages[:1]), *ends])
             yield from self._advance(decoder, messages, ends)
             yield from self._pass_damage(damaged)

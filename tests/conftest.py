@@ -1,3 +1,4 @@
+import logging
 import os
 from pathlib import Path
 
@@ -19,9 +20,14 @@ DATA = Path(os.environ.get("STREAMSC_DATA", Path(__file__).parents[2] / "shared"
 
 
 @pytest.fixture(autouse=True)
-def usual_heap(monkeypatch):
-    """A command that runs inside this process must not tune its allocator for all later tests."""
+def usual_process(monkeypatch):
+    """A command that runs inside this process must not change its heap or its logs for good."""
     monkeypatch.setattr("streamsc._cli._HEAP", {})
+    logger = logging.getLogger("streamsc")
+    before = logger.handlers[:], logger.propagate, logger.level
+    yield
+    logger.handlers, logger.propagate, level = before
+    logger.setLevel(level)
 
 
 @pytest.fixture

@@ -19,6 +19,7 @@ from tests.text.test_texts import TICKETS, topics_in
 from tests.text.test_texts import Y as TOPIC_OF_TICKET
 
 dask = pytest.importorskip("dask")
+pytest.importorskip("distributed")  # its settings must be there before a test changes one
 da = pytest.importorskip("dask.array")
 dd = pytest.importorskip("dask.dataframe")
 X, Y = planted(3000, noise=0.1)

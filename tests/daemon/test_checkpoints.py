@@ -95,6 +95,7 @@ def test_a_failure_at_every_step_of_every_commit_is_recovered_from(tmp_path, mon
 
 
 @pytest.mark.parametrize(("format", "kills"), [("csv", (200, 3500)), ("parquet", (1500, 5000))])
+@pytest.mark.slow
 def test_killing_the_process_changes_nothing(tmp_path, format, kills, rng):
     world = World(count=5, features=30, noise=0.03)
     rows = np.vstack([world.draw(3000, [0, 1, 2])[0], world.draw(4000, [1, 2, 3, 4])[0]])

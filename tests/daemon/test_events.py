@@ -38,6 +38,7 @@ def crashing_after(rows):
     return on_batch
 
 
+@pytest.mark.slow
 def test_each_event_is_written_once_through_kills(tmp_path):
     streaming.run("in.csv", "clean.csv", MODEL, events="clean.jsonl")
     words = ["run", "in.csv", "-o", "out.csv", "--state", "s", "--events", "e.jsonl", *FLAGS]

@@ -107,6 +107,7 @@ def read_them_all(folder):
 KIB = 1024 if sys.platform == "darwin" else 1
 
 
+@pytest.mark.slow
 def test_no_damage_crashes_hangs_or_fills_the_memory(tmp_path):
     code = f"from tests.formats.test_damage import *; read_them_all({str(tmp_path)!r})"
     root = Path(__file__).parents[2]

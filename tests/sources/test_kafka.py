@@ -144,6 +144,7 @@ def test_the_checkpoint_outranks_the_group(broker):
     check_output(400)
 
 
+@pytest.mark.slow
 def test_a_killed_daemon_learns_and_writes_each_message_once(broker):
     arguments = [
         "run",
@@ -243,6 +244,7 @@ def test_retention_that_overtakes_a_running_reader_is_counted(broker):
     assert summary.lost > 0
 
 
+@pytest.mark.slow
 def test_predictors_share_a_consumer_group(broker):
     broker.send(MESSAGES[:200])
     streaming.run(broker.url, "first.csv", SMALL, ids=["kafka_key"], state="s")

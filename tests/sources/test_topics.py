@@ -64,6 +64,7 @@ def learn(url):
     return streaming.run(url, "out.csv", SMALL, state="state", ids=["id"])
 
 
+@pytest.mark.slow
 def test_exactly_once_wherever_in_a_commit_the_daemon_dies(broker, topic, tmp_path):
     for start in range(0, 900, 100):
         (tmp_path / f"in{start}.csv").write_text(csv_text(X[start : start + 100], start))
@@ -136,6 +137,7 @@ def test_a_transaction_may_have_nothing_but_an_oversize_label(broker, topic, tmp
     assert [record["id"] for record in broker.committed(topic)] == IDS[:150]
 
 
+@pytest.mark.slow
 def test_a_topic_made_anew_and_refilled_while_the_daemon_is_paused_loses_nothing(broker, topic):
     url = broker.create(topic)
     broker.send(topic, RECORDS[:200])

@@ -17,6 +17,7 @@ import fastavro
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 
 from streamsc._columns.choice import Columns
 from streamsc._formats.batch import Context

@@ -75,16 +75,13 @@ def _agree_on_text(model: Model, asked: Columns, columns: Columns) -> None:
 
 
 def _asked(columns: Columns) -> dict[str, Any]:
+    text = columns.texts if columns.more_text else columns.text
     return {
         "id": columns.ids,
         "exclude": sorted(columns.exclude),
         "features": columns.wanted,
         "weight": columns.weight,
-        "text": None
-        if columns.whole_lines
-        else columns.texts
-        if columns.more_text
-        else columns.text,
+        "text": None if columns.whole_lines else text,
         "missing": sorted(columns.missing),
     }
 

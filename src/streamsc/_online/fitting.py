@@ -110,9 +110,8 @@ def fit(
     lists = NeighborLists.empty(settings.n_neighbors or NEIGHBORS, signed=encoder.geometry.affine)
     sample = Sample(points, lists, settings.max_points, settings.fading, np.zeros((2, 1)))
     sample.anchors = anchored_rows(before.anchors if before else {})
-    anchored = np.isin(
-        given.numbers[usable], sample.anchors
-    )  # of its copies, that one names a point
+    # A point with copies takes the number of the one that is an anchor.
+    anchored = np.isin(given.numbers[usable], sample.anchors)
     points.numbers[owners[anchored]] = given.numbers[usable][anchored]
     result = recluster(sample, encoder, before, setup, now)
     unseen = unseen_outside(points.embedded.take(slice(_UNSEEN_ROWS)), encoder.dictionary)

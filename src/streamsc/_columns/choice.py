@@ -86,7 +86,10 @@ class Columns:
 
     def __post_init__(self) -> None:
         self.ids = list({simplify(name): name for name in self.ids}.values())
-        if clash := [name for name in self.ids if name in OUTPUT_COLUMNS]:
+        self.check_ids_against(OUTPUT_COLUMNS)
+
+    def check_ids_against(self, output_columns: Sequence[str]) -> None:
+        if clash := [name for name in self.ids if name in output_columns]:
             raise ParameterError(f"--id {clash[0]} clashes with the output's own column; rename it")
 
     @property

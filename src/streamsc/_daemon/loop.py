@@ -29,7 +29,7 @@ from streamsc._labelling.predictor import LEVELS, PROBABILITY, Predictor, Verdic
 from streamsc._saved.archive import CHECKPOINT
 from streamsc._sinks.base import Sink
 from streamsc._sources.base import Source
-from streamsc.errors import ConnectorError, ParameterError
+from streamsc.errors import ConnectorError
 
 logger = logging.getLogger("streamsc")
 
@@ -85,10 +85,7 @@ class Loop(ABC):
     ) -> None:
         self.options, self.progress = options, progress
         self.source, self.sink = options.source, options.sink
-        if clash := set(progress.details) & set(progress.columns.ids):
-            raise ParameterError(
-                f"--id {clash.pop()} clashes with the output's own column; rename it"
-            )
+        progress.columns.check_ids_against(progress.details)
         check_paths(options.source, options.sink, options.rejects, options.events)
         self.events = EventLog(options.events, progress)
         self.rejects = RejectLog(options.rejects, None if progress.clean else progress.rejects)

@@ -109,7 +109,7 @@ TOLD, UNTOLD, HOPKINS, COIL, FACES, STREAM, LOGS, RARE, PLAIN, GEOMETRY, DIGITS 
 # For each rule: the constant and the value that switch it off, and the measures that it bears on.
 RULES: dict[str, tuple[str, Any, list[str]]] = {
     "Nothing": ("_clustering.judging.__doc__", "", list(MEASURES)),
-    "The discount on equal sizes": ("_clustering.judging.BALANCE", 0, [TOLD, RARE]),
+    "The discount on equal sizes": ("_clustering.judging._BALANCE", 0, [TOLD, RARE]),
     "Judging by the nearest two": ("_clustering.partition._SHARP", 20, [TOLD, DIGITS]),
     "The cut by modularity": ("_clustering.partition.communities", lambda *_: None, [TOLD, DIGITS]),
     "Coding length on exact rows": ("_clustering.judging._DISTORTION", 0, [HOPKINS]),
@@ -127,7 +127,7 @@ RULES: dict[str, tuple[str, Any, list[str]]] = {
         math.inf,
         [RARE, PLAIN],
     ),
-    "Joining halves": ("_clustering.counting._ONE_SUBSPACE", -math.inf, [PLAIN]),
+    "Joining halves": ("_clustering.halves._ONE_SUBSPACE", -math.inf, [PLAIN]),
 }
 
 

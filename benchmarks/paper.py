@@ -1,7 +1,6 @@
 """The paper's experiments, with its method and its tuned settings, beside its published figures."""
 
 import time
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -9,13 +8,16 @@ from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
+from scipy.sparse.csgraph import laplacian
+from sklearn.cluster import KMeans
 from sklearn.metrics import normalized_mutual_info_score
 from sklearn.preprocessing import normalize
 
 from benchmarks import common
 from streamsc import LRR, LSR, SSC, SketchSC
-from streamsc._estimators import batch
-from streamsc._paper.fitting import fit_paper
+from streamsc._paper import fitting
+from streamsc._paper.laplacian import spectral_cut
+from streamsc._paper.neighbors import nearest
 
 
 def coders(alpha: float, lrr: float, lsr: float) -> dict[str, Any]:
@@ -80,14 +82,22 @@ def hopkins(folder: Path, seeds: int, axes: Any) -> None:
             common.row(f"{motions} motions", name, f"{theirs:.3f}", f"{np.mean(ours):.3f}")
 
 
+def normalised_cut(graph: Any, count: int, rng: Any) -> tuple[np.ndarray, np.ndarray]:
+    """As Ng, Jordan and Weiss have it."""
+    values, vectors = np.linalg.eigh(laplacian(graph.toarray(), normed=True))
+    points = normalize(vectors[:, :count])
+    return KMeans(count, n_init=10, random_state=0).fit_predict(points), values[:count]
+
+
 def sweep(folder: Path, seeds: int, axes: Any) -> None:
     """What the paper leaves unsaid, on every fourth sequence of Hopkins 155."""
     problems = [each for motions in (2, 3) for each in common.hopkins(folder, motions, 0)][::4]
     scales = {"as stored": lambda X: X, "length one": normalize, "times 300": lambda X: 300 * X}
     common.heading("Rows", "Codes", "Laplacian", *HOPKINS)
     for scale, unit_codes, normalise in product(scales, (False, True), (False, True)):
-        variant = partial(fit_paper, unit_codes=unit_codes, normalise=normalise)
-        with mock.patch.object(batch, "fit_paper", variant):
+        search = (lambda codes, k: nearest(normalize(codes), k)) if unit_codes else nearest
+        cut = normalised_cut if normalise else spectral_cut
+        with mock.patch.multiple(fitting, nearest=search, spectral_cut=cut):
             values = [
                 [
                     mean_accuracy(scales[scale](X), y, 1, coder=coder, n_atoms=round(0.15 * len(y)))

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 from streamsc import StreamSC
 from streamsc._clustering.partition import partition
 from streamsc._online import recluster
-from streamsc._threads import spread
+from streamsc._threads import parallel_map
 from tests.support import SMALL, fitted, planted
 
 
@@ -43,11 +43,11 @@ def test_blas_gets_its_threads_back_from_callers_on_many_threads():
 @pytest.mark.parametrize("cores", [1, 2])
 def test_tasks_keep_their_order_and_to_the_cores_allowed(cores):
     def task(a, b):
-        return spread(lambda c: (c, threading.get_ident()), [a, b])
+        return parallel_map(lambda c: (c, threading.get_ident()), [a, b])
 
     with threadpool_limits(cores):
         results = [
-            pair for pairs in spread(task, range(0, 20, 2), range(1, 20, 2)) for pair in pairs
+            pair for pairs in parallel_map(task, range(0, 20, 2), range(1, 20, 2)) for pair in pairs
         ]
     assert [value for value, _ in results] == list(range(20))
     assert len({thread for _, thread in results}) <= cores
@@ -66,7 +66,7 @@ def test_the_number_of_cores_changes_nothing():
 
 def test_a_failing_task_fails_the_whole():
     with threadpool_limits(2), pytest.raises(ZeroDivisionError):
-        spread(lambda divisor: 1 / divisor, [1, 2, 0, 3])
+        parallel_map(lambda divisor: 1 / divisor, [1, 2, 0, 3])
 
 
 PENDING = """

@@ -80,16 +80,26 @@ def renumber(labels: Array) -> Array:
     return (np.cumsum(np.bincount(labels + 1) > 0) - 1)[labels + 1]
 
 
+def contingency(one: Array, other: Array) -> Array:
+    """How often each of the labels 0, 1, 2, ... in `one` comes with each in `other`."""
+    width = other.max() + 1
+    return np.bincount(one * width + other, minlength=(one.max() + 1) * width).reshape(-1, width)
+
+
 def majorities(groups: Array, labels: Array) -> Array:
-    """The commonest of the labels 0, 1, 2, ... in each of the groups 0, 1, 2, ..."""
-    width = labels.max() + 1
-    table = np.bincount(groups * width + labels, minlength=(groups.max() + 1) * width)
-    return table.reshape(-1, width).argmax(axis=1)
+    """The commonest of the labels in each of the groups."""
+    return contingency(groups, labels).argmax(axis=1)
+
+
+def at_positions(values: Array, positions: Array, otherwise: int) -> Array:
+    """The value of the cluster at each position, and `otherwise` where that is -1."""
+    return np.append(values, otherwise)[positions]
 
 
 def groups(labels: Array) -> list[Array]:
     """The positions that hold each distinct label, in order of label."""
-    order = _order(labels)
+    small = len(labels) > 200 and labels.max() < 2**15  # NumPy sorts those by radix
+    order = np.argsort(labels.astype(np.int16) if small else labels, kind="stable")
     bounds = [0, *(np.flatnonzero(np.diff(labels[order])) + 1).tolist(), len(order)]
     return [order[start:stop] for start, stop in pairwise(bounds) if stop]
 
@@ -149,8 +159,3 @@ def _inverse_of_lower(lower: Array) -> Array:
     inverse[half:, half:] = last = _inverse_of_lower(lower[half:, half:])
     inverse[half:, :half] = -last @ lower[half:, :half] @ first
     return inverse
-
-
-def _order(labels: Array) -> Array:
-    small = len(labels) > 200 and labels.max() < 2**15
-    return np.argsort(labels.astype(np.int16) if small else labels, kind="stable")  # by radix

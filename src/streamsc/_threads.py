@@ -25,7 +25,7 @@ _BACKGROUND_CORES = 2
 
 
 class _Local(threading.local):
-    cores = 0  # that this thread may spread over; 0 in a user's thread between calls
+    cores = 0  # that this thread may use; 0 in a user's thread between calls
     limited = False  # it holds the limit
 
 
@@ -47,7 +47,7 @@ def cores() -> int:
 
 @contextmanager
 def one_blas_thread(*, wait_for_turn: bool = True) -> Iterator[None]:
-    """Hold BLAS to one thread. A caller that will not wait for its turn gets no cores to spread."""
+    """Hold BLAS to one thread. A caller that will not wait for its turn gets no further cores."""
     if _local.cores:
         yield
     elif not _turn.acquire(blocking=wait_for_turn):
@@ -106,8 +106,8 @@ def in_background(task: Callable[[], _Result]) -> Future[_Result]:
     return future
 
 
-def spread(task: Callable[..., _Result], *columns: Sequence[Any]) -> list[_Result]:
-    """`map` over the cores. A task that was itself spread does its own tasks in turn."""
+def parallel_map(task: Callable[..., _Result], *columns: Sequence[Any]) -> list[_Result]:
+    """`map` over the cores. Called from one of its own tasks, it works in turn."""
     calls = list(zip(*columns, strict=True))
     waiting, results = iter(range(len(calls))), {}
 

@@ -3,7 +3,6 @@ import pytest
 from scipy.sparse.csgraph import laplacian
 
 from streamsc._arrays import renumber, unit
-from streamsc._clustering.communities import _gains
 from streamsc._clustering.counting import join_halves
 from streamsc._clustering.graph import GraphRecipe
 from streamsc._clustering.judging import merit
@@ -43,7 +42,7 @@ def test_every_weighting_is_symmetric_and_separates_subspaces(weights):
     graph = graph_of(X, weights)
     pieces, matrix = Pieces.gather(graph, 4), graph.edges.matrix()
     assert abs(matrix - matrix.T).max() == 0
-    assert accuracy(y, pieces.spread(Spectrum.of(pieces).cut(4))) > 0.98
+    assert accuracy(y, pieces.point_labels(Spectrum.of(pieces).cut(4))) > 0.98
 
 
 def test_the_halves_of_subspaces_are_joined_again(rng):
@@ -56,7 +55,9 @@ def test_the_halves_of_subspaces_are_joined_again(rng):
 def test_a_cut_starts_from_the_last_and_places_the_new_points(rng):
     X, y = planted(1200, count=4, features=30)
     last = np.where(rng.random(1200) < 0.2, -1, np.array([2, 0, 3, 1])[y])
-    np.testing.assert_array_equal(graph_of(X).edges.mended(last), np.array([2, 0, 3, 1])[y])
+    np.testing.assert_array_equal(
+        graph_of(X).edges.refined_by_majority(last), np.array([2, 0, 3, 1])[y]
+    )
     found = Graphs([graph_of(X)], unit(X).astype(np.float32)).cut(4, last, rng).labels
     assert accuracy(y, found) == 1
 
@@ -64,7 +65,7 @@ def test_a_cut_starts_from_the_last_and_places_the_new_points(rng):
 def test_the_gain_of_a_join_is_the_change_in_merit(rng, monkeypatch):
     monkeypatch.setattr("streamsc._clustering.judging._CLEAN", 0)
     edges, labels = graph_of(rng.normal(size=(200, 5))).edges, rng.integers(5, size=200)
-    gains = _gains(edges.flows(labels), np.array([4, 4]), np.array([0, 2]))
+    gains = join_gains(edges.flows(labels), np.array([4, 4]), np.array([0, 2]))
     joined = [merit(np.where(labels == 4, other, labels), [edges]) for other in (0, 2)]
     np.testing.assert_allclose(gains, np.subtract(joined, merit(labels, [edges])), atol=1e-9)
 

@@ -43,8 +43,8 @@ def test_more_rows_of_every_kind_are_no_trend():
 def test_a_few_stray_times_change_no_trend():
     world = World(3, features=30)
     model, ids = weeks(lambda day: [5, 5, 0.3 + day / 10], world=world)
-    strays = [0, *(START + timedelta(days=400 + day) for day in range(100))]
-    model.learn_many(world.draw(101)[0], t=strays)
+    outliers = [0, *(START + timedelta(days=400 + day) for day in range(100))]
+    model.learn_many(world.draw(101)[0], t=outliers)
     assert [verdicts(model)[i] for i in ids] == ["steady", "steady", "growing"]
 
 

@@ -76,7 +76,10 @@ def test_the_measures_of_every_level_of_a_tree(count, width, seed):
         a, b = means[members], np.where(members, np.inf, means).min(axis=1)
         silhouette = sizes @ ((b - a) / np.maximum(a, b)) if len(v) > 1 else 0
         expected.append([entr(between).sum() - entr(v).sum(), between.trace() - v @ v, silhouette])
-    found = [*groups.linkedness(flows, pairs), groups.silhouettes(distances, sizes, pairs)]
+    found = [
+        *groups.entropy_and_modularity(flows, pairs),
+        groups.silhouettes(distances, sizes, pairs),
+    ]
     np.testing.assert_allclose(np.transpose(found), expected[::-1], atol=1e-9)
 
 

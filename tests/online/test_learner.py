@@ -106,7 +106,7 @@ def test_learning_goes_on_after_an_interrupt(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("streamsc._sample.reservoirs.Sample.invite", interrupt)
+        patch.setattr("streamsc._sample.reservoirs.Sample.offer", interrupt)
         model.learn_many(X)
     model.learn_many(X)
     assert accuracy(y, model.predict_many(X)) > 0.99

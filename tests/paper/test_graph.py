@@ -1,13 +1,12 @@
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.linalg import qr
 from scipy.sparse.csgraph import laplacian
 from scipy.spatial.distance import cdist
 
 from streamsc._clustering.graph import GraphRecipe
 from streamsc._paper import laplacian as solver
-from streamsc._paper.laplacian import laplacian_spectrum, spectral_labels
+from streamsc._paper.laplacian import laplacian_spectrum, spectral_cut
 from streamsc._paper.neighbors import nearest
 from tests.clustering.test_cuts import graph_of
 from tests.support import accuracy, planted
@@ -19,11 +18,10 @@ def iterate_on_small_graphs(monkeypatch):
 
 
 @pytest.mark.parametrize("rows", [300, 1200])
-@pytest.mark.parametrize("normalise", [True, False])
-def test_eigenvalues_match_a_dense_solver_on_eight_components(rows, normalise, rng):
+def test_eigenvalues_match_a_dense_solver_on_eight_components(rows, rng):
     edges = graph_of(planted(rows, count=8, features=60)[0]).edges.matrix()
-    expected = np.linalg.eigvalsh(laplacian(edges.toarray(), normed=normalise))[:14]
-    values = laplacian_spectrum(edges, 14, rng, normalise=normalise).values
+    expected = np.linalg.eigvalsh(laplacian(edges.toarray()))[:14]
+    values = laplacian_spectrum(edges, 14, rng).values
     assert (values == 0).sum() == 8
     np.testing.assert_allclose(values, expected, rtol=0.02, atol=1e-6)
 
@@ -35,8 +33,8 @@ def test_weakly_joined_copies_of_a_graph_are_all_found(rng, renumber_above, monk
     copy = graph_of(planted(100, count=1, dimension=6)[0]).edges.matrix()
     ring = np.roll(np.eye(8), 1, axis=1)
     edges = sparse.block_diag([copy] * 8) + sparse.kron(ring + ring.T, 1e-3 * sparse.eye(100))
-    spectrum = laplacian_spectrum(sparse.csr_array(edges), 8, rng, normalise=True)
-    assert accuracy(np.repeat(range(8), 100), spectral_labels(spectrum, 8, normalise=True)) == 1
+    labels, _ = spectral_cut(sparse.csr_array(edges), 8, rng)
+    assert accuracy(np.repeat(range(8), 100), labels) == 1
 
 
 def test_binary_and_heat_weights_follow_the_papers_definition(rng):
@@ -55,10 +53,3 @@ def test_neighbours_are_the_nearest_codes_of_any_length(exact_points, least, rng
     codes = rng.standard_normal((500, 4), np.float32)
     truth = np.argsort(cdist(codes, codes), axis=1)[:, 1:6]
     assert (nearest(codes, 5).indices[:, :, None] == truth[:, None]).any(axis=2).mean() >= least
-
-
-@pytest.mark.parametrize("shortlist", [1, 5, 400])
-def test_pivots_are_those_of_lapack(shortlist, rng, monkeypatch):
-    monkeypatch.setattr(solver, "_SHORTLIST", shortlist)
-    vectors = np.linalg.qr(rng.normal(size=(300, 25)))[0]
-    assert solver._pivots(vectors) == qr(vectors.T, pivoting=True)[2][:25].tolist()

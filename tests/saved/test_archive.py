@@ -108,11 +108,7 @@ def test_every_name_in_the_schema_is_documented():
     text = (Path(__file__).parents[2] / "docs" / "saved-format.md").read_text()
 
     def names(codec):
-        inner = getattr(codec, "kinds", None) or {
-            k: c for k, (_, c) in getattr(codec, "keys", {}).items()
-        }
-        below = [*inner.values(), *([codec._item] if hasattr(codec, "_item") else [])]
-        return set(inner).union(*map(names, below))
+        return set(codec.parts).union(*map(names, codec.parts.values()))
 
     arguments = set(inspect.signature(StreamSC).parameters)
     assert {n for n in names(schema.MODEL) | names(RUN) if f"`{n}`" not in text} <= arguments

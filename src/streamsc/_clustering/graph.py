@@ -60,20 +60,20 @@ class Edges:
 
         The moves raise modularity, so a higher `resolution` gives smaller groups.
         """
-        return self.moved(np.arange(len(self)), resolution)
+        return self.local_moves(np.arange(len(self)), resolution)
 
-    def polished(self, labels: Array) -> Array:
+    def refined_by_modularity(self, labels: Array) -> Array:
         """Move nodes to the cluster that holds most of their edges, beyond its chance share.
 
         No cluster is emptied. Nodes labelled -1 join one, or else share a cluster of their own.
         """
-        return self.moved(labels, 1, least=1)
+        return self.local_moves(labels, 1, least=1)
 
-    def mended(self, labels: Array) -> Array:
+    def refined_by_majority(self, labels: Array) -> Array:
         """The same by a plain majority of the edges, which does not wear away a huge cluster."""
-        return self.moved(labels, 0, least=1)
+        return self.local_moves(labels, 0, least=1)
 
-    def moved(self, labels: Array, resolution: float, least: int = 0) -> Array:
+    def local_moves(self, labels: Array, resolution: float, least: int = 0) -> Array:
         """Local moves that raise modularity, and leave each cluster at `least` so many nodes."""
         labels = labels.astype(np.intp)
         graph = (self.starts, self.ends, self.weights, self.degrees)

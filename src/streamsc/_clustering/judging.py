@@ -18,7 +18,7 @@ from streamsc._clustering.pieces import Pieces
 from streamsc._clustering.tree import Tree
 
 # The share of the sizes' entropy that does not count, or a large cluster would always be halved.
-BALANCE = 0.3
+_BALANCE = 0.3
 # A cut of no edges at all is worth this many nats, and one of this share of them half as much.
 _CLEAN, _SLIGHT = 0.3, 0.005
 # Clusters with a silhouette of one gain this many nats, which outweighs uneven sizes. It goes as
@@ -43,7 +43,20 @@ def merit(labels: Array, graphs: Sequence[Edges]) -> float:
     entropy = entr(volumes).sum(axis=1)
     cut = np.maximum(1 - (between.diagonal(0, 1, 2) / volumes).mean(axis=1), 0)
     information = 2 * entropy - entr(between).sum(axis=(1, 2))
-    return float(np.mean(information - BALANCE * entropy + _CLEAN * _SLIGHT / (cut + _SLIGHT)))
+    return float(np.mean(information - _BALANCE * entropy + _CLEAN * _SLIGHT / (cut + _SLIGHT)))
+
+
+def join_gains(flows: Array, a: Array, b: Array) -> Array:
+    """What joining each pair (a, b) adds to the information in `merit`."""
+
+    def pooled(x: Array, y: Array) -> Array:
+        return entr(x + y) - entr(x) - entr(y)
+
+    volumes, cells, pairs = flows.sum(axis=1), pooled(flows[a], flows[b]), np.arange(len(a))
+    outside = cells.sum(axis=1) - cells[pairs, a] - cells[pairs, b]
+    within = np.array([flows[a, a], flows[a, b], flows[b, a], flows[b, b]])
+    joint = 2 * outside + entr(within.sum(axis=0)) - entr(within).sum(axis=0)
+    return (2 - _BALANCE) * pooled(volumes[a], volumes[b]) - joint
 
 
 def tightness(partitions: Sequence[Array], pieces: Pieces, leak: float) -> Array:
@@ -82,7 +95,7 @@ def silhouette(labels: Array, pieces: Pieces) -> float:
 
 def count_merits(tree: Tree) -> Array:
     """How good each of a tree's numbers of clusters is: they lie apart, and few edges cross."""
-    merits = _count_merit(tree.silhouettes(), *tree.linkedness())
+    merits = _count_merit(tree.silhouettes(), *tree.entropy_and_modularity())
     merits[0] = -1e9
     return merits
 
@@ -91,8 +104,13 @@ def count_merit(labels: Array, pieces: Pieces) -> float:
     """The same for any labels of the pieces' points."""
     flows = pieces.graph.edges.flows(labels)
     volumes = flows.sum(axis=1)
-    linkedness = entr(flows).sum() - entr(volumes).sum(), flows.trace() - volumes @ volumes
-    return float(_count_merit(silhouette(labels, pieces), *linkedness)) - 1e9 * (len(flows) < 2)
+    entropy_and_modularity = (
+        entr(flows).sum() - entr(volumes).sum(),
+        flows.trace() - volumes @ volumes,
+    )
+    return float(_count_merit(silhouette(labels, pieces), *entropy_and_modularity)) - 1e9 * (
+        len(flows) < 2
+    )
 
 
 def _count_merit(silhouette: Array | float, uncertainty: Array, modularity: Array) -> Array:
@@ -126,7 +144,7 @@ def _exact_distortion(coordinates: Array) -> float | None:
 def _total_length(coordinates: Array, labels: Array, distortion: float) -> float:
     """The lossy coding length of Ma, Derksen, Hong and Wright (2007), in nats per row."""
     total, (m, n) = 0.0, coordinates.shape
-    for rows in groups(labels):  # strays, labelled -1, pay as one more cluster
+    for rows in groups(labels):  # outliers, labelled -1, pay as one more cluster
         total += (len(rows) + n) * coding_length(coordinates[rows], distortion)
         total -= len(rows) * np.log(len(rows) / m)
     return total / m

@@ -1,6 +1,7 @@
 """k-means, for the eigenvectors of a graph and for round clusters that no graph parts."""
 
 import numpy as np
+from scipy import linalg
 
 from streamsc._arrays import Array, inner, renumber, squared_lengths, sums_by
 
@@ -26,6 +27,11 @@ def kmeans(
 def kmeans_from(labels: Array, points: Array, masses: Array) -> Array:
     """The same from the means of some clusters."""
     return kmeans(_means(labels, points, masses), points, masses)
+
+
+def pivots(vectors: Array) -> Array:
+    """The rows of eigenvectors that pivoted QR picks: one of each cluster, and no luck involved."""
+    return linalg.qr(vectors.T, mode="r", pivoting=True, check_finite=False)[1][: vectors.shape[1]]
 
 
 def _means(labels: Array, points: Array, masses: Array) -> Array:

@@ -19,7 +19,7 @@ _LARGEST_SHARE = 0.25
 _UNEXPLAINED = 0.05
 
 
-def strays(
+def outliers(
     points: Embedded, codes: Array, neighbors: Neighbors, encoder: Encoder, rng: np.random.Generator
 ) -> Array:
     """Marks the points whose neighbours are no nearer than those of a random direction."""

@@ -12,25 +12,26 @@ from scipy.sparse.csgraph import connected_components
 from streamsc._arrays import NO_CLUSTER, Array, chunks, inner, majorities, renumber, unit
 from streamsc._clustering.communities import communities
 from streamsc._clustering.copies import near_copies
-from streamsc._clustering.counting import count_clusters, halves, join_halves
+from streamsc._clustering.counting import count_clusters
 from streamsc._clustering.graph import Graph, GraphRecipe
+from streamsc._clustering.halves import halves, join_halves
 from streamsc._clustering.judging import leak, merit, scores, silhouette, tightness
 from streamsc._clustering.kmeans import kmeans_from
 from streamsc._clustering.linkage import Linkage
-from streamsc._clustering.outliers import strays, without
+from streamsc._clustering.outliers import outliers, without
 from streamsc._clustering.pieces import Pieces
-from streamsc._clustering.pinning import are_coeval, with_pinned
+from streamsc._clustering.pinning import began_together, with_pinned
 from streamsc._clustering.spectral import Spectrum
 from streamsc._clustering.tree import Tree, merged
 from streamsc._coding.embedding import Embedded
 from streamsc._coding.encoder import Encoder
 from streamsc._sample.neighbors import Neighbors
-from streamsc._threads import spread
+from streamsc._threads import parallel_map
 
 NEIGHBORS = 20
 # Clusters smaller than this have fewer neighbours, and also try a regression that picks a few.
 _SMALL_CLUSTER = 150
-_UNTOLD_CLUSTERS = 16  # stands in for a number that is not given
+_ASSUMED_CLUSTERS = 16  # stands in for a number that is not given
 # A few points that each stand for many rows are the clusters themselves: noise-free lines, say.
 _FEW_POINTS, _MANY_COPIES = 100, 5
 _SAME_POINT = 1 - 1e-5
@@ -42,7 +43,7 @@ _SPECTRAL_LEAD, _LAST_LEAD = 0.012, 0.004
 _SHARP = 2
 # Clusters that lose less than this share of their edges are cleanly cut.
 _CLEAN = 0.05
-# Fewer points than this that lie far from the rest may be strays.
+# Fewer points than this that lie far from the rest may be outliers.
 _FEWEST_APART = 5
 _POINTS_AT_ONCE = 4096  # bounds the memory, whatever `max_points` is
 
@@ -63,15 +64,15 @@ class Start(NamedTuple):
     labels: Array
     pins: Array  # each of these groups is a cluster, whatever the graph says
     numbers: Array  # where in the stream each came
-    growing: bool = True  # the sample has room for more points
-    stands: bool = False  # the labels are only to be brought up to date
+    growing: bool  # the sample has room for more points
+    update_only: bool  # the labels are only to be brought up to date
 
 
 class Partition(NamedTuple):
-    labels: Array  # -1 for a stray
+    labels: Array  # -1 for an outlier
     recipe: GraphRecipe
     eigenvalues: Array
-    pieces: Pieces | None = None  # of the points that are not strays, unless it took no graph
+    pieces: Pieces | None = None  # of the points that are not outliers, unless it took no graph
     plain: Sequence[Array] = ()  # partitions of those points into groups that lie far apart
     leak: float = 0.0  # the share of a cluster's edge weight that leaves it, averaged over clusters
     certain: bool = False  # every point belongs to its cluster, however it fits the subspace
@@ -85,7 +86,7 @@ def graph_recipes(
     n_points: int, n_clusters: int | None, n_neighbors: int | None, weights: str | None
 ) -> list[GraphRecipe]:
     """The graphs worth building, within what the user fixed. The first is the safest."""
-    per_cluster = n_points / (n_clusters or _UNTOLD_CLUSTERS)
+    per_cluster = n_points / (n_clusters or _ASSUMED_CLUSTERS)
     k = min(max(int(2 * per_cluster**0.5), 2), NEIGHBORS)
     recipes = [(k, "local"), (NEIGHBORS, "regression")]
     if n_clusters is None or per_cluster >= _SMALL_CLUSTER:
@@ -100,9 +101,9 @@ def partition(
     start: Start,
     rng: np.random.Generator,
 ) -> Partition:
-    """The best partition. Strays are left out of the graph."""
+    """The best partition. Outliers are left out of the graph."""
     embedded, codes, copies, neighbors, encoder = points
-    previous, pins, numbers, growing, stands = start
+    previous, pins, numbers, growing, update_only = start
     if n_clusters == 1 or len(codes) < 3:
         most = n_clusters or 1 + _are_repeated(copies)
         return Partition(np.minimum(np.arange(len(codes)), most - 1), recipes[0], np.zeros(1))
@@ -112,22 +113,22 @@ def partition(
             pieces = Pieces.of(recipes[0].build(neighbors, codes, copies), lines.astype(np.intp))
             plain = Linkage.of(pieces.measured_by(embedded.coordinates)).plain_partitions()
             return Partition(pieces.labels, recipes[0], np.zeros(1), pieces, plain)
-    dropped, coordinates = strays(embedded, codes, neighbors, encoder, rng), embedded.coordinates
+    dropped, coordinates = outliers(embedded, codes, neighbors, encoder, rng), embedded.coordinates
     if dropped.any():
         dropped &= (copies < _MANY_COPIES * np.median(copies)) & (pins == NO_CLUSTER)
         neighbors, previous, pins = without(neighbors, dropped), previous[~dropped], pins[~dropped]
         codes, copies, coordinates = codes[~dropped], copies[~dropped], coordinates[~dropped]
     graphs = Graphs([recipe.build(neighbors, codes, copies) for recipe in recipes], coordinates)
     last = previous if np.mean(previous != NO_CLUSTER) > 0.5 else None
-    if stands and last is not None:
+    if update_only and last is not None:
         found = graphs.carried(last)
     elif n_clusters:
         found = graphs.cut(n_clusters, last, rng)
     else:
         found = graphs.counted(last, rng, growing=growing)
     if found.pieces and pins.max() >= 0:
-        graph, coeval = found.pieces.graph, partial(are_coeval, pins, numbers[~dropped])
-        labels = join_halves(graph, with_pinned(found.labels, pins, graph.edges), rng, coeval)
+        graph, allowed = found.pieces.graph, partial(began_together, pins, numbers[~dropped])
+        labels = join_halves(graph, with_pinned(found.labels, pins, graph.edges), rng, allowed)
         found = found._replace(labels=labels)
     labels = np.full(len(dropped), NO_CLUSTER)
     labels[~dropped] = _in_order(found.labels)
@@ -153,7 +154,7 @@ class Graphs:
 
     def carried(self, previous: Array) -> Partition:
         """The last partition, brought up to date."""
-        labels = self.graphs[0].edges.mended(previous)
+        labels = self.graphs[0].edges.refined_by_majority(previous)
         pieces = Pieces.gather(self.graphs[0], labels.max() + 1)
         plain = Linkage.of(pieces.measured_by(self.coordinates)).plain_partitions()
         return Partition.of(labels, pieces, Spectrum.of(pieces))._replace(plain=plain)
@@ -163,7 +164,7 @@ class Graphs:
     ) -> Partition:
         """As many clusters as the first graph shows, and no fewer than lie plainly apart."""
         graph = self.graphs[0]
-        last = None if previous is None else graph.edges.mended(previous)
+        last = None if previous is None else graph.edges.refined_by_majority(previous)
         labels, pieces, spectrum = count_clusters(graph, last, rng, growing=growing)
         placed = pieces.measured_by(self.coordinates)
         linkage = Linkage.of(placed)
@@ -175,7 +176,6 @@ class Graphs:
 
     def cut(self, count: int, previous: Array | None, rng: np.random.Generator) -> Partition:
         """`count` clusters that lie plainly apart, or else the judge's choice among several."""
-
         first = Pieces.gather(self.graphs[0], count)
         linkage = Linkage.of(first.measured_by(self.coordinates))
         plain = linkage.plain_partitions()
@@ -189,17 +189,17 @@ class Graphs:
             spectrum = Spectrum.of(pieces)
             found = [] if previous is None else [(_carried(graph, previous, count), _LAST_LEAD)]
             for size in (2 * count + 1, len(pieces)):
-                found.append((pieces.spread(merged(pieces, spectrum.cut(size), count)), 0))
+                found.append((pieces.point_labels(merged(pieces, spectrum.cut(size), count)), 0))
             if graph is self.graphs[0]:
                 rounded = kmeans_from(found[-1][0], graph.codes, graph.masses)
-                found.append((graph.edges.polished(rounded), 0))
-                found.append((pieces.spread(linkage.owners(count)), 0))
+                found.append((graph.edges.refined_by_modularity(rounded), 0))
+                found.append((pieces.point_labels(linkage.owners(count)), 0))
                 found.append((spectrum.refined(pieces, count), _SPECTRAL_LEAD))
                 if (moved := communities(pieces, count)) is not None:
                     found.append((moved, 0))
             return [(Partition.of(labels, pieces, spectrum), lead) for labels, lead in found]
 
-        found, leads = zip(*chain(*spread(offers, self.graphs)), strict=True)
+        found, leads = zip(*chain(*parallel_map(offers, self.graphs)), strict=True)
         partitions = [each.labels for each in found]
         judges = [*(graph.edges for graph in self.graphs), self.graphs[0].sharpened(_SHARP)]
         values = np.add(leads, 1) * [merit(labels, judges) for labels in partitions]
@@ -210,7 +210,7 @@ class Graphs:
         return best._replace(plain=plain)
 
     def _by_nearest_piece(self, labels: Array, placed: Pieces) -> Array:
-        """Labels of whole pieces, mended for any point that the graph put in a far one."""
+        """Labels of whole pieces, corrected for any point that the graph put in a far one."""
         means, parts = unit(placed.means).T, chunks(len(labels), _POINTS_AT_ONCE)
         nearest = [np.abs(inner(self.coordinates[part], means)).argmax(axis=1) for part in parts]
         return renumber(majorities(placed.labels, labels)[np.concatenate(nearest)])
@@ -225,9 +225,8 @@ class Graphs:
         graph, best = self.graphs[0], int(values.argmax())
         leaks = np.where(values > -np.inf, leaks, 1)
         cleanest = int(leaks.argmin())
-        if leaks[cleanest] > min(_CLEAN, leaks[best] / 2) or not halves(
-            graph, partitions[best], rng
-        ):
+        cleaner = leaks[cleanest] <= min(_CLEAN, leaks[best] / 2)
+        if not (cleaner and halves(graph, partitions[best], rng)):
             return best
         return best if halves(graph, partitions[cleanest], rng) else cleanest
 
@@ -250,12 +249,10 @@ def _without_specks(partitions: list[Array]) -> list[Array]:
 
 def _carried(graph: Graph, previous: Array, count: int) -> Array:
     """The last partition, brought up to date on this graph."""
-    labels = graph.edges.mended(previous)
-    return (
-        labels
-        if labels.max() < count
-        else Tree.grow(Pieces.of(graph, labels)).owners(count)[labels]
-    )
+    labels = graph.edges.refined_by_majority(previous)
+    if labels.max() < count:
+        return labels
+    return Tree.grow(Pieces.of(graph, labels)).owners(count)[labels]
 
 
 def _are_repeated(copies: Array) -> bool:

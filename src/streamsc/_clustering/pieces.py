@@ -66,9 +66,9 @@ class Pieces:
                 return renumber(labels)
             labels = lowest[lowest]
 
-    def spread(self, owners: Array) -> Array:
-        """Labels for the points, from a label for each piece, polished point by point."""
-        return self.graph.edges.polished(owners[self.labels])
+    def point_labels(self, owners: Array) -> Array:
+        """Labels for the points, from a label for each piece, refined point by point."""
+        return self.graph.edges.refined_by_modularity(owners[self.labels])
 
 
 def _gathered(graph: Graph, most: int, fewest: int) -> Array:

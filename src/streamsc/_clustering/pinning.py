@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamsc._arrays import NO_CLUSTER, Array, groups, renumber
+from streamsc._arrays import NO_CLUSTER, Array, at_positions, contingency, groups, renumber
 from streamsc._clustering.graph import Edges
 
 # A point leaves a pinned cluster only if under this share of its edges stay within it. A cluster
@@ -17,9 +17,9 @@ def with_pinned(labels: Array, pins: Array, edges: Edges) -> Array:
 
     Where the labels have one much like it already, that stands for it.
     """
-    table = _table(labels, pins)
+    table = contingency(labels, pins + 1)[:, 1:]
     own = 2 * table > np.bincount(labels)[:, None]
-    lacking = np.append(2 * (table * own).sum(axis=0) <= table.sum(axis=0), False)[pins]
+    lacking = at_positions(2 * (table * own).sum(axis=0) <= table.sum(axis=0), pins, False)
     if not lacking.any():
         return labels
     # The rest of a cluster that is mostly of one group goes with it.
@@ -29,10 +29,12 @@ def with_pinned(labels: Array, pins: Array, edges: Edges) -> Array:
     within = carved[edges.ends] == np.repeat(carved, np.diff(edges.starts))
     held = np.add.reduceat(edges.weights * within, edges.starts[:-1]) >= _LOOSE * edges.degrees
     firm = np.bincount(carved, held) > np.bincount(carved) / 2
-    return renumber(np.where((pins >= 0) & (held | ~firm[carved]), carved, edges.mended(carved)))
+    return renumber(
+        np.where((pins >= 0) & (held | ~firm[carved]), carved, edges.refined_by_majority(carved))
+    )
 
 
-def are_coeval(pins: Array, numbers: Array, labels: Array) -> Array:
+def began_together(pins: Array, numbers: Array, labels: Array) -> Array:
     """Marks the pairs of a pinned cluster and one that began no earlier.
 
     The two may be parts of one new kind, which was announced when only a part had shown.
@@ -51,13 +53,6 @@ def age(numbers: Array, now: int) -> int:
 def heirs(labels: Array, pins: Array, count: int) -> Array:
     """For each of so many groups of `pins`, the cluster that has most of it; -1 if it is empty."""
     placed, found = labels >= 0, np.full(count, NO_CLUSTER)
-    table = _table(labels[placed], pins[placed])
+    table = contingency(labels[placed], pins[placed] + 1)[:, 1:]
     found[: table.shape[1]] = np.where(table.any(axis=0), table.argmax(axis=0), NO_CLUSTER)
     return found
-
-
-def _table(labels: Array, pins: Array) -> Array:
-    """The points common to each cluster and each group."""
-    width = pins.max() + 2
-    cells = np.bincount(labels * width + pins + 1, minlength=(labels.max() + 1) * width)
-    return cells.reshape(-1, width)[:, 1:]

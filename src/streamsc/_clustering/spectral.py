@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import linalg
 
 from streamsc._arrays import Array, unit
-from streamsc._clustering.kmeans import kmeans, kmeans_from
+from streamsc._clustering.kmeans import kmeans, kmeans_from, pivots
 from streamsc._clustering.pieces import Pieces
 from streamsc._clustering.tree import merged
 
@@ -39,13 +38,12 @@ class Spectrum:
         """
         graph, labels = pieces.graph, merged(pieces, self.cut(count), count)[pieces.labels]
         if self.components.max() + 1 >= count:
-            return graph.edges.polished(labels)
-        vectors = (self.vectors[:, :count] / np.sqrt(self.volumes, dtype=np.float32)[:, None])[
-            pieces.labels
-        ]
+            return graph.edges.refined_by_modularity(labels)
+        roots = np.sqrt(self.volumes, dtype=np.float32)[:, None]
+        vectors = (self.vectors[:, :count] / roots)[pieces.labels]
         for _ in range(_STEPS):
             vectors = graph.edges.averaged(vectors)
-        return graph.edges.polished(kmeans_from(labels, unit(vectors), graph.masses))
+        return graph.edges.refined_by_modularity(kmeans_from(labels, unit(vectors), graph.masses))
 
     def cut(self, count: int) -> Array:
         """Each piece's group, by k-means on the first eigenvectors.
@@ -56,8 +54,5 @@ class Spectrum:
             return self.components
         if count >= len(self.values):
             return np.arange(len(self.values))
-        vectors = self.vectors[:, :count]
-        # Pivoted QR picks one piece from each group, with no luck involved.
-        seeds = linalg.qr(vectors.T, mode="r", pivoting=True, check_finite=False)[1][:count]
-        points = unit(vectors)
-        return kmeans(points[seeds], points, self.volumes)
+        points = unit(vectors := self.vectors[:, :count])
+        return kmeans(points[pivots(vectors)], points, self.volumes)

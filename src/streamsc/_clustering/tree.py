@@ -37,10 +37,10 @@ class Tree:
         columns = np.array(within, np.intp).reshape(len(within), len(pieces)).T.copy()
         return cls(pieces, groups.agglomerate(pieces.flows.copy(), alike, columns, _LEAST_LINK))
 
-    def linkedness(self) -> Array:
+    def entropy_and_modularity(self) -> Array:
         """The uncertainty (the entropy of the cluster at one end of an edge, given that at the
         other) and the modularity."""
-        return groups.linkedness(self.pieces.flows.copy(), self.joins)
+        return groups.entropy_and_modularity(self.pieces.flows.copy(), self.joins)
 
     def silhouettes(self) -> Array:
         return groups.silhouettes(self.pieces.distances.copy(), self.pieces.shares, self.joins)

@@ -11,7 +11,7 @@ import numpy as np
 from streamsc._arrays import Array, chunks
 from streamsc._kernels.regression import convex_shares
 from streamsc._sample.neighbors import Neighbors
-from streamsc._threads import spread
+from streamsc._threads import parallel_map
 
 # Under local weights the farthest neighbour counts exp(-2), a seventh of the nearest.
 _FALL_OFF = 2.0
@@ -60,7 +60,7 @@ def regression(neighbors: Neighbors, codes: Array) -> Array:
     def fit(part: slice) -> Array:
         return _convex_fit(codes[part], codes[neighbors.indices[part]])
 
-    squares = np.vstack(spread(fit, chunks(len(codes), _POINTS_AT_ONCE))) ** 2
+    squares = np.vstack(parallel_map(fit, chunks(len(codes), _POINTS_AT_ONCE))) ** 2
     return squares / squares.sum(axis=1, keepdims=True)
 
 

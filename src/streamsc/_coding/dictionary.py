@@ -8,7 +8,7 @@ import numpy as np
 
 from streamsc._arrays import Array, chunks, inner, orthonormal
 from streamsc._coding.sketches import Sketch
-from streamsc._threads import spread
+from streamsc._threads import parallel_map
 
 # A singular value below this share of the largest is float32 rounding, not data.
 _RANK_TOLERANCE = 1e-6
@@ -79,7 +79,9 @@ def _summed(rows: Array, term: Callable[[Array], Array]) -> Array:
         return reduce(np.add, (term(rows[part]).astype(np.float64) for part in parts))
 
     parts = chunks(len(rows), _ROWS_AT_ONCE)
-    return reduce(np.add, spread(lane, [parts[i::_LANES] for i in range(len(parts[:_LANES]))]))
+    return reduce(
+        np.add, parallel_map(lane, [parts[i::_LANES] for i in range(len(parts[:_LANES]))])
+    )
 
 
 def _rank(singular_values: Array) -> int:

@@ -32,9 +32,14 @@ def fill(rows: Array, missing: Array, directions: Array) -> Array:
     return np.where(missing, y @ directions.T, rows)
 
 
-def fill_globally(rows: Array, missing: Array, dictionary: Dictionary, caution: float = 1) -> Array:
-    """Fill as if all rows came from one Gaussian. `caution` multiplies the noise assumed."""
+def fill_globally(
+    rows: Array, missing: Array, dictionary: Dictionary, noise_factor: float = 1
+) -> Array:
+    """Fill as if all rows came from one Gaussian. `noise_factor` multiplies the noise assumed."""
     energies = dictionary.singular_values**2
-    noise = caution * _LEAST_NOISE * energies[1:].sum() / len(dictionary.basis) + 1e-6 * energies[0]
+    noise = (
+        noise_factor * _LEAST_NOISE * energies[1:].sum() / len(dictionary.basis)
+        + 1e-6 * energies[0]
+    )
     shrunk = dictionary.basis * np.sqrt(energies / (energies + noise))
     return fill(rows, missing, shrunk.astype(np.float32))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from streamsc._arrays import Array, chunks, inner
-from streamsc._threads import spread
+from streamsc._threads import parallel_map
 
 # Rows (or, for Hadamard, columns) taken at a time, so that neither R nor a padded copy of the
 # data is ever held whole.
@@ -37,7 +37,9 @@ def _dense(
         return inner(draw((n_atoms, len(rows[part])), generator).astype(rows.dtype), rows[part])
 
     parts = chunks(len(rows), _ROWS_AT_ONCE)
-    return np.sum(spread(term, parts, [rng, *rng.spawn(len(parts) - 1)]), axis=0) / np.sqrt(n_atoms)
+    return np.sum(parallel_map(term, parts, [rng, *rng.spawn(len(parts) - 1)]), axis=0) / np.sqrt(
+        n_atoms
+    )
 
 
 def sparse_embedding(rows: Array, n_atoms: int, rng: np.random.Generator) -> Array:

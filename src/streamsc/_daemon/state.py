@@ -10,7 +10,7 @@ from streamsc._labelling.events import Event
 from streamsc._online.model import Model
 from streamsc._saved import archive
 from streamsc._saved.archive import CHECKPOINT
-from streamsc._saved.codecs import ListOf, Record
+from streamsc._saved.codecs import Record, each
 from streamsc._saved.schema import EMBEDDER, EVENT
 from streamsc._sinks.base import Sink
 from streamsc.errors import StateError
@@ -45,46 +45,21 @@ class Progress:
 # The format's name for each field; docs/saved-format.md explains them.
 _COLUMNS = Record(
     Columns,
-    ids="ids",
-    exclude="exclude",
+    "ids exclude weight text more_text missing time whole_lines "
+    "embeds packing unfilled features required vector width id_types",
     asked="wanted",
-    weight="weight",
-    text="text",
-    more_text="more_text",
-    missing="missing",
-    time="time",
-    embedder=("embedder", EMBEDDER),
-    embeds="embeds",
-    whole_lines="whole_lines",
-    packing="packing",
-    unfilled="unfilled",
-    features="features",
-    required="required",
-    vector="vector",
-    width="width",
+    embedder=EMBEDDER,
     left_out="others",
-    id_types="id_types",
 )
 RUN = Record(
     Progress,
-    columns=("columns", _COLUMNS),
-    source="source",
-    sink="sink",
+    "source sink rejects retained_ids details rejected lost clean time events events_idle edits",
+    columns=_COLUMNS,
     output="sink_path",
-    rejects="rejects",
     waiting_ids="pending",
-    retained_ids="retained_ids",
-    details="details",
-    rejected="rejected",
-    lost="lost",
-    clean="clean",
     reclustered="reclustered_at",
-    time="time",
-    events="events",
     events_output="events_path",
-    events_idle="events_idle",
-    unsent=("unsent", ListOf(EVENT)),
-    edits="edits",
+    unsent=each(EVENT),
 )
 
 

@@ -42,7 +42,7 @@ class Census:
     def of(cls, model: Model) -> Self:
         with model.lock:
             (predictor, points), masses = retained(model), _current(model).sample.point_shares()
-            return cls(model, predictor, points, masses, model.counted())
+            return cls(model, predictor, points, masses, model.current_tally())
 
     @cached_property
     def ids(self) -> Array:

@@ -43,7 +43,9 @@ def trend_facts(model: Model, by: str) -> dict[str, Any]:
     """Exact counts of the labels, with the new and the growing clusters first."""
     with model.lock:
         census = Census.of(model) if model.current else None
-        by, starts, labels, table = counted(model, census.tally if census else model.counted(), by)
+        by, starts, labels, table = counted(
+            model, census.tally if census else model.current_tally(), by
+        )
         present, names = model.labeller.ids, model.edits.names
         judged = trends_of(census, by, census.predictor.checked_level(None)) if census else {}
     columns = dict(zip(labels.tolist(), table.T, strict=True))

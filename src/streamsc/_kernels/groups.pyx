@@ -74,7 +74,7 @@ def agglomerate(
     return found
 
 
-def linkedness(double[:, ::1] flows, const Py_ssize_t[:, ::1] pairs):
+def entropy_and_modularity(double[:, ::1] flows, const Py_ssize_t[:, ::1] pairs):
     """Two measures (2, groups) of the `flows`, which it overwrites, with 1, 2, ... groups left.
 
     The first is their entropy less that of their rows' sums, and the second is the modularity. The

@@ -10,8 +10,6 @@ from streamsc._labelling.mixture import Mixture
 _MOST_DIRECTIONS = 20
 # Many clusters share so many, down to half as many each.
 _ALL_DIRECTIONS = 1000
-# Rounds of subspace iteration that find them. More give the same labels.
-_ROUNDS = 1
 # A direction this little above the noise is treated as noise.
 _WEAK = 1.5
 # Nor is it the cluster's if all but this share of the rows have only a sliver of its variance. It
@@ -74,7 +72,7 @@ def _leading_axes(blocks: list[Array]) -> tuple[Array, Array, Array]:
     spans = np.zeros((len(blocks), depth, rank), np.float32)
     for span, block in zip(spans, blocks, strict=True):
         span[: len(block)] = np.eye(rank) if depth == rank <= len(block) else _some(block, depth)
-    for _ in range(_ROUNDS if depth < rank else 0):
+    if depth < rank:  # one round of subspace iteration; more give the same labels
         spans = orthonormal(spans).astype(np.float32)
         for span, block in zip(spans, blocks, strict=True):
             span[:] = inner(span @ block.T, block)

@@ -14,7 +14,7 @@ from streamsc._labelling.events import Event
 # of the smaller of the two, and this share of the larger.
 _KIN, _SLIVER = 0.35, 0.1
 # Fewer rows than this say too little of an earlier meaning.
-_FEWEST_WITNESSES = 12
+_FEWEST_ROWS = 12
 # A cluster that is gone is said to have split into those that took this share of it.
 _PART = 0.1
 
@@ -51,7 +51,7 @@ class Lineage:
         """Whether each old id would keep its meaning in each new cluster."""
         common = self.tables[:, :-2]
         then, now = common.sum(axis=2)[:, :, None], self.tables[:, :-1].sum(axis=1)[:, None]
-        unsure = (then == 0) | (np.maximum(then, now) < _FEWEST_WITNESSES)
+        unsure = (then == 0) | (np.maximum(then, now) < _FEWEST_ROWS)
         kin = (common >= _KIN * np.minimum(then, now)) & (common >= _SLIVER * np.maximum(then, now))
         return (unsure | kin).all(axis=0)
 

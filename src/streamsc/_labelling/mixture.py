@@ -13,7 +13,7 @@ import numpy as np
 from streamsc._arrays import Array, chunks, squared_lengths
 from streamsc._coding.embedding import Embedded
 from streamsc._labelling.landmarks import Landmarks
-from streamsc._threads import spread
+from streamsc._threads import parallel_map
 
 # What lies outside the dictionary is mostly noise, and says less about a row than what is inside.
 _OUTSIDE_WEIGHT = 0.4
@@ -63,7 +63,7 @@ class Mixture:
         """The likeliest cluster of each row, and how well it fits."""
         if len(rows.outside) > self.rows_at_once:
             parts = [rows.take(part) for part in chunks(len(rows.outside), self.rows_at_once)]
-            return Fit(*map(np.concatenate, zip(*spread(self.assign, parts), strict=True)))
+            return Fit(*map(np.concatenate, zip(*parallel_map(self.assign, parts), strict=True)))
         residuals = self.residuals(rows.coordinates)
         clusters = self._costs(rows.coordinates, residuals).argmin(axis=1)
         inside = residuals[np.arange(len(residuals)), clusters].astype(np.float64)

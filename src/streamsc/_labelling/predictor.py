@@ -9,15 +9,16 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.special import softmax
 
-from streamsc._arrays import NO_CLUSTER, Array, chunks
+from streamsc._arrays import NO_CLUSTER, Array, at_positions, chunks
 from streamsc._coding.embedding import Embedded
 from streamsc._coding.encoder import Encoder
 from streamsc._coding.preparation import Preparation, Rows
 from streamsc._labelling.clusters import Clusters
 from streamsc._labelling.imputation import fill_by_cluster
 from streamsc._labelling.levels import MOST_LEVELS
+from streamsc._labelling.mixture import Fit
 from streamsc._labelling.shortcuts import Shortcuts
-from streamsc._threads import spread
+from streamsc._threads import parallel_map
 from streamsc.errors import ParameterError
 
 # Rows taken at a time: enough to be worth a thread, and few enough to stay in the cache.
@@ -94,6 +95,9 @@ class Predictor:
         """The number of ids at each level."""
         return [len(set(ids.tolist())) for ids in self.ids_by_level]
 
+    def ids_at(self, positions: Array) -> Array:
+        return at_positions(self.ids, positions, NO_CLUSTER)
+
     def checked_level(self, level: object) -> int:
         """From 0 up. None is that of the clusters themselves."""
         count = len(self.ids_by_level)
@@ -107,11 +111,7 @@ class Predictor:
 
     def place(self, embedded: Embedded) -> tuple[Array, Array]:
         """Each row's position, or -1 if it fits no cluster, and its relative residual."""
-        fit = self.clusters.mixture.assign(embedded)
-        residuals = np.where(
-            embedded.lengths > 0, self.clusters.mixture.relative_residuals(fit), np.nan
-        )
-        return np.where(residuals <= self.clusters.limit, fit.clusters, NO_CLUSTER), residuals
+        return self._placed(self.clusters.mixture.assign(embedded), embedded.lengths > 0)
 
     def nearest(self, embedded: Embedded) -> Array:
         """The position that each row is labelled with, however badly it fits."""
@@ -132,11 +132,9 @@ class Predictor:
         fit = mixture.assign(embedded)
         usable = embedded.lengths > 0
         scores = np.where(usable, mixture.scores(fit, embedded.outside), np.nan)
-        residuals = np.where(usable, mixture.relative_residuals(fit), np.nan)
-        fits = residuals <= self.clusters.limit
+        positions, residuals = self._placed(fit, usable)
         chosen = self.clusters.choose(embedded.coordinates, fit.clusters)
-        labels = self._labels(chosen, fits if self.label_outliers else usable)
-        positions = np.where(fits, fit.clusters, NO_CLUSTER)
+        labels = self._labels(chosen, positions >= 0 if self.label_outliers else usable)
         return Reading(embedded, positions, residuals, Verdict(labels, scores))
 
     def predict(self, rows: Rows) -> Verdict:
@@ -219,6 +217,10 @@ class Predictor:
         likeliest = self.clusters.mixture.likeliest(coordinates)
         return self._labels(self.clusters.choose(coordinates, likeliest), lengths > 0)
 
+    def _placed(self, fit: Fit, usable: Array) -> tuple[Array, Array]:
+        residuals = np.where(usable, self.clusters.mixture.relative_residuals(fit), np.nan)
+        return np.where(residuals <= self.clusters.limit, fit.clusters, NO_CLUSTER), residuals
+
     def _labels(self, positions: Array, labelled: Array) -> Array:
         return np.where(labelled, self.ids[positions], NO_CLUSTER)
 
@@ -232,4 +234,6 @@ class Predictor:
         size = min(max(-(-values.shape[0] // 2), _FEWEST_ROWS), _MOST_ROWS)
         size = _SCREENED_ROWS if screened else min(size, self.clusters.mixture.rows_at_once)
         parts = chunks(values.shape[0], size)
-        return spread(lambda part: task(self.preparation.apply(Rows(values[part], keys))), parts)
+        return parallel_map(
+            lambda part: task(self.preparation.apply(Rows(values[part], keys))), parts
+        )

@@ -15,7 +15,7 @@ from streamsc._coding.preparation import Preparation, Rows
 
 # A thinned block is long, so its newest rows are checked for a change each time that about so many
 # have been looked at, or so many have passed if that is later.
-_GLANCED, _FEWEST_PASSED = 32, 500
+_CHECKED, _FEWEST_PASSED = 32, 500
 _PICKS_AT_ONCE = 1 << 14
 _ONE = np.ones(1)
 
@@ -73,13 +73,13 @@ class Block:
 
     @property
     def pause(self) -> int:
-        """The row at which it is full, or at which a long block is next glanced at."""
-        every = glance(self.stride)
+        """The row at which it is full, or at which a long block is next checked for a change."""
+        every = check_interval(self.stride)
         return min(self.limit, self.end + every - (self.end - self.start) % every)
 
     def latest(self) -> Array | None:
-        """The rows picked since the last glance, if any were."""
-        picks = _picks(self.end - glance(self.stride), self.end, self.stride)
+        """The rows picked since the last check, if any were."""
+        picks = _picks(self.end - check_interval(self.stride), self.end, self.stride)
         wanted, parts = int(np.count_nonzero(picks)), []
         for part in reversed(self.parts):
             if wanted > 0:
@@ -96,9 +96,9 @@ class Block:
             self.parts, self.weights = [stack(self.parts)], [np.concatenate(self.weights)]
 
 
-def glance(stride: int) -> int:
-    """The rows from one glance to the next."""
-    return max(_GLANCED * stride, _FEWEST_PASSED)
+def check_interval(stride: int) -> int:
+    """The rows from one check to the next."""
+    return max(_CHECKED * stride, _FEWEST_PASSED)
 
 
 def _picks(start: int, end: int, stride: int) -> Array:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from streamsc._arrays import NO_CLUSTER, Array, thinned
+from streamsc._arrays import NO_CLUSTER, Array, at_positions, thinned
 from streamsc._coding.embedding import Embedded
 from streamsc._coding.fingerprints import fingerprints, first_copies
 from streamsc._labelling.predictor import Predictor, Verdict
@@ -22,8 +22,8 @@ from streamsc._sample.reservoirs import Sample
 
 # The latest rows take no more than this share of the room, or a burst would swamp the graph.
 _RECENT_SHARE = 0.1
-# The unrest is an average over this share of the rows that are retained.
-_UNREST_MEMORY = 0.5
+# The burstiness is an average over this share of the rows that are retained.
+_BURSTINESS_MEMORY = 0.5
 # No one look counts for more than this in it.
 _MOST_WEIGHT = 0.2
 # A cluster has up to so many anchors. If all had them, they would take this share of the room.
@@ -83,9 +83,7 @@ class Current:
             arrivals, reading = arrivals.take(usable), reading.take(usable)
         if len(arrivals.numbers):
             rng = setup.rng(int(arrivals.numbers[0]), "sample")
-            chosen = rng.permutation(
-                self.sample.invite(reading.positions, stride, rng).nonzero()[0]
-            )
+            chosen = rng.permutation(self.sample.offer(reading.positions, stride, rng).nonzero()[0])
             if len(chosen):
                 embedded, positions = reading.embedded.take(chosen), reading.positions[chosen]
                 self._retain(arrivals.take(chosen), embedded, positions)
@@ -97,13 +95,13 @@ class Current:
     def new_kinds(self, retained: Array, history: History, now: int) -> list[Array]:
         """Given what `take` retained, the numbers of the points of each kind that is new."""
         points, predictor = self.sample.points, self.predictor
-        known = np.append(predictor.clusters.pinned, False)[points.positions]
+        known = at_positions(predictor.clusters.pinned, points.positions, False)
         signed, steady = self.sample.lists.signed, history.is_steady
         scan = Scan(points, points.codes, signed, known, history.remembered_from, now, steady)
         kinds, odd = new_kinds(scan, retained)
         if odd is not None:
-            weight = len(retained) / (_UNREST_MEMORY * (points.copies @ points.alive))
-            history.unrest += min(weight, _MOST_WEIGHT) * (odd - history.unrest)
+            weight = len(retained) / (_BURSTINESS_MEMORY * (points.copies @ points.alive))
+            history.burstiness += min(weight, _MOST_WEIGHT) * (odd - history.burstiness)
         return [points.numbers[kind] for kind in kinds]
 
     def retain_recent(self, setup: Setup, now: int) -> None:

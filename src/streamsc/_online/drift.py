@@ -12,7 +12,7 @@ import numpy as np
 from streamsc._arrays import Array
 from streamsc._labelling.clusters import Clusters
 from streamsc._labelling.predictor import Reading
-from streamsc._online.blocks import Arrivals, glance
+from streamsc._online.blocks import Arrivals, check_interval
 
 # A share of rows above a limit is normal up to this multiple of the usual share, plus the slack.
 _TOLERANCE, _SLACK = 1.5, 0.02
@@ -107,7 +107,7 @@ class ChangeDetector:
         self.recent = [*self.recent, arrivals]
         while sum(len(part.numbers) for part in self.recent[1:]) >= _RECENT_ROWS:
             self.recent = self.recent[1:]
-        newest = arrivals.numbers > arrivals.numbers[-1] - glance(stride)
+        newest = arrivals.numbers > arrivals.numbers[-1] - check_interval(stride)
         # Rows a little outside would change a new dictionary only once they rival the points.
         crowding = np.array([1, max(n_points / _EVIDENCE, 1)])[: len(self.span.limits)]
         self.span.update(reading.embedded.outside, newest, stride, crowding)

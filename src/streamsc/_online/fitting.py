@@ -56,16 +56,8 @@ class WeightedRows(NamedTuple):
     def retained(cls, sample: Sample, preparation: Preparation) -> Self:
         points, alive = sample.points, sample.points.alive
         preparation, rows = preparation.take_in(points.rows[alive])
-        numbers, seen, copies, weights, positions = (
-            column[alive]
-            for column in (
-                points.numbers,
-                points.seen,
-                points.copies,
-                points.weights,
-                points.positions,
-            )
-        )
+        columns = (points.numbers, points.seen, points.copies, points.weights, points.positions)
+        numbers, seen, copies, weights, positions = (column[alive] for column in columns)
         masses = sample.masses()[:, alive]
         return cls(preparation, rows, numbers, seen, copies, weights, masses, positions)
 

@@ -16,8 +16,8 @@ _MOST_EVENTS = 1000
 _MOST_RETIRED = 200
 # The smallest clusters of a period with more than this count as no cluster.
 _MOST_IDS = 1000
-# With more unrest than this, rows drift or come in bursts.
-_RESTLESS = 0.3
+# With more burstiness than this, rows drift or come in bursts.
+_BURSTY = 0.3
 
 
 @dataclass
@@ -68,14 +68,14 @@ class History:
     remembered_from: int = 0  # the rows before this are forgotten
     forgot_at: int = 0
     # The share of arrivals whose neighbours are oddly recent, averaged over the past.
-    unrest: float = 0.5
+    burstiness: float = 0.5
     # By id, the numbers of some points of each cluster that must be kept whatever happens.
     anchors: dict[int, Array] = field(default_factory=dict)
     notices: list[Notice] = field(default_factory=list, init=False)  # not yet among the events
 
     @property
     def is_steady(self) -> bool:
-        return self.unrest < _RESTLESS
+        return self.burstiness < _BURSTY
 
     def _is_forgetting(self, now: int) -> bool:
         """Whether rows were forgotten lately: within as many rows as were kept then."""

@@ -16,7 +16,7 @@ from streamsc._arrays import Array
 from streamsc._coding.preparation import Rows
 from streamsc._labelling.events import Event
 from streamsc._labelling.predictor import Ask, Predictor, Verdict
-from streamsc._online.background import Background
+from streamsc._online.background import Background, attempt
 from streamsc._online.blocks import Arrivals, Block
 from streamsc._online.current import Current
 from streamsc._online.fitting import Fitted, WeightedRows, fit, fit_held
@@ -29,7 +29,7 @@ from streamsc._online.schedule import (
     LAST_DELAY,
     STEP,
     Schedule,
-    rest,
+    cooldown,
     short_delay,
     shortest_block,
 )
@@ -87,7 +87,7 @@ class Learner:
     @property
     def room(self) -> int:
         """The rows that `learn` can take at once."""
-        block = self.block  # every near copy is checked as it comes, so a block needs no glances
+        block = self.block  # every near copy is checked as it comes, so a block needs no pauses
         return (block.limit if self.setup.near_copies else block.pause) - block.end
 
     def learn(self, rows: Rows, weights: Array, ask: Ask | None) -> list[Verdict]:
@@ -222,7 +222,7 @@ class Learner:
             if current.detector.has_just_drifted(self._may_sketch) and not self.held:
                 self.history.note(Event("drift", now))
             if not self.pending:
-                current.sample.tend()
+                current.sample.compact()
 
     def _open_block(self) -> None:
         """It ends no later than the next thing that is due."""
@@ -285,7 +285,7 @@ class Learner:
         only asked when the answer could bring a new dictionary.
         """
         sample, settings = current.sample, self.settings
-        watches, share = settings.adaptive and not settings.recluster_every, rest(sample.size)
+        watches, share = settings.adaptive and not settings.recluster_every, cooldown(sample.size)
         if sample.size > _LINKED_POINTS:
             due = sample.unlinked // share > unlinked // share
             worthwhile = watches and due and self.schedule.has_doubled(self.n_seen)
@@ -301,7 +301,7 @@ class Learner:
         if not (current := self.current):
             return False
         alarmed = current.detector.fit.alarmed or (current.detector.drifted and self._may_sketch)
-        return alarmed and self.n_seen - self.schedule.last >= rest(current.sample.size)
+        return alarmed and self.n_seen - self.schedule.last >= cooldown(current.sample.size)
 
     @property
     def _is_urgent(self) -> bool:
@@ -343,7 +343,7 @@ class Learner:
 
     def _recluster(self, current: Current, delay: int) -> None:
         current.sample.drop_ended()
-        current.sample.tend()
+        current.sample.compact()
         current.sample.arrange()
         encoder, earlier, now = current.predictor.encoder, self._hand_over(current), self.n_seen
         task = partial(recluster, current.sample.snapshot(), encoder, earlier, self.setup, now)
@@ -370,14 +370,16 @@ class Learner:
 
     def _redo(self, current: Current, result: Reclustered | Fitted, due: int) -> None:
         """Work that is not yet due, again with the present anchors. A new dictionary stays."""
-        found = result.result if isinstance(result, Fitted) else result
-        sample = result.sample if isinstance(result, Fitted) else current.sample.snapshot()
-        encoder = result.encoder if isinstance(result, Fitted) else current.predictor.encoder
+        if isinstance(result, Fitted):
+            found, sample, encoder = result.result, result.sample, result.encoder
+        else:
+            found, sample, encoder = result, current.sample.snapshot(), current.predictor.encoder
         kinds = (found.slots[found.labels == place] for place in np.flatnonzero(found.announced))
         self.news += [sample.points.numbers[slots] for slots in kinds]
-        found = recluster(sample, encoder, self._hand_over(current), self.setup, self.n_seen)
-        again = replace(result, result=found) if isinstance(result, Fitted) else found
-        self.pending = Background.finished(due, again)
+        earlier = self._hand_over(current)
+        again = attempt(partial(recluster, sample, encoder, earlier, self.setup, self.n_seen))
+        whole = replace(result, result=again) if again and isinstance(result, Fitted) else again
+        self.pending = Background.finished(due, whole)
 
     def _hand_over(self, current: Current) -> Earlier:
         news, self.news = self.news, []

@@ -59,7 +59,7 @@ def survey(sample: Sample, start: int) -> Motion:
         return Motion(unsteady=True)
     if ranks[sample.lists.indices[slots[:_ASKED], : named.shape[1]]].mean() > _CENTRAL * total:
         return Motion()
-    shares, chance = _namings(named[-_ASKED:], total)
+    shares, chance = _age_distribution(named[-_ASKED:], total)
     surplus = (shares - _OBSOLETE * chance)[: total - _ASKED]
     last = int(surplus.argmin())
     if total >= _FEWEST_TO_FORGET and surplus[last] < -_OBSOLETE * _LEAST_FORGOTTEN:
@@ -103,17 +103,17 @@ def newest_stand_apart(sample: Sample) -> bool:
     nearness = nearness if sample.lists.signed else np.abs(nearness)
     nearness[np.arange(len(asked)), asked] = -np.inf
     named = np.argpartition(nearness, -_NEIGHBORS, axis=1)[:, -_NEIGHBORS:]
-    shares, chance = _namings(named, len(slots))
+    shares, chance = _age_distribution(named, len(slots))
     return bool((chance - shares).max() > _UNSTEADY)
 
 
-def _namings(named: Array, total: int) -> tuple[Array, Array]:
+def _age_distribution(named: Array, total: int) -> tuple[Array, Array]:
     """From the neighbours' ranks by age: the share that the oldest n have, and that by chance."""
     shares = np.cumsum(np.bincount(named.ravel(), minlength=total)) / named.size
     return shares, np.arange(1, total + 1) / total
 
 
-def are_enough(labels: Array, seen: Array, n_clusters: int) -> bool:
+def are_enough(seen: Array, n_clusters: int, labels: Array) -> bool:
     """Whether the newest points are in most of the clusters that there should be."""
     newest = labels[np.argsort(seen, kind="stable")[-max(_ASKED, _NEIGHBORS * n_clusters) :]]
     return len(np.unique(newest[newest >= 0])) >= _ENOUGH_CLUSTERS * n_clusters

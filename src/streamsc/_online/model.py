@@ -1,7 +1,6 @@
 """A learner with its features, texts, counts and names: what both estimators are fronts for."""
 
 import contextlib
-import sys
 import threading
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -13,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array
-from streamsc._coding.preparation import WIDEST, Rows
+from streamsc._coding.preparation import Rows
 from streamsc._columns.features import Features
 from streamsc._columns.table import Table
 from streamsc._counting.tally import Tally
@@ -22,18 +21,21 @@ from streamsc._labelling.events import Event
 from streamsc._labelling.merging import with_merges
 from streamsc._labelling.predictor import Ask, Predictor, Verdict
 from streamsc._online import event_text, lines
+from streamsc._online.admission import admit
 from streamsc._online.current import Current
 from streamsc._online.edits import Edits
+from streamsc._online.fitting import Fitted
 from streamsc._online.history import History
 from streamsc._online.labeller import Labeller
 from streamsc._online.learner import Learner
 from streamsc._online.settings import Settings, Setup
+from streamsc._online.tallying import count_block, only_labels, up_to_date
 from streamsc._sample.points import Points
 from streamsc._text.embedder import TextInput
 from streamsc._text.hashing import HASHED_WORDS
 from streamsc._text.masks import masked
 from streamsc._threads import one_blas_thread
-from streamsc.errors import DataError, ParameterError
+from streamsc.errors import ParameterError
 
 _NOTHING = Verdict.unknown(0)
 # Texts are sifted once they are this many times the points, and not few.
@@ -149,9 +151,8 @@ class Model:
                 while start < total:
                     # An interrupted call may have left work overdue, and so no room.
                     end = start + max(learner.room, 1)
-                    novel = lines.first_novel(
-                        learner, Rows(values[start:end], keys), weights[start:end]
-                    )
+                    coming = Rows(values[start:end], keys)
+                    novel = lines.first_novel(learner, coming, weights[start:end])
                     part = slice(start, end if novel is None else start + max(novel, 1))
                     rows, first = Rows(values[part], keys), self.n_seen
                     self.texts.update(enumerate(texts[part], first))
@@ -161,11 +162,10 @@ class Model:
                         learner.announce(rows)
                         self._catch_up()
                     exactly = times is not None or self.reads_logs
-                    asked = self._asking(ask or (_labels if exactly else None))
+                    asked = self._asking(ask or (only_labels if exactly else None))
                     given = learner.learn(rows, weights[part], asked)
-                    verdicts += self._catch_up(
-                        given + (learner.answer(asked) if provisional else [])
-                    )
+                    given += learner.answer(asked) if provisional else []
+                    verdicts += self._catch_up(given)
                     start = part.stop
         return Verdict.join(verdicts) if ask else _NOTHING
 
@@ -204,17 +204,14 @@ class Model:
             self.edits = edits
             return list(map(self._enter, events))
 
-    def counted(self) -> Tally:
-        """A copy of the tally, with the rows that are still held or wait for their block."""
+    def current_tally(self) -> Tally:
         with self.lock:
-            tally, held, predictor = self.tally.copy(), self.learner.held, self.predictor
-            if held and predictor:
-                labels = Verdict.join(replace(held).answer(_labels, predictor)).labels
-                tally.add(np.arange(self.n_seen - len(labels), self.n_seen), labels)
-            elif not held:
-                self._count_block(tally)
-            tally.settle()
-            return tally
+            return up_to_date(self.tally, self.learner, self.predictor)
+
+    def start_from(self, features: Features, fitted: Fitted) -> None:
+        """Skip the warm-up, given a fit of all the rows so far."""
+        self.learner.start_from(fitted)
+        self.features, self.tally = features, Tally(fitted.now, fitted.now)
 
     def settle(self) -> None:
         """Finish all work, so that the model can be saved."""
@@ -235,23 +232,11 @@ class Model:
 
     def _asking(self, ask: Ask | None) -> Ask | None:
         """What the learner is to ask. Rows that are held are always labelled, to be counted."""
-        if not (asked := ask or (_labels if self.learner.held else None)):
+        if not (asked := ask or (only_labels if self.learner.held else None)):
             return None
-        if self.tally.end < self.n_seen and not self.learner.held:
-            self._count_block(self.tally)
+        count_block(self.tally, self.learner)
         asked = partial(lines.once_each, asked) if self.reads_logs else asked
         return lambda predictor, rows: asked(self.as_shown(predictor), rows)
-
-    def _count_block(self, tally: Tally) -> None:
-        """Count the rows that have come since the last that was."""
-        block, current = self.learner.block, self.current
-        if current and tally.end < block.end:
-            if block.parts:
-                rows, numbers, _ = block.arrivals()
-                fresh = numbers >= tally.end
-                if fresh.any():
-                    tally.add(numbers[fresh], current.predictor.read(rows[fresh]).verdict.labels)
-            tally.extend_to(block.end)
 
     def _catch_up(self, verdicts: Sequence[Verdict] = ()) -> list[Verdict]:
         """After a step of the learner's, which gave the latest labels: count, tell and tidy."""
@@ -290,35 +275,13 @@ class Model:
         return event
 
     def _admit(self, table: Table) -> Rows:
-        """Line the table up, and take in its new features where the model still can."""
-        features = self.features
-        if not table.values.shape[1] and not table.ragged and not features.names:
-            raise DataError("the rows have no features")
-        if table.names == features.names:
-            return Rows(table.values, features.keys)
-        fixed = not self.is_warming_up
-        coding = self.learner.fixed_predictor() if fixed and features.unknown(table) else None
-        hashing = bool(coding and coding.preparation.reduction)
-        new, room = features.unknown(table), 0
-        if not fixed:
-            room = sys.maxsize
-        elif self.settings.refresh_dictionary not in (False, "auto") and not hashing:
-            room = max(WIDEST - len(features.names), 0)
-        if new[:room]:
-            features = features.extended(new[:room], ragged=table.ragged)
-        rows = features.align(table, keep_unknown=hashing)
-        if new[room:] and not hashing and not self.warned:
+        rows, features, ignored = admit(table, self.features, self.learner)
+        if ignored and not self.warned:
             warnings.warn(
-                f"feature {new[room]!r} first appeared after the warm-up and is ignored, as any "
+                f"feature {ignored[0]!r} first appeared after the warm-up and is ignored, as any "
                 "more will be; reduce_dim takes in any number, and refresh_dictionary=True some",
-                stacklevel=4,
+                stacklevel=5,
             )
             self.warned = True
         self.features = features
         return rows
-
-
-def _labels(predictor: Predictor, rows: Rows) -> Verdict:
-    """The labels alone, which is quicker."""
-    labels = predictor.label(rows)
-    return Verdict(labels, np.full(len(labels), np.nan))

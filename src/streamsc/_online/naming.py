@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc._arrays import NO_CLUSTER, Array, groups, scramble, stack
+from streamsc._arrays import NO_CLUSTER, Array, at_positions, groups, scramble, stack
 from streamsc._labelling.events import Event
 from streamsc._labelling.identity import Lineage, changes, inherited_ids, reused_ids
 from streamsc._labelling.levels import MOST_LEVELS
@@ -24,8 +24,8 @@ _FORGOTTEN, _LATEST_PART = 24, 4
 # This share must lie within so many times the usual distance; and a home must have this of those.
 _STILL_FITTING, _FITTING, _HOME = 0.2, 1.4, 0.15
 # Ids are handed on by so many points at so many times. The other levels make do with fewer.
-_WITNESSES, _TIMES = 20_000, 8
-_LEVEL_WITNESSES, _LEVEL_TIMES = 2000, 5
+_REFERENCE_POINTS, _TIMES = 20_000, 8
+_LEVEL_POINTS, _LEVEL_TIMES = 2000, 5
 # The clusters have the ids 0 to 999, the other levels 1000 to 1999, and so on in turn. So a number
 # has one meaning in a level's column, whether or not that level is the clusters just then.
 _RUN_OF_IDS = 1000
@@ -58,9 +58,9 @@ def hand_on_ids(
     _remember(old, history, now)
     numbers = new.points.numbers[result.slots]
     copies = new.points.copies[result.slots]
-    was = np.append(old.predictor.ids, NO_CLUSTER)[_old_positions(new.points, result)]
+    was = old.predictor.ids_at(_old_positions(new.points, result))
     # What the rows of a new kind were labelled with was never that id's meaning.
-    if (news := np.append(result.announced, False)[result.labels]).any():
+    if (news := at_positions(result.announced, result.labels, False)).any():
         history.past, was[news] = history.past.without_points(numbers[news]), NO_CLUSTER
     past = np.vstack([history.past.of(numbers)[:-1, 0], was])
     for each, places in _homes(old, new.predictor, result.since, numbers) if result.since else ():
@@ -111,7 +111,7 @@ def _rows(clustered: Clustered, slots: Array) -> Array:
 def _old_positions(points: Points, result: Reclustered) -> Array:
     """An old point that fitted no cluster counts with its nearest neighbour that did."""
     positions = points.positions[result.slots]
-    unfit = np.flatnonzero((positions < 0) & ~np.append(result.born, True)[result.labels])
+    unfit = np.flatnonzero((positions < 0) & ~at_positions(result.born, result.labels, True))
     unfit = unfit[result.slots[unfit] < len(result.lists)]  # older formats had no graph
     named = result.lists.indices[result.slots[unfit]]
     around = np.where(named >= 0, points.positions[named], NO_CLUSTER)
@@ -168,10 +168,10 @@ def _fresh(start: int, wanted: int, turn: int, settings: Settings) -> list[int]:
 def _remember(old: Clustered, history: History, now: int) -> None:
     """Note the ids that the points have had until now."""
     predictor, points = old
-    slots = _witnesses(points, np.flatnonzero(points.alive), _WITNESSES)
-    ids = np.append(predictor.ids, NO_CLUSTER)[points.positions[slots]]
+    slots = _reference_points(points, np.flatnonzero(points.alive), _REFERENCE_POINTS)
+    ids = predictor.ids_at(points.positions[slots])
     history.past = history.past.then(now, points.numbers[slots], ids[None], _TIMES)
-    slots = _witnesses(points, slots[ids >= 0], _LEVEL_WITNESSES)
+    slots = _reference_points(points, slots[ids >= 0], _LEVEL_POINTS)
     by_level = np.full((MOST_LEVELS, len(slots)), NO_CLUSTER)
     positions = predictor.positions_by_level(points.positions[slots], points.codes[slots])
     for level, (ids, at) in enumerate(zip(predictor.ids_by_level, positions, strict=True)):
@@ -179,7 +179,7 @@ def _remember(old: Clustered, history: History, now: int) -> None:
     history.level_past = history.level_past.then(now, points.numbers[slots], by_level, _LEVEL_TIMES)
 
 
-def _witnesses(points: Points, slots: Array, most: int) -> Array:
+def _reference_points(points: Points, slots: Array, most: int) -> Array:
     """At most so many of these points, and much the same ones each time."""
     if len(slots) <= most:
         return slots

@@ -70,7 +70,7 @@ class Scan:
         """What each point counts as."""
         return np.minimum(self.points.copies, _FEWEST)
 
-    def oddities(self, asked: Array) -> tuple[Array, Array]:
+    def surprisals(self, asked: Array) -> tuple[Array, Array]:
         """How improbably recent the neighbours of these points are, and those neighbours."""
         first = self._slots[0]
         codes, alive = self.places[first:], self.points.alive[first:]
@@ -92,14 +92,16 @@ class Scan:
         """The rows behind the young points that fit no cluster."""
         return int(self._rows @ ((self.points.positions < 0) & (self._ages <= _ONSETS[0])))
 
-    def kinds(self, asked: Array, oddities: Array, named: Array, known: list[Array]) -> list[Array]:
+    def kinds(
+        self, asked: Array, surprisals: Array, named: Array, known: list[Array]
+    ) -> list[Array]:
         """The slots of each `known` kind, and of each other new one around these points."""
-        found, order = list(known), np.argsort(-oddities, kind="stable")
+        found, order = list(known), np.argsort(-surprisals, kind="stable")
         taken = np.zeros(len(self.points), bool)
         for group in known:
             taken[group] = True
         scans = 0
-        for place in order[oddities[order] > _SEED]:
+        for place in order[surprisals[order] > _SEED]:
             if not taken[seed := asked[place]] and scans < _SCANS + len(found):
                 group, is_new = self._around(seed, named[place])
                 found += [group] * (is_new and not taken[group].any())
@@ -173,7 +175,7 @@ class Scan:
         share = 1 - len(old) / (len(others) + 1)
         if unfit or not len(old):
             return share
-        named = self.oddities(old[:: len(old) // _MOST_ASKED + 1])[1]
+        named = self.surprisals(old[:: len(old) // _MOST_ASKED + 1])[1]
         return max(share, float(np.mean(self._ages[named[named >= 0]] <= onset)))
 
 
@@ -185,14 +187,14 @@ def new_kinds(scan: Scan, retained: Array) -> tuple[list[Array], float | None]:
     """
     if not len(asked := scan.asked(retained)):
         return [], None
-    points, (oddities, named) = scan.points, scan.oddities(asked)
+    points, (surprisals, named) = scan.points, scan.surprisals(asked)
     unfit, found = points.positions[asked] < 0, []
     if unfit.any() and scan.recent_unfit() >= _FEWEST_FAR:
         plain = replace(scan, places=unit(points.coordinates))
-        found = plain.kinds(asked[unfit], *plain.oddities(asked[unfit]), [])
+        found = plain.kinds(asked[unfit], *plain.surprisals(asked[unfit]), [])
     if scan.steady:
-        found = scan.kinds(asked[~unfit], oddities[~unfit], named[~unfit], found)
-    return found, float(np.mean(oddities > _ODD))
+        found = scan.kinds(asked[~unfit], surprisals[~unfit], named[~unfit], found)
+    return found, float(np.mean(surprisals > _ODD))
 
 
 def are_new(labels: Array, numbers: Array, copies: Array, count: int) -> Array:

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc._arrays import NO_CLUSTER, Array
+from streamsc._arrays import NO_CLUSTER, Array, at_positions, contingency
 from streamsc._clustering.anchoring import no_more_than, with_anchored
-from streamsc._clustering.counting import join_halves
+from streamsc._clustering.halves import join_halves
 from streamsc._clustering.partition import (
     CodedPoints,
     Partition,
@@ -70,34 +70,20 @@ def recluster(
     for position, own in anchors.items():
         previous[own] = position
 
-    cut = partial(_cut, sample, encoder, setup, rng, previous, anchors)
+    cut = _Cutter(sample, encoder, setup, rng, previous, anchors)
+    recent = cut.recent(before.remembered_from, pinned) if before and settings.adaptive else None
     # A new kind is no reason to redraw the other clusters.
-    cut_all = partial(cut, sample, pinned, stands=len(pinned) > known)
-    since, remembered, held = 0, sample, pinned
-    if before and settings.adaptive and (since := survey(sample, before.remembered_from).since):
-        kept = (points.seen >= since) | np.isin(points.numbers, sample.anchors)
-        if not settings.n_clusters:
-            kept = kept | spared(sample, previous)
-            held = pinned | _mostly(previous, kept & (points.seen < since), kept, len(pinned))
-        slots, coded, found = cut(remembered := sample.only(kept), held, stands=False)
-        seen, count = points.seen[slots], settings.n_clusters or int(np.sum(~pinned))
-        if not (
-            are_enough(_majorities(points.positions[slots], found.labels), seen, count)
-            or are_enough(_plain_clusters(found, rng), seen, count)
-        ):
-            since, remembered, held = 0, sample, pinned
-    if not since:
-        slots, coded, found = cut_all()
+    since, lists, pinned, slots, coded, found = recent or cut.of(
+        sample, pinned, update_only=len(pinned) > known
+    )
     clusters, labels = Clusters.fit(coded, found, before.clusters.levels.counts if before else [])
-    places = heirs(labels, _pins(previous[slots], held), len(held))
+    places = heirs(labels, _pins(previous[slots], pinned), len(pinned))
     born = are_new(labels, points.numbers[slots], points.copies[slots], len(clusters))
     announced = np.zeros(len(clusters), bool)
     for position, place in enumerate(places[known:], known):
         if place >= 0:  # it may have gone to a cluster that was there before
-            host, kind = (
-                points.numbers[slots[labels == place]],
-                points.numbers[previous == position],
-            )
+            host = points.numbers[slots[labels == place]]
+            kind = points.numbers[previous == position]
             announced[place] |= (
                 born[place] or age(host, now) <= OLDER * age(kind, now) or 2 * len(kind) > len(host)
             )
@@ -108,37 +94,58 @@ def recluster(
     clusters = replace(clusters, pinned=_latest(places, labels, points.seen[slots], len(clusters)))
     seconds = time.perf_counter() - started
     marks = (born, announced, since, anchored)
-    return Reclustered(clusters, remembered.lists, slots, labels, *marks, seconds)
+    return Reclustered(clusters, lists, slots, labels, *marks, seconds)
 
 
-def _cut(
-    whole: Sample,
-    encoder: Encoder,
-    setup: Setup,
-    rng: np.random.Generator,
-    previous: Array,
-    anchors: Mapping[int, Array],
-    sample: Sample,
-    pinned: Array,
-    *,
-    stands: bool,
-) -> tuple[Array, CodedPoints, Partition]:
-    """The slots, the points and the partition of the `whole` sample, or of a part of it."""
-    settings, (slots, coded) = setup.settings, _coded(sample, encoder)
-    count, last = settings.n_clusters, previous[slots]
-    recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
-    if setup.near_copies:
-        found = partition_copies(coded, recipes[0])
-    else:
-        pins = _pins(last, pinned | np.isin(np.arange(len(pinned)), list(anchors)))
-        growing = whole.is_whole or sample is not whole
-        start = Start(last, pins, sample.points.numbers[slots], growing, stands)
-        found = partition(coded, recipes, count, start, rng)
-    if places := [np.searchsorted(slots, own) for own in anchors.values()]:
-        labels = with_anchored(found.labels, last, places)
-        labels = no_more_than(count, labels, places, coded.codes) if count else labels
-        found = found._replace(labels=labels)
-    return slots, coded, found
+class _Cut(NamedTuple):
+    since: int  # points last seen before this row were left out
+    lists: NeighborLists
+    pinned: Array
+    slots: Array
+    points: CodedPoints
+    found: Partition
+
+
+class _Cutter(NamedTuple):
+    whole: Sample
+    encoder: Encoder
+    setup: Setup
+    rng: np.random.Generator
+    previous: Array  # the points' positions
+    anchors: Mapping[int, Array]  # their slots
+
+    def recent(self, remembered_from: int, pinned: Array) -> _Cut | None:
+        """Without the points that the stream has left, if it has and the rest are a fair sample."""
+        whole, points, count = self.whole, self.whole.points, self.setup.settings.n_clusters
+        if not (since := survey(whole, remembered_from).since):
+            return None
+        kept, pins = (points.seen >= since) | np.isin(points.numbers, whole.anchors), pinned
+        if not count:
+            kept = kept | spared(whole, self.previous)
+            pins = pinned | _mostly(self.previous, kept & (points.seen < since), kept, len(pinned))
+        cut = self.of(whole.only(kept), pins, update_only=False)
+        enough = partial(are_enough, points.seen[cut.slots], count or int(np.sum(~pinned)))
+        earlier = _majorities(points.positions[cut.slots], cut.found.labels)
+        fair = enough(earlier) or enough(_plain_clusters(cut.found, self.rng))
+        return cut._replace(since=since) if fair else None
+
+    def of(self, sample: Sample, pinned: Array, *, update_only: bool) -> _Cut:
+        """Of the whole sample, or of a part of it."""
+        settings, (slots, coded) = self.setup.settings, _coded(sample, self.encoder)
+        count, last = settings.n_clusters, self.previous[slots]
+        recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
+        if self.setup.near_copies:
+            found = partition_copies(coded, recipes[0])
+        else:
+            pins = _pins(last, pinned | np.isin(np.arange(len(pinned)), list(self.anchors)))
+            growing = self.whole.is_whole or sample is not self.whole
+            start = Start(last, pins, sample.points.numbers[slots], growing, update_only)
+            found = partition(coded, recipes, count, start, self.rng)
+        if places := [np.searchsorted(slots, own) for own in self.anchors.values()]:
+            labels = with_anchored(found.labels, last, places)
+            labels = no_more_than(count, labels, places, coded.codes) if count else labels
+            found = found._replace(labels=labels)
+        return _Cut(0, sample.lists, pinned, slots, coded, found)
 
 
 def anchored_rows(anchors: Mapping[int, Array]) -> Array:
@@ -161,7 +168,7 @@ def _with_news(sample: Sample, before: Earlier | None) -> tuple[Array, Array]:
         members = points.alive & np.isin(points.numbers, numbers)
         # A recluster that was under way may have found it first.
         hosts = _mostly(positions, members, points.alive, len(pinned))
-        if not np.append(hosts, False)[positions[members]].sum() > members.sum() / 2:
+        if not at_positions(hosts, positions[members], False).sum() > members.sum() / 2:
             positions[members], pinned = len(pinned), np.append(pinned, True)
     # The rest of a new kind fits no cluster either, and lies beside the part that was seen.
     now = points.numbers.max()
@@ -175,7 +182,7 @@ def _with_news(sample: Sample, before: Earlier | None) -> tuple[Array, Array]:
 
 
 def _pins(positions: Array, pinned: Array) -> Array:
-    return np.where(np.append(pinned, False)[positions], positions, NO_CLUSTER)
+    return np.where(at_positions(pinned, positions, False), positions, NO_CLUSTER)
 
 
 def _mostly(positions: Array, marked: Array, among: Array, count: int) -> Array:
@@ -211,10 +218,9 @@ def _majorities(positions: Array, labels: Array) -> Array:
 
     Rows of a new kind are scattered over the earlier clusters, but seldom give one a majority.
     """
-    table = np.zeros((labels.max() + 2, positions.max() + 2), np.intp)
-    np.add.at(table, (labels, positions + 1), 1)
+    table = contingency(labels + 1, positions + 1)
     most = 2 * table.max(axis=1) > table.sum(axis=1)
-    return np.where(most, table.argmax(axis=1) - 1, NO_CLUSTER)[labels]
+    return np.where(most, table.argmax(axis=1) - 1, NO_CLUSTER)[labels + 1]
 
 
 def _plain_clusters(found: Partition, rng: np.random.Generator) -> Array:

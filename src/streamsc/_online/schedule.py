@@ -54,7 +54,7 @@ class Schedule:
 
         It is less short in a full sample, where few of the new rows win a place.
         """
-        wait = max(2 * rest(points), points**2 // settings.max_points)
+        wait = max(2 * cooldown(points), points**2 // settings.max_points)
         self.origin = max(now - wait, self.origin)
 
     def plan(self, settings: Settings, now: int) -> None:
@@ -111,7 +111,7 @@ class Schedule:
         self.due = (last // every + 1) * every if every else last + wait
 
 
-def rest(points: int) -> int:
+def cooldown(points: int) -> int:
     """The rows from one recluster to the next while the stream moves."""
     return max(STEP, int(_MOVING_WAIT * points))
 

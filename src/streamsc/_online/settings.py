@@ -25,7 +25,8 @@ _COUNTS = {
     "recluster_every": (1, True),
     "seed": (0, True),
 }
-_UNDECIDED = (("affine", None), ("refresh_dictionary", "auto"))
+# Besides True and False, these may leave it to the model.
+_UNDECIDED = {"affine": "None", "refresh_dictionary": "'auto'"}
 
 
 class _LeftOut(int):
@@ -76,7 +77,7 @@ class Settings:
             check_choice("graph_weights", self.graph_weights, WEIGHTS, ", or None")
         for name in ("affine", "standardize", "refresh_dictionary", "label_outliers"):
             value = getattr(self, name)
-            if not isinstance(value, bool | np.bool_) and (name, value) not in _UNDECIDED:
+            if not isinstance(value, bool | np.bool_) and repr(value) != _UNDECIDED.get(name):
                 raise ParameterError(f"{name} must be True or False, not {value!r}")
         if self.n_clusters and self.max_points < 2 * self.n_clusters:
             raise ParameterError(

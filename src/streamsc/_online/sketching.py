@@ -17,13 +17,13 @@ from streamsc._coding.sketches import Sketch
 from streamsc._labelling.estimation import fit_mixture
 from streamsc._labelling.imputation import fill_by_cluster
 from streamsc._online.settings import Settings
-from streamsc._threads import spread
+from streamsc._threads import parallel_map
 
 # The dictionary must span every cluster's subspace, so it grows with their number.
 _ATOMS_PER_CLUSTER = 6
 _FEWEST_ATOMS, _MOST_ATOMS = 128, 256
 # Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
-_CAUTIONS, _REFILLS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0), 4
+_NOISE_FACTORS, _REFILLS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0), 4
 _ROWS_AT_ONCE = 1024  # to a core, and within its cache
 
 
@@ -53,9 +53,9 @@ class Sketched:
         lifted = geometry.lift(rows)
         distinct, filled = Distinct.among(lifted), lifted.rows
         if lifted.missing is not None:
-            for caution in _CAUTIONS:
+            for noise_factor in _NOISE_FACTORS:
                 dictionary = sketcher.dictionary(filled, distinct)
-                filled = fill_globally(lifted.rows, lifted.missing, dictionary, caution)
+                filled = fill_globally(lifted.rows, lifted.missing, dictionary, noise_factor)
         dictionary = sketcher.dictionary(filled, distinct)
         return cls(sketcher, geometry, lifted, distinct, dictionary, _embed(filled, dictionary))
 
@@ -91,5 +91,5 @@ def _embed(lifted: Array, dictionary: Dictionary) -> Embedded:
     def project(part: slice) -> Embedded:
         return embed(lifted[part], np.sqrt(squared_lengths(lifted[part])), dictionary)
 
-    parts = spread(project, chunks(len(lifted), _ROWS_AT_ONCE))
+    parts = parallel_map(project, chunks(len(lifted), _ROWS_AT_ONCE))
     return Embedded(*map(np.concatenate, zip(*parts, strict=True)))

@@ -64,10 +64,14 @@ def quick(settings: Settings, trial: Trial) -> Outcome:
     graphs = _graphs(trial, recipes[:1])
     pieces = Pieces.gather(graphs[0], count)
     components, tree = pieces.components(), Tree.grow(pieces)
-    cuts = [pieces.spread(components if components.max() + 1 == count else tree.owners(count))]
+    cuts = [
+        pieces.point_labels(components if components.max() + 1 == count else tree.owners(count))
+    ]
     if settings.n_clusters:
         cuts.append(Spectrum.of(pieces).refined(pieces, count))
-    parts = max(components.max() + 1, int(np.count_nonzero(tree.linkedness()[0] < _APART)))
+    parts = max(
+        components.max() + 1, int(np.count_nonzero(tree.entropy_and_modularity()[0] < _APART))
+    )
     return Outcome(
         max(cuts, key=lambda labels: (labels.max(), merit(labels, [graphs[0].edges]))),
         graphs,

@@ -7,6 +7,7 @@ import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array, magnitudes
 from streamsc._coding.coders import LSR, Option
+from streamsc._coding.coders.base import log_ratio, options_of
 from streamsc._coding.dictionary import Dictionary
 from streamsc._coding.embedding import embed
 from streamsc._coding.encoder import Encoder
@@ -15,7 +16,7 @@ from streamsc._coding.geometry import Geometry
 from streamsc._online import trials
 from streamsc._online.sketching import Sketched, Sketcher
 from streamsc._online.trials import TRIAL_POINTS, Attempt, Trial
-from streamsc._threads import spread
+from streamsc._threads import parallel_map
 
 # The ranks at which codes may turn from evening out directions to damping them. Most data needs the
 # first few alone, and faces need them all. Few rows show fewer directions, and are quick to try.
@@ -60,7 +61,7 @@ def untuned(rows: Array, sketcher: Sketcher) -> Tuned:
     dictionary = Dictionary(axes, np.ones(width), axes)
     embedded = embed(lifted.rows, lifted.lengths, dictionary)
     sketched = Sketched(sketcher, geometry, lifted, Distinct.among(lifted), dictionary, embedded)
-    return sketched, sketched.encoder(LSR(1.0)._options(dictionary, ())[0])
+    return sketched, sketched.encoder(options_of(LSR(1.0), dictionary, ())[0])
 
 
 def choose_affine(rows: Array, sketcher: Sketcher) -> bool:
@@ -75,21 +76,20 @@ def _sketches(rows: Array, sketcher: Sketcher) -> list[Sketched]:
         affine = choose_affine(rows, sketcher)
     choices = [False, True] if affine is None else [bool(affine)]
     sketchers = [sketcher._replace(rng=each) for each in sketcher.rng.spawn(len(choices))]
-    found = spread(partial(Sketched.of, rows), choices, sketchers)
+    found = parallel_map(partial(Sketched.of, rows), choices, sketchers)
     counts = [len(each.distinct.firsts) for each in found]
     return found[:1] if 1 < counts[0] < counts[-1] / _MULTIPLES else found
 
 
 def _best(sketches: list[Sketched], ranks: tuple[int, ...], attempt: Attempt) -> Tuned:
     (settings, _, rng), (firsts, owners, _) = sketches[-1].sketcher, sketches[-1].distinct
-    tried = rng.permutation(firsts[sketches[0].embedded.lengths[firsts] > 0])[
-        : trials.size(settings.n_clusters)
-    ]
+    usable = firsts[sketches[0].embedded.lengths[firsts] > 0]
+    tried = rng.permutation(usable)[: trials.size(settings.n_clusters)]
     copies = np.bincount(owners + 1)[owners[tried] + 1]
     offered = [(each, trial) for each in sketches for trial in _trials(each, ranks, tried, copies)]
     if len(tried) < 3:
         return offered[0][0], offered[0][1].encoder
-    outcomes = spread(partial(attempt, settings), entered := [trial for _, trial in offered])
+    outcomes = parallel_map(partial(attempt, settings), entered := [trial for _, trial in offered])
     best = trials.winner(entered, outcomes, settings.n_clusters, rng)
     (sketched, trial), labels = offered[best], np.full(len(owners), NO_CLUSTER)
     if sketched.lifted.missing is None:
@@ -102,7 +102,7 @@ def _best(sketches: list[Sketched], ranks: tuple[int, ...], attempt: Attempt) ->
 def _trials(sketched: Sketched, ranks: tuple[int, ...], tried: Array, copies: Array) -> list[Trial]:
     """The first evens out the most directions. That is the safest for a subspace which is rare, or
     yet to come, and so lies along the dictionary's weak ones."""
-    options = sketched.sketcher.settings.base_coder._options(sketched.dictionary, ranks)[::-1]
+    options = options_of(sketched.sketcher.settings.base_coder, sketched.dictionary, ranks)[::-1]
     points = sketched.embedded.take(tried)
     found: list[Trial] = []
     for option in options:
@@ -121,9 +121,9 @@ def _option_like(earlier: Encoder, sketched: Sketched) -> Option:
     """The option for a new dictionary that stands where the earlier one's did."""
     coder = sketched.sketcher.settings.base_coder
     before = [
-        (abs(np.log(option.coder._strength / earlier.coder._strength)), rank, place)
+        (log_ratio(option.coder, earlier.coder), rank, place)
         for rank in _FINE_RANKS
-        for place, option in enumerate(coder._options(earlier.dictionary, [rank]))
+        for place, option in enumerate(options_of(coder, earlier.dictionary, [rank]))
     ]
     _, rank, place = min(before)
-    return coder._options(sketched.dictionary, [rank])[: place + 1][-1]
+    return options_of(coder, sketched.dictionary, [rank])[: place + 1][-1]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streamsc._arrays import Array, groups, magnitudes, renumber, unit
+from streamsc._arrays import Array, groups, magnitudes
 from streamsc._clustering.graph import GraphRecipe
-from streamsc._coding.coders.base import AtFullLength, restored
+from streamsc._coding.coders.base import AtFullLength, options_of, restored
 from streamsc._coding.dictionary import plain_dictionary
 from streamsc._coding.embedding import embed
 from streamsc._coding.encoder import Encoder
@@ -17,25 +17,15 @@ from streamsc._labelling.levels import Levels
 from streamsc._labelling.predictor import Predictor
 from streamsc._labelling.subspaces import Outline
 from streamsc._online.settings import Settings
-from streamsc._paper.laplacian import laplacian_spectrum, spectral_labels
+from streamsc._paper.laplacian import spectral_cut
 from streamsc._paper.neighbors import nearest
 from streamsc._threads import one_blas_thread
 from streamsc.errors import DataError, ParameterError
 
 
 @one_blas_thread()
-def fit_paper(
-    rows: Rows,
-    settings: Settings,
-    rng: np.random.Generator,
-    *,
-    unit_codes: bool = False,
-    normalise: bool = False,
-) -> tuple[Predictor, Array]:
-    """The labels of the rows, and a predictor for new ones, which the paper does not have.
-
-    The benchmarks also try `unit_codes`, and the Laplacian that is `normalise`d.
-    """
+def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple[Predictor, Array]:
+    """The labels of the rows, and a predictor for new ones, which the paper does not have."""
     count, n_atoms, k = settings.n_clusters, settings.n_atoms, settings.n_neighbors
     if not (count and n_atoms and k):
         raise ParameterError("method='paper' tunes nothing: give n_clusters, n_atoms, n_neighbors")
@@ -49,7 +39,7 @@ def fit_paper(
     lifted, lengths, _ = geometry.lift(working)
     sketch = SKETCHES[settings.sketch]
     dictionary = plain_dictionary(lifted, sketch, n_atoms, rng)
-    coder, factorise = settings.base_coder._options(dictionary, [0])[0]
+    coder, factorise = options_of(settings.base_coder, dictionary, [0])[0]
     if coder != settings.base_coder:
         raise ParameterError("method='paper' tunes nothing: give a coder such as LSR(lam=100)")
     embedded = embed(lifted, lengths, dictionary)
@@ -57,13 +47,10 @@ def fit_paper(
     encoder = Encoder(geometry, dictionary, coder, coding)
     codes = encoder.coding.encode(embedded)
     # One scale for all leaves the neighbours as they are, and keeps float32 in range.
-    codes = unit(codes) if unit_codes else codes / (np.abs(codes).max() or 1)
+    codes = codes / (np.abs(codes).max() or 1)
     recipe = GraphRecipe(k, settings.graph_weights or "binary")
     graph = recipe.build(nearest(codes, k), codes).edges.matrix()
-    spectrum = laplacian_spectrum(graph, count, rng, normalise=normalise)
-    labels = spectral_labels(spectrum, min(count, len(codes)), normalise=normalise)
-    # With more components than clusters any grouping is optimal; the small ones share the last.
-    labels = renumber(np.minimum(labels, count - 1))
+    labels, eigenvalues = spectral_cut(graph, count, rng)
     outlines = [Outline.of(embedded.take(r), np.ones(len(r)), encoder) for r in groups(labels)]
     clusters = Clusters(
         fit_mixture(embedded, labels)[0],
@@ -71,7 +58,7 @@ def fit_paper(
         unfit=0.0,
         levels=Levels.single(labels.max() + 1),
         recipe=recipe,
-        eigenvalues=spectrum.values,
+        eigenvalues=eigenvalues,
         leak=0.0,
         screen=None,
         details=Deferred(Details(outlines)),

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
 
-from streamsc._arrays import Array, chunks, inner, squared_lengths, unit
-from streamsc._clustering.kmeans import kmeans
-from streamsc._threads import spread
+from streamsc._arrays import Array, chunks, inner, unit
+from streamsc._clustering.kmeans import kmeans, pivots
+from streamsc._threads import parallel_map
 
 # Up to this many points are solved densely.
 _DENSE_POINTS = 1600
@@ -28,8 +28,6 @@ _TOLERANCE, _ROUNDING = 0.005, 3e-7
 _STILL, _KMEANS_ROUNDS = 1e-3, 20
 # The filter takes this many vectors to a core at a time.
 _COLUMNS_AT_ONCE = 16
-# Rows followed while pivoting: they fit the cache, and seldom need to be chosen again.
-_SHORTLIST = 400
 
 
 class Spectrum(NamedTuple):
@@ -38,22 +36,18 @@ class Spectrum(NamedTuple):
     components: Array  # (points,), numbered from the largest
 
 
-def laplacian_spectrum(
-    graph: sparse.csr_array, count: int, rng: np.random.Generator, *, normalise: bool
-) -> Spectrum:
-    """The `count` smallest eigenpairs of I - D^-1/2 W D^-1/2, or else of D - W.
+def laplacian_spectrum(graph: sparse.csr_array, count: int, rng: np.random.Generator) -> Spectrum:
+    """The `count` smallest eigenpairs of D - W.
 
     The null space is written down from the connected components rather than solved for, since
     iterative solvers miss repeated eigenvalues.
     """
     degrees = graph.sum(axis=1)
     laplacian = (sparse.diags_array(degrees, format="csr") - graph).tocsr()
-    null = np.sqrt(degrees) if normalise else np.ones(len(degrees))
-    laplacian.data /= np.repeat(null, np.diff(laplacian.indptr)) * null[laplacian.indices]
     components = connected_components(graph, directed=False)[1]
     components = np.argsort(np.argsort(-np.bincount(components), kind="stable"))[components]
     count = min(count, len(degrees))
-    indicators = unit((components == np.arange(min(components.max() + 1, count))[:, None]) * null)
+    indicators = unit(1.0 * (components == np.arange(min(components.max() + 1, count))[:, None]))
     values, vectors = _smallest(laplacian, indicators.T, count - len(indicators), rng)
     values = np.concatenate([np.zeros(len(indicators)), np.maximum(values, 0)])
     return Spectrum(values, np.hstack([indicators.T, vectors], dtype=np.float32), components)
@@ -111,7 +105,7 @@ def _filter(laplacian: sparse.csr_array, vectors: Array, edge: float, top: float
         return current
 
     parts = chunks(vectors.shape[1], _COLUMNS_AT_ONCE)
-    return np.hstack(spread(recur, [vectors[:, part] for part in parts]))
+    return np.hstack(parallel_map(recur, [vectors[:, part] for part in parts]))
 
 
 def _ritz(laplacian: sparse.csr_array, vectors: Array) -> tuple[Array, Array, Array]:
@@ -126,31 +120,15 @@ def _ritz(laplacian: sparse.csr_array, vectors: Array) -> tuple[Array, Array, Ar
     return values, vectors, np.linalg.norm(images @ rotation - vectors * values, axis=0)
 
 
-def spectral_labels(spectrum: Spectrum, n_clusters: int, *, normalise: bool) -> Array:
-    """k-means on the first eigenvectors. More components than clusters are returned as they are."""
-    if spectrum.components.max() + 1 >= n_clusters:
-        return spectrum.components
-    vectors = np.ascontiguousarray(spectrum.vectors[:, :n_clusters])
-    points = unit(vectors) if normalise else vectors
-    return kmeans(points[_pivots(vectors)], points, np.ones(len(points)), _STILL, _KMEANS_ROUNDS)
+def spectral_cut(
+    graph: sparse.csr_array, count: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Labels by k-means on the first eigenvectors, and the eigenvalues.
 
-
-def _pivots(vectors: Array) -> list[int]:
-    """The rows that pivoted QR picks: one from each cluster, and no luck involved.
-
-    What remains of a row only shrinks, so the longest few are followed for as long as one of them
-    leads, and only then are the others brought up to date.
+    With more components than clusters any grouping is optimal, and the small ones share the last.
     """
-    remaining, count = squared_lengths(vectors), vectors.shape[1]
-    found = np.zeros((count, count), dtype=vectors.dtype)
-    pivots: list[int] = []
-    while (done := len(pivots)) < count:
-        few = np.argsort(-remaining, kind="stable")[:_SHORTLIST]
-        rows, left, bar = vectors[few], remaining[few], remaining[few[-1]]
-        while (step := len(pivots)) < count and not left.max() < bar:
-            best = left.argmax()
-            pivots.append(int(few[best]))
-            found[step] = unit((rows[best] - (found[:step] @ rows[best]) @ found[:step])[None])[0]
-            left -= (rows @ found[step]) ** 2
-        remaining -= squared_lengths(vectors @ found[done:step].T)
-    return pivots
+    values, vectors, components = laplacian_spectrum(graph, count, rng)
+    if components.max() + 1 >= len(values):
+        return np.minimum(components, count - 1), values
+    masses = np.ones(len(vectors))
+    return kmeans(vectors[pivots(vectors)], vectors, masses, _STILL, _KMEANS_ROUNDS), values

@@ -86,7 +86,7 @@ class Sample:
         some.link()
         return some
 
-    def tend(self) -> None:
+    def compact(self) -> None:
         """Clear out the evicted points if they are many. Not while a snapshot is in use."""
         size = self.size
         if len(self.points) - size > max(_OUTGROWN * size, _FEW_EVICTED):
@@ -102,7 +102,7 @@ class Sample:
             if self._index is not None and len(self._index) > len(self.lists):
                 self._index = None
 
-    def invite(self, positions: Array, stride: int, rng: np.random.Generator) -> Array:
+    def offer(self, positions: Array, stride: int, rng: np.random.Generator) -> Array:
         """Count arrivals, each standing for `stride` rows, and mark those that win a place."""
         if self.half_life:  # blank rows are not among them, so an outage fades nothing
             elapsed = stride * len(positions)
@@ -146,7 +146,7 @@ class Sample:
         strata = self._strata(self.points.positions[alive])
         excess = np.bincount(strata, minlength=self.counts.shape[1]) - self._quotas()
         if (excess > 0).any():
-            for members in groups(strata.astype(np.int16)):  # which sorts far quicker
+            for members in groups(strata):
                 if (count := excess[strata[members[0]]]) > 0:
                     self._evict(alive[members[rng.choice(len(members), count, replace=False)]])
 

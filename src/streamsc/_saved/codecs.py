@@ -1,7 +1,8 @@
 """The few ways in which the schema maps an object to a tree and back."""
 
 from collections.abc import Callable
-from typing import Any, Protocol
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -9,82 +10,74 @@ import pyarrow as pa
 from streamsc._arrays import Array
 
 
-class Codec(Protocol):
-    def dump(self, value: Any) -> Any: ...
+class Codec:
+    """`parts` are the codecs of what a value holds, by their keys in the tree."""
 
-    def load(self, tree: Any) -> Any: ...
-
-
-class Plain:
-    """Scalars, arrays and collections of them stand as themselves."""
-
-    def dump(self, value: Any) -> Any:
-        return value
-
-    def load(self, tree: Any) -> Any:
-        return tree
+    def __init__(self, dump: Callable[[Any], Any], load: Callable[[Any], Any]) -> None:
+        self.dump, self.load = dump, load
+        self.parts: dict[str, Codec] = {}
 
 
-class ListOf:
-    def __init__(self, item: Codec) -> None:
-        self._item = item
-
-    def dump(self, value: Any) -> Any:
-        return list(map(self._item.dump, value))
-
-    def load(self, tree: Any) -> Any:
-        return list(map(self._item.load, tree))
+# Scalars, arrays and collections of them stand as themselves.
+_PLAIN = Codec(lambda value: value, lambda tree: tree)
 
 
-class DictOf:
-    def __init__(self, item: Codec) -> None:
-        self._item = item
+def each(item: Codec) -> Codec:
+    """For the items of a list, or the values of a dict."""
 
-    def dump(self, value: Any) -> Any:
-        return {key: self._item.dump(each) for key, each in value.items()}
+    def mapped(convert: Callable[[Any], Any], items: Any) -> Any:
+        if isinstance(items, dict):
+            return {key: convert(value) for key, value in items.items()}
+        return list(map(convert, items))
 
-    def load(self, tree: Any) -> Any:
-        return {key: self._item.load(each) for key, each in tree.items()}
+    codec = Codec(partial(mapped, item.dump), partial(mapped, item.load))
+    codec.parts = item.parts
+    return codec
 
 
-class Record:
-    """An object as a dict. Each key is given the attribute that it holds, and any codec for that.
+class Record(Codec):
+    """An object as a dict. `build` takes its attributes as arguments. None stands as itself.
 
-    `build` takes the attributes as its arguments. None stands as itself.
+    The `same` keys are named as their attributes are. Each of the other keys is given the attribute
+    that it holds, or the codec for the attribute of its own name, or both.
     """
 
-    def __init__(self, build: Callable[..., Any], /, **keys: str | tuple[str, Codec]) -> None:
-        self.build = build
-        self.keys = {key: (at, Plain()) if isinstance(at, str) else at for key, at in keys.items()}
+    def __init__(
+        self, build: Callable[..., Any], same: str = "", /, **keys: str | Codec | tuple[str, Codec]
+    ) -> None:
+        super().__init__(self._dump, self._load)
+        self.build, self._fields = build, {}
+        for key, given in ({key: key for key in same.split()} | keys).items():
+            own = (given, _PLAIN) if isinstance(given, str) else given
+            self._fields[key], self.parts[key] = own if isinstance(own, tuple) else (key, own)
 
-    def dump(self, value: Any) -> Any:
+    def _dump(self, value: Any) -> Any:
         if value is None:
             return None
-        return {key: codec.dump(getattr(value, at)) for key, (at, codec) in self.keys.items()}
+        return {key: self.parts[key].dump(getattr(value, at)) for key, at in self._fields.items()}
 
-    def load(self, tree: Any) -> Any:
+    def _load(self, tree: Any) -> Any:
         if tree is None:
             return None
-        return self.build(**{at: codec.load(tree[key]) for key, (at, codec) in self.keys.items()})
+        return self.build(**{at: self.parts[k].load(tree[k]) for k, at in self._fields.items()})
 
 
-class OneOf:
+class OneOf(Codec):
     """An object of one of several classes, which the key "kind" names."""
 
     def __init__(self, **kinds: Record) -> None:
-        self.kinds = kinds
+        super().__init__(self._dump, self._load)
+        self.parts |= kinds
         self._by_class = {record.build: kind for kind, record in kinds.items()}
 
-    def dump(self, value: Any) -> Any:
+    def _dump(self, value: Any) -> Any:
         if value is None or isinstance(value, str):
             return value
         kind = next(self._by_class[base] for base in type(value).__mro__ if base in self._by_class)
-        return {"kind": kind} | self.kinds[kind].dump(value)
+        return {"kind": kind} | self.parts[kind].dump(value)
 
-    def load(self, tree: Any) -> Any:
-        return (
-            tree if tree is None or isinstance(tree, str) else self.kinds[tree["kind"]].load(tree)
-        )
+    def _load(self, tree: Any) -> Any:
+        return self.parts[tree["kind"]].load(tree) if isinstance(tree, dict) else tree
 
 
 def table_to_bytes(table: pa.Table) -> Array:

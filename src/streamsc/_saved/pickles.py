@@ -19,17 +19,12 @@ class _Part:
 @functools.cache
 def find(name: str) -> Any:
     if name == "_unpickle":
-        return _model
+        return bytes  # an estimator's state now holds its model as the bytes that this was given
     return getattr(streamsc, name) if name in streamsc.__all__ else type(name, (_Part,), {})
 
 
 def labeller(pickled: Any) -> Labeller:
     return schema.FROZEN.load(version2.with_new_fields(version1.frozen(pickled.tree)))
-
-
-def _model(saved: bytes) -> bytes:
-    """An estimator's state now holds its model as these same bytes."""
-    return saved
 
 
 def _tree(value: Any) -> Any:

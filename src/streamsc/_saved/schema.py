@@ -1,7 +1,7 @@
-"""Format version 3: on the left of each `=` the format's name, on the right today's attribute.
+"""Format version 3: its keys, and the attributes that they hold.
 
-The names on the left are a promise, and docs/saved-format.md explains each. Those on the right
-change with the code.
+The keys are a promise, and docs/saved-format.md explains each. When an attribute is renamed, its
+key stays: write `key="attribute"`.
 """
 
 from dataclasses import fields
@@ -46,31 +46,13 @@ from streamsc._online.settings import USUAL_WARMUP, Settings, Setup
 from streamsc._sample.neighbors import NeighborLists
 from streamsc._sample.points import Points
 from streamsc._sample.reservoirs import Sample
-from streamsc._saved.codecs import DictOf, ListOf, OneOf, Record
+from streamsc._saved.codecs import Codec, OneOf, Record, each
 from streamsc._text.embedder import Embedder, TextInput
 
 
 def _public(kind: Any, **others: Any) -> Record:
     """For a class whose fields are public arguments, and so are promised already."""
-    return Record(kind, **{field.name: field.name for field in fields(kind)} | others)
-
-
-class _Warmup:
-    """Null if it was left out."""
-
-    def dump(self, value: Any) -> Any:
-        return None if value is USUAL_WARMUP else value
-
-    def load(self, tree: Any) -> Any:
-        return USUAL_WARMUP if tree is None else tree
-
-
-class _Time:
-    def dump(self, value: datetime | None) -> str | None:
-        return value.isoformat() if value else None
-
-    def load(self, tree: str | None) -> datetime | None:
-        return datetime.fromisoformat(tree) if tree else None
+    return Record(kind, " ".join(field.name for field in fields(kind)), **others)
 
 
 def _clusters(outlines: list[Outline], sharpness: float, **others: Any) -> Clusters:
@@ -79,192 +61,124 @@ def _clusters(outlines: list[Outline], sharpness: float, **others: Any) -> Clust
 
 # Settings and features
 
+WARMUP = Codec(
+    lambda rows: None if rows is USUAL_WARMUP else rows,
+    lambda rows: USUAL_WARMUP if rows is None else rows,
+)
 CODER = OneOf(**{name: _public(type(coder)) for name, coder in CODERS.items()})
 SETUP = Record(
-    Setup,
-    arguments=("settings", _public(Settings, coder=("coder", CODER), warmup=("warmup", _Warmup()))),
-    seed="seed",
-    near_copies="near_copies",
+    Setup, "seed near_copies", arguments=("settings", _public(Settings, coder=CODER, warmup=WARMUP))
 )
-FEATURES = Record(Features, names="names", optional="ragged")
-EMBEDDER = Record(Embedder, name="name", logs="logs", normalizes="normalizes", probe="probe")
-TEXT = Record(TextInput, columns="columns", embedder=("embedder", EMBEDDER), embeds="embeds")
+FEATURES = Record(Features, "names", optional="ragged")
+EMBEDDER = Record(Embedder, "name logs normalizes probe")
+TEXT = Record(TextInput, "columns embeds", embedder=EMBEDDER)
 
 # The dictionary
 
-HASHING = Record(Reduction, width="width", salt="salt", examples="examples", keys="keys")
-COLUMNS = Record(Preparation, scales="scales", hashing=("reduction", HASHING), dominant="dominant")
+HASHING = Record(Reduction, "width salt examples keys")
+COLUMNS = Record(Preparation, "scales dominant", hashing=("reduction", HASHING))
 _FACTORS = {
-    "linear": Record(LinearCoding, matrix="matrix"),
-    "robust": Record(RobustCoding, axes="axes", gains="gains", matrix="matrix", lam="lam"),
-    "exact": Record(ExactCoding, atoms="atoms", lam="lam"),
-    "sparse": Record(
-        SparseCoding,
-        drive="drive",
-        feedback="feedback",
-        pull="pull",
-        threshold="threshold",
-        iterations="iterations",
-    ),
+    "linear": Record(LinearCoding, "matrix"),
+    "robust": Record(RobustCoding, "axes gains matrix lam"),
+    "exact": Record(ExactCoding, "atoms lam"),
+    "sparse": Record(SparseCoding, "drive feedback pull threshold iterations"),
 }
 FACTORS = OneOf(**_FACTORS, unscaled=Record(AtFullLength, factors=("coding", OneOf(**_FACTORS))))
-ATOMS = Record(Dictionary, basis="basis", singular_values="singular_values", rotation="rotation")
+ATOMS = Record(Dictionary, "basis singular_values rotation")
 DICTIONARY = Record(
     Encoder,
-    geometry=("geometry", Record(Geometry, scale="scale", centre="centre")),
+    geometry=Record(Geometry, "scale centre"),
     atoms=("dictionary", ATOMS),
-    coder=("coder", CODER),
+    coder=CODER,
     factors=("coding", FACTORS),
 )
 
 # Clusters and ids
 
-LANDMARKS = Record(
-    Landmarks, directions="directions", starts="starts", gains="gains", signed="signed"
-)
+LANDMARKS = Record(Landmarks, "directions starts gains signed")
 DENSITIES = Record(
     Mixture,
-    directions="directions",
-    volumes="volumes",
+    "directions volumes",
     typical_misfits="typical",
     typical_cost="usual_cost",
     typical_outside="usual_outside",
-    landmarks=("landmarks", LANDMARKS),
+    landmarks=LANDMARKS,
 )
-LEVELS = Record(Levels, prototypes="prototypes", parents="parents", usual="usual", merits="merits")
+LEVELS = Record(Levels, "prototypes parents usual merits")
 CLUSTERS = Record(
     _clusters,
+    "unfit eigenvalues sharpness pinned",
     densities=("mixture", DENSITIES),
     outlier_limit="limit",
-    unfit="unfit",
-    subspaces=("outlines", ListOf(Record(Outline, axes="axes", mean="mean", unexplained="fit"))),
-    levels=("levels", LEVELS),
-    eigenvalues="eigenvalues",
+    subspaces=("outlines", each(Record(Outline, "axes mean", unexplained="fit"))),
+    levels=LEVELS,
     cut="leak",
-    sharpness="sharpness",
-    pinned="pinned",
-    screen=("screen", Record(Screen, weights="weights", margin="margin")),
-    graph=("recipe", Record(GraphRecipe, neighbors="n_neighbors", weights="weights")),
+    screen=Record(Screen, "weights margin"),
+    graph=("recipe", Record(GraphRecipe, "weights", neighbors="n_neighbors")),
 )
 LABELLING = Record(
     Predictor,
+    "ids level_ids label_outliers",
     columns=("preparation", COLUMNS),
     dictionary=("encoder", DICTIONARY),
-    clusters=("clusters", CLUSTERS),
-    ids="ids",
-    level_ids="level_ids",
-    label_outliers="label_outliers",
+    clusters=CLUSTERS,
 )
 
 # Retained rows
 
 POINTS = Record(
     Points,
-    coordinates="coordinates",
-    outside="outside",
-    lengths="lengths",
-    codes="codes",
-    rows="rows",
-    fingerprints="fingerprints",
-    numbers="numbers",
-    seen="seen",
-    copies="copies",
-    weights="weights",
-    positions="positions",
-    alive="alive",
+    "coordinates outside lengths codes rows fingerprints "
+    "numbers seen copies weights positions alive",
 )
-NEIGHBORS = Record(
-    NeighborLists, k="k", signed="signed", indices="indices", nearness="nearness", floors="floors"
-)
+NEIGHBORS = Record(NeighborLists, "k signed indices nearness floors")
 RETAINED = Record(
-    Sample,
-    points=("points", POINTS),
-    neighbors=("lists", NEIGHBORS),
-    capacity="capacity",
-    half_life="half_life",
-    counts="counts",
-    anchors="anchors",
+    Sample, "capacity half_life counts anchors", points=POINTS, neighbors=("lists", NEIGHBORS)
 )
 
 # Progress
 
-EVENT = _public(Event, time=("time", _Time()))
-PAST = Record(Past, rows="rows", numbers="numbers", ids="ids")
+TIME = Codec(lambda time: time and time.isoformat(), lambda t: t and datetime.fromisoformat(t))
+EVENT = _public(Event, time=TIME)
+PAST = Record(Past, "rows numbers ids")
 HISTORY = Record(
     History,
-    periods=("periods", ListOf(Record(Period, end="end", sizes="sizes", log_scores="log_scores"))),
-    period_rows="period_rows",
-    events=("events", ListOf(EVENT)),
-    event_counts="event_counts",
-    reclusters="reclusters",
-    next_id="next_id",
-    next_level_id="next_level_id",
-    past=("past", PAST),
-    level_past=("level_past", PAST),
-    unrest="unrest",
-    anchors="anchors",
-    retired=("retired", ListOf(Record(RetiredCluster, id="id", rows="rows"))),
-    remembered_from="remembered_from",
+    "period_rows event_counts reclusters next_id next_level_id anchors remembered_from burstiness",
+    periods=each(Record(Period, "end sizes log_scores")),
+    events=each(EVENT),
+    past=PAST,
+    level_past=PAST,
+    retired=each(Record(RetiredCluster, "id rows")),
     forgot="forgot_at",
 )
-TEST = Record(Cusum, limits="limits", allowed="allowed", excess="excess")
-ARRIVALS = Record(Arrivals, rows="rows", numbers="numbers", weights="weights")
-CHANGE = Record(
-    ChangeDetector,
-    span=("span", TEST),
-    fit=("fit", TEST),
-    recent=("recent", ListOf(ARRIVALS)),
-    drifted="drifted",
-)
+TEST = Record(Cusum, "limits allowed excess")
+ARRIVALS = Record(Arrivals, "rows numbers weights")
+CHANGE = Record(ChangeDetector, "drifted", span=TEST, fit=TEST, recent=each(ARRIVALS))
 SCHEDULE = Record(
-    Schedule,
-    tuned="tuned_at",
-    sketched="sketched_at",
-    origin="origin",
-    last="last",
-    due="due",
-    turns="turns_to",
+    Schedule, "origin last due", tuned="tuned_at", sketched="sketched_at", turns="turns_to"
 )
-BLOCK = Record(
-    Block, start="start", end="end", limit="limit", stride="stride", rows="parts", weights="weights"
-)
+BLOCK = Record(Block, "start end limit stride weights", rows="parts")
 NEW_CLUSTERS = Record(
     Reclustered,
-    clusters=("clusters", CLUSTERS),
+    "slots born announced since anchored",
+    clusters=CLUSTERS,
     neighbors=("lists", NEIGHBORS),
-    slots="slots",
     positions="labels",
-    born="born",
-    announced="announced",
-    since="since",
-    anchored="anchored",
 )
 NEW_DICTIONARY = Record(
     Fitted,
+    "masses unseen",
     columns=("preparation", COLUMNS),
     dictionary=("encoder", DICTIONARY),
     retained=("sample", RETAINED),
-    masses="masses",
     found=("result", NEW_CLUSTERS),
-    unseen="unseen",
     start="now",
 )
 PENDING = Record(
-    Background.finished,
-    due="due",
-    result=("result", OneOf(clusters=NEW_CLUSTERS, dictionary=NEW_DICTIONARY)),
+    Background.finished, "due", result=OneOf(clusters=NEW_CLUSTERS, dictionary=NEW_DICTIONARY)
 )
-EARLIER = Record(EarlierClusters, until="until", labelling=("predictor", LABELLING))
-HELD = Record(
-    Held,
-    start="start",
-    rows="parts",
-    weights="weights",
-    keys="keys",
-    count="count",
-    answered="answered",
-    earlier=("earlier", ListOf(EARLIER)),
-)
+EARLIER = Record(EarlierClusters, "until", labelling=("predictor", LABELLING))
+HELD = Record(Held, "start weights keys count answered", rows="parts", earlier=each(EARLIER))
 CURRENT = Record(
     Current,
     labelling=("predictor", LABELLING),
@@ -274,40 +188,30 @@ CURRENT = Record(
 STATE = Record(
     Learner,
     settings=("setup", SETUP),
-    history=("history", HISTORY),
-    held=("held", HELD),
-    current=("current", CURRENT),
-    schedule=("schedule", SCHEDULE),
-    block=("block", BLOCK),
-    pending=("pending", PENDING),
-    first=("first", LABELLING),
+    history=HISTORY,
+    held=HELD,
+    current=CURRENT,
+    schedule=SCHEDULE,
+    block=BLOCK,
+    pending=PENDING,
+    first=LABELLING,
     new_kinds="news",
 )
 
 # Counts
 
-COUNTS = Record(Counts, length="length", origin="origin", first="first", cells="cells")
-TALLY = Record(
-    Tally,
-    start="start",
-    end="end",
-    counts=("counts", DictOf(COUNTS)),
-    spans="spans",
-    rows="rows",
-    times="times",
-    latest="latest",
-)
+COUNTS = Record(Counts, "length origin first cells")
+TALLY = Record(Tally, "start end spans rows times latest", counts=each(COUNTS))
 
 # What a file holds
 
 MODEL = Record(
     Model,
-    features=("features", FEATURES),
-    warned="warned",
-    text=("text", TEXT),
-    texts="texts",
-    tally=("tally", TALLY),
-    edits=("edits", Record(Edits, names="names", merged="merged")),
+    "warned texts",
+    features=FEATURES,
+    text=TEXT,
+    tally=TALLY,
+    edits=Record(Edits, "names merged"),
     state=("learner", STATE),
 )
-FROZEN = Record(Labeller, features=("features", FEATURES), labelling=("predictor", LABELLING))
+FROZEN = Record(Labeller, features=FEATURES, labelling=("predictor", LABELLING))

@@ -48,11 +48,7 @@ def _model(old: Tree) -> Tree:
     engine, learner = old["engine"], old["engine"]["learner"]
     arguments = learner["settings"] | {"coder": _coder(learner["settings"]["coder"])}
     history = _renamed(learner["history"], "periods", "period_rows", "events", event_counts="tally")
-    history |= _renamed(learner, "reclusters", "next_id") | {
-        "retired": [],
-        "remembered_from": 0,
-        "forgot": 0,
-    }
+    history |= _renamed(learner, "reclusters", "next_id")
     state = {
         "kind": "warming_up",
         "settings": {"arguments": arguments, "seed": learner["seed"]},
@@ -79,7 +75,7 @@ def _held(engine: Tree) -> Tree:
 
 
 def _clustered(engine: Tree, learner: Tree) -> Tree:
-    schedule = _renamed(learner["schedule"], "origin", "last", "due", changed="upset")
+    schedule = _renamed(learner["schedule"], "origin", "last", "due")
     points = learner["sample"]["points"]
     points = points | {"seen": points["numbers"].copy(), "weights": points["copies"].astype(float)}
     return {
@@ -100,7 +96,7 @@ def _running(engine: Tree, learner: Tree) -> Tree:
     block |= {"limit": block["end"] + 1, "weights": _ones(engine["waiting"])}
     return {
         "kind": "running",
-        "change": change | {"recent": [], "reviewed": 0},
+        "change": change | {"recent": []},
         "block": block,
         "first": None,
     }
@@ -195,14 +191,7 @@ def _source(old: Any) -> Any:
         if key == "files" and all(isinstance(e, dict) and "mark" in e for e in place.values()):
             new[key] = _files(place)
         elif str(key).startswith("kafka ") and all(isinstance(p, int) for p in place):
-            unknown: Tree = {
-                "servers": None,
-                "cluster_id": "",
-                "topic_id": "",
-                "ends": {},
-                "witnesses": {},
-            }
-            new[key] = {"topic": key.removeprefix("kafka "), "offsets": place} | unknown
+            new[key] = {"topic": key.removeprefix("kafka "), "offsets": place, "servers": None}
     return new
 
 

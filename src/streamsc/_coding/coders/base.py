@@ -44,6 +44,15 @@ class Coder(Protocol):
         """The values of lambda to choose from, for codes that turn at these ranks."""
 
 
+def options_of(coder: Coder, dictionary: Dictionary, ranks: Sequence[int]) -> list[Option]:
+    return coder._options(dictionary, ranks)
+
+
+def log_ratio(one: Coder, other: Coder) -> float:
+    """How far apart two settled values of lambda are."""
+    return abs(np.log(one._strength / other._strength))
+
+
 @dataclass(frozen=True)
 class LinearCoding:
     """a = matrix^T z."""

@@ -1,3 +1,4 @@
+import ast
 import re
 from pathlib import Path
 
@@ -29,6 +30,21 @@ def test_imports_point_one_way():
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for other in re.findall(r"from streamsc(?:\.| import )(\w+)", path.read_text()):
             assert other in (part, "__version__") or LEVEL[other] < LEVEL[part], (path, other)
+
+
+def test_no_package_reads_the_private_members_of_another():
+    used, defined = set(), set()
+    for path in PACKAGE.rglob("*.py"):
+        part = path.relative_to(PACKAGE).parts[0]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr):
+                is_own = ast.unparse(node.value) in ("self", "cls", "sys", "os")
+                (defined if is_own else used).add((part, node.attr))
+            elif isinstance(node, ast.FunctionDef):
+                defined.add((part, node.name))
+    named_tuples = ("_replace", "_asdict")
+    assert used
+    assert [pair for pair in used - defined if pair[1] not in named_tuples] == []
 
 
 def test_the_numerical_stages_know_only_arrays():

@@ -7,7 +7,7 @@ from concurrent.futures import Future, wait
 from typing import TypeVar
 
 _Result = TypeVar("_Result")
-_GLANCE_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 
 
 def within(
@@ -27,7 +27,7 @@ def within(
 
     threading.Thread(target=work, daemon=True).start()
     deadline = time.monotonic() + seconds
-    while wait([future], _GLANCE_SECONDS).not_done:
+    while wait([future], _POLL_SECONDS).not_done:
         if time.monotonic() > deadline or (stop and stop.is_set()):
             raise TimeoutError(f"no answer within {seconds:g} seconds")
     return future.result()

@@ -15,13 +15,18 @@ _MARK_BYTES = 4096
 _UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
 
 
+def user_path(given: str | os.PathLike[str]) -> Path:
+    """With ~ for the home folder, unless there is something of that very name."""
+    return Path(given) if os.path.exists(given) else Path(given).expanduser()
+
+
 def write_atomically(path: Path, contents: bytes) -> None:
     """A link is written through, and a file that is replaced keeps its mode and owner."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name}.{secrets.token_hex(6)}.tmp")
     try:
         with draft.open("xb") as file:
-            _copy_access(target, draft)
+            copy_access(target, draft)
             file.write(contents)
             sync_file(file)
         draft.replace(target)
@@ -32,7 +37,7 @@ def write_atomically(path: Path, contents: bytes) -> None:
     sync_folder(target.parent)
 
 
-def _copy_access(old: Path, new: Path) -> None:
+def copy_access(old: Path, new: Path) -> None:
     try:
         status = old.stat()
     except FileNotFoundError:
@@ -74,7 +79,7 @@ def _sync(handle: int) -> None:
     os.fsync(handle)
 
 
-def mark(file: IO[bytes], size: int) -> str:
+def checksum(file: IO[bytes], size: int) -> str:
     """A hash of the start and the end of a file's first `size` bytes. It moves the position."""
     digest, length = hashlib.sha256(), min(size, _MARK_BYTES)
     for start in (0, size - length):

@@ -15,13 +15,5 @@ def require(module: str, extra: str) -> ModuleType:
     except ImportError as error:
         raise MissingExtraError(
             f"this needs the '{extra}' extra ({error}); run: "
-            f'{shlex.quote(sys.executable)} -m pip install "{_project()}[{extra}]"'
+            f'{shlex.quote(sys.executable)} -m pip install "streamsc[{extra}]"'
         ) from None
-
-
-def _project() -> str:
-    """Its name if it is installed, so that pip adds only the extra; or else its checkout."""
-    from importlib.metadata import distributions
-    from pathlib import Path
-
-    return "streamsc" if list(distributions(name="streamsc")) else str(Path(__file__).parents[1])

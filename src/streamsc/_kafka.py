@@ -1,12 +1,13 @@
 """Addresses, settings and the first contact with a cluster. No secret leaves this module."""
 
+import contextlib
 import itertools
 import logging
 import os
 import re
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,9 +26,9 @@ OUTAGE_SECONDS = 30.0
 QUERY_SECONDS = CONNECT_SECONDS / 3
 PEEK_SECONDS = 4.0
 # How long one that has been told to stop waits for the cluster at each of its last steps.
-PARTING_SECONDS = 3.0
+SHUTDOWN_SECONDS = 3.0
 # The wait for an answer that can be asked for again, or done without.
-GLANCE_SECONDS = 1.0
+METADATA_SECONDS = 1.0
 _URL = re.compile(r"kafka://([^/@\s]+)/([A-Za-z0-9._-]+)")
 # Settings for the schema registry, which librdkafka does not know.
 _REGISTRY_LOGIN = ("basic.auth.user.info", "schema.registry.basic.auth.user.info")
@@ -62,7 +63,7 @@ class Cluster:
         for patience in itertools.count(1):  # short waits first, so that a stop is soon heeded
             try:
                 return self._partitions(
-                    client, create, min(patience * GLANCE_SECONDS, deadline - time.monotonic())
+                    client, create, min(patience * METADATA_SECONDS, deadline - time.monotonic())
                 )
             except self.kafka.KafkaException as error:
                 client.poll(0)
@@ -70,9 +71,9 @@ class Cluster:
                 why = self._last_error or self.explain(error)
             except ConnectorError:
                 # A broker may deny a topic while it creates it.
-                if not create or stop.wait(GLANCE_SECONDS / 4) or time.monotonic() > deadline - 1:
+                if not create or stop.wait(METADATA_SECONDS / 4) or time.monotonic() > deadline - 1:
                     raise
-            if stop.is_set() or deadline - time.monotonic() < GLANCE_SECONDS / 2:
+            if stop.is_set() or deadline - time.monotonic() < METADATA_SECONDS / 2:
                 break
         raise ConnectorError(f"cannot reach Kafka at {self.servers}: {why}")
 
@@ -93,7 +94,7 @@ class Cluster:
         client = admin.AdminClient(self._configured({}, {}))
         topics = self.kafka.TopicCollection([self.topic])
         try:
-            found = client.describe_topics(topics, request_timeout=GLANCE_SECONDS)[self.topic]
+            found = client.describe_topics(topics, request_timeout=METADATA_SECONDS)[self.topic]
             known = found.result(QUERY_SECONDS).topic_id
         except (self.kafka.KafkaException, TimeoutError):
             return ""
@@ -140,13 +141,25 @@ class Cluster:
             logger.info("Kafka at %s is back", self.servers)
             self.trouble = None
 
-    def lost_touch(self, why: str | None = None) -> None:
+    def note_outage(self, why: str | None = None) -> None:
         unreachable = (
             f"Kafka at {self.servers} cannot be reached: {self._last_error or 'no answer'}"
         )
         if not self.trouble:
             logger.warning("%s; still trying", why or unreachable)
         self.trouble = why or unreachable
+
+    def failure(self, doing: str, error: object) -> ConnectorError:
+        if isinstance(error, ConnectorError):
+            return error
+        return ConnectorError(f"cannot {doing} {self.topic}: {self.explain(error)}")
+
+    @contextlib.contextmanager
+    def explained(self, doing: str) -> Iterator[None]:
+        try:
+            yield
+        except self.kafka.KafkaException as error:
+            raise self.failure(doing, error) from None
 
     def explain(self, error: object) -> str:
         """An error's text, with any secret in it blanked."""
@@ -217,10 +230,10 @@ def is_kafka(name: str) -> bool:
     return bool(separator) and scheme == "kafka"
 
 
-def let_go(*closings: Callable[[], object]) -> None:
+def close_with_timeout(*closings: Callable[[], object]) -> None:
     """Close clients, but do not wait out an outage for them."""
     threads = [threading.Thread(target=close, daemon=True) for close in closings]
-    deadline = time.monotonic() + PARTING_SECONDS
+    deadline = time.monotonic() + SHUTDOWN_SECONDS
     for thread in threads:
         thread.start()
     for thread in threads:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from streamsc._arrays import Array
-from streamsc._estimators.stream import StreamSC
+from streamsc._estimators.stream import StreamSC, model_of
 from streamsc._extras import require
-from streamsc._insight.census import retained
+from streamsc._insight.census import retained, shown_predictor
 from streamsc._insight.layout import layout
 from streamsc._labelling.predictor import Predictor
 from streamsc._sample.neighbors import exact_neighbors
@@ -74,7 +74,7 @@ def affinity(model: StreamSC, ax: "Axes | None" = None) -> "Axes":
 
 def eigenvalues(model: StreamSC, ax: "Axes | None" = None) -> "Axes":
     """The graph's smallest eigenvalues. A jump at the line means that the count is right."""
-    predictor, _ = retained(model._model)
+    predictor = shown_predictor(model_of(model))
     values, count = predictor.clusters.eigenvalues, len(predictor.ids)
     ax = _axes(ax, "Eigenvalues of the graph")
     ax.plot(np.arange(1, len(values) + 1), values, ".")
@@ -87,7 +87,7 @@ def eigenvalues(model: StreamSC, ax: "Axes | None" = None) -> "Axes":
 
 def singular_values(model: StreamSC, ax: "Axes | None" = None) -> "Axes":
     """The dictionary's spectrum. If it is still falling steeply at the end, use more atoms."""
-    values = retained(model._model)[0].encoder.dictionary.singular_values
+    values = shown_predictor(model_of(model)).encoder.dictionary.singular_values
     ax = _axes(ax, "Singular values of the dictionary")
     ax.semilogy(np.arange(1, len(values) + 1), values, ".-")
     ax.set(xlabel="rank")
@@ -138,8 +138,8 @@ def _colour(cluster: int) -> Any:
 
 def _shown(model: StreamSC) -> tuple[Predictor, Points, Array]:
     """An even selection of the retained points in order of cluster, and their ids."""
-    predictor, points = retained(model._model)
-    ids = np.append(predictor.ids, -1)[points.positions]
+    predictor, points = retained(model_of(model))
+    ids = predictor.ids_at(points.positions)
     order = np.argsort(ids, kind="stable")
     order = order[np.unique(np.linspace(0, len(order) - 1, _SHOWN_POINTS).astype(int))]
     return predictor, points.take(order), ids[order]
@@ -152,8 +152,8 @@ def _edges(model: StreamSC, periods: list[Any]) -> list[int]:
 def _timeline(
     model: StreamSC, ax: "Axes | None", title: str, label: str
 ) -> tuple["Axes", list[Any]]:
-    with model._model.lock:
-        periods = copy.deepcopy(model._model.history.periods)
+    with model_of(model).lock:
+        periods = copy.deepcopy(model_of(model).history.periods)
     ax = _axes(ax, title)
     ax.set(xlabel="rows", ylabel=label)
     ax.margins(x=0)
@@ -168,15 +168,6 @@ def _timeline(
     for row, happened in kinds.items():
         ax.axvline(row, color="black", linewidth=0.7, linestyle=":", zorder=3)
         if len(kinds) <= _MOST_IN_LEGEND:
-            words = ", ".join(sorted(happened))
-            ax.text(
-                row,
-                0.98,
-                words,
-                rotation=90,
-                ha="right",
-                va="top",
-                size=8,
-                transform=ax.get_xaxis_transform(),
-            )
+            words, along = ", ".join(sorted(happened)), ax.get_xaxis_transform()
+            ax.text(row, 0.98, words, rotation=90, ha="right", va="top", size=8, transform=along)
     return ax, periods

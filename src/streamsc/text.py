@@ -1,6 +1,7 @@
 """Text as rows for `StreamSC`."""
 
 import functools
+import os
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -37,7 +38,8 @@ class TextEmbedder(base.Transformer):
 
     def transform_many(self, X: Any) -> Any:
         """The embeddings of a list, a series or a frame: a frame for pandas, or else an array."""
-        column = self._texts(X)
+        if isinstance(column := self._texts(X), str):
+            raise DataError("transform_many takes several texts; give one to transform_one")
         rows = self._embed(column.to_pylist() if hasattr(column, "to_pylist") else column)
         return as_frame(X, rows, list(range(rows.shape[1]))) if hasattr(X, "iloc") else rows
 
@@ -56,11 +58,14 @@ class TextEmbedder(base.Transformer):
 
     def _embed(self, texts: Iterable[Any]) -> Any:
         listed = [text if isinstance(text, str) else "" for text in texts]
-        chosen: Any = self.embedder
-        return np.asarray((chosen if callable(chosen) else _named(chosen))(listed))
+        chosen = self.embedder
+        if isinstance(chosen, str | os.PathLike | None):
+            return _named(chosen if chosen is None else os.fspath(chosen))(listed)
+        function: Any = Embedder.of(chosen).function
+        return np.asarray(function(listed))
 
 
 @functools.cache
-def _named(choice: Choice) -> Embedder:
+def _named(choice: str | None) -> Embedder:
     """Unicode is left as it is, since models that were saved have learned it so."""
     return replace(Embedder.of(choice), normalizes=False)

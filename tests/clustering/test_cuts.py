@@ -5,7 +5,7 @@ from scipy.sparse.csgraph import laplacian
 from streamsc._arrays import renumber, unit
 from streamsc._clustering.counting import join_halves
 from streamsc._clustering.graph import GraphRecipe
-from streamsc._clustering.judging import merit
+from streamsc._clustering.judging import join_gains, merit
 from streamsc._clustering.partition import Graphs
 from streamsc._clustering.pieces import Pieces
 from streamsc._clustering.spectral import Spectrum

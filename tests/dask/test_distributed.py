@@ -9,9 +9,11 @@ from sklearn.datasets import dump_svmlight_file
 
 from streamsc import SketchSC, StreamSC, distributed
 from streamsc._columns.choice import Columns
+from streamsc._daemon.loop import RunOptions
 from streamsc._daemon.state import read_checkpoint
 from streamsc._dask import cluster, files, partitions
-from streamsc._report.inspection import state_overview
+from streamsc._formats.batch import RunContext
+from streamsc._report.inspection import by_level, state_overview
 from streamsc.errors import DataError, ParameterError, StateError
 from streamsc.streaming import open_sink, open_source
 from tests.support import accuracy, arrow, csv_text, names, planted, read_csv, streamsc, wait_until
@@ -106,16 +108,13 @@ def test_the_command_line_labels_every_row_in_order(client, reference, tmp_path)
 
 def run_on(client, folder, pattern, **columns):
     """What `streamsc run --dask` does; then what `inspect` shows, and the labels."""
-    files.run_files(
-        open_source(folder / pattern),
-        open_sink(folder / "out.csv"),
-        {"n_clusters": 3, "max_points": 200, "affine": False, "seed": 0},
-        client.scheduler.address,
-        Columns(**columns),
-        state=folder / "s",
-    )
+    source, sink = open_source(folder / pattern), open_sink(folder / "out.csv")
+    options = RunOptions(source, sink, RunContext(columns=Columns(**columns)), None)
+    model = {"n_clusters": 3, "max_points": 200, "affine": False, "seed": 0}
+    files.run_files(options, model, client.scheduler.address, folder / "s")
     labels = [row["cluster"] for row in read_csv(folder / "out.csv")]
-    return state_overview(*read_checkpoint(folder / "s")), labels
+    model, progress = read_checkpoint(folder / "s")
+    return state_overview(model, progress) | by_level(model), labels
 
 
 def test_libsvm_keeps_the_features_that_only_a_later_file_has(client, tmp_path):

@@ -19,4 +19,4 @@ def test_words_in_any_script(text, words):
 
 def test_a_banner_that_every_text_has_is_no_word():
     cards, parcels = ["ACME support: card stolen"] * 9, ["ACME support: parcel late"] * 9
-    assert Vocabulary.of(cards).beside(Vocabulary.of(cards + parcels)) == ["card", "stolen"]
+    assert Vocabulary.of(cards).compared_with(Vocabulary.of(cards + parcels)) == ["card", "stolen"]

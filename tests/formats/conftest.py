@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamsc._columns.choice import Columns
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc._formats.extraction import extract
 from streamsc.streaming import open_source
 
@@ -15,7 +15,7 @@ class Read:
     def __init__(self, *paths, ids=(), exclude=(), features=None, rows=7, **text):
         self.columns = Columns(list(ids), list(exclude), features)
         self.source, self.rejects, self.ids, parts = open_source(*paths, **text), [], [], []
-        for batch in self.source.read(None, Context(batch_rows=rows, _columns=self.columns)):
+        for batch in self.source.read(None, RunContext(batch_rows=rows, columns=self.columns)):
             if batch.table is None or not len(batch.table):
                 self.rejects += batch.rejects
                 continue

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc.errors import DataError
 from streamsc.streaming import open_source
 from tests.support import arrow
@@ -63,13 +63,13 @@ def test_each_format_resumes_where_it_stopped(kind, tmp_path):
     position, tables = None, []
     while True:
         source = open_source(tmp_path / "data")
-        if (batch := next(source.read(position, Context(batch_rows=7)), None)) is None:
+        if (batch := next(source.read(position, RunContext(batch_rows=7)), None)) is None:
             break
         position = source.position()
         tables.append(batch.table)
     [whole] = [
         pa.Table.from_batches(
-            [b.table for b in open_source(tmp_path / "data").read(None, Context())]
+            [b.table for b in open_source(tmp_path / "data").read(None, RunContext())]
         )
     ]
     assert pa.Table.from_batches(tables) == whole

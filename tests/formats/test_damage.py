@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc._columns.choice import Columns
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc._formats.extraction import extract
 from streamsc._sinks.writers import json_objects
 from streamsc.errors import DataError
@@ -76,7 +76,7 @@ def damaged(data, rng):
 
 def rows_of(path, ids):
     columns, count = Columns(ids), 0
-    for batch in open_source(path).read(None, Context(_columns=columns)):
+    for batch in open_source(path).read(None, RunContext(columns=columns)):
         found = extract(batch, columns)
         count += found.n_rows
         for column in found.ids:

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamsc._columns.choice import Columns
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc._formats.delimited import CsvParser
 from streamsc._formats.extraction import extract
 from streamsc._formats.json_records import JsonParser
@@ -26,7 +26,7 @@ def outcome(path, resume_after=None):
     """The ids, values and rejects. Batches are as small as they can be if it is to resume."""
     columns, position, rows, rejects = Columns(["id"], wanted=["a", "b"]), None, [], []
     columns.loose_ids = True
-    context = Context(batch_rows=1 if resume_after else 4000, _columns=columns)
+    context = RunContext(batch_rows=1 if resume_after else 4000, columns=columns)
     for most in (resume_after, None) if resume_after else (None,):
         source = open_source(path)
         for count, batch in enumerate(source.read(position, context), 1):
@@ -42,7 +42,7 @@ def outcome(path, resume_after=None):
 
 
 def agree(path, parser, resume_after):
-    with patch.object(parser, "_quickly", lambda *_: None):
+    with patch.object(parser, "_parse_with_arrow", lambda *_: None):
         careful = outcome(path)
     assert outcome(path) == careful
     assert outcome(path, resume_after) == careful

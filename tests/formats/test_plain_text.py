@@ -1,7 +1,7 @@
 import pytest
 
 from streamsc._columns.choice import Columns
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc._text.embedder import Embedder
 from streamsc.streaming import open_source
 
@@ -10,7 +10,9 @@ LINES = ["[1] Hello, it is late", '"Never closed, it says', "# 12\t5", "1,234", 
 
 def texts_in(path, contents, column="body", **options):
     path.write_bytes(contents.encode())
-    batches = list(open_source(path, **options).read(None, Context(_columns=Columns(text=column))))
+    batches = list(
+        open_source(path, **options).read(None, RunContext(columns=Columns(text=column)))
+    )
     assert not any(batch.rejects for batch in batches)
     tables = [batch.table for batch in batches if batch.table]
     return [text for table in tables for text in table[column].to_pylist()]
@@ -24,7 +26,7 @@ def test_each_line_of_a_txt_file_is_one_text(tmp_path, end):
 @pytest.mark.parametrize("logs", [False, True])
 def test_bytes_that_are_no_text_reject_their_line_unless_it_is_a_log_s(tmp_path, logs):
     (tmp_path / "in.txt").write_bytes(b"one\n\ncaf\xe9\nthree")
-    context = Context(_columns=Columns(text="body", embedder=Embedder(logs=logs)))
+    context = RunContext(columns=Columns(text="body", embedder=Embedder(logs=logs)))
     [batch] = [each for each in open_source(tmp_path / "in.txt").read(None, context) if each.table]
     assert batch.table["body"].to_pylist() == ["one", *["caf\ufffd"] * logs, "three"]
     assert [each.where[-6:] for each in batch.rejects] == ["line 3"] * (not logs)

@@ -3,7 +3,7 @@ import copy
 import pytest
 
 from streamsc._columns.choice import Columns
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc._formats.extraction import extract
 from streamsc.streaming import open_source
 
@@ -13,12 +13,12 @@ def test_text_that_is_longer_in_utf8_resumes_at_the_next_row(tmp_path, encoding,
     path, position, found = tmp_path / "in.csv", None, []
     ids = [f"{word}{i}" for i in range(9000)]
     lines = ["id,a,b\n", *(f"{name},0.5,{i % 7}\n" for i, name in enumerate(ids))]
-    context = Context(_columns=Columns(["id"]))
+    context = RunContext(columns=Columns(["id"]))
     for count in (10, 8000, 9001):
         path.write_text("".join(lines[:count]), encoding)
         source = open_source(path, encoding=encoding)
         for batch in source.read(position, context):
             assert not batch.rejects
-            found += extract(batch, context._columns).ids[0].to_pylist()
+            found += extract(batch, context.columns).ids[0].to_pylist()
         position = copy.deepcopy(source.position())
     assert found == ids

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc._columns.choice import Columns
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc._formats.extraction import extract
 from streamsc._sources import files, ledger
 from streamsc.errors import ConnectorError, DataError
@@ -35,7 +35,7 @@ class Follower:
 
     def __init__(self, path, restarting):
         self.path, self.restarting, self.rejects, self.source = path, restarting, [], None
-        self.context = Context(follow=True, _columns=Columns(["id"]))
+        self.context = RunContext(follow=True, columns=Columns(["id"]))
         self.context.stop.set()
 
     def look(self):
@@ -49,7 +49,7 @@ class Follower:
             self.rejects += batch.rejects
             idle += batch.table is None and not batch.rejects
             if batch.table is not None and len(batch.table):
-                found += extract(batch, self.context._columns).ids[0].to_pylist()
+                found += extract(batch, self.context.columns).ids[0].to_pylist()
         return found
 
 
@@ -165,7 +165,7 @@ def test_folders_and_globs_go_in_natural_order_and_match_columns_by_name(tmp_pat
     (tmp_path / "notes.txt").write_text("not data")
     (tmp_path / ".p3.csv").write_text("hidden")
     columns, source, rows = Columns(["id"]), open_source(tmp_path / pattern), []
-    for batch in source.read(None, Context(_columns=columns)):
+    for batch in source.read(None, RunContext(columns=columns)):
         table = extract(batch, columns).rows
         rows += [dict(zip(table.names, row, strict=True)) for row in table.values.tolist()]
     assert len(rows) == 11

@@ -7,7 +7,7 @@ import pytest
 
 from streamsc import StreamSC, streaming
 from streamsc._daemon.state import read_checkpoint
-from streamsc._report.inspection import state_overview
+from streamsc._report.inspection import by_level, state_overview
 from streamsc.text import TextEmbedder
 from tests.support import accuracy, planted, read_csv
 
@@ -57,7 +57,8 @@ def test_text_is_clustered_described_and_resumed(kind):
     out = read_csv("out.csv")
     assert list(out[0]) == ["row", "key", "cluster", "score"]
     assert accuracy(Y, [row["cluster"] for row in out]) > 0.95
-    facts = json.loads(json.dumps(state_overview(*read_checkpoint(Path("state")))))
+    model, progress = read_checkpoint(Path("state"))
+    facts = json.loads(json.dumps(state_overview(model, progress) | by_level(model)))
     assert (topics_in(facts), facts["embedder"].split()[0]) == (3, "wordllama")
     assert list(map(len, facts["by_level"])) == facts["levels"]
     streaming.predict(f"in*.{kind}", "again.csv", state="state")

@@ -1,9 +1,11 @@
 """How to follow the advice in a model's doubts, on the command line."""
 
+from streamsc._insight.doubts import Wording
+
 _FLAGS = {"n_clusters": "clusters", "n_atoms": "atoms"}
 
 
-class WithFlags:
+class WithFlags(Wording):
     def level(self, level: int) -> str:
         return f"add --levels and read the column level_{level}"
 

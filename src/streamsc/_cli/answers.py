@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from streamsc._cli import console, options
-from streamsc._cli.advice import WithFlags
 from streamsc.errors import ConnectorError, ParameterError, StateError
 
 if TYPE_CHECKING:
@@ -33,26 +32,28 @@ def _with_clusters(state: Path) -> "tuple[Model, Progress | None]":
 @click.option("--level", type=int, metavar="I", help="Show coarser or finer ones; 0 is coarsest.")
 @_as_json
 @click.option("--csv", "as_csv", is_flag=True, help="Print only the clusters, as CSV.")
-@click.option("--events", is_flag=True, help="List all the events that it keeps, and nothing else.")
+@click.option("--events", is_flag=True, help="List only its events. --json has them anyway.")
 def inspect(state: Path, level: int | None, as_json: bool, as_csv: bool, events: bool) -> None:
     """Show the clusters, settings and positions in a state folder or saved model."""
+    from streamsc._cli.advice import WithFlags
     from streamsc._daemon.state import read_checkpoint, without_clusters
-    from streamsc._insight.doubts import doubts
     from streamsc._insight.formatting import as_text, printable
-    from streamsc._report.inspection import print_csv, state_overview
+    from streamsc._report.inspection import by_level, flat_table, state_overview
+    from streamsc._sinks.addresses import open_sink
 
     if as_csv and (as_json or events):
         raise click.UsageError("--csv has only the clusters: no --json or --events")
     model, progress = read_checkpoint(state)
     if as_csv:
-        print_csv(model, level)
+        table = flat_table(model, level)
+        open_sink("-").write(table, table["id"])
     elif events and not as_json:
         click.echo(printable("\n".join(map(str, model.history.events)) or "no events yet"))
     else:
-        facts = state_overview(model, progress, level)
-        waiting = [without_clusters(state, model, progress)]
-        facts["doubts"] = doubts(model, WithFlags()) if model.predictor else waiting
-        click.echo(json.dumps(facts, indent=2) if as_json else as_text(facts))
+        facts = state_overview(model, progress, level, WithFlags())
+        if not model.predictor:
+            facts["doubts"] = [without_clusters(state, model, progress)]
+        click.echo(json.dumps(facts | by_level(model), indent=2) if as_json else as_text(facts))
 
 
 @click.command(short_help="Show which clusters are new, growing or fading.")
@@ -66,17 +67,14 @@ def inspect(state: Path, level: int | None, as_json: bool, as_csv: bool, events:
 @_as_json
 def trends(state: Path, by: str, as_json: bool) -> None:
     """Count each cluster's rows by period, with the new and the growing ones first."""
-    from streamsc._insight.descriptions import describe
-    from streamsc._insight.formatting import title, trends_as_text
+    from streamsc._insight.formatting import trends_as_text
     from streamsc._insight.trends import trend_facts
 
     model = _with_clusters(state)[0]
-    facts = trend_facts(model, by)
     if as_json:
-        click.echo(json.dumps(facts, default=lambda time: time.isoformat()))
+        click.echo(json.dumps(trend_facts(model, by), default=lambda time: time.isoformat()))
     else:
-        titles = {each["id"]: title(each) for each in describe(model, None).to_pylist()}
-        click.echo(trends_as_text(facts, titles))
+        click.echo(trends_as_text(model, by))
 
 
 @click.command(short_help="List the rows that are most like a text or a row.")
@@ -164,6 +162,7 @@ def edit(state: Path, names: dict[int, str | None], merges: list[list[int]]) -> 
 @click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
 def report(state: Path, output: Path, overwrite: bool) -> None:
     """Write one self-contained HTML page about a state folder or saved model."""
+    from streamsc._cli.advice import WithFlags
     from streamsc._disk import write_atomically
     from streamsc._report.page import is_report, page
     from streamsc._saved.archive import CHECKPOINT

@@ -1,5 +1,6 @@
 """The commands that read rows."""
 
+import threading
 from pathlib import Path
 from typing import Any
 
@@ -107,23 +108,22 @@ def run(log_format: str, log_level: str, dask: str | None, dry_run: bool, **give
     """
     console.start_logging(log_format, log_level)
     given["features"] = given["features"] or None
-    with console.supervised(graceful=not dask) as supervision:
-        from streamsc import streaming
+    stop = threading.Event()
+    console.interrupt_on_signal() if dask else console.stop_on_signal(stop)
+    from streamsc import streaming
+    from streamsc._threads import one_blas_thread
 
-        model = options.take_model(given)
-        source, sink = options.take_connectors(given)
-        if dry_run:
-            from streamsc._daemon.dry_run import dry_run as look
-            from streamsc._insight.formatting import printable
-
-            columns = _columns_of_state(given["state"]) or _columns(given)
-            click.echo(printable("\n".join(look(source, columns, supervision["stop"]))))
-            return
+    model = options.take_model(given)
+    source, sink = options.take_connectors(given)
+    if dry_run:
+        return _dry_run(source, given, stop)
+    # The process is ours, so BLAS keeps to one thread throughout, and always rounds alike.
+    with console.progress() as given["on_batch"], one_blas_thread():
         if dask:
-            summary = _run_on_dask(source, sink, model, dask, given | supervision)
+            summary = _run_on_dask(source, sink, model, dask, given)
         else:
-            summary = streaming.run(source, sink, model, **given, **supervision)
-    console.voice_doubts(summary)
+            summary = streaming.run(source, sink, model, **given, stop=stop)
+    console.log_doubts(summary)
     console.explain_no_rows(summary)
     console.summarise(summary)
     if summary.stopped and not given["follow"] and (given["two_pass"] or not given["state"]):
@@ -137,32 +137,32 @@ def _columns(given: dict[str, Any]) -> Any:
     return from_options(**{name: given[name] for name in names})
 
 
-def _columns_of_state(state: str | None) -> Any:
-    """Those that a run would go on with."""
-    from streamsc._daemon.state import read_checkpoint
-    from streamsc._saved.archive import CHECKPOINT
+def _dry_run(source: Any, given: dict[str, Any], stop: threading.Event) -> None:
+    from streamsc._daemon.dry_run import dry_run
+    from streamsc._disk import user_path
+    from streamsc._insight.formatting import printable
 
-    progress = (
-        read_checkpoint(Path(state))[1] if state and Path(state, CHECKPOINT).exists() else None
-    )
-    return progress.columns if progress and progress.columns.features else None
+    lines = dry_run(source, _columns(given), given["state"] and user_path(given["state"]), stop)
+    click.echo(printable("\n".join(lines)))
 
 
 def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[str, Any]) -> Any:
-    from streamsc._daemon.loop import details_named
+    from streamsc._daemon.loop import RunOptions, details_named
+    from streamsc._daemon.state import rejects_path
     from streamsc._dask.files import run_files
+    from streamsc._disk import user_path
+    from streamsc._formats.batch import RunContext
 
     if given["follow"] or given["metrics_port"] is not None:
         raise click.UsageError("--dask is for files that have ended: no --follow or --metrics-port")
     if given["events"]:
         raise click.UsageError("--dask clusters all the rows at once, so there are no --events")
-    columns = _columns(given)
-    paths: dict[str, Any] = {
-        name: given[name] and Path(given[name]) for name in ("state", "rejects")
-    }
-    others = {name: given[name] for name in ("overwrite", "on_batch")}
+    context = RunContext(overwrite=given["overwrite"], columns=_columns(given))
+    folder = given["state"] and user_path(given["state"])
     details = details_named(**{name: given[name] for name in ("levels", "probability", "names")})
-    return run_files(source, sink, model, address, columns, details=details, **paths, **others)
+    rejects = rejects_path(given["rejects"], folder)
+    asked = RunOptions(source, sink, context, rejects, on_batch=given["on_batch"], details=details)
+    return run_files(asked, model, address, folder)
 
 
 @click.command(cls=Grouped, short_help="Label rows with a saved state, without changing it.")
@@ -178,12 +178,13 @@ def predict(log_format: str, log_level: str, **given: Any) -> None:
     share the topic's partitions.
     """
     console.start_logging(log_format, log_level)
-    with console.supervised() as supervision:
-        from streamsc import streaming
+    console.stop_on_signal(stop := threading.Event())
+    from streamsc import streaming
 
-        source, sink = options.take_connectors(given)
-        given["ids"] = given["ids"] or None
-        summary = streaming.predict(source, sink, **given, **supervision)
+    source, sink = options.take_connectors(given)
+    given["ids"] = given["ids"] or None
+    with console.progress() as on_batch:
+        summary = streaming.predict(source, sink, **given, stop=stop, on_batch=on_batch)
     console.summarise(summary)
     if summary.stopped and not given["follow"]:
         raise click.Abort

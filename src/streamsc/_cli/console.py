@@ -14,7 +14,6 @@ from collections.abc import Callable, Iterator
 from datetime import UTC, datetime
 from typing import TYPE_CHECKING, Any
 
-from streamsc._cli.advice import WithFlags
 from streamsc.errors import DataError
 
 if TYPE_CHECKING:
@@ -73,28 +72,30 @@ def report_error(message: str) -> None:
     logger.error("%s", message)
 
 
-@contextlib.contextmanager
-def supervised(*, graceful: bool = True) -> Iterator[dict[str, Any]]:
-    """The `stop` and `on_batch` of a run: signals set the one, and the other draws progress."""
-    from tqdm import tqdm
-
-    stop = threading.Event()
-
+def stop_on_signal(stop: threading.Event) -> None:
     def on_signal(number: int, frame: object) -> None:
         # The interrupted code may hold the event's lock. A second signal ends the process.
         threading.Thread(target=stop.set).start()
         signal.signal(number, signal.SIG_DFL)
 
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, on_signal if graceful else signal.default_int_handler)
-    if graceful and os.name == "posix":
+        signal.signal(number, on_signal)
+    if os.name == "posix":
         _end_soon_after_a_signal()
+
+
+def interrupt_on_signal() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+
+
+@contextlib.contextmanager
+def progress() -> Iterator[Callable[["Summary"], Any]]:
+    """What a run is to call after each batch."""
+    from tqdm import tqdm
+
     with tqdm(unit=" rows", unit_scale=True, disable=None, leave=False, delay=0.5) as bar:
-        yield {"stop": stop, "on_batch": _progress_lines() if bar.disable else _drawn(bar)}
-
-
-def _drawn(bar: Any) -> Callable[["Summary"], object]:
-    return lambda summary: bar.update(summary.rows - bar.n)
+        yield _progress_lines() if bar.disable else lambda run: bar.update(run.rows - bar.n)
 
 
 def _progress_lines() -> Callable[["Summary"], None]:
@@ -130,10 +131,12 @@ def _end_soon_after_a_signal() -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def voice_doubts(summary: "Summary") -> None:
+def log_doubts(summary: "Summary") -> None:
+    from streamsc._cli.advice import WithFlags
+    from streamsc._estimators.stream import model_of
     from streamsc._insight.doubts import doubts
 
-    for doubt in doubts(summary.model._model, WithFlags()) if summary.model.levels else ():
+    for doubt in doubts(model_of(summary.model), WithFlags()) if summary.model.levels else ():
         logger.info("doubt: %s", doubt)
 
 
@@ -146,10 +149,12 @@ def explain_no_rows(summary: "Summary") -> None:
 
 
 def summarise(summary: "Summary") -> None:
+    from streamsc._estimators.stream import model_of
+    from streamsc._insight.formatting import plural
     from streamsc._insight.summary import shares
 
-    sizes = sorted(shares(summary.model._model).items(), key=lambda item: -item[1])
-    rows = f"{summary.rows:,} row{'s' * (summary.rows != 1)}"
+    sizes = sorted(shares(model_of(summary.model)).items(), key=lambda item: -item[1])
+    rows = plural(summary.rows, "row")
     parts = [
         f"{'stopped after ' if summary.stopped else ''}{rows} in "
         f"{summary.seconds:.1f} s ({summary.rows / max(summary.seconds, 1e-9):,.0f} rows/s)",
@@ -160,11 +165,8 @@ def summarise(summary: "Summary") -> None:
         parts.append(f"{summary.lost:,} lost before they were read")
     listed = ", ".join(f"{cluster}: {share:.0%}" for cluster, share in sizes[:_LISTED_CLUSTERS])
     more = ", ..." if len(sizes) > _LISTED_CLUSTERS else ""
-    parts.append(
-        f"the model has {len(sizes)} cluster{'s' * (len(sizes) > 1)} ({listed}{more})"
-        if sizes
-        else "no clusters yet"
-    )
+    found = f"the model has {plural(len(sizes), 'cluster')} ({listed}{more})"
+    parts.append(found if sizes else "no clusters yet")
     logger.info("%s", "; ".join(parts))
     if summary.rejected and not summary.rows and not summary.stopped:
         raise DataError(f"every row was rejected; the reasons are in {summary.rejects}")

@@ -12,10 +12,9 @@ from scipy.optimize import linear_sum_assignment
 from streamsc import streaming
 from streamsc._arrays import Array
 from streamsc._cli.tickets import tickets
+from streamsc._estimators.stream import model_of
 from streamsc._insight import formatting
 from streamsc._insight.summary import overview
-from streamsc._insight.trends import trend_facts
-from streamsc._online.model import Model
 from streamsc.errors import ConnectorError, StateError
 
 # The set has 1,797 rows, so a shorter warm-up leaves some to arrive as a stream.
@@ -58,13 +57,14 @@ def tickets_demo(state: str | None, data: Path | None) -> str:
     parts = [
         f"Streamed {summary.rows:,} made-up support tickets from four weeks, with no labels.",
         "What they are about:\n\n"
-        + formatting.text_table(formatting.cluster_columns(overview(model._model))),
+        + formatting.text_table(formatting.cluster_columns(overview(model_of(model)))),
         *(f"Announced on {birth.time:%d %B}, at {birth}" for birth in births),
     ]
     coupons = model.predict_one("my coupon is invalid")
     model.rename(coupons, _NAME)
     parts += [
-        f'After naming cluster {coupons} "{_NAME}", the trends of {_trends(model._model)}',
+        f'After naming cluster {coupons} "{_NAME}", the trends of '
+        + formatting.trends_as_text(model_of(model), "day"),
         f'Tickets like "{_ASKED}":\n\n'
         + formatting.similar_as_text(model.similar(_ASKED, 3).to_pylist()),
     ]
@@ -76,11 +76,6 @@ def tickets_demo(state: str | None, data: Path | None) -> str:
     ]
     asking = asking if state else ["demo --text --state topics"]
     return "\n\n".join(parts) + "\n" + _next([*asking, "run YOUR_FILE --text COLUMN"], state)
-
-
-def _trends(model: Model) -> str:
-    titles = {each["id"]: formatting.title(each) for each in overview(model)["clusters"]}
-    return formatting.trends_as_text(trend_facts(model, "day"), titles)
 
 
 def _streamed(

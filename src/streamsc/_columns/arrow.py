@@ -13,15 +13,8 @@ _PLAIN = (pa.float32(), pa.float64())
 
 def is_number(kind: pa.DataType) -> bool:
     """Whether a column of this type can be a feature."""
-    types = pa.types
-    checks = (
-        types.is_floating,
-        types.is_integer,
-        types.is_boolean,
-        types.is_decimal,
-        types.is_null,
-    )
-    return any(check(kind) for check in checks)
+    checks = (pa.types.is_floating, pa.types.is_integer, pa.types.is_boolean, pa.types.is_decimal)
+    return pa.types.is_null(kind) or any(check(kind) for check in checks)
 
 
 def is_vector(kind: pa.DataType) -> bool:

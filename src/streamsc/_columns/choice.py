@@ -109,12 +109,18 @@ class Columns:
         """Whether a column of numbers with this name would be a feature."""
         if self.wanted or self.text:
             return simplify(name) in map(simplify, self.wanted or ())
-        return simplify(name) not in map(simplify, [*self.carried, *self.exclude])
+        return simplify(name) not in map(simplify, [*self.passthrough, *self.exclude])
 
     @property
-    def carried(self) -> list[str]:
+    def passthrough(self) -> list[str]:
         """The columns that are read beside the features: ids, texts, a weight and a time."""
         return [*self.ids, *self.texts, *filter(None, [self.weight, self.time])]
+
+    def asks_for(self, name: str) -> bool:
+        """Whether any option names this column."""
+        return simplify(name) in map(
+            simplify, [*self.passthrough, *(self.wanted or ()), *self.exclude]
+        )
 
     def select(self, survey: Survey, widths: Mapping[str, int] | None = None) -> Selection:
         """The columns to use from a table like this one, whose vectors are about so wide."""
@@ -148,7 +154,7 @@ class Columns:
             raise DataError(
                 "two features whose names differ only in case or spaces need two columns"
             )
-        self._take_in([column for column in offered if column[0] not in known], finder)
+        self._add_new_features([column for column in offered if column[0] not in known], finder)
         pairs = [(finder.find(name), name) for name in self.features]
         present = {source: name for source, name in pairs if source is not None}
         return Selection(list(present), ids, False, list(present.values()))
@@ -230,7 +236,7 @@ class Columns:
             )
         return None
 
-    def _take_in(self, unknown: Survey, finder: "_Finder") -> None:
+    def _add_new_features(self, unknown: Survey, finder: "_Finder") -> None:
         """Offer the model the numeric columns that were not there at the start."""
         if self.frozen or self.wanted or not unknown:
             return

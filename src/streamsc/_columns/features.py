@@ -2,7 +2,8 @@
 
 import hashlib
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import repeat
 from numbers import Integral, Real
 from typing import Any
@@ -26,28 +27,25 @@ class Features:
 
     names: Sequence[Hashable] = ()
     ragged: bool = False  # learned from dicts, so that no batch need hold every feature
-    _cache: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
-    @property
+    @cached_property
     def keys(self) -> Array:
-        if "keys" not in self._cache:
-            self._cache["keys"] = _keys(self.names)
-        return self._cache["keys"]
+        return _keys(self.names)
 
-    @property
+    @cached_property
     def places(self) -> dict[Hashable, int]:
-        if "places" not in self._cache:
-            self._cache["places"] = {name: place for place, name in enumerate(self.names)}
-        return self._cache["places"]
+        return {name: place for place, name in enumerate(self.names)}
+
+    @cached_property
+    def _listed(self) -> list[Hashable]:
+        return list(self.names)
 
     def read_row(self, x: Mapping[Any, Any]) -> Array | None:
         """The values of a dict with just these features, in order, if all are ordinary numbers.
 
         Most rows of a loop are like that, and need none of the work that any others get.
         """
-        if "listed" not in self._cache:
-            self._cache["listed"] = list(self.names)
-        return read_dict(x, self._cache["listed"]) if type(x) is dict else None
+        return read_dict(x, self._listed) if type(x) is dict else None
 
     def unknown(self, table: Table) -> Sequence[Hashable]:
         """The table's features that are not among these."""
@@ -58,13 +56,12 @@ class Features:
 
     def extended(self, names: Sequence[Hashable], *, ragged: bool) -> "Features":
         """These features followed by `names`."""
-        if not self.names:
-            grown = Features(names, ragged)
-            grown._cache["keys"] = _keys(names)
-            return grown
-        grown = Features([*self.names, *names], ragged or self.ragged)
-        added = {name: place for place, name in enumerate(names, len(self.names))}
-        grown._cache.update(keys=np.append(self.keys, _keys(names)), places=self.places | added)
+        grown = Features([*self.names, *names] if self.names else names, ragged or self.ragged)
+        vars(grown)["keys"] = np.append(self.keys, _keys(names))  # which checks the names
+        if self.names:
+            vars(grown)["places"] = self.places | {
+                n: i for i, n in enumerate(names, len(self.names))
+            }
         return grown
 
     def align(self, table: Table, *, keep_unknown: bool) -> Rows:
@@ -80,15 +77,15 @@ class Features:
             return Rows(values, self.keys)
         places = np.fromiter(map(self.places.get, names, repeat(-1)), np.intp, len(names))
         new, keys = np.flatnonzero(places < 0), self.keys
-        strangers = len(names) == len(new) > 0 and not keep_unknown
-        lenient = table.ragged or (self.ragged and not strangers)
+        all_unknown = len(names) == len(new) > 0 and not keep_unknown
+        lenient = table.ragged or (self.ragged and not all_unknown)
         if len(names) - len(new) < len(self.names) and not lenient:
             absent = next(name for name in self.names if name not in names)
             raise DataError(
                 f"the rows lack feature {absent!r}, which the model has; "
                 "send it as a column of nulls if it was not observed"
             )
-        if strangers:
+        if all_unknown:
             return Rows(np.full((values.shape[0], len(keys)), np.nan, dtype=np.float32), keys)
         if keep_unknown and len(new):
             places[new] = len(keys) + np.arange(len(new))

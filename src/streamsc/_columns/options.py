@@ -21,13 +21,13 @@ def from_options(
     embedder: Choice,
     logs: bool,
 ) -> Columns:
-    stand_ins = [missing] if isinstance(missing, str | int | float) else missing
+    sentinels = [missing] if isinstance(missing, str | int | float) else missing
     columns = Columns(
         as_names(ids),
         as_names(exclude),
         None if features is None else as_names(features),
         weight=weight,
-        missing=[str(each).strip() for each in stand_ins],
+        missing=[str(each).strip() for each in sentinels],
         time=time,
         whole_lines=logs and not text,
     )

@@ -37,8 +37,8 @@ def type_of(cells: Sequence[bytes]) -> str | None:
     for kind in ("float64", "float32", "float16"):
         if length % (size := SIZES[kind]) == 0:
             middle, top = (octets[place - 1 :: size] & 0x7F for place in (size // 2, size))
-            if _unlikeness(middle, top) > _UNLIKE:
-                kind = "bfloat16" if size == 2 and _bits(top) < _FEW_BITS else kind
+            if _total_variation(middle, top) > _UNLIKE:
+                kind = "bfloat16" if size == 2 and _entropy(top) < _FEW_BITS else kind
                 if _is_ordinary(values_of(data, kind)):
                     return kind
     if length % 4 == 0 and _is_ordinary(values := values_of(data, "float32")) and values.any():
@@ -48,12 +48,12 @@ def type_of(cells: Sequence[bytes]) -> str | None:
     return "int8" if small and len(data) >= _ENOUGH_BYTES else None
 
 
-def _unlikeness(one: Array, other: Array) -> float:
+def _total_variation(one: Array, other: Array) -> float:
     first, second = (np.bincount(each >> 3, minlength=16) / len(each) for each in (one, other))
     return float(np.abs(first - second).sum() / 2 - 1 / np.sqrt(len(one)))
 
 
-def _bits(octets: Array) -> float:
+def _entropy(octets: Array) -> float:
     counts = np.unique(octets[octets > 0], return_counts=True)[1]
     shares = counts / counts.sum()
     return float(-shares @ np.log2(shares))

@@ -126,7 +126,8 @@ def _listed(column: Any) -> list[Any]:
 
 def _joined(columns: list[list[Any]]) -> list[str]:
     rows = zip(*columns, strict=True)
-    return ["\n".join(filter(None, map(_as_text, cells))) for cells in rows]
+    texts = ["\n".join(map(_as_text, cells)) for cells in rows]
+    return [text.strip("\n") for text in texts] if len(columns) > 1 else texts
 
 
 def _as_text(cell: Any) -> str:

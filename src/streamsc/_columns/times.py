@@ -35,6 +35,7 @@ _ISO = re.compile(
 # Hours ahead of UTC. The last few each name more than one zone.
 _ZONES = {"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5, "EST": -5, "EDT": -4}
 _ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
+_ZONES |= {"MSK": 3, "SAST": 2, "HKT": 8, "SGT": 8, "KST": 9, "NZST": 12, "NZDT": 13}
 _AMBIGUOUS = ("AST", "BST", "CST", "IST")
 _OTHER_FORMS = (
     *(f"%d.%m.%Y{time}" for time in ("", " %H:%M", " %H:%M:%S")),
@@ -56,23 +57,15 @@ def as_times(given: Any, count: int) -> Array | None:
     if isinstance(given, str | bytes) or not hasattr(given, "__len__"):
         return np.full(count, _in_range(np.array([_of_cell(given)]))[0])
     if len(given) != count or getattr(given, "ndim", 1) != 1:
-        raise DataError(f"there are {count} rows, but {len(given)} times; give one for each row")
-    if hasattr(given, "to_arrow"):
-        given = given.to_arrow()
-    if not isinstance(given, pa.Array | pa.ChunkedArray):
-        try:
-            mixed = (
-                isinstance(given, list | tuple)
-                or getattr(given, "dtype", np.dtype(int)).kind == "O"
-            )
-            given = list(given) if mixed else pa.array(given, from_pandas=True)
-        except (pa.ArrowException, TypeError):
-            given = list(given)
-    return (
-        _in_range(np.array(list(map(_of_cell, given))))
-        if type(given) is list
-        else read_times(given)
-    )
+        found = " x ".join(map(str, getattr(given, "shape", [len(given)])))
+        raise DataError(f"there are {count} rows, but {found} times; give one for each row")
+    given = given.to_arrow() if hasattr(given, "to_arrow") else given
+    if isinstance(given, pa.Array | pa.ChunkedArray):
+        return read_times(given)
+    if getattr(getattr(given, "dtype", None), "kind", "O") != "O":
+        with contextlib.suppress(pa.ArrowException, TypeError):
+            return read_times(pa.array(given, from_pandas=True))
+    return _in_range(np.array(list(map(_of_cell, given))))
 
 
 def read_times(column: pa.Array | pa.ChunkedArray) -> Array:
@@ -138,4 +131,8 @@ def _of_text(text: str) -> float:
     for form in _OTHER_FORMS:
         with contextlib.suppress(ValueError):
             return _of_cell(datetime.strptime(text, form))
-    return _of_cell(parsedate_to_datetime(text))
+    time = parsedate_to_datetime(text)
+    named = next((word for word in text.split() if word in _ZONES or word in _AMBIGUOUS), "")
+    if not named or re.search(r" [+-]\d{4}\b", text):
+        return _of_cell(time)
+    return _of_cell(time.replace(tzinfo=None)) - 3600 * _ZONES.get(named, np.nan)

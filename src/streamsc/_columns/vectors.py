@@ -67,7 +67,7 @@ def decode(
     values = np.full((len(column), width), np.nan)
     if right.any():
         values[right] = vector_matrix(column.filter(right), name)
-    faults = _misfits(lengths, ~right & ((lengths >= 0) | (width == 0)), width) | faults
+    faults = _length_errors(lengths, ~right & ((lengths >= 0) | (width == 0)), width) | faults
     return Vectors(values, faults, packing=packing)
 
 
@@ -101,7 +101,7 @@ def _sparse(column: pa.Array, width: int) -> Vectors:
     faults = dict.fromkeys(owners[~inside].tolist(), "it has an index that is out of range")
     data = floats(values.flatten()).to_numpy(zero_copy_only=False)
     rows = sparse.csr_array((data[inside], (owners[inside], places[inside])), (len(column), width))
-    return Vectors(rows, faults | _misfits(sizes, sizes != width, width), open_ended)
+    return Vectors(rows, faults | _length_errors(sizes, sizes != width, width), open_ended)
 
 
 def _commonest(lengths: Array) -> int:
@@ -109,7 +109,7 @@ def _commonest(lengths: Array) -> int:
     return int(np.bincount(plausible).argmax()) if len(plausible) else 0
 
 
-def _misfits(lengths: Array, wrong: Array, width: int) -> dict[int, str]:
+def _length_errors(lengths: Array, wrong: Array, width: int) -> dict[int, str]:
     expected = width or f"1 to {limits.FEATURES:,}"
     return {
         row: f"it has {max(lengths[row], 0)} values, not {expected}"

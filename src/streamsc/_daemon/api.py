@@ -1,28 +1,27 @@
 """`run` and `predict`: the command line's loops, for Python."""
 
+import math
 import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from streamsc._checks import check_positive
 from streamsc._columns.choice import Columns
 from streamsc._columns.options import as_names, from_options
-from streamsc._daemon import state as state_folder
-from streamsc._daemon.edits import apply_requests
-from streamsc._daemon.labelling import Labelling, SecondPass, columns_for, load_ready
-from streamsc._daemon.learning import Discard, FirstPass, Learning
+from streamsc._daemon.labelling import Labelling, columns_for, load_ready
+from streamsc._daemon.learning import Learning
 from streamsc._daemon.lock import locked
-from streamsc._daemon.loop import RunOptions, check_paths, details_named
-from streamsc._daemon.resuming import resume
-from streamsc._daemon.state import Progress
+from streamsc._daemon.loop import RunOptions, details_named
+from streamsc._daemon.resuming import begin, resume
+from streamsc._daemon.state import Progress, has_checkpoint, rejects_path
 from streamsc._daemon.status import Summary
-from streamsc._estimators.stream import StreamSC
-from streamsc._formats.batch import Context
+from streamsc._daemon.two_pass import Discard, run_twice
+from streamsc._disk import user_path
+from streamsc._estimators.stream import StreamSC, estimator_of, model_of
+from streamsc._formats.batch import RunContext
 from streamsc._sinks.addresses import open_event_sink, open_sink
-from streamsc._sinks.base import Sink
+from streamsc._sinks.base import Output, Sink, as_output
 from streamsc._sources.addresses import Address, open_source
 from streamsc._sources.base import Source
 from streamsc._sources.files import FileSource
@@ -117,7 +116,7 @@ def run(
     source, sink = _connect(source, sink)
     if two_pass and (follow or not isinstance(source, FileSource) or not source.rereadable()):
         raise ParameterError("--two-pass reads everything twice, so it needs files that have ended")
-    folder = None if state is None else Path(state)
+    folder = None if state is None else user_path(state)
     wanted, reading = _split_text_arguments(
         model, {"text": text, "embedder": embedder, "logs": logs}
     )
@@ -132,36 +131,37 @@ def run(
     )
     details = details_named(levels=levels, probability=probability, names=names)
     with locked(folder):
-        fresh = Progress(columns, details=details)
-        learner, progress = resume(
-            folder, wanted, fresh, Discard() if two_pass else sink, two_pass=two_pass
-        )
-        batch_rows = min(_batch_rows(progress.columns), int(checkpoint_rows))
-        context = Context(
+        output = Discard() if two_pass else sink
+        progress = Progress(columns, details=details, sink_path=output.name)
+        if folder and has_checkpoint(folder):
+            learner, progress = resume(folder, wanted, progress, output)
+        else:  # the final model of two passes labels the first rows too
+            learner = begin(wanted, columns, may_forget=not two_pass)
+        context = RunContext(
             follow=follow,
             resumable=bool(folder),
             overwrite=overwrite,
-            batch_rows=batch_rows,
+            batch_rows=int(min(_batch_rows(progress.columns), checkpoint_rows or math.inf)),
             stop=stop or threading.Event(),
-            _columns=progress.columns,
+            columns=progress.columns,
         )
-        log = Path(rejects) if rejects else folder and folder / state_folder.REJECTS
+        events = events if isinstance(events, Sink | None) else open_event_sink(events)
         options = RunOptions(
             source,
             sink,
             context,
-            log,
-            commit_rows=checkpoint_rows,
-            commit_seconds=checkpoint_seconds,
+            rejects_path(rejects, folder),
+            commit_rows=checkpoint_rows or math.inf,
+            commit_seconds=checkpoint_seconds or math.inf,
             metrics_host=metrics_host,
             metrics_port=metrics_port,
             on_batch=on_batch,
             details=details,
-            events=events if isinstance(events, Sink | None) else open_event_sink(events),
+            events=None if events is None else as_output(events),
             time=time,
         )
         if two_pass:
-            return _run_twice(options, learner, progress, folder)
+            return run_twice(options, learner, progress, folder)
         return Learning(options, learner, progress, folder).run()
 
 
@@ -177,31 +177,7 @@ def _split_text_arguments(
 
 
 def _batch_rows(columns: Columns) -> int:
-    return Context.batch_rows if columns.embedder.is_built_in else _SLOW_BATCH_ROWS
-
-
-def _run_twice(
-    options: RunOptions, model: StreamSC, progress: Progress, folder: Path | None
-) -> Summary:
-    """Learn everything, and then label it. Only the learning can be resumed."""
-    again = replace(options, context=replace(options.context, resumable=False), events=None)
-    # An output that is refused should be refused before the work.
-    check_paths(again.source, again.sink, again.rejects)
-    again.sink.open(None, again.context)
-    first = FirstPass(replace(options, sink=Discard()), model, progress, folder).run()
-    if first.stopped:
-        return first
-    second = SecondPass(again, model).run()
-    if folder:
-        state_folder.write_checkpoint(folder, model._model, progress)
-        apply_requests(folder)
-    return replace(
-        first,
-        rows=second.rows,
-        rejected=first.rejected + second.rejected,
-        stopped=second.stopped,
-        seconds=first.seconds + second.seconds,
-    )
+    return RunContext.batch_rows if columns.embedder.is_built_in else _SLOW_BATCH_ROWS
 
 
 def predict(
@@ -231,27 +207,27 @@ def predict(
     stop = stop or threading.Event()
     if isinstance(state, StreamSC):
         model, progress, watched = state, None, None
-        if model._model.predictor is None:
+        if model_of(model).predictor is None:
             raise StateError("the model is still warming up, and has no clusters yet")
     else:
-        inner, progress = load_ready(Path(state), follow, stop)
-        model, watched = StreamSC._around(inner), Path(state) if follow else None
-    columns = columns_for(model._model, progress, None if ids is None else as_names(ids))
+        inner, progress = load_ready(user_path(state), follow, stop)
+        model, watched = estimator_of(inner), user_path(state) if follow else None
+    columns = columns_for(model_of(model), progress, None if ids is None else as_names(ids))
     if columns.embeds:
         columns.embedder.load()
-    context = Context(
+    context = RunContext(
         follow=follow,
         overwrite=overwrite,
         batch_rows=_batch_rows(columns),
         stop=stop,
-        _columns=columns,
-        _shared=True,
+        columns=columns,
+        shared=True,
     )
     options = RunOptions(
         source,
         sink,
         context,
-        Path(rejects) if rejects else None,
+        rejects_path(rejects, None),
         commit_rows=_LABELLING_COMMIT_ROWS,
         commit_seconds=_LABELLING_COMMIT_SECONDS,
         metrics_host=metrics_host,
@@ -262,7 +238,7 @@ def predict(
     return Labelling(options, model, watched).run()
 
 
-def _connect(source: Source | Address, sink: Sink | Address) -> tuple[Source, Sink]:
+def _connect(source: Source | Address, sink: Sink | Address) -> tuple[Source, Output]:
     if not isinstance(source, Source | str | os.PathLike):
         raise ParameterError(
             f"the source must be a Source or an address, not {type(source).__name__}; "
@@ -270,5 +246,5 @@ def _connect(source: Source | Address, sink: Sink | Address) -> tuple[Source, Si
         )
     return (
         source if isinstance(source, Source) else open_source(source),
-        sink if isinstance(sink, Sink) else open_sink(sink),
+        as_output(sink if isinstance(sink, Sink) else open_sink(sink)),
     )

@@ -2,11 +2,15 @@
 
 import contextlib
 import threading
+from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
 from streamsc._columns.choice import Columns
-from streamsc._formats.batch import Context, Reject
+from streamsc._daemon.resuming import continue_columns
+from streamsc._daemon.state import has_checkpoint, read_checkpoint
+from streamsc._formats.batch import Reject, RunContext
 from streamsc._formats.extraction import extract
 from streamsc._sources.base import Source
 
@@ -20,13 +24,20 @@ _WHY = {
 }
 
 
-def dry_run(source: Source, columns: Columns, stop: threading.Event) -> list[str]:
-    """Lines for people, from the first rows."""
+def dry_run(
+    source: Source, columns: Columns, folder: Path | None, stop: threading.Event
+) -> list[str]:
+    """Lines for people, from the first rows, with the columns that a state would go on with."""
+    if folder and has_checkpoint(folder):
+        model, progress = read_checkpoint(folder)
+        if progress and progress.columns.features:
+            continue_columns(model, columns, progress.columns, folder)
+            columns = replace(progress.columns, time=columns.time or progress.columns.time)
     rejects: list[Reject] = []
     rows, undated, columns.loose_ids = 0, 0, True
-    batches = source.read(None, Context(batch_rows=_ROWS, stop=stop, _columns=columns))
-    with contextlib.closing(source), contextlib.closing(each for each in batches) as first:
-        for batch in first:
+    batches = source.read(None, RunContext(batch_rows=_ROWS, stop=stop, columns=columns))
+    with contextlib.closing(source):
+        for batch in batches:
             found = extract(batch, columns)
             rows, rejects = rows + found.n_rows, rejects + found.rejects
             undated += 0 if found.times is None else int(np.isnan(found.times).sum())

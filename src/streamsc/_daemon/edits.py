@@ -70,7 +70,7 @@ def edit(state: Path, merges: Merges, names: Names) -> int | None:
     """The row from which they hold; or None if a daemon has yet to get to them."""
     if not state.is_dir():
         return _edit_saved(state, merges, names)
-    with contextlib.suppress(InUse), locked(state):
+    with contextlib.suppress(InUse), locked(state, 0):
         apply_requests(state)
         return _edit_saved(state, merges, names)
     request = state / f"edit-{time.time_ns()}-{secrets.token_hex(4)}.json"
@@ -80,7 +80,7 @@ def edit(state: Path, merges: Merges, names: Names) -> int | None:
         if time.monotonic() > deadline:
             return None
         time.sleep(_LOOK_SECONDS)
-        with contextlib.suppress(InUse), locked(state):  # the daemon may have ended meanwhile
+        with contextlib.suppress(InUse), locked(state, 0):  # the daemon may have ended meanwhile
             apply_requests(state)
     answer = json.loads(reply.read_bytes())
     reply.unlink()

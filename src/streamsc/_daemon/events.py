@@ -5,23 +5,23 @@ import json
 import pyarrow as pa
 
 from streamsc._daemon.state import Progress, position_in
-from streamsc._formats.batch import Context, Reject
+from streamsc._formats.batch import Reject, RunContext
 from streamsc._labelling.events import Event, as_json
-from streamsc._sinks.base import Sink
+from streamsc._sinks.base import Output
 
 
 class EventLog:
     """With no sink, it does nothing, and the place in the last one is kept for a later run."""
 
-    def __init__(self, sink: Sink | None, progress: Progress) -> None:
+    def __init__(self, sink: Output | None, progress: Progress) -> None:
         self._sink, self._progress = sink, progress
         clean = progress.clean or progress.events_idle
         position = position_in(sink, progress.events, progress.events_path, "--events", clean=clean)
         progress.events_idle = sink is None
         if sink:
-            progress.events, progress.events_path = position, sink._name
+            progress.events, progress.events_path = position, sink.name
 
-    def open(self, context: Context) -> None:
+    def open(self, context: RunContext) -> None:
         if self._sink:
             self._sink.open(self._progress.events, context)
 
@@ -44,4 +44,4 @@ class EventLog:
         none = pa.array([], pa.string())
         self._sink.write(pa.table({"kind": none}), none)  # so that a file exists from the start
         self._progress.events = self._sink.commit()
-        return self._sink._refused()
+        return self._sink.refused()

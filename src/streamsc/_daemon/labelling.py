@@ -3,21 +3,16 @@
 import logging
 import threading
 import time
-from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-
 from streamsc._columns.choice import Columns
 from streamsc._columns.options import LINE
-from streamsc._counting.tally import Tally
 from streamsc._daemon import bookmark
-from streamsc._daemon.loop import Arrival, Loop, RunOptions
+from streamsc._daemon.loop import Loop, RunOptions
 from streamsc._daemon.state import Progress, agreed_details, read_checkpoint, without_clusters
-from streamsc._daemon.status import Summary
-from streamsc._estimators.stream import StreamSC
+from streamsc._estimators.stream import StreamSC, estimator_of
 from streamsc._formats.extraction import Extracted
 from streamsc._formats.json_values import ARRAY
 from streamsc._labelling.predictor import Verdict
@@ -86,19 +81,19 @@ class Labelling(Loop):
         context = options.context
         self._output = options.sink.path if context.follow else None
         saved = bookmark.read(self._output) if self._output and not context.overwrite else None
-        progress, rows = saved or (Progress(context._columns), 0)
+        progress, rows = saved or (Progress(context.columns), 0)
         if progress.pending:
-            _keep_ids(context._columns, progress.columns, options.sink._name)
+            _keep_ids(context.columns, progress.columns, options.sink.name)
         details = agreed_details(progress, list(options.details))
         progress = replace(
-            progress, columns=context._columns, details=details, sink_path=options.sink._name
+            progress, columns=context.columns, details=details, sink_path=options.sink.name
         )
         super().__init__(options, model, progress, rows)
         self._watched, self._looked = watched, 0.0
         self._stamp: tuple[int, int] | None = None
 
     def label(self, found: Extracted) -> Verdict:
-        model, rows = self.summary.model._model, found.rows
+        model, rows = self.model, found.rows
         if rows.names is not None:
             own = {str(name): name for name in model.features.names}
             rows = rows._replace(names=[own.get(str(name), name) for name in rows.names])
@@ -129,44 +124,10 @@ class Labelling(Loop):
             logger.warning("keeping the present model: %s", error)
             return
         if model.predictor:
-            self.summary.model = StreamSC._around(model)
+            self.summary.model = estimator_of(model)
             self.progress.columns.features = columns_for(model, progress, None).features
             self.status.checkpoint_time = progress.time if progress else None
             logger.debug("labelling with the checkpoint at row %d", model.n_seen)
-
-
-class Recounting(Labelling):
-    """Labels the very rows that the model has learned, so these are the labels to count."""
-
-    def __init__(self, options: RunOptions, model: StreamSC) -> None:
-        super().__init__(options, model, None)
-        self._tally = Tally()
-
-    def run(self) -> Summary:
-        summary = super().run()
-        if self._tally.end == summary.model.n_seen:
-            summary.model._model.tally = self._tally
-        return summary
-
-    def take(self, arrival: Arrival) -> None:
-        super().take(arrival._replace(label=partial(self._counted, arrival)))
-
-    def _counted(self, arrival: Arrival) -> Verdict:
-        verdict, tally, current = arrival.label(), self._tally, self.summary.model._model.current
-        if arrival.found.times is not None:
-            tally.note_times(tally.end, arrival.found.times)
-        tally.add(tally.end + np.arange(len(verdict.labels)), verdict.labels)
-        if tally.needs_summing and current:
-            tally.keep_only(current.sample.points.seen, tally.end)
-        return verdict
-
-
-class SecondPass(Recounting):
-    """Labels what a first pass has learned. That has recorded the records that cannot be read."""
-
-    def arrivals(self) -> Generator[Arrival]:
-        for arrival in super().arrivals():
-            yield arrival._replace(found=arrival.found._replace(rejects=[]))
 
 
 def _keep_ids(asked: Columns, begun: Columns, output: str | None) -> None:

@@ -4,14 +4,11 @@ import logging
 import time
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
-
-import pyarrow as pa
 
 from streamsc._daemon import state
 from streamsc._daemon.edits import Requests
 from streamsc._daemon.loop import Loop, RunOptions
-from streamsc._daemon.pending import RetainedIds
+from streamsc._daemon.retained_ids import RetainedIds
 from streamsc._daemon.state import Progress
 from streamsc._daemon.status import Summary
 from streamsc._estimators.stream import StreamSC
@@ -21,7 +18,6 @@ from streamsc._insight.summary import choices
 from streamsc._labelling.predictor import Verdict
 from streamsc._online.model import Model
 from streamsc._saved import archive
-from streamsc._sinks.base import Sink
 
 logger = logging.getLogger("streamsc")
 
@@ -31,28 +27,28 @@ class Learning(Loop):
         self, options: RunOptions, model: StreamSC, progress: Progress, folder: Path | None
     ) -> None:
         super().__init__(options, model, progress, model.n_seen)
-        self._model, self._folder, self._lost_before = model._model, folder, progress.lost
+        self._folder, self._lost_before = folder, progress.lost
         self._resume: Model | None = None
-        self._retained = RetainedIds(progress.retained_ids)
-        self._announced = bool(self._model.settled)
+        self.retained = RetainedIds(progress.retained_ids) if folder else None
+        self._announced = bool(self.model.settled)
         self._requests = Requests(folder) if folder else None
-        self._has_shown, self._known_time = bool(self._model.current), progress.columns.time
+        self._has_shown, self._known_time = bool(self.model.current), progress.columns.time
         progress.columns.time = options.time or self._known_time
         if not progress.pending:
-            self.pending.skip(self._model.unlabelled)
+            self.pending.skip(self.model.unlabelled)
 
     def run(self) -> Summary:
-        self._model.listener = self.events.add
+        self.model.listener = self.events.add
         try:
             return super().run()
         finally:
-            self._model.listener = None
+            self.model.listener = None
 
     def label(self, found: Extracted) -> Verdict:
         live = self.options.context.follow
         texts = () if found.texts is None else found.texts.to_pylist()
-        self._model.text = self.progress.columns.text_input
-        verdict = self._model.learn(
+        self.model.text = self.progress.columns.text_input
+        verdict = self.model.learn(
             found.rows, found.weights, self.ask, provisional=live, texts=texts, times=found.times
         )
         return self._announce(verdict)
@@ -61,13 +57,13 @@ class Learning(Loop):
         """An edit is saved at once, and so are a follower's first clusters, for others to read."""
         if not self._requests:
             return False
-        first = self.options.context.follow and not self._has_shown and bool(self._model.current)
+        first = self.options.context.follow and not self._has_shown and bool(self.model.current)
         self._has_shown |= first
-        return self._requests.apply(self._model, self.progress) or first
+        return self._requests.apply(self.model, self.progress) or first
 
     def finish(self) -> Verdict:
         """End the warm-up, or else recluster."""
-        model = self._model
+        model = self.model
         if not model.settled:
             if self._folder and 0 < model.n_seen < model.settings.warmup:
                 logger.warning(
@@ -83,71 +79,40 @@ class Learning(Loop):
     def _recluster_for_now(self) -> None:
         """A later run goes on from the model as it was, so that labels do not depend on where runs
         ended. But not if this changes the clusters: their ids have been seen, and must hold."""
-        model = self._model
+        model = self.model
         before = archive.unpack(archive.pack(model), "the model").model if self._folder else None
         model.recluster()
         if before and before.history.event_counts == model.history.event_counts:
             before.history.next_level_id = model.history.next_level_id
             self._resume = before
 
-    def output(self, table: pa.Table, keys: pa.Array) -> None:
-        super().output(table, keys)
-        if self._folder:
-            self._retained.add(table, self._model)
-
     def busy(self) -> bool:
-        pending = self._model.learner.pending
+        pending = self.model.learner.pending
         return bool(pending and pending.running)
 
     def save(self) -> None:
-        if self._folder:
-            self.progress.time, self.progress.lost = (
-                time.time(),
-                max(self._lost_before + self.source.lost, 0),
-            )
-            self.progress.retained_ids = self._retained.saved(self._resume or self._model)
-            state.remove_drafts(self._folder)
-            # A new column of times is remembered only once some rows have had it.
-            time_column = self.progress.columns.time if self.summary.rows else self._known_time
-            saved = replace(self.progress, columns=replace(self.progress.columns, time=time_column))
-            state.write_checkpoint(self._folder, self._model, saved, self._resume)
-            self.status.checkpoint_time = self.progress.time
-        if self._requests:
-            self._requests.answer()
+        if not (self._folder and self._requests and self.retained):
+            return
+        progress = self.progress
+        progress.time, progress.lost = time.time(), max(self._lost_before + self.source.lost, 0)
+        progress.retained_ids = self.retained.saved(self._resume or self.model)
+        state.remove_drafts(self._folder)
+        # A new column of times is remembered only once some rows have had it.
+        time_column = progress.columns.time if self.summary.rows else self._known_time
+        saved = replace(progress, columns=replace(progress.columns, time=time_column))
+        state.write_checkpoint(self._folder, self.model, saved, self._resume)
+        self.status.checkpoint_time = progress.time
+        self._requests.answer()
 
     def _announce(self, verdict: Verdict) -> Verdict:
         """Say what the warm-up decided, once."""
-        if not self._announced and (current := self._model.settled):
+        if not self._announced and (current := self.model.settled):
             self._announced = True
-            logger.info("after the warm-up: %s", as_arguments(choices(self._model)))
+            logger.info("after the warm-up: %s", as_arguments(choices(self.model)))
             if (dominant := current.predictor.preparation.dominant) is not None:
                 logger.warning(
                     "feature %r spreads over 100 times more than most, and will drown them; "
                     "if the columns are in different units, give --standardize",
-                    self._model.features.names[dominant],
+                    self.model.features.names[dominant],
                 )
         return verdict
-
-
-class FirstPass(Learning):
-    """Learns everything and ends with a recluster, so that a second pass can label."""
-
-    def finish(self) -> Verdict:
-        if not self._model.settled:
-            verdict = super().finish()
-        elif self.progress.reclustered_at != self._model.n_seen and not self.summary.stopped:
-            verdict = self._model.recluster()
-        else:
-            return Verdict.unknown(0)
-        self.progress.reclustered_at = self._model.n_seen
-        return verdict
-
-
-class Discard(Sink):
-    _untyped = True
-
-    def write(self, table: pa.Table, keys: pa.Array) -> None:
-        pass
-
-    def commit(self) -> Any:
-        return None

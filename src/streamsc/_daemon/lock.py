@@ -2,12 +2,15 @@
 
 import contextlib
 import os
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from streamsc.errors import StateError
 
 _NAME = ".lock"
+# A run waits so long for the folder, since `streamsc edit` holds it for a moment.
+_PATIENCE_SECONDS = 2.0
 _held: set[int] = set()
 
 
@@ -16,7 +19,7 @@ class InUse(StateError):
 
 
 @contextlib.contextmanager
-def locked(folder: Path | None) -> Iterator[None]:
+def locked(folder: Path | None, seconds: float = _PATIENCE_SECONDS) -> Iterator[None]:
     """Hold the folder, making it if need be. The lock dies with the process, however it ends."""
     if folder is None:
         yield
@@ -24,8 +27,7 @@ def locked(folder: Path | None) -> Iterator[None]:
     if folder.exists() and not folder.is_dir():
         raise StateError(f"the state {folder} is a file; give a folder")
     made, owner = not folder.exists(), os.getpid()
-    folder.mkdir(parents=True, exist_ok=True)
-    handle = _acquire(folder)
+    handle = _acquire(folder, time.monotonic() + seconds)
     try:
         yield
     finally:
@@ -37,13 +39,14 @@ def locked(folder: Path | None) -> Iterator[None]:
                     folder.rmdir()
 
 
-def _acquire(folder: Path) -> int:
+def _acquire(folder: Path, deadline: float) -> int:
     """The lock is on a file that is open for writing, since NFS takes no other."""
     try:
         import fcntl
     except ImportError:
         raise StateError("a state folder needs file locks, which this system lacks") from None
     while True:
+        folder.mkdir(parents=True, exist_ok=True)
         _held.add(handle := os.open(folder / _NAME, os.O_RDWR | os.O_CREAT, 0o666))
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
@@ -51,10 +54,13 @@ def _acquire(folder: Path) -> int:
                 return handle
         except FileNotFoundError:
             pass  # its last holder removed it just now
+        except BlockingIOError:
+            if time.monotonic() >= deadline:
+                _release(handle)
+                raise InUse(f"another process is already running on the state {folder}") from None
+            time.sleep(0.05)
         except OSError as error:
             _release(handle)
-            if isinstance(error, BlockingIOError):
-                raise InUse(f"another process is already running on the state {folder}") from None
             raise StateError(f"cannot lock the state {folder}: {error.strerror}") from None
         _release(handle)
 

@@ -20,15 +20,17 @@ from streamsc._daemon.events import EventLog
 from streamsc._daemon.metrics import serving
 from streamsc._daemon.pending import Pending
 from streamsc._daemon.rejects import RejectLog
+from streamsc._daemon.retained_ids import RetainedIds
 from streamsc._daemon.state import Progress
 from streamsc._daemon.status import Status, Summary
-from streamsc._estimators.stream import StreamSC
-from streamsc._formats.batch import Context, Reject
+from streamsc._estimators.stream import StreamSC, model_of
+from streamsc._formats.batch import Reject, RunContext
 from streamsc._formats.extraction import Extracted, extract
 from streamsc._labelling.predictor import LEVELS, PROBABILITY, Predictor, Verdict
+from streamsc._online.model import Model
 from streamsc._saved.archive import CHECKPOINT
-from streamsc._sinks.base import Sink
-from streamsc._sources.base import Source
+from streamsc._sinks.base import Output
+from streamsc._sources.base import Source, start_position
 from streamsc.errors import ConnectorError
 
 logger = logging.getLogger("streamsc")
@@ -41,8 +43,8 @@ class RunOptions:
     """What a run was asked for, apart from the model."""
 
     source: Source
-    sink: Sink
-    context: Context
+    sink: Output
+    context: RunContext
     rejects: Path | None
     commit_rows: float = math.inf
     commit_seconds: float = math.inf
@@ -50,7 +52,7 @@ class RunOptions:
     metrics_port: int | None = None
     on_batch: Callable[[Summary], object] | None = None
     details: Sequence[str] = ()  # the further columns that were asked for
-    events: Sink | None = None
+    events: Output | None = None
     time: str | None = None  # a column of times that the state may not know yet
 
 
@@ -66,13 +68,12 @@ class Arrival(NamedTuple):
     label: Callable[[], Verdict]
 
 
-def check_paths(
-    source: Source, sink: Sink, rejects: Path | None, events: Sink | None = None
-) -> None:
-    given = {"output": sink.path, "rejects": rejects, "events": events.path if events else None}
+def check_paths(options: RunOptions) -> None:
+    events = options.events.path if options.events else None
+    given = {"output": options.sink.path, "rejects": options.rejects, "events": events}
     paths = {name: path for name, path in given.items() if path}
     for path in paths.values():
-        if path.name == CHECKPOINT or source.reads(path):
+        if path.name == CHECKPOINT or options.source.reads(path):
             raise ConnectorError(f"{path} would be both written and read; put it elsewhere")
     for one, other in combinations(paths, 2):
         if paths[one].resolve() == paths[other].resolve():
@@ -86,16 +87,21 @@ class Loop(ABC):
         self.options, self.progress = options, progress
         self.source, self.sink = options.source, options.sink
         progress.columns.check_ids_against(progress.details)
-        check_paths(options.source, options.sink, options.rejects, options.events)
+        check_paths(options)
         self.events = EventLog(options.events, progress)
         self.rejects = RejectLog(options.rejects, None if progress.clean else progress.rejects)
         self.pending = Pending(first_row, progress.pending)
-        progress.columns.loose_ids = options.sink._untyped
+        progress.columns.loose_ids = options.sink.untyped
+        self.retained: RetainedIds | None = None  # if there will be a checkpoint
         self.ask = partial(Predictor.explain, names=progress.details)
         self.summary = Summary(model=model, rejects=self.rejects.path)
         self.status = Status(self.summary, self.source, self._sinks)
         self._committed = (0, 0, 0, time.monotonic())  # rows, rejects, losses and time
         self._warned = False  # of a time that cannot be read
+
+    @property
+    def model(self) -> Model:
+        return model_of(self.summary.model)
 
     @abstractmethod
     def label(self, found: Extracted) -> Verdict:
@@ -109,9 +115,6 @@ class Loop(ABC):
     def finish(self) -> Verdict:
         """The labels still owed when the source has ended."""
         return Verdict.unknown(0)
-
-    def output(self, table: pa.Table, keys: pa.Array) -> None:
-        self.sink.write(table, keys)
 
     def save(self) -> None:  # noqa: B027
         """Record `progress`."""
@@ -133,13 +136,15 @@ class Loop(ABC):
         metrics = serving(self.status, options.metrics_host, options.metrics_port)
         with metrics, self._connected(), contextlib.closing(self.arrivals()) as arrivals:
             if options.context.resumable or options.context.follow:
-                self.progress.source = self.source._pin(self.progress.source, options.context)
+                self.progress.source = start_position(
+                    self.source, self.progress.source, options.context
+                )
             # The first batch comes before anything is written, so that a mistake changes nothing.
             first = list(islice(arrivals, 1))
-            self._commit(clean=False, moved=False)
+            self._checkpoint(clean=False)
             self.events.add_unsent()
             if self.between_batches():
-                self._commit(clean=False, moved=False)
+                self._checkpoint(clean=False)
             for arrival in chain(first, arrivals):
                 self.take(arrival)
                 self.status.tick()
@@ -150,11 +155,13 @@ class Loop(ABC):
                     break
                 if self.between_batches() or self._is_due():
                     self._commit(clean=False)
+            if options.context.stop.is_set():
+                options.context.cut_short.set()
             # Rows in the warm-up can wait for the next run only if there will be one.
             if not (self.summary.stopped and options.context.resumable):
                 self._write(self.finish(), always=True)
             # The last transaction is open during this checkpoint.
-            if any(sink._transactional for sink in self._sinks):
+            if any(sink.transactional for sink in self._sinks):
                 self._commit(clean=False)
             self._commit(clean=True)
         self.status.tick()
@@ -164,7 +171,7 @@ class Loop(ABC):
     def _connected(self) -> Iterator[None]:
         complete, progress = False, self.progress
         context = replace(
-            self.options.context, _after_crash=not progress.clean, _resumed=progress.time > 0
+            self.options.context, after_crash=not progress.clean, resumed=progress.time > 0
         )
         with contextlib.ExitStack() as closing:
             closing.callback(self.source.close)
@@ -177,7 +184,7 @@ class Loop(ABC):
             complete = True
 
     @property
-    def _sinks(self) -> list[Sink]:
+    def _sinks(self) -> list[Output]:
         return [self.sink, *filter(None, [self.options.events])]
 
     def take(self, arrival: Arrival) -> None:
@@ -185,7 +192,7 @@ class Loop(ABC):
         self._reject(found.rejects)
         if not found.n_rows:
             return
-        if why := self.pending.id_type_error(columns.ids, found.ids, loose=columns.loose_ids):
+        if why := self.pending.match_id_types(columns.ids, found.ids, loose=columns.loose_ids):
             self._reject([Reject(arrival.where(row), why) for row in range(found.n_rows)])
             return
         if found.times is not None and not self._warned and np.isnan(found.times).any():
@@ -212,7 +219,9 @@ class Loop(ABC):
             if NAME in details:
                 names = map(self.summary.model.names.get, table["cluster"].to_pylist())
                 table = table.append_column(NAME, pa.array(names, pa.string()))
-            self.output(table, keys)
+            self.sink.write(table, keys)
+            if self.retained:
+                self.retained.add(table, self.model)
 
     def _is_due(self) -> bool:
         rows, rejected, lost, when = self._committed
@@ -222,31 +231,29 @@ class Loop(ABC):
             (time.monotonic() - when) / self.options.commit_seconds,
         )
         # A daemon would rather be late than stall, but only by one more interval.
-        unsettled = any(sink._unsettled for sink in self._sinks)
+        unsettled = any(sink.unsettled for sink in self._sinks)
         return (fresh > 0 or unsettled or self.source.lost != lost) and lateness >= (
             2 if self.options.context.follow and self.busy() else 1
         )
 
-    def _commit(self, *, clean: bool, moved: bool = True) -> None:
+    def _commit(self, *, clean: bool) -> None:
+        self.progress.source = self.source.position()
+        self._checkpoint(clean=clean)
+        self.source.committed()
+
+    def _checkpoint(self, *, clean: bool) -> None:
         """The checkpoint is the commit point. What comes before it is undone by a crash, and
         what comes after it is done again."""
         progress = self.progress
         progress.sink = self.sink.commit()
-        self._reject(refused := self.sink._refused())
+        self._reject(refused := self.sink.refused())
         self.summary.rows -= min(len(refused), self.summary.rows)
         self._reject(self.events.commit())
         progress.rejects = self.rejects.commit()
-        progress.source = self.source.position() if moved else progress.source
         progress.pending, progress.clean = self.pending.saved(), clean
         self.save()
         for sink in self._sinks:
             sink.publish()
         self.rejects.publish()
-        if moved:
-            self.source.committed()
-        self._committed = (
-            self.summary.rows,
-            self.summary.rejected,
-            self.source.lost,
-            time.monotonic(),
-        )
+        summary = self.summary
+        self._committed = (summary.rows, summary.rejected, self.source.lost, time.monotonic())

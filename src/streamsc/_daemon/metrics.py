@@ -11,6 +11,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 
 from streamsc._daemon.status import Status
+from streamsc._estimators.stream import model_of
 from streamsc._extras import require
 from streamsc._insight.summary import shares
 from streamsc.errors import ConnectorError
@@ -40,7 +41,7 @@ class _Collector:
 
     def collect(self) -> Iterator[Any]:
         status, summary = self._status, self._status.summary
-        model = summary.model._model
+        model = model_of(summary.model)
         current = model.settled
         age = status.checkpoint_time and time.time() - status.checkpoint_time
         counters = {

@@ -1,4 +1,4 @@
-"""The ids that a run holds on to: those that wait for labels, and those of retained rows."""
+"""The ids of the rows that wait for their labels."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,15 +6,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamsc._arrays import Array
 from streamsc._columns.cells import as_text
 from streamsc._labelling.predictor import Verdict
-from streamsc._online.model import Model
 from streamsc._saved.codecs import table_from_bytes, table_to_bytes
 
 _KEY = "\0key"
-# Ids pile up to this many times `max_points` before those of evicted rows are dropped.
-_SLACK = 20
 
 
 class Pending:
@@ -22,9 +18,7 @@ class Pending:
 
     def __init__(self, next_row: int, saved: dict[str, Any]) -> None:
         self.next_row = next_row
-        self._held: pa.Table | None = None
-        if saved:
-            self._held = table_from_bytes(saved["table"])
+        self._held: pa.Table | None = table_from_bytes(saved["table"]) if saved else None
         # Rows that a model learned before it came to this run have no ids, and get no output.
         self._rows_without_ids = saved.get("foreign", 0)
 
@@ -56,10 +50,8 @@ class Pending:
                 else held.schema.empty_table()
             )
         table = held.slice(0, len(labels)).append_column("cluster", pa.array(labels, pa.int64()))
-        for name, values in {
-            "score": scores,
-            **{n: verdict.detail(n)[skipped:] for n in details},
-        }.items():
+        further = {name: verdict.detail(name)[skipped:] for name in details}
+        for name, values in {"score": scores, **further}.items():
             values = values.astype(np.float32) if values.dtype.kind == "f" else values
             table = table.append_column(name, pa.array(values, from_pandas=True))
         return table.drop_columns(_KEY), table.column(_KEY).combine_chunks()
@@ -73,8 +65,8 @@ class Pending:
             return {}
         return {"table": table_to_bytes(self._held), "foreign": self._rows_without_ids}
 
-    def id_type_error(self, names: list[str], ids: list[pa.Array], *, loose: bool) -> str | None:
-        """Why these ids cannot go in the output's columns, if so. `loose` ones turn to text."""
+    def match_id_types(self, names: list[str], ids: list[pa.Array], *, loose: bool) -> str | None:
+        """Why these ids cannot go in the output, if so. `loose` ones become text to fit."""
         for place, (name, column) in enumerate(zip(names, ids, strict=True)):
             kind = column.type if self._held is None else self._held.schema.field(name).type
             try:
@@ -89,37 +81,3 @@ class Pending:
                 ids[place] = as_text(column)
                 self._held = self._held.set_column(place + 1, name, as_text(self._held[name]))
         return None
-
-
-class RetainedIds:
-    """The ids of the rows that the model retains, for `inspect` and the report."""
-
-    def __init__(self, saved: Array | None) -> None:
-        self._tables = [] if saved is None else [_in_words(table_from_bytes(saved))]
-        self._rows = sum(map(len, self._tables))
-
-    def add(self, output: pa.Table, model: Model) -> None:
-        if (end := output.schema.get_field_index("cluster")) > 1:
-            self._tables.append(_in_words(output.select(range(end))))
-            self._rows += len(output)
-            if self._rows > _SLACK * model.settings.max_points:
-                self._prune(model)
-
-    def saved(self, model: Model) -> Array | None:
-        self._prune(model)
-        return table_to_bytes(self._tables[0]) if self._tables else None
-
-    def by_row(self) -> dict[int, str]:
-        rows = (list(row.values()) for table in self._tables for row in table.to_pylist())
-        return {number: " ".join(map(str, ids)) for number, *ids in rows if ids}
-
-    def _prune(self, model: Model) -> None:
-        if self._tables and model.settled:
-            table, (retained, since) = pa.concat_tables(self._tables), model.learner.retainable
-            numbers = table["row"].to_numpy()
-            kept = np.isin(numbers, retained) | (numbers >= since)
-            self._tables, self._rows = [table.filter(kept).combine_chunks()], int(kept.sum())
-
-
-def _in_words(table: pa.Table) -> pa.Table:
-    return pa.table([table["row"], *map(as_text, table.columns[1:])], names=table.schema.names)

@@ -9,54 +9,54 @@ from typing import Any
 from streamsc._columns.choice import NO_TEXT, Columns
 from streamsc._daemon import state
 from streamsc._daemon.state import Progress
-from streamsc._estimators.stream import StreamSC
+from streamsc._estimators.stream import StreamSC, model_of, set_model
 from streamsc._online.model import Model
-from streamsc._saved.archive import CHECKPOINT
-from streamsc._sinks.base import Sink
+from streamsc._sinks.base import Output
 from streamsc.errors import ParameterError, StateError
 
 logger = logging.getLogger("streamsc")
 
 
+def begin(
+    wanted: StreamSC | Mapping[str, Any], columns: Columns, *, may_forget: bool = True
+) -> StreamSC:
+    """The model for a run with no checkpoint."""
+    estimator = wanted if isinstance(wanted, StreamSC) else StreamSC(**wanted)
+    model = model_of(estimator)
+    if columns.embeds and not (columns.text or model.text):
+        raise ParameterError(NO_TEXT)
+    settings = (
+        model.settings if may_forget else replace(model.settings, half_life=model.settings.fading)
+    )
+    if not model.n_seen and (columns.text or settings != model.settings):
+        set_model(estimator, model := Model.new(settings, columns.text_input))
+    _agree_on_text(model, columns, columns)
+    return estimator
+
+
 def resume(
-    folder: Path | None,
-    wanted: StreamSC | Mapping[str, Any],
-    fresh: Progress,
-    sink: Sink,
-    *,
-    two_pass: bool,
+    folder: Path, wanted: StreamSC | Mapping[str, Any], fresh: Progress, sink: Output
 ) -> tuple[StreamSC, Progress]:
-    """The model and progress to start from: the state's, if it has any and they agree."""
-    if folder is None or not (folder / CHECKPOINT).exists():
-        model = wanted if isinstance(wanted, StreamSC) else StreamSC(**wanted)
-        if fresh.columns.embeds and not (fresh.columns.text or model._model.text):
-            raise ParameterError(NO_TEXT)
-        settings = model._model.settings
-        if two_pass and settings.adaptive:
-            # The final model labels the first rows too, so it must not forget them.
-            settings = replace(settings, half_life=None)
-        if not model.n_seen and (fresh.columns.text or settings is not model._model.settings):
-            model._become(Model.new(settings, fresh.columns.text_input))
-        _agree_on_text(model._model, fresh.columns, fresh.columns)
-        return model, replace(fresh, sink_path=sink._name)
-    inner, progress = state.read_checkpoint(folder, resuming=True)
-    progress = progress or fresh
-    _agree_on_text(inner, fresh.columns, progress.columns)
-    given = vars(wanted._model.settings) if isinstance(wanted, StreamSC) else wanted
-    _check_agreement(given, vars(inner.settings), folder)
-    settled = set(fresh.columns.exclude) & set(progress.columns.unfilled)
-    progress.columns.exclude += sorted(settled - set(progress.columns.exclude))
-    asked = {name: value for name, value in _asked(fresh.columns).items() if value}
-    _check_agreement(asked, _asked(progress.columns), folder)
+    saved, progress = state.read_saved(folder)
+    model, progress = saved.resume or saved.model, progress or fresh
+    given = vars(model_of(wanted).settings) if isinstance(wanted, StreamSC) else wanted
+    continue_columns(model, fresh.columns, progress.columns, folder)
+    _check_agreement(given, vars(model.settings), folder)
     progress.sink = state.position_in(
         sink, progress.sink, progress.sink_path, "output", clean=progress.clean
     )
-    progress.sink_path = sink._name
+    progress.sink_path = sink.name
     progress.details = state.agreed_details(progress, fresh.details)
-    model = wanted if isinstance(wanted, StreamSC) else StreamSC._around(inner)
-    model._become(inner)
     logger.info("resuming after %s rows", f"{model.n_seen:,}")
-    return model, progress
+    return set_model(wanted if isinstance(wanted, StreamSC) else StreamSC(), model), progress
+
+
+def continue_columns(model: Model, asked: Columns, stored: Columns, folder: Path) -> None:
+    """Make the state's columns those to go on with, if what was asked for agrees."""
+    _agree_on_text(model, asked, stored)
+    stored.exclude += sorted(set(asked.exclude) & set(stored.unfilled) - set(stored.exclude))
+    given = {name: value for name, value in _asked(asked).items() if value}
+    _check_agreement(given, _asked(stored), folder)
 
 
 def _agree_on_text(model: Model, asked: Columns, columns: Columns) -> None:
@@ -88,6 +88,8 @@ def _asked(columns: Columns) -> dict[str, Any]:
 
 def _check_agreement(given: Mapping[str, Any], stored: Mapping[str, Any], folder: Path) -> None:
     for name, value in given.items():
+        if name not in stored:
+            raise ParameterError(f"StreamSC has no argument {name!r}")
         if value != stored[name] and not (isinstance(value, str) and value == "auto"):
             was = f"with {name}={stored[name]!r}, not {value!r}"
             if stored[name] is None:

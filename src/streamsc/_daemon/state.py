@@ -1,21 +1,20 @@
 """The state folder: one checkpoint, written by one process at a time."""
 
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from streamsc._columns.choice import Columns
-from streamsc._disk import write_atomically
+from streamsc._disk import user_path, write_atomically
 from streamsc._labelling.events import Event
 from streamsc._online.model import Model
 from streamsc._saved import archive
 from streamsc._saved.archive import CHECKPOINT
 from streamsc._saved.codecs import Record, each
 from streamsc._saved.schema import EMBEDDER, EVENT
-from streamsc._sinks.base import Sink
+from streamsc._sinks.base import Output
 from streamsc.errors import StateError
-
-REJECTS = "rejects.jsonl"
 
 
 @dataclass
@@ -63,14 +62,23 @@ RUN = Record(
 )
 
 
-def read_checkpoint(path: Path, *, resuming: bool = False) -> tuple[Model, Progress | None]:
+def read_saved(path: Path) -> tuple[archive.Saved, Progress | None]:
     """From a state folder, or from a saved model, which has no progress."""
     file = archive.file_of(path)
     if not file.exists():
         raise StateError(f"there is no checkpoint in {path}; `streamsc run --state` makes one")
-    model, run, resume = archive.read(file)
+    saved = archive.read(file)
     with archive.reading(str(file)):
-        return (resuming and resume) or model, RUN.load(run)
+        return saved, RUN.load(saved.run)
+
+
+def read_checkpoint(path: Path) -> tuple[Model, Progress | None]:
+    saved, progress = read_saved(path)
+    return saved.model, progress
+
+
+def has_checkpoint(folder: Path) -> bool:
+    return (folder / CHECKPOINT).exists()
 
 
 def without_clusters(path: Path, model: Model, progress: Progress | None) -> str:
@@ -90,6 +98,10 @@ def write_checkpoint(
     write_atomically(archive.file_of(path), archive.pack(model, RUN.dump(progress), resume))
 
 
+def rejects_path(given: str | os.PathLike[str] | None, folder: Path | None) -> Path | None:
+    return user_path(given) if given else folder and folder / "rejects.jsonl"
+
+
 def remove_drafts(folder: Path) -> None:
     """Delete the half-written checkpoints of killed runs."""
     for draft in folder.glob(f".{CHECKPOINT}.*.tmp"):
@@ -97,12 +109,10 @@ def remove_drafts(folder: Path) -> None:
 
 
 def position_in(
-    sink: Sink | None, position: Any, last: str | None, flag: str, *, clean: bool
+    sink: Output | None, position: Any, last: str | None, flag: str, *, clean: bool
 ) -> Any:
     """Where a sink goes on from, given the one that the `last` run had and its position there."""
-    if (sink._name if sink else None) == last or (
-        sink and last and sink._continues(position, last)
-    ):
+    if (sink.name if sink else None) == last or (sink and last and sink.continues(position, last)):
         return position
     if last and not clean:
         raise StateError(

@@ -1,6 +1,7 @@
 """How a run is going."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -42,7 +43,7 @@ class Status:
 
     summary: Summary
     source: Source
-    sinks: list[Sink]
+    sinks: Sequence[Sink]
     started: float = field(default_factory=time.monotonic)
     ticked: float = field(default_factory=time.monotonic)
     advanced: float = field(default_factory=time.monotonic)  # or had nothing to read

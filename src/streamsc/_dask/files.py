@@ -2,34 +2,31 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
 
 from streamsc._columns.choice import Columns
 from streamsc._columns.table import Table
-from streamsc._daemon import state as state_folder
-from streamsc._daemon.labelling import Recounting
 from streamsc._daemon.lock import locked
 from streamsc._daemon.loop import Arrival, RunOptions
-from streamsc._daemon.pending import RetainedIds
+from streamsc._daemon.resuming import begin
+from streamsc._daemon.retained_ids import RetainedIds
+from streamsc._daemon.state import has_checkpoint, write_checkpoint
 from streamsc._daemon.status import Summary
+from streamsc._daemon.two_pass import Recounting
 from streamsc._dask.cluster import connect
 from streamsc._dask.fitting import fit_partitions
 from streamsc._dask.partitions import FilePart, file_parts
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
-from streamsc._formats.batch import Context
 from streamsc._insight.census import retained
 from streamsc._labelling.predictor import Verdict
 from streamsc._online.model import Model
-from streamsc._saved.archive import CHECKPOINT
-from streamsc._sinks.base import Sink
 from streamsc._sources.base import Source
 from streamsc._sources.files import FileSource
 from streamsc.errors import ParameterError, StateError
@@ -39,10 +36,10 @@ _AHEAD = 2
 
 
 def fit_files(
-    source: Source, columns: Columns, model: StreamSC, client: Any, *, strict: bool
+    source: Source, columns: Columns, model: Model, client: Any, *, strict: bool
 ) -> list[FilePart]:
     if not isinstance(source, FileSource) or not source.rereadable():
-        raise ParameterError("--dask reads everything more than once, so it needs files")
+        raise ParameterError("a fit on Dask reads everything more than once, so it needs files")
     parts = file_parts(source.files(), source.text, columns, client, strict=strict)
     names = range(columns.width) if columns.vector else columns.features
     dask: Any = require("dask", "dask")
@@ -51,34 +48,20 @@ def fit_files(
 
 
 def run_files(
-    source: Source,
-    sink: Sink,
-    arguments: Mapping[str, Any],
-    address: str,
-    columns: Columns,
-    *,
-    state: Path | None = None,
-    rejects: Path | None = None,
-    overwrite: bool = False,
-    details: Sequence[str] = (),
-    on_batch: Callable[[Summary], object] | None = None,
+    options: RunOptions, arguments: Mapping[str, Any], address: str, folder: Path | None
 ) -> Summary:
     """The output is that of a two-pass run. A state gets the final model, and nothing to resume."""
-    model, log = StreamSC(**arguments), rejects or (state and state / state_folder.REJECTS)
-    model._become(Model.new(model._model.settings, columns.text_input))
-    if columns.embeds:
-        columns.embedder.load()
-    context = Context(overwrite=overwrite, _columns=columns)
-    options = RunOptions(source, sink, context, log, on_batch=on_batch, details=details)
-    with locked(state):
-        if state and (state / CHECKPOINT).exists():
-            raise StateError(f"{state} has a model already, and --dask starts from nothing")
+    model = begin(arguments, options.context.columns)
+    with locked(folder):
+        if folder and has_checkpoint(folder):
+            raise StateError(f"{folder} has a model already, and --dask starts from nothing")
         loop = _OnWorkers(options, model, address)
+        loop.retained = ids = RetainedIds(None)
         summary = loop.run()
-        if state:
+        if folder:
             progress = replace(loop.progress, source=None, sink_path=None, time=time.time())
-            progress.retained_ids = loop.retained.saved(model._model)
-            state_folder.write_checkpoint(state, model._model, progress)
+            progress.retained_ids = ids.saved(loop.model)
+            write_checkpoint(folder, loop.model, progress)
     return summary
 
 
@@ -87,24 +70,20 @@ class _OnWorkers(Recounting):
 
     def __init__(self, options: RunOptions, model: StreamSC, address: str) -> None:
         super().__init__(options, model)
-        self._address, self.retained = address, RetainedIds(None)
-
-    def output(self, table: pa.Table, keys: pa.Array) -> None:
-        super().output(table, keys)
-        self.retained.add(table, self.summary.model._model)
+        self._address = address
 
     def arrivals(self) -> Generator[Arrival]:
-        model, strict = self.summary.model, not self.options.rejects
+        model, strict = self.model, not self.options.rejects
         with connect(self._address) as client:
             parts = fit_files(self.source, self.progress.columns, model, client, strict=strict)
-            model._model.text = self.progress.columns.text_input
-            label, rows = partial(model._model.labeller.predict, ask=self.ask), 0
-            numbers = retained(model._model)[1].numbers
+            model.text = self.progress.columns.text_input
+            label, rows = partial(model.labeller.predict, ask=self.ask), 0
+            numbers = retained(model)[1].numbers
             for arrival in _in_order(client, parts, label):
                 if (texts := arrival.found.texts) is not None:
                     some = numbers[(rows <= numbers) & (numbers < rows + len(texts))]
                     lines = texts.take(some - rows).to_pylist()
-                    model._model.texts.update(zip(some.tolist(), lines, strict=True))
+                    model.texts.update(zip(some.tolist(), lines, strict=True))
                 rows += arrival.found.n_rows
                 yield arrival
 

@@ -12,13 +12,12 @@ from streamsc._coding.geometry import Geometry
 from streamsc._coding.preparation import Preparation, Rows
 from streamsc._coding.sketches import rademacher
 from streamsc._columns.features import Features
-from streamsc._counting.tally import Tally
 from streamsc._dask import sampling
 from streamsc._dask.partitions import aligned
-from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
 from streamsc._online.background import attempt
 from streamsc._online.fitting import WeightedRows, fit
+from streamsc._online.model import Model
 from streamsc._online.sketching import Sketcher, atom_count
 from streamsc._online.tuning import Tuned, choose_affine, tune_fully
 from streamsc._threads import one_blas_thread
@@ -29,11 +28,11 @@ _FAN_IN = 4
 
 
 def fit_partitions(
-    partitions: Sequence[Any], names: Sequence[Hashable], model: StreamSC, client: Any
+    partitions: Sequence[Any], names: Sequence[Hashable], model: Model, client: Any
 ) -> None:
     """Make a new model the model of all these rows."""
     dask: Any = require("dask", "dask")
-    setup, features = model._model.learner.setup, Features(names)
+    setup, features = model.learner.setup, Features(names)
     settings, seed = setup.settings, setup.seed
     if model.n_seen:
         raise ParameterError("a distributed fit starts from nothing; give it a new model")
@@ -78,9 +77,7 @@ def fit_partitions(
         fitted = attempt(partial(fit, drawn, tune, None, setup, total))
         if fitted is None:
             raise DataError("the rows could not be clustered; the log says why")
-        model._model.features = features
-        model._model.learner.start_from(fitted)
-        model._model.tally = Tally(total, total)
+        model.start_from(features, fitted)
 
 
 def _draw(

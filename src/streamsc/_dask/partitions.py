@@ -17,7 +17,7 @@ from streamsc._columns.choice import Columns
 from streamsc._columns.features import Features
 from streamsc._columns.table import Table, from_many
 from streamsc._extras import require
-from streamsc._formats.batch import Batch, Context
+from streamsc._formats.batch import Batch, RunContext
 from streamsc._formats.detection import read_stream
 from streamsc._formats.extraction import Extracted, extract
 from streamsc._formats.options import TextOptions
@@ -40,7 +40,7 @@ class FilePart:
     stop: int | None = None
 
     def batches(self, columns: Columns) -> Iterator[Batch]:
-        cursor, context = {"rows": self.start}, Context(_columns=columns)
+        cursor, context = {"rows": self.start}, RunContext(columns=columns)
         try:
             with self.path.open("rb") as file:
                 stream = Stream(file.read, file)
@@ -102,20 +102,20 @@ def _spans(path: Path) -> list[tuple[int, int | None]]:
     return [*spans, (start, None)]
 
 
-def tables(partition: Any) -> Iterator[tuple[Table, Array | None]]:
+def _tables(partition: Any) -> Iterator[tuple[Table, Array | None]]:
     """The rows and any weights of a part of a file, or of an array or frame, a batch at a time."""
     if isinstance(partition, FilePart):
         yield from ((found.rows, found.weights) for found in partition.read() if found.n_rows)
         return
     table = from_many(partition)
     for part in chunks(
-        table.values.shape[0], limits.rows_per_batch(Context.batch_rows, table.values.shape[1])
+        table.values.shape[0], limits.rows_per_batch(RunContext.batch_rows, table.values.shape[1])
     ):
         yield table._replace(values=table.values[part]), None
 
 
 def aligned(partition: Any, features: Features) -> Iterator[tuple[Rows, Array]]:
-    for table, weights in tables(partition):
+    for table, weights in _tables(partition):
         rows = features.align(table, keep_unknown=False)
         yield (
             Rows(dense(rows.values), rows.keys),

@@ -45,10 +45,12 @@ class Describer:
         typical = self.points.numbers[slots[np.argsort(-along, kind="stable")]].tolist()
         if not self.texts:
             moments = Moments.of(self.points.embedded.take(slots), self.predictor)
-            return Description(moments.beside(self._moments, self.names), typical[:_EXAMPLES])
+            return Description(
+                moments.compared_with(self._moments, self.names), typical[:_EXAMPLES]
+            )
         lines = [self.texts[number] for number in typical if number in self.texts]
         own = Vocabulary.of(self.clean(lines))
-        words = own.commonest() if alone else own.beside(self._vocabulary)
+        words = own.commonest() if alone else own.compared_with(self._vocabulary)
         return Description(words, list(dict.fromkeys(lines))[:_EXAMPLES])
 
     @cached_property

@@ -36,12 +36,14 @@ class Moments(NamedTuple):
         units = 1.0 if scales is None else np.resize(scales, features.shape[1])
         return cls(features[0], np.linalg.norm(features[1:], axis=0), units)
 
-    def beside(self, everyone: "Moments", names: Sequence[Hashable]) -> list[str]:
+    def compared_with(self, everyone: "Moments", names: Sequence[Hashable]) -> list[str]:
         """The most telling features, each as its name and "high", "low" or "varies"."""
         floor = _LEAST_SPREAD * (everyone.spreads / self.units).max() * self.units
         scale = (everyone.spreads + floor).astype(np.float64) + 1e-300
         shift = (self.means - everyone.means) / scale
-        swell = (self.spreads - everyone.spreads) / scale
-        telling = np.argsort(-np.maximum(np.abs(shift), swell)[: len(names)])[:_LISTED].tolist()
-        ways = np.where(swell > np.abs(shift), 2, shift > 0)
+        spread_change = (self.spreads - everyone.spreads) / scale
+        telling = np.argsort(-np.maximum(np.abs(shift), spread_change)[: len(names)])[
+            :_LISTED
+        ].tolist()
+        ways = np.where(spread_change > np.abs(shift), 2, shift > 0)
         return [f"{names[j]} {('low', 'high', 'varies')[ways[j]]}" for j in telling]

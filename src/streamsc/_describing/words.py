@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -31,7 +30,7 @@ class Vocabulary(NamedTuple):
         sets = list(map(words_in, texts))
         return cls(Counter(word for words in sets for word in words), len(sets))
 
-    def beside(self, everyone: "Vocabulary") -> list[str]:
+    def compared_with(self, everyone: "Vocabulary") -> list[str]:
         """The words that add most to the divergence of these texts from a sample of them all."""
         gains, total = {}, max(everyone.texts, 1)
         for word, count in self.counts.items():
@@ -89,13 +88,13 @@ def _is_common(word: str) -> bool:
 def _stop_words() -> frozenset[str]:
     from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
 
-    return frozenset(ENGLISH_STOP_WORDS)
+    return ENGLISH_STOP_WORDS
 
 
 @cache
 def _patterns() -> tuple[re.Pattern[str], ...]:
     """Python's \\w leaves out marks, such as the vowel signs of Hindi."""
-    characters = map(chr, range(0x300, min(sys.maxunicode, 0x1E94B)))
+    characters = map(chr, range(0x300, 0x1E94B))
     marks = "".join(c for c in characters if unicodedata.category(c) in ("Mn", "Mc"))
     word = rf"[^\W_{_UNSPACED}](?:[^\W_{_UNSPACED}]|[{marks}\u200c\u200d])*"
     letter = rf"(?=[^\W\d])[{_UNSPACED}][{marks}]*"

@@ -32,6 +32,11 @@ from streamsc._paper.fitting import fit_paper
 from streamsc._saved import archive, pickles
 from streamsc.errors import DataError, ParameterError
 
+_ACCEPTED = {
+    "accept_sparse": "csr",
+    "dtype": [np.float64, np.float32],
+    "ensure_all_finite": "allow-nan",
+}
 _SET_BY_FIT = ("warmup", "max_points")
 
 
@@ -140,13 +145,13 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def predict(self, X: Any) -> Array:
         """The cluster whose subspace fits each row best."""
-        check_is_fitted(self)
-        return self._labeller.label(self._table(X, reset=False))
+        table = self._asked(X)
+        return self._labeller.label(table)
 
     def predict_proba(self, X: Any) -> Array:
         """Each row's chance of each cluster, in the order of their labels."""
-        check_is_fitted(self)
-        return self._labeller.probabilities(self._table(X, reset=False))
+        table = self._asked(X)
+        return self._labeller.probabilities(table)
 
     def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
         """How well the labels of X keep its neighbours together, in nats. Higher is better.
@@ -154,19 +159,14 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         It is the measure by which the model itself chooses, on the graph of the codes of X. So it
         can compare settings, the number of clusters among them.
         """
-        check_is_fitted(self)
-        table = self._table(X, reset=False)
+        table = self._asked(X)
         weights = as_weights(sample_weight, table.n_rows)
-        predictor, rows = (
-            self._labeller.predictor,
-            self._labeller.features.align(table, keep_unknown=False),
-        )
+        predictor, rows = self._labeller.predictor, self._labeller.rows(table)
         return quality(predictor, rows, weights) if predictor else -np.inf
 
     def transform(self, X: Any) -> Array:
         """The codes, shape (rows, n_atoms). The tuned method scales rows to length one first."""
-        check_is_fitted(self)
-        table = self._table(X, reset=False)
+        table = self._asked(X)
         return self._labeller.transform(table).astype(table.values.dtype, copy=False)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
@@ -240,20 +240,13 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         fixed: dict[str, Any] = {"refresh_dictionary": False, "label_outliers": False}
         return Settings(**given, **fixed, recluster_every=None, half_life=None, seed=seed)
 
+    def _asked(self, X: Any) -> Table:
+        check_is_fitted(self)
+        return self._table(X, reset=False)
+
     def _table(self, X: Any, *, reset: bool) -> Table:
-        kinds = [np.float64, np.float32]
-        if has_vectors(X):
-            X = from_many(X).values
-        return from_many(
-            validate_data(
-                self,
-                X,
-                reset=reset,
-                accept_sparse="csr",
-                dtype=kinds,
-                ensure_all_finite="allow-nan",
-            )
-        )
+        X = from_many(X).values if has_vectors(X) else X
+        return from_many(validate_data(self, X, reset=reset, **_ACCEPTED))
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -358,7 +358,7 @@ class StreamSC(base.Clusterer):
         model = archive.read(archive.file_of(Path(path))).model
         if embedder is not None and model.text:
             model.text.embedder.continue_with(Embedder.of(embedder))
-        return cls._around(model)
+        return set_model(cls(**vars(model.settings)), model)
 
     def clone(
         self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
@@ -397,18 +397,6 @@ class StreamSC(base.Clusterer):
     def _many(self, X: Any) -> Table:
         return read_many(X, self._model.text).table
 
-    @classmethod
-    def _around(cls, model: Model) -> Self:
-        estimator = cls(**vars(model.settings))
-        estimator._become(model)
-        return estimator
-
-    def _become(self, model: Model) -> None:
-        vars(self).update(vars(model.settings), _model=model)
-        if text := model.text:
-            self.text = text.columns[0] if len(text.columns) == 1 else list(text.columns)
-            self.embedder, self.logs = text.embedder.choice, text.embedder.logs
-
     def _repr_html_(self) -> str:
         return as_html(overview(self._model))
 
@@ -420,3 +408,24 @@ class StreamSC(base.Clusterer):
         vars(self).update({"text": None, "embedder": None, "logs": False} | state, _model=model)
         if model.text and callable(self.embedder):
             model.text.embedder.continue_with(Embedder.of(self.embedder))
+
+
+_Estimator = TypeVar("_Estimator", bound=StreamSC)
+
+
+def model_of(estimator: StreamSC) -> Model:
+    """For the daemon and the other fronts. Users see only the estimator."""
+    return estimator._model
+
+
+def estimator_of(model: Model) -> StreamSC:
+    return set_model(StreamSC(), model)
+
+
+def set_model(estimator: _Estimator, model: Model) -> _Estimator:
+    """The estimator, with this model and its settings."""
+    vars(estimator).update(vars(model.settings), _model=model)
+    if text := model.text:
+        estimator.text = text.columns[0] if len(text.columns) == 1 else list(text.columns)
+        estimator.embedder, estimator.logs = text.embedder.choice, text.embedder.logs
+    return estimator

@@ -5,12 +5,12 @@ from collections.abc import Iterator
 import pyarrow as pa
 
 from streamsc import _limits as limits
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc._formats.binary import BinaryFormat, after
 from streamsc._formats.streams import Stream
 
 
-def read_arrow(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+def read_arrow(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.RecordBatch]:
     """The IPC file format (Feather) or stream format."""
     if (stream.head() or b"").startswith(b"ARROW1"):
         file = pa.ipc.open_file(stream.random_access())

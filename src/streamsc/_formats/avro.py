@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from streamsc._extras import require
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc._formats.binary import BinaryFormat
 from streamsc._formats.json_values import ARRAY
 from streamsc._formats.streams import Stopped, Stream
@@ -24,7 +24,7 @@ _TYPES = {
 }
 
 
-def read_avro(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+def read_avro(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.RecordBatch]:
     fastavro = require("fastavro", "avro")
     try:
         reader = fastavro.reader(stream)

@@ -1,9 +1,9 @@
 """What a reader yields, and what it is told about the run."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import pyarrow as pa
 
@@ -21,6 +21,17 @@ class Reject(NamedTuple):
     where: str
     reason: str
     record: str = ""
+
+
+def at_line(name: str, line: int) -> str:
+    return f"{name}, line {line}"
+
+
+def with_constants(table: Any, constants: Mapping[str, str]) -> Any:
+    """With a column for each, unless it has one of that name."""
+    for name in [name for name in constants if name not in table.schema.names]:
+        table = table.append_column(name, pa.repeat(constants[name], len(table)))
+    return table
 
 
 def preview(record: bytes) -> str:
@@ -47,10 +58,14 @@ class Batch:
     rejects: Sequence[Reject] = ()
     where: Callable[[int], str] = "row {} of a batch".format
     keys: pa.Array | None = None
-    # Set if the source has already chosen the columns.
-    _selection: Selection | None = field(default=None, kw_only=True, repr=False)
-    # Rows of the table that are known to be bad, and why.
-    _faults: dict[int, str] = field(default_factory=dict, kw_only=True, repr=False)
+
+
+@dataclass(kw_only=True)
+class ParsedBatch(Batch):
+    """From one of streamsc's own readers, which has chosen the columns already."""
+
+    selection: Selection | None
+    faults: dict[int, str] = field(default_factory=dict)  # rows that are known to be bad, and why
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +91,20 @@ class Context:
     overwrite: bool = False
     batch_rows: int = 4000
     stop: threading.Event = field(default_factory=threading.Event)
-    _columns: Columns = field(default_factory=Columns)
-    _resumed: bool = False  # the state has been run on before
-    _after_crash: bool = False  # output beyond the saved position is this state's own
-    _shared: bool = False  # other processes may be reading the same source, to share its rows
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunContext(Context):
+    """With what only streamsc's own sources and sinks are told."""
+
+    columns: Columns = field(default_factory=Columns)
+    resumed: bool = False  # the state has been run on before
+    after_crash: bool = False  # output beyond the saved position is this state's own
+    shared: bool = False  # other processes may be reading the same source, to share its rows
+    # Set if the stop came before the source's end.
+    cut_short: threading.Event = field(default_factory=threading.Event)
+
+    @classmethod
+    def of(cls, context: Context) -> Self:
+        """Users may also open them with a context of their own."""
+        return context if isinstance(context, cls) else cls(**vars(context))

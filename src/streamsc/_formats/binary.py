@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import pyarrow as pa
 
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc._formats.streams import Stream
 from streamsc.errors import DataError
 
@@ -13,7 +13,7 @@ from streamsc.errors import DataError
 class BinaryFormat(NamedTuple):
     suffixes: tuple[str, ...]  # which a folder is searched for
     magics: tuple[bytes, ...]  # what its files start with
-    read: Callable[[Stream, int, Context], Iterator[pa.RecordBatch]]  # from the given row on
+    read: Callable[[Stream, int, RunContext], Iterator[pa.RecordBatch]]  # from the given row on
 
 
 def after(batches: Iterable[pa.RecordBatch], skip: int, size: int) -> Iterator[pa.RecordBatch]:
@@ -24,7 +24,7 @@ def after(batches: Iterable[pa.RecordBatch], skip: int, size: int) -> Iterator[p
         skip = max(skip - len(batch), 0)
 
 
-def _refuse_hdf5(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+def _refuse_hdf5(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.RecordBatch]:
     raise DataError(
         "it is HDF5, which is not read; convert it with "
         "numpy.save('rows.npy', h5py.File(PATH)[NAME][:]), or to Parquet with pandas"

@@ -5,23 +5,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 
-_WORDS = [
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "-nan",
-    "null",
-    "none",
-    "nil",
-    "missing",
-    "<na>",
-    "#n/a",
-    "#na",
-]
+_WORDS = "na n/a n.a. nan -nan null none nil missing <na> #n/a #na ? - -- . \\n"
 _SPREADSHEET_ERRORS = "#div/0! #value! #ref! #name? #num! #null! #spill! #calc! #error!"
-_WORDS += _SPREADSHEET_ERRORS.split()
-MISSING = frozenset([*_WORDS, "", "?", "-", "--", ".", "\\n", "\N{EN DASH}", "\N{EM DASH}"])
+MISSING = frozenset(["", *f"{_WORDS} {_SPREADSHEET_ERRORS} \N{EN DASH} \N{EM DASH}".split()])
 _TRUTHS = {"true": 1.0, "false": 0.0}
 _CODE = re.compile(r"0\d+")
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)

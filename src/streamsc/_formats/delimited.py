@@ -9,13 +9,14 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from streamsc._columns.choice import Columns, Survey, simplify
-from streamsc._formats.batch import Batch, Reject, preview
+from streamsc._formats.batch import Batch, ParsedBatch, Reject, at_line, preview, with_constants
 from streamsc._formats.cells import MISSING, blanked, parse_number
 from streamsc._formats.dialect import Dialect, column_kind
 from streamsc._formats.headers import is_comment
 from streamsc._formats.records import Record, quotes_are_plain, split_fields, split_records
 from streamsc._formats.streams import arrow_owned
 from streamsc._formats.styles import restyle
+from streamsc._text.embedder import encodable
 
 _NULLS = sorted({form for word in MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
 # Arrow's reader sets aside tens of kilobytes for each column.
@@ -29,7 +30,8 @@ class CsvParser:
     def __init__(self, dialect: Dialect, columns: Columns, name: str, keys: dict[str, str]) -> None:
         """`keys` are further columns, each with one value."""
         self._keys = {key: value for key, value in keys.items() if key not in dialect["names"]}
-        self._name, self._delimiter, self._decimal = name, dialect["delimiter"], dialect["decimal"]
+        self._where = functools.partial(at_line, name)
+        self._delimiter, self._decimal = dialect["delimiter"], dialect["decimal"]
         self._dialect, self._columns, self._width = dialect, columns, len(dialect["names"])
         self._select()
 
@@ -62,7 +64,9 @@ class CsvParser:
         if not headers:
             return self._parse(block, split)
         (records, used), skipped = split(), {r.line for r, _ in headers}
-        return used, self._carefully([record for record in records if record.line not in skipped])
+        return used, self._parse_records(
+            [record for record in records if record.line not in skipped]
+        )
 
     def _splitter(self, block: bytes, line: int, *, last: bool) -> Split:
         return functools.cache(lambda: split_records(block, self._delimiter, line, last=last))
@@ -81,7 +85,8 @@ class CsvParser:
             if record.width == self._width and any(form in record.data for form in forms):
                 cells = split_fields(record.data.decode("utf-8-sig", "replace"), self._delimiter)
                 given = [own.get(simplify(cell), cell) for cell in cells]
-                found += [(record, given)] * (sorted(given) == sorted(names))
+                if sorted(given) == sorted(names):
+                    found.append((record, given))
         return found
 
     def _reorder(self, names: list[str]) -> None:
@@ -93,20 +98,20 @@ class CsvParser:
         """The block is split into records only if it has quotes, or if something is amiss."""
         records, used = split() if b'"' in block else (None, len(block))
         plain = records is None or quotes_are_plain(block[:used], self._delimiter)
-        table = self._quickly(block[:used]) if used and plain else None
+        table = self._parse_with_arrow(block[:used]) if used and plain else None
         if table is not None and self._is_whole(table, block, records):
             return used, self._batch(table, [], lambda row: split()[0][row].line)
-        return used, self._carefully(split()[0])
+        return used, self._parse_records(split()[0])
 
     def _is_whole(self, table: pa.Table, block: bytes, records: list[Record] | None) -> bool:
-        """Whether Arrow saw the records that the careful way would."""
+        """Whether Arrow saw the records that `split_records` would."""
         if records is None and not table.column(0).null_count:
             return b"\r" not in block or block.count(b"\r") == block.count(b"\r\n")
         if records is None:
             records = split_records(block, self._delimiter, 1, last=True)[0]
         return len(records) == len(table) and all(r.width == self._width for r in records)
 
-    def _quickly(self, block: bytes) -> pa.Table | None:
+    def _parse_with_arrow(self, block: bytes) -> pa.Table | None:
         if len({*self._ids, *self._features}) < len(self._names) or (
             self._decimal is None and b"." in block
         ):
@@ -134,12 +139,12 @@ class CsvParser:
                 ),
             )
         except pa.ArrowCancelled:  # by a signal, which Arrow has passed on to its handler
-            return self._quickly(block)
+            return self._parse_with_arrow(block)
         except pa.ArrowInvalid:
             return None
         return table.select(range(len(self._names))).rename_columns(self._names)
 
-    def _carefully(self, records: list[Record]) -> Batch:
+    def _parse_records(self, records: list[Record]) -> Batch:
         """Give each bad record its reason, and keep the others."""
         records = [record for record in records if not self._is_comment(record)]
         faults = {
@@ -165,7 +170,7 @@ class CsvParser:
             } | faults
             columns.append(column)
         for place in self._ids:
-            texts = [cell.encode(errors="replace").decode() for cell in cells[place]]
+            texts = list(map(encodable, cells[place]))
             for record, text, cell in zip(whole, texts, cells[place], strict=True):
                 if text != cell:
                     faults.setdefault(record.line, "its id or text is not UTF-8; give --encoding")
@@ -189,7 +194,7 @@ class CsvParser:
     def _numbers(self, cells: tuple[str, ...]) -> tuple[pa.Array, dict[int, str]]:
         """A column's values, and what is wrong with those that are not numbers."""
         if self._selection.vector:
-            return pa.array([c.encode(errors="replace").decode() for c in cells], pa.string()), {}
+            return pa.array(map(encodable, cells), pa.string()), {}
         if self._decimal == ".":
             try:
                 return pc.cast(pa.array(cells, pa.string()), pa.float64()), {}
@@ -212,14 +217,8 @@ class CsvParser:
     def _batch(
         self, table: pa.Table, rejects: list[Reject], line_of: Callable[[int], int]
     ) -> Batch:
-        for key, value in self._keys.items():
-            table = table.append_column(key, pa.repeat(value, len(table)))
-        return Batch(
-            table, rejects, lambda row: self._where(line_of(row)), _selection=self._selection
-        )
-
-    def _where(self, line: int) -> str:
-        return f"{self._name}, line {line}"
+        table, where = with_constants(table, self._keys), self._where
+        return ParsedBatch(table, rejects, lambda n: where(line_of(n)), selection=self._selection)
 
 
 def _has(block: bytes, name: bytes) -> bool:

@@ -11,16 +11,17 @@ from urllib.parse import unquote
 import pyarrow as pa
 
 from streamsc import _limits as limits
-from streamsc._columns.choice import Columns
+from streamsc._columns.choice import Columns, simplify
 from streamsc._columns.plain import deletions, plain_table
 from streamsc._formats.arff import sniff_arff
 from streamsc._formats.arrow_ipc import ARROW
 from streamsc._formats.avro import AVRO
-from streamsc._formats.batch import Batch, Context
+from streamsc._formats.batch import Batch, ParsedBatch, RunContext, with_constants
 from streamsc._formats.binary import HDF5
 from streamsc._formats.compression import decompressed
 from streamsc._formats.delimited import CsvParser
 from streamsc._formats.dialect import Dialect, sniff
+from streamsc._formats.encodings import as_utf8
 from streamsc._formats.extraction import checked_selection
 from streamsc._formats.json_arrays import as_lines
 from streamsc._formats.json_records import JsonLinesParser
@@ -30,7 +31,7 @@ from streamsc._formats.numpy_files import NPY, NPZ
 from streamsc._formats.options import TextOptions
 from streamsc._formats.parquet import PARQUET
 from streamsc._formats.plain_text import LinesParser, sniff_plain_text
-from streamsc._formats.streams import Stream, as_utf8
+from streamsc._formats.streams import Stream
 from streamsc.errors import DataError
 
 _BINARY = (PARQUET, ARROW, NPY, NPZ, AVRO, HDF5)
@@ -52,7 +53,7 @@ def read_stream(
     name: str,
     cursor: dict[str, Any],
     options: TextOptions,
-    context: Context,
+    context: RunContext,
     *,
     finished: bool,
 ) -> Iterator[Batch]:
@@ -71,20 +72,20 @@ def read_stream(
         raise EOFError("it does not start as a file of that kind does")
     stream = as_utf8(stream, options.encoding)
     lines = Lines(
-        stream if context._columns.whole_lines else as_lines(stream), cursor, finished=finished
+        stream if context.columns.whole_lines else as_lines(stream), cursor, finished=finished
     )
     if "dialect" not in cursor:
-        yield from _find_dialect(lines, name, cursor, options, context._columns)
+        yield from _find_dialect(lines, name, cursor, options, context.columns)
     if "dialect" in cursor:
         yield from lines.batches(_parser(cursor["dialect"], name, context), name, context)
 
 
-def _parser(dialect: Dialect | None, name: str, context: Context) -> Parser:
-    columns, keys = context._columns, _partition_keys(name, context)
+def _parser(dialect: Dialect | None, name: str, context: RunContext) -> Parser:
+    columns, keys = context.columns, _partition_keys(name, context)
     if dialect is None:
         return JsonLinesParser(columns, name, keys)
     if dialect.get("style") == "libsvm":
-        return LibsvmParser(columns, name)
+        return LibsvmParser(columns, name, keys)
     if dialect.get("style") == "lines":
         return LinesParser(dialect["names"][0], columns, name, keys)
     return CsvParser(dialect, columns, name, keys)
@@ -97,7 +98,7 @@ def _find_dialect(
     deadline = time.monotonic() + _PATIENCE_SECONDS
     while True:
         sample = lines.sample()
-        enough = lines.at_end or lines.well_stocked or sample.count(b"\n") >= _ENOUGH_LINES
+        enough = lines.at_end or lines.sample_is_full or sample.count(b"\n") >= _ENOUGH_LINES
         if enough or time.monotonic() > deadline:
             if plain := sniff_plain_text(sample, name, options, columns):
                 cursor["dialect"] = plain
@@ -143,24 +144,23 @@ def _is_json(sample: bytes, name: str) -> bool:
 
 
 def _read_binary(
-    batches: Iterator[pa.RecordBatch], name: str, cursor: dict[str, Any], context: Context
+    batches: Iterator[pa.RecordBatch], name: str, cursor: dict[str, Any], context: RunContext
 ) -> Iterator[Batch]:
     selection, schema, keys = None, None, _partition_keys(name, context)
     for stored in batches:
-        batch = plain_table(stored)
-        for key in keys.keys() - set(batch.schema.names):
-            batch = batch.append_column(key, pa.repeat(keys[key], len(batch)))
+        batch = with_constants(plain_table(stored), keys)
         if selection is None or batch.schema != schema:
-            selection, schema = checked_selection(batch, context._columns), batch.schema
+            selection, schema = checked_selection(batch, context.columns), batch.schema
         where = partial(_row_name, name, cursor["rows"])
         cursor["rows"] += len(batch)
-        yield Batch(batch, (), where, _selection=selection, _faults=deletions(stored))
+        yield ParsedBatch(batch, (), where, selection=selection, faults=deletions(stored))
 
 
-def _partition_keys(name: str, context: Context) -> dict[str, str]:
+def _partition_keys(name: str, context: RunContext) -> dict[str, str]:
     """Those that were asked for, of the folders named `key=value`."""
+    asked = set(map(simplify, context.columns.passthrough))
     pairs = (part.split("=", 1) for part in PurePath(name).parts[:-1] if "=" in part)
-    return {key: unquote(value) for key, value in pairs if key in context._columns.carried}
+    return {key: unquote(value) for key, value in pairs if simplify(key) in asked}
 
 
 def _row_name(name: str, start: int, row: int) -> str:

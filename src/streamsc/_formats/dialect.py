@@ -10,7 +10,7 @@ from streamsc._columns.choice import Columns, Kind
 from streamsc._columns.packed import usual_width
 from streamsc._columns.survey import numeric_kind
 from streamsc._formats.cells import are_codes, blanked, decimal_mark, is_missing, readings
-from streamsc._formats.headers import Top
+from streamsc._formats.headers import HeaderSniffer
 from streamsc._formats.options import TextOptions
 from streamsc._formats.records import Record, split_fields, split_records
 from streamsc._formats.styles import restyle
@@ -51,7 +51,7 @@ def sniff(sample: bytes, options: TextOptions, columns: Columns) -> tuple[Dialec
     if not width:
         return None
     full = [place for place, record in enumerate(records) if record.width == width]
-    top = Top(
+    top = HeaderSniffer(
         records[: (full or [0])[0] + max(_SAMPLE_CELLS // width, _LEAST_RECORDS)], delimiter, width
     )
     header, first = top.find_header(options.header)
@@ -142,13 +142,9 @@ def _delimiter(text: bytes) -> str:
     # Spaces also pad and group, so they separate only where nothing else does it well.
     if merits[best] > 0.5 or (merits[best] >= 0 and b'"' in text):
         return best
-    return (
-        " "
-        if merit(" ") > (0.5 if merits[best] < 0 else 0.9)
-        else best
-        if merits[best] >= 0
-        else ","
-    )
+    if merits[best] < 0:
+        return " " if merit(" ") > 0.5 else ","
+    return " " if merit(" ") > 0.9 else best
 
 
 def _assumed_mark(columns: list[tuple[str, ...]], delimiter: str) -> str | None:

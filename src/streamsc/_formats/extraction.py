@@ -18,9 +18,9 @@ from streamsc._columns.survey import survey_table, widths_in
 from streamsc._columns.table import Table
 from streamsc._columns.times import read_times
 from streamsc._columns.vectors import decode
-from streamsc._formats.batch import Batch, Reject, preview
+from streamsc._formats.batch import Batch, ParsedBatch, Reject, preview
 from streamsc._formats.cells import parse_number
-from streamsc._formats.stand_ins import without_stand_ins
+from streamsc._formats.sentinels import without_sentinels
 
 _LEAST_TIME = 1e6
 
@@ -44,8 +44,9 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
     table = batch.table
     if table is None or not len(table):
         return Extracted(Table(np.empty((0, 0)), None), [], None, list(batch.rejects))
-    selection, deleted = batch._selection, batch._faults
-    if selection is None:
+    if isinstance(batch, ParsedBatch) and batch.selection:
+        selection, deleted = batch.selection, batch.faults
+    else:
         table, deleted = plain_table(table), deletions(table)
         selection = checked_selection(table, columns)
     ids, keys = [_typed(plain(table.column(name))) for name in selection.ids], batch.keys
@@ -110,7 +111,7 @@ def _features(
         names = list(range(columns.width)) if open_ended else None
     else:
         values = arrow_matrix(table.select(selection.features))[0]
-    values = without_stand_ins(values, columns)
+    values = without_sentinels(values, columns)
     if np.isinf(values if isinstance(values, np.ndarray) else values.data).any():
         cells = sparse.coo_array(values)
         infinite = np.isinf(cells.data)

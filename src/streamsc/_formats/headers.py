@@ -22,7 +22,7 @@ def is_comment(record: Record, delimiter: str, width: int) -> bool:
     return 2 * sum(bool(readings(cell)) for cell in cells[1:]) < width - 1 or len(cells) > width
 
 
-class Top:
+class HeaderSniffer:
     """The first records of a table that is `width` wide."""
 
     def __init__(self, records: list[Record], delimiter: str, width: int) -> None:
@@ -47,7 +47,7 @@ class Top:
             i for i in named if named[i] > sum(map(bool, found[i])) and self._fits(i, named[i])
         ]
         # The header is the first line that names the most columns, and the fewest empty ones.
-        header = max(fitting, key=self._aptness, default=None)
+        header = max(fitting, key=self._score, default=None)
         if header is not None and named[header] >= (width - len(self.blank)) / 2:
             end = header + 1
             while end < first and end in full and self._is_units(end):
@@ -107,7 +107,7 @@ class Top:
             return len(row) == len(set(row)) == width
         return len(row) == width or named == width - 1 > 1 or (named == width and not row[-1])
 
-    def _aptness(self, i: int) -> tuple[int, int, bool]:
+    def _score(self, i: int) -> tuple[int, int, bool]:
         named = {j for j, cell in enumerate(self.rows[i]) if not is_missing(cell)}
         return len(named - self.blank), -len(named & self.blank), i not in self.comments
 

@@ -13,23 +13,9 @@ import pyarrow.json
 from streamsc import _limits as limits
 from streamsc._columns.choice import VECTORS, Columns, Kind, Selection, Survey, simplify
 from streamsc._columns.packed import packing_of, usual_width
-from streamsc._formats.batch import Batch, Reject, preview
-from streamsc._formats.json_values import (
-    ARRAY,
-    Literal,
-    Opened,
-    as_id,
-    as_number,
-    as_text,
-    as_vector,
-    fits_int,
-    id_type_of,
-    kind_of,
-    load_record,
-    opened,
-    too_deep,
-    width_of,
-)
+from streamsc._formats import json_values
+from streamsc._formats.batch import Batch, ParsedBatch, Reject, at_line, preview
+from streamsc._formats.json_values import ARRAY, as_id, as_number, as_text, as_vector, opened
 from streamsc._formats.streams import arrow_owned
 from streamsc.errors import DataError
 
@@ -55,42 +41,57 @@ class JsonParser:
         self._known: set[str] = set()
         self._empty: set[str] = set()  # keys that have been null so far
         self._spellings = {simplify(name): name for name in columns.features}
+        self._distinct = set(columns.features)  # keys that are no other spelling of another
 
     def parse(self, records: list[bytes], where: Callable[[int], str]) -> tuple[Batch, list[int]]:
         """The batch, and which of the records its rows are."""
-        table = self._quickly(records)
+        table = self._parse_with_arrow(records)
         if table is not None:
-            return Batch(table, (), where, _selection=self._selection), list(range(len(records)))
+            return ParsedBatch(table, (), where, selection=self._selection), [*range(len(records))]
         faults: dict[int, str] = {}
         objects = _each(dict(enumerate(records)), self._load, faults)
-        table, kept = self._carefully(objects, faults) if objects else (None, [])
+        table, kept = self._parse_records(objects, faults) if objects else (None, [])
         rejects = [Reject(where(i), why, preview(records[i])) for i, why in sorted(faults.items())]
         selection = self._selection and self._selection.with_ids_apart()
-        return Batch(table, rejects, lambda row: where(kept[row]), _selection=selection), kept
+        return ParsedBatch(table, rejects, lambda row: where(kept[row]), selection=selection), kept
 
     def _load(self, raw: bytes) -> dict[str, Any]:
         """The record, with each key spelled as it first was, and fractional ids as written."""
-        stored, columns = load_record(raw), self._columns
-        record = opened(stored)
-        if isinstance(record, Opened):
-            asked = [*columns.carried, *(columns.wanted or ())]
-            record |= {n: record.outer[n] for n in asked if n in record.outer and n not in record}
-            self._nested.update(name for name in asked if name in record and name not in stored)
-        record = self._defaults | record
-        if columns.missing:
-            own, kept = {word.casefold() for word in columns.missing}, columns.carried
+        record = self._defaults | self._opened(json_values.load_record(raw))
+        if missing := {word.casefold() for word in self._columns.missing}:
+            kept = self._columns.passthrough
             texts = ((k, v) for k, v in record.items() if type(v) is str and k not in kept)
-            record |= {key: None for key, text in texts if text.strip().casefold() in own}
-        if fractions := [name for name in self._columns.carried if type(record.get(name)) is float]:
-            literal = json.loads(raw.decode("utf-8-sig"), parse_float=Literal)
-            record |= {name: literal[name] for name in fractions if name in literal}
-        for key in [] if record.keys() <= self._known else list(record):
+            record |= {key: None for key, text in texts if text.strip().casefold() in missing}
+        if not record.keys() <= self._known:
+            self._respell(record)
+        ids = self._selection.ids if self._selection else filter(self._is_passthrough, record)
+        if fractions := [name for name in ids if type(record.get(name)) is float]:
+            written = self._opened(json.loads(raw.decode("utf-8-sig"), parse_float=str))
+            self._respell(written)
+            record |= {name: written[name] for name in fractions if name in written}
+        return record
+
+    def _is_passthrough(self, key: str) -> bool:
+        return simplify(key) in map(simplify, self._columns.passthrough)
+
+    def _opened(self, stored: dict[str, Any]) -> dict[str, Any]:
+        """The fields of an envelope count only if they are asked for."""
+        record, outer = opened(stored)
+        if record is not stored:
+            asked = [*self._columns.passthrough, *(self._columns.wanted or ())]
+            record |= {name: outer[name] for name in asked if name in outer and name not in record}
+            self._nested.update(name for name in asked if name in record and name not in stored)
+        return record
+
+    def _respell(self, record: dict[str, Any]) -> None:
+        for key in [key for key in record if key not in self._distinct]:
             usual = self._spellings.get(simplify(key), key)
             if len(self._spellings) < limits.FEATURES:
                 self._spellings.setdefault(simplify(key), key)
             if usual not in record:
                 record[usual] = record.pop(key)
-        return record
+            elif usual != key and len(self._distinct) < limits.FEATURES:
+                self._distinct.add(key)
 
     def _fields(self, selection: Selection) -> list[tuple[str, pa.DataType]]:
         kind = pa.list_(pa.float64()) if selection.vector else pa.float64()
@@ -99,9 +100,9 @@ class JsonParser:
         own = [(name, _ID_TYPES[id_type]) for name, id_type in ids if name not in self._supplied]
         return [*((name, kind) for name in selection.features), *own]
 
-    def _quickly(self, records: list[bytes]) -> pa.Table | None:
+    def _parse_with_arrow(self, records: list[bytes]) -> pa.Table | None:
         """None if a record needs a closer look: it is bad, or has new, absent or null keys."""
-        if self._selection is None or not records or any(map(too_deep, records)):
+        if self._selection is None or not records or any(map(json_values.too_deep, records)):
             return None
         if self._selection != self._selection.with_ids_apart() or self._nested:
             return None
@@ -128,7 +129,7 @@ class JsonParser:
         familiar = self._known.issuperset(table.schema.names) and not (self._empty and any(filled))
         return table if len(table) == len(records) and familiar and not nulls else None
 
-    def _carefully(
+    def _parse_records(
         self, objects: dict[int, dict[str, Any]], faults: dict[int, str]
     ) -> tuple[pa.Table | None, list[int]]:
         keys = {key for record in objects.values() for key in record}
@@ -143,7 +144,9 @@ class JsonParser:
             faults.update(dict.fromkeys(objects, why))
             return None, []
         for place, name in enumerate(self._selection.ids if self._columns.loose_ids else ()):
-            if not all(r.get(name) is None or fits_int(r[name]) for r in objects.values()):
+            if not all(
+                r.get(name) is None or json_values.fits_int(r[name]) for r in objects.values()
+            ):
                 self._columns.id_types[place] = "text"
         name, chosen = self._selection.features[0], self._columns
         vectors = [record.get(name) for record in objects.values()]
@@ -165,7 +168,7 @@ class JsonParser:
             for key, value in record.items():
                 if len(values[key]) < _SAMPLE_VALUES and value is not None:
                     values[key].append(value)
-        kinds = {name: kind_of(name, sample) for name, sample in values.items()}
+        kinds = {name: json_values.kind_of(name, sample) for name, sample in values.items()}
         kinds |= {name: "list" for name in self.vector_fields if kinds.get(name) == "empty"}
         numeric = {"number", "counter", *VECTORS} & set(kinds.values())
         if not (columns.features or columns.wanted or columns.text or numeric):
@@ -184,16 +187,20 @@ class JsonParser:
             kinds |= dict.fromkeys(
                 self._selection.features if self._selection else columns.features, decided
             )
-        expected = columns.carried if columns.id_types else ()
+        expected = columns.passthrough if columns.id_types else ()
         survey: Survey = list((dict.fromkeys([*self._supplied, *expected], "text") | kinds).items())  # type: ignore[arg-type]
         self._selection = columns.select(
-            survey, {name: width_of(values[name]) for name, kind in survey if kind in VECTORS}
+            survey,
+            {name: json_values.width_of(values[name]) for name, kind in survey if kind in VECTORS},
         )
-        if len(columns.id_types) != len(columns.carried):
-            columns.id_types = [id_type_of(values[name]) for name in self._selection.ids]
-            columns.id_types[len(columns.ids) :] = ["text"] * len(
-                columns.carried[len(columns.ids) :]
+        if len(columns.id_types) != len(columns.passthrough):
+            ids, others = (
+                self._selection.ids[: len(columns.ids)],
+                len(columns.passthrough) - len(columns.ids),
             )
+            columns.id_types = [json_values.id_type_of(values[name]) for name in ids] + [
+                "text"
+            ] * others
         self._known = {*kinds, *self._selection.ids, *columns.others}
         used = {*self._selection.features, *self._selection.ids}
         self._empty = {name for name, kind in kinds.items() if kind == "empty"} - used
@@ -228,7 +235,7 @@ class JsonLinesParser:
         lines = {n: text for n, raw in enumerate(block.split(b"\n"), line) if (text := raw.strip())}
         numbers = list(lines)
         batch, _ = self._parser.parse(
-            list(lines.values()), lambda i: f"{self._name}, line {numbers[i]}"
+            list(lines.values()), lambda i: at_line(self._name, numbers[i])
         )
         return len(block), batch
 

@@ -13,18 +13,12 @@ from streamsc._columns.packed import is_spark, unpack, usual_width
 from streamsc._columns.plain import SEARCHED_ITEMS, envelope
 from streamsc._columns.survey import numeric_kind
 from streamsc._formats.cells import are_codes, is_missing, parse_number, readings
+from streamsc._text.embedder import encodable
 
 # The column that a record which is a bare array goes in.
 ARRAY = "values"
 _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-
-
-class Literal(float):
-    """A number that remembers how it was written."""
-
-    def __init__(self, text: str) -> None:
-        self.text = text
 
 
 def too_deep(record: bytes) -> bool:
@@ -54,8 +48,7 @@ def load_record(record: bytes) -> dict[str, Any]:
     return value if isinstance(value, dict) else {ARRAY: value}
 
 
-def kind_of(name: str, sample: list[Any]) -> Kind:
-    present = [value for value in sample if value is not None]
+def kind_of(name: str, present: list[Any]) -> Kind:
     numbers = [float(v) for v in present if type(v) in (int, float) and abs(v) < 1e308]
     if not are_codes(quoted := [value for value in present if type(value) is str]):
         present = [v for v in present if type(v) is not str or not is_missing(v)]
@@ -99,23 +92,15 @@ def _flat(values: list[Any]) -> list[Any]:
     return values
 
 
-def opened(record: dict[str, Any]) -> dict[str, Any]:
-    """The row, out of any envelope, with every nested field also under its dotted path."""
+def opened(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The row, with every nested field also under its dotted path; and its envelopes' fields."""
     outer: dict[str, Any] = {}
     while (inner := envelope(set(record))) and not isinstance(record[inner], int | float | list):
         if not isinstance(record[inner], dict):
             raise ValueError(f"its {inner!r} holds no row, as after a deletion")
         outer, record = outer | dict(_nested("", record)), record[inner]
     nested = dict(_nested("", record))
-    return Opened(record | nested | record, outer) if nested or outer else record
-
-
-class Opened(dict[str, Any]):
-    """`outer` has the fields of its envelopes, which count only if they are asked for."""
-
-    def __init__(self, fields: dict[str, Any], outer: dict[str, Any]) -> None:
-        super().__init__(fields)
-        self.outer = outer
+    return record | nested | record if nested else record, outer
 
 
 def _nested(prefix: str, record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -132,16 +117,12 @@ def fits_int(value: Any) -> bool:
     return type(value) is int and -(2**63) <= value < 2**63
 
 
-def id_type_of(sample: list[Any]) -> str:
-    present = [value for value in sample if value is not None]
+def id_type_of(present: list[Any]) -> str:
     return "int" if present and all(map(fits_int, present)) else "text"
 
 
 def as_text(value: Any, name: str) -> str | None:
-    """Half of an emoji becomes a question mark."""
-    if isinstance(value, str):
-        return value.encode(errors="replace").decode()
-    return as_id(value, name, "text")
+    return encodable(value) if isinstance(value, str) else as_id(value, name, "text")
 
 
 def as_id(value: Any, name: str, kind: str) -> Any:
@@ -149,6 +130,4 @@ def as_id(value: Any, name: str, kind: str) -> Any:
         return value
     if kind == "int":
         raise ValueError(f"the id {name!r} is {value!r:.60}, but the ids so far are whole numbers")
-    if isinstance(value, Literal):
-        return value.text
     return value.encode().decode() if isinstance(value, str) else json.dumps(value)

@@ -5,8 +5,8 @@ import re
 import pyarrow as pa
 
 from streamsc import _limits as limits
-from streamsc._columns.choice import Columns
-from streamsc._formats.batch import Batch, Reject, preview
+from streamsc._columns.choice import Columns, Survey
+from streamsc._formats.batch import Batch, ParsedBatch, Reject, at_line, preview, with_constants
 from streamsc._formats.dialect import Dialect
 from streamsc._formats.json_values import ARRAY
 
@@ -30,18 +30,17 @@ def sniff_libsvm(sample: bytes) -> tuple[Dialect, int] | None:
 
 
 class LibsvmParser:
-    def __init__(self, columns: Columns, name: str) -> None:
-        self._name = name
-        self._selection = columns.select(
-            [("label", "text"), (ARRAY, "list")], {ARRAY: limits.FEATURES}
-        )
+    def __init__(self, columns: Columns, name: str, keys: dict[str, str]) -> None:
+        self._name, self._keys = name, keys
+        survey: Survey = [(ARRAY, "list"), *((each, "text") for each in {"label": "", **keys})]
+        self._selection = columns.select(survey, {ARRAY: limits.FEATURES})
 
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         labels, rows, places, rejects = [], [], [], []
         for number, text in enumerate(block.split(b"\n"), line):
             if not _is_row(text):
                 continue
-            where = f"{self._name}, line {number}"
+            where = at_line(self._name, number)
             try:
                 if not (match := _LINE.fullmatch(text)):
                     raise ValueError
@@ -54,7 +53,10 @@ class LibsvmParser:
             labels.append(match[1].decode(errors="replace"))
             places.append(where)
         table = pa.table({"label": pa.array(labels, pa.string()), ARRAY: pa.array(rows, _SPARSE)})
-        return len(block), Batch(table, rejects, places.__getitem__, _selection=self._selection)
+        table = with_constants(table, self._keys)
+        return len(block), ParsedBatch(
+            table, rejects, places.__getitem__, selection=self._selection
+        )
 
 
 def _is_row(line: bytes) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 from streamsc import _limits as limits
-from streamsc._formats.batch import Batch, Context, Reject, preview
+from streamsc._formats.batch import Batch, Reject, RunContext, at_line, preview
 from streamsc._formats.streams import Stream
 
 # The first block, from which the layout is worked out, is this long if it can be.
@@ -32,11 +32,9 @@ class Lines:
             cursor["offset"] = len(stream.read(len(codecs.BOM_UTF8)))
 
     @property
-    def well_stocked(self) -> bool:
+    def sample_is_full(self) -> bool:
         """Whether `sample` has all the bytes that it wants."""
-        return (len(self._buffer) >= _SAMPLE_BYTES and not self._stream.slow) or len(
-            self._buffer
-        ) >= limits.RECORD_BYTES
+        return len(self._buffer) >= (limits.RECORD_BYTES if self._stream.slow else _SAMPLE_BYTES)
 
     def sample(self) -> bytes:
         """The first lines, without consuming them."""
@@ -59,7 +57,7 @@ class Lines:
         self._cursor["line"] += self._buffer.count(b"\n", 0, count)
         self._buffer = self._buffer[count:]
 
-    def batches(self, parser: Parser, name: str, context: Context) -> Iterator[Batch]:
+    def batches(self, parser: Parser, name: str, context: RunContext) -> Iterator[Batch]:
         """Parse to the present end. The cursor is just past each batch when it is yielded."""
         size = usual = 1 << 16
         while True:
@@ -84,7 +82,7 @@ class Lines:
 
     def _skip_long_line(self, name: str) -> Iterator[Batch]:
         reason = f"it is longer than the limit of {limits.RECORD_BYTES >> 20} MiB"
-        reject = Reject(f"{name}, line {self._cursor['line']}", reason, preview(self._buffer))
+        reject = Reject(at_line(name, self._cursor["line"]), reason, preview(self._buffer))
         skipped = 0
         while b"\n" not in self._buffer and not self.at_end:
             skipped, self._buffer = skipped + len(self._buffer), b""

@@ -14,14 +14,15 @@ from scipy import sparse
 
 from streamsc import _limits as limits
 from streamsc._arrays import Array
-from streamsc._formats.batch import Context
+from streamsc._columns.choice import simplify
+from streamsc._formats.batch import RunContext
 from streamsc._formats.binary import BinaryFormat
 from streamsc._formats.json_values import ARRAY
 from streamsc._formats.streams import Stream
 from streamsc.errors import DataError
 
 
-def read_npy(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+def read_npy(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.RecordBatch]:
     """Arrays may follow one another."""
     while not stream.is_exhausted():
         array = _NpyReader(stream)
@@ -34,7 +35,7 @@ def read_npy(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordB
         skip = max(skip - array.shape[0], 0)
 
 
-def read_npz(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+def read_npz(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.RecordBatch]:
     """The matrix named by --features, or `X`, or the only one; and vectors of ids beside it."""
     try:
         archive = zipfile.ZipFile(stream.random_access())
@@ -49,15 +50,15 @@ def read_npz(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordB
         if {"format", "shape", "data"} <= set(names):
             yield from _read_sparse(archive, skip, context)
             return
-        wanted = [name for name in context._columns.wanted or ["X"] if name in names]
+        asked = list(map(simplify, context.columns.wanted or ()))
+        wanted = [name for name in names if (simplify(name) in asked if asked else name == "X")]
         matrices = wanted or [name for name in names if len(reader(name).shape) > 1]
         if len(matrices) != 1:
             raise DataError(
                 f"it holds the arrays {', '.join(names)}; pick a matrix with --features"
             )
-        named = {*context._columns.carried, *context._columns.exclude}
-        arrays = {name: reader(name) for name in [*matrices, *named.intersection(names)]}
-        if len({array.shape[0] for array in arrays.values()}) > 1:
+        arrays = {n: reader(n) for n in [*matrices, *filter(context.columns.asks_for, names)]}
+        if len({array.shape[:1] for array in arrays.values()}) > 1:
             raise DataError(f"the arrays {', '.join(arrays)} differ in length")
         size = limits.rows_per_batch(context.batch_rows, arrays[matrices[0]].width)
         for parts in zip(*(array.chunks(skip, size) for array in arrays.values()), strict=True):
@@ -66,7 +67,9 @@ def read_npz(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordB
         raise EOFError(str(error)) from None
 
 
-def _read_sparse(archive: zipfile.ZipFile, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+def _read_sparse(
+    archive: zipfile.ZipFile, skip: int, context: RunContext
+) -> Iterator[pa.RecordBatch]:
     """What `scipy.sparse.save_npz` wrote. It is loaded whole."""
     try:
         matrix = sparse.load_npz(archive.fp)

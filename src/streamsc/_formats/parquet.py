@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from streamsc import _limits as limits
-from streamsc._formats.batch import Context
+from streamsc._formats.batch import RunContext
 from streamsc._formats.binary import BinaryFormat, after
 from streamsc._formats.streams import Stream
 from streamsc._threads import in_background
@@ -18,7 +18,7 @@ _PARQUET_BUFFER = 1 << 16
 _BYTES_EACH = 4
 
 
-def read_parquet(stream: Stream, skip: int, context: Context) -> Iterator[pa.RecordBatch]:
+def read_parquet(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.RecordBatch]:
     source = _native(stream.random_access())
     file = pq.ParquetFile(
         source, pre_buffer=False, buffer_size=_PARQUET_BUFFER, page_checksum_verification=True
@@ -26,8 +26,7 @@ def read_parquet(stream: Stream, skip: int, context: Context) -> Iterator[pa.Rec
     metadata, schema = file.metadata, file.schema_arrow
     pandas_index = (schema.pandas_metadata or {}).get("index_columns", [])
     # An index that pandas saved is no feature, but may be asked for by name.
-    asked = [*context._columns.carried, *(context._columns.wanted or ()), *context._columns.exclude]
-    names = [name for name in schema.names if name not in pandas_index or name in asked]
+    names = [n for n in schema.names if n not in pandas_index or context.columns.asks_for(n)]
     is_nested = any(map(pa.types.is_nested, schema.types))
     for number in range(metadata.num_row_groups):
         group = metadata.row_group(number)

@@ -3,11 +3,12 @@
 import logging
 import os
 import re
+from functools import partial
 
 import pyarrow as pa
 
 from streamsc._columns.choice import Columns, simplify
-from streamsc._formats.batch import Batch, Reject, preview
+from streamsc._formats.batch import Batch, ParsedBatch, Reject, at_line, preview, with_constants
 from streamsc._formats.dialect import Dialect
 from streamsc._formats.options import TextOptions
 
@@ -52,7 +53,7 @@ class LinesParser:
     """`keys` are further columns, each with one value."""
 
     def __init__(self, column: str, columns: Columns, name: str, keys: dict[str, str]) -> None:
-        self._column, self._name = column, name
+        self._column, self._where = column, partial(at_line, name)
         self._others = keys | dict.fromkeys(columns.more_text, "")  # a line stands for all texts
         self._selection = columns.select([(each, "text") for each in (column, *self._others)])
         # Any bytes may turn up in a log, and the rest of such a line still says what it is.
@@ -70,13 +71,9 @@ class LinesParser:
             rejects = [Reject(self._where(line + at), why, preview(lines[at])) for at in bad]
             places = sorted(set(places) - set(bad))
             texts = pa.array(map(read.get, places), pa.string())
-        others = {key: pa.repeat(value, len(texts)) for key, value in self._others.items()}
-        table = pa.table(others | {self._column: texts})
+        table = with_constants(pa.table({self._column: texts}), self._others)
         where = lambda row: self._where(line + places[row])  # noqa: E731
-        return len(block), Batch(table, rejects, where, _selection=self._selection)
-
-    def _where(self, line: int) -> str:
-        return f"{self._name}, line {line}"
+        return len(block), ParsedBatch(table, rejects, where, selection=self._selection)
 
 
 def _is_header(line: str, column: str) -> bool:

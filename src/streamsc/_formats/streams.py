@@ -1,34 +1,22 @@
-"""Bytes as they come, with their compression and their text encoding taken off."""
+"""Bytes as they come, and what reading them can raise."""
 
-import codecs
 import errno
 import io
 import lzma
 import os
-import select
 import shutil
 import tempfile
-import threading
-import time
 import zlib
 from collections.abc import Callable
 from typing import IO
 
 import pyarrow as pa
 
-from streamsc._formats.batch import POLL_SECONDS
 from streamsc.errors import DataError
 
 # What reading a cut or corrupt file can raise.
 DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException, UnicodeError)
 
-# UTF-32's little-endian mark starts with UTF-16's, so it comes first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _HEAD_BYTES = 1 << 16
 _SKIP_BYTES = 1 << 22
 
@@ -129,61 +117,3 @@ def arrow_owned(block: bytes) -> pa.BufferReader:
     buffer = pa.allocate_buffer(len(block))
     pa.FixedSizeBufferWriter(buffer).write(block)
     return pa.BufferReader(buffer)
-
-
-def from_pipe(handle: int, stop: threading.Event) -> Stream:
-    """Gathers what arrives within a moment, so that a slow pipe is still labelled promptly."""
-
-    def is_ready(wait: float) -> bool:
-        # Windows cannot wait on a pipe, so there the read itself blocks.
-        return os.name != "posix" or bool(select.select([handle], [], [], wait)[0])
-
-    def read(size: int) -> bytes | None:
-        data, deadline = bytearray(), time.monotonic() + POLL_SECONDS
-        while len(data) < size:
-            wait = deadline - time.monotonic()
-            if wait <= 0 or not is_ready(wait):
-                if not data and stop.is_set():
-                    raise Stopped
-                return bytes(data) or None
-            if not (more := os.read(handle, min(size - len(data), 1 << 20))):
-                break
-            data += more
-        return bytes(data)
-
-    return Stream(read, slow=True)
-
-
-def as_utf8(stream: Stream, encoding: str | None) -> Stream:
-    """The text in UTF-8, with lone carriage returns as line feeds if it has no others."""
-    head = stream.head() or b""
-    encoding = _marked_encoding(head) or encoding or "utf-8"
-    old_mac = b"\r" in head[:-2] and b"\n" not in head
-    if codecs.lookup(encoding).name == "utf-8" and not old_mac:
-        return stream
-    # Bytes that the encoding does not have stay invalid, so that their record is rejected.
-    wide = codecs.lookup(encoding).name.startswith(("utf-16", "utf-32"))
-    decoder = codecs.getincrementaldecoder(encoding)("replace" if wide else "surrogateescape")
-
-    def read(size: int) -> bytes | None:
-        while data := stream.poll(size):
-            if text := decoder.decode(data):
-                return (text.replace("\r", "\n") if old_mac else text).encode(
-                    errors="surrogateescape"
-                )
-        return data
-
-    return Stream(read, slow=stream.slow)
-
-
-def _marked_encoding(head: bytes) -> str | None:
-    """By the byte-order mark, or by where the zeros of unmarked UTF-16 fall."""
-    if head.startswith(codecs.BOM_UTF8):
-        return "utf-8"
-    for mark, encoding in _MARKS.items():
-        if head.startswith(mark):
-            return encoding
-    for half, encoding in ((head[1:512:2], "utf-16-le"), (head[0:512:2], "utf-16-be")):
-        if half.count(0) > 0.7 * len(half) and head[:512].count(0) < 1.3 * len(half):
-            return encoding
-    return None

@@ -12,6 +12,7 @@ from typing import Self
 import numpy as np
 
 from streamsc._arrays import NO_CLUSTER, Array
+from streamsc._checks import check_choice
 from streamsc._counting.periods import UNDATED, summed
 from streamsc._counting.tally import Tally
 from streamsc._labelling.merging import shown
@@ -19,11 +20,11 @@ from streamsc._labelling.predictor import Predictor
 from streamsc._online.current import Current
 from streamsc._online.model import Model
 from streamsc._sample.points import Points
-from streamsc.errors import ParameterError, StateError
+from streamsc.errors import StateError
 
 # Where some periods have no retained row of a label, those of all periods stand in. Where they
 # have, those count as this many more.
-_STAND_INS = 0.1
+_PSEUDO_COUNT = 0.1
 # Times are stray if their period has under this share of the rows of a usual row's, and few.
 _STRAY_SHARE, _MOST_STRAYS = 0.05, 10
 
@@ -54,7 +55,7 @@ class Census:
         )
 
     def periods(self, by: str, level: int) -> "Periods":
-        by, starts, labels, table = counted(self.model, self.tally, by)
+        by, starts, labels, table = count_table(self.model, self.tally, by)
         numbers, times, given = self.tally.rows.T
         found = np.isin(self.points.seen, numbers)
         places = np.searchsorted(numbers, self.points.seen[found])
@@ -94,11 +95,13 @@ class Periods:
         seen = np.bincount(self.was, weights, len(rows))
         unseen = np.maximum(rows - seen, 0)
         everyone = np.bincount(self.was, self.copies, len(rows))[self.was]
-        weights = weights + _STAND_INS * self.copies / everyone * (unseen[self.was] > 0)
+        weights = weights + _PSEUDO_COUNT * self.copies / everyone * (unseen[self.was] > 0)
         weights /= np.maximum(np.bincount(self.was, weights), 1e-9)[self.was]
         pairs, which = np.unique(self.was * len(self.ids) + self.now, return_inverse=True)
         (was, now), shares = np.divmod(pairs, len(self.ids)), np.bincount(which, weights)
-        variances = (rows * unseen / (seen + _STAND_INS))[was] * np.maximum(shares - shares**2, 0)
+        variances = (rows * unseen / (seen + _PSEUDO_COUNT))[was] * np.maximum(
+            shares - shares**2, 0
+        )
         estimate, variance = np.zeros((2, len(self.ids)))
         np.add.at(estimate, now, rows[was] * shares)
         np.add.at(variance, now, variances)
@@ -121,9 +124,12 @@ class Periods:
 def retained(model: Model) -> tuple[Predictor, Points]:
     """The present clusters, and a copy of the points that the model keeps."""
     with model.lock:
-        current = _current(model)
-        points = current.sample.points
-        return model.as_shown(current.predictor), points.take(points.alive)
+        points = _current(model).sample.points
+        return shown_predictor(model), points.take(points.alive)
+
+
+def shown_predictor(model: Model) -> Predictor:
+    return model.as_shown(_current(model).predictor)
 
 
 def _current(model: Model) -> Current:
@@ -132,10 +138,9 @@ def _current(model: Model) -> Current:
     return model.current
 
 
-def counted(model: Model, tally: Tally, by: str) -> tuple[str, Array, Array, Array]:
+def count_table(model: Model, tally: Tally, by: str) -> tuple[str, Array, Array, Array]:
     """What it is by, the periods' starts, the labels, and the table of their counts."""
-    if not isinstance(by, str) or by not in tally.counts:
-        raise ParameterError(f"by must be one of {', '.join(map(repr, tally.counts))}, not {by!r}")
+    check_choice("by", by, tally.counts)
     by = "rows" if tally.latest is None else by
     cells = tally.counts[by].cells
     cells = summed(

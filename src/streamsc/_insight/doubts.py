@@ -1,7 +1,6 @@
 """What looks doubtful about a model, in plain words, and what to try."""
 
 from collections.abc import Iterator
-from typing import Protocol
 
 import numpy as np
 
@@ -16,39 +15,31 @@ from streamsc._text.masks import look_like_logs
 # A level is a rival if its merit is so much higher. A count that was found errs on the low side, so
 # there a level is also one if it has this many times the clusters, and at most so much less merit.
 _RIVAL, _FINER = 0.15, 1.45
-# Clusters blend if they lose this share of their edges and no eigenvalue stands out by this factor.
-_BLURRED, _CLEAR_GAP = 0.06, 1.15
+# Clusters overlap if they lose this share of their edges and no eigenvalue leads by this factor.
+_HIGH_CUT, _CLEAR_GAP = 0.06, 1.15
 # They are plainly apart if they lose less than this, and the next eigenvalue is more than this.
-_CLEAN, _WHOLE = 0.002, 0.005
+_LOW_CUT, _LEAST_EIGENVALUE = 0.002, 0.005
 _TOO_MUCH_OUTSIDE = 0.15
 _GIANT = 0.8
 _FEW_ROWS_EACH = 8
 _LOOKED_AT = 200  # of the texts
 
 
-class Wording(Protocol):
-    """How to follow advice, on one front."""
+class Wording:
+    """How to follow advice in Python. The command line has its own words."""
 
-    def level(self, level: int) -> str: ...
-
-    def restart(self, setting: str, value: int | bool | str) -> str:
-        """A model's settings are fixed, so another value takes a new one."""
-
-    def probabilities(self) -> str: ...
-
-
-class InPython:
     def level(self, level: int) -> str:
         return f"predict with level={level}"
 
     def restart(self, setting: str, value: int | bool | str) -> str:
+        """A model's settings are fixed, so another value takes a new one."""
         return f"make a new model with {setting}={value}"
 
     def probabilities(self) -> str:
         return "see predict_proba_many"
 
 
-IN_PYTHON = InPython()
+IN_PYTHON = Wording()
 
 
 def doubts(model: Model, how: Wording = IN_PYTHON) -> list[str]:
@@ -87,14 +78,14 @@ def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[s
     shares, levels = current.sample.shares(), clusters.levels
     counts = model.as_shown(current.predictor).counts
     count, give = counts[levels.usual], f"If you know the number, {how.restart('n_clusters', 'N')}."
-    if (rival := _rival(clusters, told=bool(told))) is not None:
+    if (rival := _better_level(clusters, told=bool(told))) is not None:
         others = counts[rival]
         yield (
             f"The rows may well fall into {others} clusters and not {count}, so some of these "
             f"may be {'mixed' if others > count else 'parts of one'}. "
             f"To compare, {how.level(rival)}.{'' if told else ' ' + give}"
         )
-    if _blend(clusters):
+    if _overlap(clusters):
         yield (
             f"These {count} clusters overlap, so the borders between them are rough. "
             f"To keep only the surer rows, {how.probabilities()}."
@@ -119,10 +110,10 @@ def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[s
         yield f"Under {_FEW_ROWS_EACH} rows for each cluster is little to go on: {more}."
 
 
-def _rival(clusters: Clusters, *, told: bool) -> int | None:
+def _better_level(clusters: Clusters, *, told: bool) -> int | None:
     """The best other level, if it casts doubt on the number of clusters."""
     levels, count, values = clusters.levels, len(clusters), clusters.eigenvalues
-    apart = clusters.leak < _CLEAN and (count >= len(values) or values[count] > _WHOLE)
+    apart = clusters.leak < _LOW_CUT and (count >= len(values) or values[count] > _LEAST_EIGENVALUE)
     if count == 1 or apart or not len(levels.merits):
         return None
     finer = (np.array(levels.counts) > _FINER * count) & (not told)
@@ -131,10 +122,10 @@ def _rival(clusters: Clusters, *, told: bool) -> int | None:
     return int(np.where(rivals, leads, -np.inf).argmax()) if rivals.any() else None
 
 
-def _blend(clusters: Clusters) -> bool:
+def _overlap(clusters: Clusters) -> bool:
     count, values = len(clusters), clusters.eigenvalues
     gapless = 1 < count < len(values) and values[count] < _CLEAR_GAP * values[count - 1]
-    return bool(gapless and clusters.leak > _BLURRED)
+    return bool(gapless and clusters.leak > _HIGH_CUT)
 
 
 def _of_the_rows(model: Model, current: Current, how: Wording) -> Iterator[str]:

@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from streamsc._insight.descriptions import describe
+from streamsc._insight.trends import trend_facts
 from streamsc._labelling.events import Event
+from streamsc._online.model import Model
 
 Columns = dict[str, list[str]]
 
@@ -24,14 +27,14 @@ _BARS, _MOST_BARS = " ▁▂▃▄▅▆▇█", 30
 
 
 def headline(facts: dict[str, Any]) -> str:
-    seen = f"{counted(facts['rows'], 'row')} of {counted(facts['features'], 'feature')}"
+    seen = f"{plural(facts['rows'], 'row')} of {plural(facts['features'], 'feature')}"
     if not facts["clusters"]:
         return f"no clusters yet, after {seen}"
-    found, retained = counted(len(facts["clusters"]), "cluster"), counted(facts["retained"], "row")
+    found, retained = plural(len(facts["clusters"]), "cluster"), plural(facts["retained"], "row")
     return f"{found} from {seen}; {retained} retained"
 
 
-def counted(count: int, thing: str) -> str:
+def plural(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
@@ -64,8 +67,9 @@ def period_name(start: datetime | int, by: str) -> str:
     return f"{start:%Y-%m-%d %H:%M} UTC" if by == "hour" else f"{start:%Y-%m-%d}"
 
 
-def trends_as_text(facts: dict[str, Any], titles: dict[int, str]) -> str:
-    """`titles` has those of the clusters that are not retired."""
+def trends_as_text(model: Model, by: str) -> str:
+    facts = trend_facts(model, by)
+    titles = {each["id"]: title(each) for each in describe(model, None).to_pylist()}
     periods, by, clusters = facts["periods"], facts["by"], facts["clusters"]
     uncounted = [f"the first {facts['uncounted']:,} rows were learned without being counted"]
     if not periods:
@@ -81,9 +85,9 @@ def trends_as_text(facts: dict[str, Any], titles: dict[int, str]) -> str:
         "about": [titles.get(c["id"], "(retired)" if c["retired"] else "(none)") for c in shown],
     }
     first, last = (period_name(start, by) for start in (periods[0], periods[-1]))
-    span = f"in {counted(len(periods), by)}, from {first} to {last}"
+    span = f"in {plural(len(periods), by)}, from {first} to {last}"
     span = "by their order, not their times" if by == "rows" else span
-    notes = [f"{counted(int(totals.sum()), 'row')} {span}", *uncounted * bool(facts["uncounted"])]
+    notes = [f"{plural(int(totals.sum()), 'row')} {span}", *uncounted * bool(facts["uncounted"])]
     if undated := sum(c["undated"] for c in clusters):
         notes.append(f"{undated:,} more have no time")
     if hidden := sum(sum(c["counts"]) for c in clusters if c not in shown):

@@ -7,7 +7,7 @@ from streamsc._arrays import Array
 from streamsc._checks import check_count
 from streamsc._coding.embedding import Embedded
 from streamsc._columns.table import Table
-from streamsc._insight.census import retained
+from streamsc._insight.census import retained, shown_predictor
 from streamsc._labelling.predictor import Predictor
 from streamsc._online.model import Model
 from streamsc.errors import DataError, ParameterError
@@ -29,7 +29,7 @@ def similar_to(model: Model, row: Table, n: int) -> pa.Table:
 
 def similar_to_number(model: Model, number: int, n: int) -> pa.Table:
     with model.lock:
-        predictor = retained(model)[0]
+        predictor = shown_predictor(model)
         numbers, candidates = _candidates(model, predictor)
         if not 0 <= number < model.n_seen:
             raise ParameterError(f"there is no row {number}; the last is {model.n_seen - 1}")

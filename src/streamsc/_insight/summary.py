@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from streamsc._arrays import NO_CLUSTER
 from streamsc._insight.census import Census, retained
 from streamsc._insight.descriptions import descriptions
-from streamsc._insight.doubts import doubts
+from streamsc._insight.doubts import IN_PYTHON, Wording, doubts
 from streamsc._labelling.events import as_json
 from streamsc._labelling.predictor import Predictor
 from streamsc._labelling.subspaces import Outline
@@ -32,7 +31,7 @@ def outlines(model: Model) -> dict[int, Outline]:
         found = dict(zip(predictor.ids.tolist(), predictor.clusters.outlines, strict=True))
         for cluster in set(model.edits.merged.values()):
             points = retained(model)[1]
-            own = points.take(np.append(predictor.ids, NO_CLUSTER)[points.positions] == cluster)
+            own = points.take(predictor.ids_at(points.positions) == cluster)
             if len(own):
                 found[cluster] = Outline.of(own.embedded, own.copies, predictor.encoder)
         return dict(sorted(found.items()))
@@ -65,7 +64,7 @@ def decisions(predictor: Predictor | None) -> dict[str, Any]:
     }
 
 
-def overview(model: Model, level: int | None = None) -> dict[str, Any]:
+def overview(model: Model, level: int | None = None, how: Wording = IN_PYTHON) -> dict[str, Any]:
     """The model's side of `streamsc inspect --json`."""
     with model.lock:
         settled, current, predictor = model.settled, model.current, model.predictor
@@ -90,7 +89,7 @@ def overview(model: Model, level: int | None = None) -> dict[str, Any]:
                 "refreshes": model.history.event_counts.get("refresh", 0),
             },
             "events": list(map(as_json, model.history.events)),
-            "doubts": doubts(model),
+            "doubts": doubts(model, how),
         } | ({"embedder": text.embedder.name if text.embeds else None} if text else {})
 
 

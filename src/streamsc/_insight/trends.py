@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from streamsc._arrays import NO_CLUSTER, Array
 from streamsc._counting.periods import UNDATED
-from streamsc._insight.census import Census, Periods, counted
+from streamsc._insight.census import Census, Periods, count_table
 from streamsc._online.model import Model
 
 ORDER = ("new", "growing", "fading", "steady")
@@ -17,7 +17,7 @@ ORDER = ("new", "growing", "fading", "steady")
 HORIZON = 90
 # A share must change by this factor, and by so many standard errors. That is many, since every
 # cluster is tried at several times.
-_FACTOR, _ERRORS = 1.5, 4.0
+_FACTOR, _LEAST_Z = 1.5, 4.0
 # A cluster is new if its share was under this part of what it is now.
 _ABSENT = 0.1
 # So many periods show how much a share swings anyway, as with bursts or weekends.
@@ -43,7 +43,7 @@ def trend_facts(model: Model, by: str) -> dict[str, Any]:
     """Exact counts of the labels, with the new and the growing clusters first."""
     with model.lock:
         census = Census.of(model) if model.current else None
-        by, starts, labels, table = counted(
+        by, starts, labels, table = count_table(
             model, census.tally if census else model.current_tally(), by
         )
         present, names = model.labeller.ids, model.edits.names
@@ -81,15 +81,15 @@ def trends_of(census: Census, by: str, level: int) -> dict[int, tuple[str, list[
     """By id: the trend, and the shares before and since if it has one."""
     periods, found = census.periods(by, level), {}
     latest, end = periods.busy[-HORIZON:], periods.dated
-    strongest = np.full(len(periods.ids), _ERRORS)
+    strongest = np.full(len(periods.ids), _LEAST_Z)
     absent = np.isin(periods.ids, _born_late(census, periods, latest))
     dispersions = _overdispersion(periods, latest)
     for middle in latest[_change_points(len(latest))].tolist():
-        before, since, errors = _compared(periods, dispersions, int(latest[0]), middle, end)
+        before, since, z_scores = _compared(periods, dispersions, int(latest[0]), middle, end)
         clear = np.maximum(before, since) >= _FACTOR * np.minimum(before, since)
-        absent |= (errors > _ERRORS) & (before <= _ABSENT * since)
-        for place in np.flatnonzero(clear & (errors > strongest)).tolist():
-            strongest[place], found[place] = errors[place], [before[place], since[place]]
+        absent |= (z_scores > _LEAST_Z) & (before <= _ABSENT * since)
+        for place in np.flatnonzero(clear & (z_scores > strongest)).tolist():
+            strongest[place], found[place] = z_scores[place], [before[place], since[place]]
     judged: dict[int, tuple[str, list[float] | None]] = {}
     for place, cluster in enumerate(periods.ids.tolist()):
         shares = list(map(float, found[place])) if place in found else None

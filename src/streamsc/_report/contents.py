@@ -10,7 +10,7 @@ from streamsc._insight.census import Census
 from streamsc._insight.descriptions import descriptions
 from streamsc._insight.formatting import period_name, title
 from streamsc._insight.trends import HORIZON, period_starts, trends_of
-from streamsc._report.map import colours, middle_of, placed
+from streamsc._report.map import colours, medoid, placed
 
 # Counts are by hours for up to so many of them, and by days for up to so many.
 _MOST_HOURS, _MOST_DAYS = 96, HORIZON
@@ -55,7 +55,7 @@ def _level(census: Census, level: int, by: str, slots: Array, places: Array) -> 
     ids, periods = [cluster["id"] for cluster in clusters], census.periods(by, level)
     shown = periods.busy[-HORIZON:].tolist()
     counts = np.reshape([periods.estimated(at, at + 1)[0] for at in shown], (-1, len(periods.ids)))
-    middles = np.array([middle_of(places[labels == cluster]) for cluster in ids])
+    middles = np.array([medoid(places[labels == cluster]) for cluster in ids])
     paints = colours(middles, np.array([cluster["rows"] for cluster in clusters]))
     trends = trends_of(census, by, level)
     for cluster, middle, colour in zip(clusters, middles.round(4).tolist(), paints, strict=True):

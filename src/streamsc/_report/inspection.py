@@ -6,12 +6,11 @@ from typing import Any
 import pyarrow as pa
 
 from streamsc._daemon.state import Progress
-from streamsc._formats.batch import Context
 from streamsc._insight.census import Census
 from streamsc._insight.descriptions import describe, descriptions
+from streamsc._insight.doubts import IN_PYTHON, Wording
 from streamsc._insight.summary import overview
 from streamsc._online.model import Model
-from streamsc._sinks.addresses import open_sink
 from streamsc._sources.ledger import Ledger
 from streamsc._sources.offsets import KEY_PREFIX
 
@@ -19,7 +18,7 @@ _LISTED_FILES = 20
 
 
 def state_overview(
-    model: Model, progress: Progress | None, level: int | None = None
+    model: Model, progress: Progress | None, level: int | None = None, how: Wording = IN_PYTHON
 ) -> dict[str, Any]:
     run = progress and {
         "time": datetime.fromtimestamp(progress.time, UTC).isoformat(timespec="seconds"),
@@ -29,26 +28,25 @@ def state_overview(
         "output": progress.sink_path,
         "sources": _positions(progress.source),
     }
-    facts: dict[str, Any] = overview(model, level) | {"run": run}
-    if model.texts and model.predictor:
-        census = Census.of(model)
-        facts["by_level"] = [descriptions(census, each) for each in range(len(census.ids))]
-    return facts
+    return overview(model, level, how) | {"run": run}
 
 
-def print_csv(model: Model, level: int | None) -> None:
-    """The table of `describe`, with commas between its words and lines between its examples."""
+def by_level(model: Model) -> dict[str, Any]:
+    """What `inspect --json` adds for texts."""
+    if not (model.texts and model.predictor):
+        return {}
+    census = Census.of(model)
+    return {"by_level": [descriptions(census, each) for each in range(len(census.ids))]}
+
+
+def flat_table(model: Model, level: int | None) -> pa.Table:
+    """That of `describe`, with commas between its words and lines between its examples."""
     table = describe(model, level)
     for name, between in (("words", ", "), ("examples", "\n")):
         cells = [between.join(map(str, items)) for items in table[name].to_pylist()]
-        table = table.set_column(
-            table.schema.get_field_index(name), name, pa.array(cells, pa.string())
-        )
-    sink = open_sink("-")
-    sink.open(None, Context())
-    sink.write(table, table["id"].combine_chunks())
-    sink.commit()
-    sink.close(complete=True)
+        place = table.schema.get_field_index(name)
+        table = table.set_column(place, name, pa.array(cells, pa.string()))
+    return table
 
 
 def _positions(position: Any) -> dict[str, dict[str, Any]]:

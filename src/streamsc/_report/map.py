@@ -29,7 +29,7 @@ def placed(census: Census) -> tuple[Array, Array]:
     return slots, 0.5 + places / np.maximum(np.ptp(places, axis=0), 1e-9)
 
 
-def middle_of(places: Array) -> Array:
+def medoid(places: Array) -> Array:
     """The place nearest to all the others, which is among them even if they are in two parts."""
     if not len(places):
         return np.full(2, 0.5)

@@ -12,13 +12,13 @@ from string import Template
 from typing import Any
 
 from streamsc import plots
-from streamsc._daemon.pending import RetainedIds
+from streamsc._daemon.retained_ids import RetainedIds
 from streamsc._daemon.state import Progress
-from streamsc._estimators.stream import StreamSC
+from streamsc._estimators.stream import StreamSC, estimator_of
 from streamsc._extras import require
 from streamsc._insight import formatting
 from streamsc._insight.census import Census
-from streamsc._insight.doubts import IN_PYTHON, Wording, doubts
+from streamsc._insight.doubts import Wording
 from streamsc._insight.trends import ORDER
 from streamsc._online.model import Model
 from streamsc._report.contents import contents
@@ -36,17 +36,16 @@ def is_report(path: Path) -> bool:
         return file.read(len(_SIGNATURE)) == _SIGNATURE
 
 
-def page(model: Model, progress: Progress | None, how: Wording = IN_PYTHON) -> str:
+def page(model: Model, progress: Progress | None, how: Wording) -> str:
     ids = RetainedIds(progress.retained_ids if progress else None).by_row()
-    facts, shown = state_overview(model, progress), contents(Census.of(model), ids)
-    said, folder = doubts(model, how), files("streamsc._report")
+    facts, shown = state_overview(model, progress, None, how), contents(Census.of(model), ids)
+    said, folder = facts["doubts"], files("streamsc._report")
+    data = json.dumps(shown, ensure_ascii=False, separators=(",", ":"))
     return Template(folder.joinpath("page.html").read_text("utf-8")).substitute(
         style=folder.joinpath("page.css").read_text("utf-8"),
         script=folder.joinpath("page.js").read_text("utf-8"),
         # No text can end the script that holds it.
-        contents=json.dumps(shown, ensure_ascii=False, separators=(",", ":")).replace(
-            "<", r"\u003c"
-        ),
+        contents=data.replace("<", r"\u003c"),
         title=escape(_title(model, facts)),
         lead=escape(_lead(shown)),
         table=formatting.html_columns(formatting.cluster_columns(facts)),
@@ -58,14 +57,14 @@ def page(model: Model, progress: Progress | None, how: Wording = IN_PYTHON) -> s
 
 def _title(model: Model, facts: dict[str, Any]) -> str:
     row = "log line" if model.reads_logs else "text" if model.texts else "row"
-    found = formatting.counted(len(facts["clusters"]), "cluster")
-    return f"{found} in {formatting.counted(facts['rows'], row)}"
+    found = formatting.plural(len(facts["clusters"]), "cluster")
+    return f"{found} in {formatting.plural(facts['rows'], row)}"
 
 
 def _lead(shown: dict[str, Any]) -> str:
     clusters = sorted(shown["levels"][shown["usual"]]["clusters"], key=lambda c: -c["rows"])
     total = max(sum(cluster["rows"] for cluster in clusters), 1)
-    largest = [f"“{formatting.title(c)}” ({c['rows'] / total:.0%})" for c in clusters[:_NAMED]]
+    largest = [f"“{c['title']}” ({c['rows'] / total:.0%})" for c in clusters[:_NAMED]]
     lead = f"The largest {'are' if len(largest) > 1 else 'is'} {_and(largest)}."
     periods, trends = shown["periods"], [cluster["trend"] for cluster in clusters]
     if len(periods) < 2:
@@ -85,7 +84,7 @@ def _figures(model: Model) -> str:
     if not find_spec("matplotlib"):
         return "<p>With the extra <code>report</code>, plots of the model are here too.</p>"
     timelines = _TIMELINES if len(model.history.periods) > 1 else ()
-    return "".join(_figure(plot, StreamSC._around(model)) for plot in (*_PLOTS, *timelines))
+    return "".join(_figure(plot, estimator_of(model)) for plot in (*_PLOTS, *timelines))
 
 
 def _figure(plot: Callable[..., Any], model: StreamSC) -> str:

@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import IO, Any
 
-from streamsc._disk import mark, sync_file, sync_folder
+from streamsc._disk import checksum, sync_file, sync_folder
 
 
 class GrowingFile:
@@ -35,7 +35,7 @@ class GrowingFile:
         if not self.size or not self._path.is_file():
             return not self.size
         with self._path.open("rb") as file:
-            return mark(file, self.size) == self._position["mark"]
+            return checksum(file, self.size) == self._position["mark"]
 
     @property
     def file(self) -> IO[bytes]:
@@ -77,4 +77,4 @@ class GrowingFile:
 
 def _end(file: IO[bytes]) -> dict[str, Any]:
     size = os.fstat(file.fileno()).st_size
-    return {"size": size, "mark": mark(file, size)}
+    return {"size": size, "mark": checksum(file, size)}

@@ -22,11 +22,6 @@ class Sink(ABC):
 
     path: Path | None = None
     trouble: str | None = None
-    _transactional: bool = False
-    # Whether a column may change its type from one table to the next.
-    _untyped: bool = False
-    # Set while the saved position holds labels that a later commit can leave out.
-    _unsettled: bool = False
 
     def open(self, position: Any, context: Context) -> None:  # noqa: B027
         """Get ready to continue from what `commit` returned, or to start if that is None."""
@@ -42,18 +37,56 @@ class Sink(ABC):
     def publish(self) -> None:  # noqa: B027
         """Called once the position is saved: what was committed may be shown."""
 
+    def close(self, *, complete: bool) -> None:  # noqa: B027
+        """Called last. `complete` is false if the run failed."""
+
+
+class Output(Sink):
+    """A sink with the further things that a run asks. streamsc's own are of this class."""
+
+    transactional = False
+    untyped = False  # a column may change its type from one table to the next
+    unsettled = False  # the saved position holds labels that a later commit can leave out
+
     @property
-    def _name(self) -> str | None:
+    def name(self) -> str | None:
         """What a state knows it by, if a run that was cut short must go on with this sink."""
         return str(self.path) if self.path else None
 
-    def _continues(self, position: Any, path: str) -> bool:
+    def continues(self, position: Any, path: str) -> bool:
         """Whether it is the output that was at `path`, moved or copied here."""
         return False
 
-    def _refused(self) -> list[Reject]:
+    def refused(self) -> list[Reject]:
         """The rows that it could not take, since it was last asked."""
         return []
 
-    def close(self, *, complete: bool) -> None:  # noqa: B027
-        """Called last. `complete` is false if the run failed."""
+
+class Forwarding(Output):
+    """Leaves the writing to another sink."""
+
+    def __init__(self, inner: Sink) -> None:
+        self.inner, self.path = inner, inner.path
+
+    @property
+    def trouble(self) -> str | None:  # type: ignore[override]
+        return self.inner.trouble
+
+    def open(self, position: Any, context: Context) -> None:
+        self.inner.open(position, context)
+
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        self.inner.write(table, keys)
+
+    def commit(self) -> Any:
+        return self.inner.commit()
+
+    def publish(self) -> None:
+        self.inner.publish()
+
+    def close(self, *, complete: bool) -> None:
+        self.inner.close(complete=complete)
+
+
+def as_output(sink: Sink) -> Output:
+    return sink if isinstance(sink, Output) else Forwarding(sink)

@@ -15,31 +15,31 @@ import pyarrow.compute as pc
 from streamsc._columns.arrow import is_number
 from streamsc._columns.cells import as_text
 from streamsc._columns.choice import OUTPUT_COLUMNS
-from streamsc._disk import sync_file, sync_folder
-from streamsc._formats.batch import Context
+from streamsc._disk import copy_access, sync_file, sync_folder
+from streamsc._formats.batch import Context, RunContext
 from streamsc._sinks.appending import GrowingFile
-from streamsc._sinks.base import Sink
+from streamsc._sinks.base import Forwarding, Output, Sink
 from streamsc._sinks.writers import Format, Writer
 from streamsc.errors import ConnectorError, StateError
 
 logger = logging.getLogger("streamsc")
 
-_GLANCE_BYTES = 1 << 16
+_SNIFF_BYTES = 1 << 16
 _PART = re.compile(r"\.?part-(\d+)\.\w+(\.tmp)?")
 
 
-class PipeSink(Sink):
+class PipeSink(Output):
     """Standard output, or a device or named pipe: at least once."""
 
     def __init__(self, format: Format, device: Path | None = None) -> None:
-        self._format, self._device, self._untyped = format, device, format.appendable
+        self._format, self._device, self.untyped = format, device, format.appendable
         self._writer: Writer | None = None
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         if self._writer is None:
             self._file = self._device.open("wb") if self._device else sys.stdout.buffer
             self._writer = self._format(self._file, fresh=True)
-        self._writer.write(_harmless(table) if self._file.isatty() else table)
+        self._writer.write(_without_control_characters(table) if self._file.isatty() else table)
         self._file.flush()
 
     def commit(self) -> Any:
@@ -49,9 +49,12 @@ class PipeSink(Sink):
         if self._writer and complete:
             self._writer.close()
             self._file.flush()
+        if self._writer and self._device:
+            with contextlib.suppress(OSError):  # its reader may have gone
+                self._file.close()
 
 
-def _harmless(table: pa.Table) -> pa.Table:
+def _without_control_characters(table: pa.Table) -> pa.Table:
     """Without the control characters that would steer a terminal."""
     columns = [
         c if is_number(c.type) else pc.replace_substring_regex(as_text(c), r"\p{Cc}", "?")
@@ -60,15 +63,15 @@ def _harmless(table: pa.Table) -> pa.Table:
     return pa.table(columns, names=table.schema.names)
 
 
-class FileSink(Sink):
+class FileSink(Forwarding):
     """Exactly once. What it is on disk depends on the run and the format."""
 
     path: Path
 
     def __init__(self, path: Path, format: Format) -> None:
-        self.path, self._format = Path(os.path.abspath(path)), format
-        self._untyped = format.appendable
-        self._inner: Sink = _WholeFile(self.path, format)  # until the run is known
+        path = Path(os.path.abspath(path))
+        super().__init__(_WholeFile(path, format))  # until the run is known
+        self.path, self._format, self.untyped = path, format, format.appendable
 
     def open(self, position: Any, context: Context) -> None:
         if not self.path.parent.is_dir():
@@ -87,10 +90,10 @@ class FileSink(Sink):
                     "or give --overwrite to discard them"
                 )
             raise ConnectorError(f"{self.path} exists; choose another output, or give --overwrite")
-        self._inner = kind(self.path, self._format)
-        self._inner.open(position, context)
+        self.inner = kind(self.path, self._format)
+        self.inner.open(position, context)
 
-    def _continues(self, position: Any, path: str) -> bool:
+    def continues(self, position: Any, path: str) -> bool:
         same_name = os.path.basename(path) == self.path.name
         if not isinstance(position, dict):
             return False
@@ -98,18 +101,6 @@ class FileSink(Sink):
             return GrowingFile(self.path, position).is_intact()
         last = f"*part-{position.get('parts', 0) - 1:08d}.*"
         return same_name and (not os.path.exists(path) or any(self.path.glob(last)))
-
-    def write(self, table: pa.Table, keys: pa.Array) -> None:
-        self._inner.write(table, keys)
-
-    def commit(self) -> Any:
-        return self._inner.commit()
-
-    def publish(self) -> None:
-        self._inner.publish()
-
-    def close(self, *, complete: bool) -> None:
-        self._inner.close(complete=complete)
 
 
 class _Draft:
@@ -131,18 +122,23 @@ class _Draft:
 
 
 class _WholeFile(Sink):
-    """One file, which appears when the run ends. One that was stopped early replaces nothing."""
+    """One file, which appears when the run ends. One that was stopped early replaces nothing.
+
+    A link is written through, and a file that is replaced keeps its mode and owner.
+    """
 
     def __init__(self, path: Path, format: Format) -> None:
-        self._path, self._format = path, format
+        self._path, self._format = Path(os.path.realpath(path)), format
         self._draft: _Draft | None = None
 
     def open(self, position: Any, context: Context) -> None:
-        self._stop = context.stop
+        self._cut_short = RunContext.of(context).cut_short
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
-        hidden = self._path.with_name(f".{self._path.name}.{os.getpid()}.tmp")
-        self._draft = self._draft or _Draft(hidden, self._format)
+        if not self._draft:
+            hidden = self._path.with_name(f".{self._path.name}.{os.getpid()}.tmp")
+            self._draft = _Draft(hidden, self._format)
+            copy_access(self._path, hidden)
         self._draft.writer.write(table)
 
     def commit(self) -> Any:
@@ -154,11 +150,12 @@ class _WholeFile(Sink):
                 if complete:
                     self._draft.finish()
                     self._draft.path.replace(self._destination())
+                    sync_folder(self._path.parent)
             finally:
                 self._draft.abandon()
 
     def _destination(self) -> Path:
-        if not (self._stop.is_set() and self._path.exists()):
+        if not (self._cut_short.is_set() and self._path.exists()):
             return self._path
         beside = self._path.with_stem(f"{self._path.stem}.partial-{os.getpid()}")
         logger.warning("%s is left as it was; the rows so far are in %s", self._path, beside)
@@ -173,8 +170,8 @@ class _Appended(Sink):
         self._writer: Writer | None = None
 
     def open(self, position: Any, context: Context) -> None:
-        self._growing = GrowingFile(self._path, position)
-        if self._growing.is_intact(may_be_longer=position is None or context._after_crash):
+        self._growing, context = GrowingFile(self._path, position), RunContext.of(context)
+        if self._growing.is_intact(may_be_longer=position is None or context.after_crash):
             return
         if not (context.overwrite or self._was_rotated(position, context)):
             if self._path.exists():
@@ -188,13 +185,13 @@ class _Appended(Sink):
             )
         self._growing = GrowingFile(self._path, None)
 
-    def _was_rotated(self, position: Any, context: Context) -> bool:
+    def _was_rotated(self, position: Any, context: RunContext) -> bool:
         """Whether it lies beside its path, as NAME.1 or the like. If so, it is finished there."""
-        if self._path.is_file() and self._path.stat().st_size and not context._after_crash:
+        if self._path.is_file() and self._path.stat().st_size and not context.after_crash:
             return False
         for path in self._path.parent.glob(f"{glob.escape(self._path.name)}[.-][0-9]*"):
             rotated = GrowingFile(path, position)
-            if rotated.size and rotated.is_intact(may_be_longer=context._after_crash):
+            if rotated.size and rotated.is_intact(may_be_longer=context.after_crash):
                 with contextlib.closing(rotated):
                     sync_file(rotated.file)
                 return True
@@ -305,7 +302,7 @@ def _holds_labels(path: Path) -> bool:
     if path.is_dir():
         return True
     with path.open("rb") as file:
-        ends = file.read(_GLANCE_BYTES)
-        file.seek(max(path.stat().st_size - _GLANCE_BYTES, 0))
+        ends = file.read(_SNIFF_BYTES)
+        file.seek(max(path.stat().st_size - _SNIFF_BYTES, 0))
         ends += file.read()
     return all(name.encode() in ends for name in OUTPUT_COLUMNS)

@@ -3,13 +3,20 @@
 import contextlib
 import time
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import pyarrow as pa
 
-from streamsc._formats.batch import POLL_SECONDS, Context, Reject, preview
-from streamsc._kafka import OUTAGE_SECONDS, PARTING_SECONDS, Cluster, KafkaConfig, let_go
-from streamsc._sinks.base import Sink
+from streamsc._formats.batch import POLL_SECONDS, Context, Reject, RunContext, preview
+from streamsc._kafka import (
+    OUTAGE_SECONDS,
+    SHUTDOWN_SECONDS,
+    Cluster,
+    KafkaConfig,
+    close_with_timeout,
+)
+from streamsc._sinks.base import Output
 from streamsc._sinks.writers import json_objects
 from streamsc.errors import ConnectorError
 
@@ -19,22 +26,27 @@ _SLOW_SECONDS = 5.0
 Message = tuple[Any, Any]  # a key and a value
 
 
-class KafkaSink(Sink):
+class KafkaSink(Output):
     """At least once: one JSON message per row, whose key is the same if it is sent again."""
 
-    _untyped = True
+    untyped = True
 
     def __init__(self, url: str, config: KafkaConfig) -> None:
         self._cluster = Cluster(url, config)
         self._errors = self._cluster.kafka.KafkaError
+        self._explained = partial(self._cluster.explained, "write to")
         self._producer: Any = None
         self._failure: str | None = None
         self._too_large: list[Message] = []  # for the broker, or in a batch with one that is
         self._rejects: dict[str, Reject] = {}  # by the row's key
         self._stopped_at: float | None = None
 
+    @property
+    def trouble(self) -> str | None:  # type: ignore[override]
+        return self._cluster.trouble
+
     def open(self, position: Any, context: Context) -> None:
-        self._connect(position, context, {"delivery.report.only.error": True})
+        self._connect(position, RunContext.of(context), {"delivery.report.only.error": True})
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         with self._explained():
@@ -62,20 +74,20 @@ class KafkaSink(Sink):
                 clients.pop().flush(0)
 
         if clients[0] is not None:
-            let_go(close)
+            close_with_timeout(close)
 
-    def _refused(self) -> list[Reject]:
+    def refused(self) -> list[Reject]:
         rejects, self._rejects = self._rejects, {}
         return list(rejects.values())
 
-    def _connect(self, position: Any, context: Context, fixed: dict[str, Any]) -> None:
+    def _connect(self, position: Any, context: RunContext, fixed: dict[str, Any]) -> None:
         """A daemon that has written here before waits for the cluster."""
         self._context, cluster = context, self._cluster
         defaults = {"enable.idempotence": True, "linger.ms": 20, "message.timeout.ms": 0}
         self._producer = cluster.connect(
             "Producer", defaults, fixed | {"on_delivery": self._on_delivery}
         )
-        familiar = position["servers"] == cluster.servers if position else context._resumed
+        familiar = position["servers"] == cluster.servers if position else context.resumed
         while True:
             try:
                 cluster.partitions(self._producer, create=True, stop=context.stop)
@@ -84,9 +96,9 @@ class KafkaSink(Sink):
                 cluster.check()
                 if not (familiar and context.follow) or context.stop.is_set():
                     raise
-                self._report(str(error))
+                self._cluster.note_outage(str(error))
                 context.stop.wait(POLL_SECONDS)
-        self._recover()
+        self._cluster.recovered()
 
     def _send(self, messages: Iterable[Message]) -> None:
         for key, value in messages:
@@ -110,9 +122,9 @@ class KafkaSink(Sink):
         while self._producer.flush(POLL_SECONDS):
             self._keep_waiting(started)
         self._cluster.check()
-        self._recover()
+        self._cluster.recovered()
         if self._failure:
-            raise ConnectorError(f"cannot write to {self._cluster.topic}: {self._failure}")
+            raise self._cluster.failure("write to", self._failure)
 
     def _keep_waiting(self, started: float) -> None:
         """Raise if the wait that began then has been too long."""
@@ -120,20 +132,12 @@ class KafkaSink(Sink):
         now = time.monotonic()
         if self._context.stop.is_set():
             self._stopped_at = self._stopped_at or now
-        parting = self._stopped_at and now - max(self._stopped_at, started) > PARTING_SECONDS
+        parting = self._stopped_at and now - max(self._stopped_at, started) > SHUTDOWN_SECONDS
         if parting or now - started > _SLOW_SECONDS:
-            self._report(None)
+            self._cluster.note_outage()
         if parting or (not self._context.follow and now - started > OUTAGE_SECONDS):
             later = "; the next run sends them" * self._context.resumable
             raise ConnectorError(f"{self.trouble}; some labels were not sent{later}")
-
-    def _report(self, why: str | None) -> None:
-        self._cluster.lost_touch(why)
-        self.trouble = self._cluster.trouble
-
-    def _recover(self) -> None:
-        self._cluster.recovered()
-        self.trouble = None
 
     def _reject(self, message: Message) -> None:
         key, value = (part if isinstance(part, bytes) else part.encode() for part in message)
@@ -147,14 +151,6 @@ class KafkaSink(Sink):
             self._too_large.append((message.key(), message.value()))
         elif error:
             self._failure = self._failure or self._cluster.explain(error)
-
-    @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except self._cluster.kafka.KafkaException as error:
-            why = self._cluster.explain(error)
-            raise ConnectorError(f"cannot write to {self._cluster.topic}: {why}") from None
 
 
 def messages_of(table: pa.Table, keys: pa.Array) -> Iterator[Message]:

@@ -18,8 +18,8 @@ import numpy as np
 import pyarrow as pa
 
 from streamsc._deadlines import within
-from streamsc._formats.batch import Context
-from streamsc._kafka import PEEK_SECONDS, KafkaConfig, let_go
+from streamsc._formats.batch import Context, RunContext
+from streamsc._kafka import PEEK_SECONDS, KafkaConfig, close_with_timeout
 from streamsc._sinks.kafka import KafkaSink, Message, messages_of
 from streamsc.errors import ConnectorError, ParameterError
 
@@ -34,7 +34,7 @@ class _Lost(Exception):
 
 
 class TransactionalSink(KafkaSink):
-    _transactional = True
+    transactional = True
     suffix = ""  # of its id, which two sinks with the same settings must not share
 
     def __init__(self, url: str, config: KafkaConfig) -> None:
@@ -52,7 +52,7 @@ class TransactionalSink(KafkaSink):
         return self._errors.GROUP_AUTHORIZATION_FAILED, self._errors.TOPIC_AUTHORIZATION_FAILED
 
     @property
-    def _name(self) -> str:
+    def name(self) -> str:
         return f"topic {self._cluster.topic} with --exactly-once"
 
     def open(self, position: Any, context: Context) -> None:
@@ -65,7 +65,7 @@ class TransactionalSink(KafkaSink):
         own = self._cluster.settings.get("transactional.id", f"streamsc-{uuid.uuid4()}")
         own += self.suffix
         self._id = saved.get("transaction", own)
-        self._position, self._context = position, context
+        self._position, self._context = position, RunContext.of(context)
         self._group = self._cluster.peeker(self._id)
         with self._explained():
             self._start()
@@ -92,7 +92,7 @@ class TransactionalSink(KafkaSink):
             sent = json.dumps(self._sent)
             packed = np.frombuffer(zlib.compress(sent.encode(), 1), np.uint8)
             position |= {"labels": packed, "witness": self._witness}
-        self._unsettled = bool(self._witness)
+        self.unsettled = bool(self._witness)
         return position
 
     def publish(self) -> None:
@@ -100,7 +100,7 @@ class TransactionalSink(KafkaSink):
         if self._is_open:
             with self._explained():
                 try:
-                    self._persist(lambda: self._producer.commit_transaction(_STEP_SECONDS))
+                    self._retry(lambda: self._producer.commit_transaction(_STEP_SECONDS))
                 except _Lost:
                     witness = self._witness
                     self._start()
@@ -111,7 +111,7 @@ class TransactionalSink(KafkaSink):
         group, self._group = self._group, None
         super().close(complete=complete)
         if group is not None:
-            let_go(group.close)
+            close_with_timeout(group.close)
         if complete and self._unsent:
             raise ConnectorError("some labels were not sent; the next run sends them")
 
@@ -123,11 +123,14 @@ class TransactionalSink(KafkaSink):
                 super().close(complete=False)
             self._connect(self._position, self._context, {"transactional.id": self._id})
             self._position = {"servers": self._cluster.servers}
-            self._is_open, self._failure, self._witness, self._too_large = False, None, [], []
+            self._reset()
             try:
-                return self._persist(lambda: self._producer.init_transactions(_STEP_SECONDS))
+                return self._retry(lambda: self._producer.init_transactions(_STEP_SECONDS))
             except _Lost:
                 self._keep_waiting(started)
+
+    def _reset(self) -> None:
+        self._is_open, self._failure, self._witness, self._too_large = False, None, [], []
 
     def _try(self, messages: list[Message]) -> bool:
         """Send them in a new transaction. If that is given up, at least one has been rejected."""
@@ -144,18 +147,18 @@ class TransactionalSink(KafkaSink):
             if not self._too_large:
                 raise
         if self._witness and not self._too_large:
-            self._leave_trace(*self._witness)
+            self._commit_offset(*self._witness)
             return True
         # The broker refuses a whole batch without naming the message that is too large.
         self._reject(max(messages, key=lambda message: len(message[1])))
-        self._persist(lambda: self._producer.abort_transaction(_STEP_SECONDS))
-        self._is_open, self._failure, self._witness, self._too_large = False, None, [], []
+        self._retry(lambda: self._producer.abort_transaction(_STEP_SECONDS))
+        self._reset()
         return False
 
-    def _leave_trace(self, partition: int, offset: int) -> None:
+    def _commit_offset(self, partition: int, offset: int) -> None:
         trace = [self._cluster.kafka.TopicPartition(self._cluster.topic, partition, offset + 1)]
         record = partial(self._producer.send_offsets_to_transaction, trace)
-        self._persist(lambda: record(self._group.consumer_group_metadata(), _STEP_SECONDS))
+        self._retry(lambda: record(self._group.consumer_group_metadata(), _STEP_SECONDS))
 
     def _accepted(self, messages: list[Message]) -> list[Message]:
         return [message for message in messages if message[0] not in self._rejects]
@@ -172,12 +175,12 @@ class TransactionalSink(KafkaSink):
             except cluster.kafka.KafkaException:
                 self._keep_waiting(started)
 
-    def _persist(self, step: Callable[[], object]) -> None:
+    def _retry(self, step: Callable[[], object]) -> None:
         started = time.monotonic()
         while True:
             try:
                 within(_HUNG_SECONDS, step)
-                self._recover()
+                self._cluster.recovered()
                 return
             except TimeoutError:
                 raise _Lost from None

@@ -1,7 +1,8 @@
 """Labelled rows as bytes, in each output format."""
 
 import json
-from typing import IO, Any, Protocol
+from abc import ABC, abstractmethod
+from typing import IO, Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -17,19 +18,22 @@ _PLAIN_NUMBER = r"^[+-](\d+[.,]?\d*|\.\d+)([eE][+-]?\d+)?$"
 _GROUP_ROWS = 1 << 17
 
 
-class Writer(Protocol):
-    def write(self, table: pa.Table) -> None: ...
-
-    def close(self) -> None:
-        """Finish the format, and leave the file open."""
-
-
-class CsvWriter:
-    suffix = ".csv"
+class Writer(ABC):
+    suffix: str
     appendable = True
 
     def __init__(self, file: IO[bytes], *, fresh: bool) -> None:
         self._file, self._fresh = file, fresh
+
+    @abstractmethod
+    def write(self, table: pa.Table) -> None: ...
+
+    def close(self) -> None:  # noqa: B027
+        """Finish the format, and leave the file open."""
+
+
+class CsvWriter(Writer):
+    suffix = ".csv"
 
     def write(self, table: pa.Table) -> None:
         if self._fresh:
@@ -40,31 +44,21 @@ class CsvWriter:
         cells = [_csv_cells(column.combine_chunks()) for column in table.columns]
         self._file.write(_joined(pc.binary_join_element_wise(*cells, ",")))
 
-    def close(self) -> None:
-        pass
 
-
-class JsonLinesWriter:
+class JsonLinesWriter(Writer):
     suffix = ".jsonl"
-    appendable = True
-
-    def __init__(self, file: IO[bytes], *, fresh: bool) -> None:
-        self._file = file
 
     def write(self, table: pa.Table) -> None:
         self._file.write(_joined(json_objects(table)))
 
-    def close(self) -> None:
-        pass
 
-
-class _GroupedWriter:
+class _GroupedWriter(Writer):
     """Gathers small tables, since a columnar file of tiny groups is large and slow."""
 
     appendable = False
 
     def __init__(self, file: IO[bytes], *, fresh: bool) -> None:
-        self._file = file
+        super().__init__(file, fresh=fresh)
         self._writer: Any = None
         self._held: list[pa.Table] = []
         self._rows = 0
@@ -87,8 +81,8 @@ class _GroupedWriter:
             self._writer.write_table(table)
             self._held, self._rows = [], 0
 
-    def _start(self, schema: pa.Schema) -> Any:
-        raise NotImplementedError
+    @abstractmethod
+    def _start(self, schema: pa.Schema) -> Any: ...
 
 
 class ParquetWriter(_GroupedWriter):
@@ -105,7 +99,7 @@ class ArrowWriter(_GroupedWriter):
         return pa.ipc.new_file(self._file, schema)
 
 
-Format = type[CsvWriter] | type[JsonLinesWriter] | type[ParquetWriter] | type[ArrowWriter]
+Format = type[Writer]
 FORMATS: dict[str, Format] = {
     "csv": CsvWriter,
     "jsonl": JsonLinesWriter,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from streamsc._formats.batch import Batch, Context
+from streamsc._formats.batch import Batch, Context, RunContext
 from streamsc._formats.options import TextOptions
 from streamsc._kafka import KafkaConfig, is_kafka, registry_login
 from streamsc._sources.base import Source
@@ -58,9 +58,9 @@ class _Several(Source):
         self._parts = parts
         self._started: list[Source] = []
 
-    def _pin(self, position: Any, context: Context) -> Any:
+    def _start_position(self, position: Any, context: RunContext) -> Any:
         for part in self._parts:
-            position = part._pin(position, context)
+            position = part._start_position(position, context)
         return position
 
     def read(self, position: Any, context: Context) -> Iterator[Batch]:

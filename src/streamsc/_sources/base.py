@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from streamsc._formats.batch import Batch, Context
+from streamsc._formats.batch import Batch, Context, RunContext
 
 
 class Source(ABC):
@@ -36,8 +36,7 @@ class Source(ABC):
     def position(self) -> Any:
         """The place just after the last batch yielded, as dicts, lists, text and numbers."""
 
-    def _pin(self, position: Any, context: Context) -> Any:
-        """The position to save before any row is read, where "the start" could move with time."""
+    def _start_position(self, position: Any, context: RunContext) -> Any:
         return position
 
     def committed(self) -> None:  # noqa: B027
@@ -49,3 +48,8 @@ class Source(ABC):
     def reads(self, path: Path) -> bool:
         """Whether a file written at this path would be, or replace, one of its inputs."""
         return False
+
+
+def start_position(source: Source, position: Any, context: RunContext) -> Any:
+    """The position to save before any row is read, where "the start" could move with time."""
+    return source._start_position(position, context)

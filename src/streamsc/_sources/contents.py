@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from streamsc._disk import mark
+from streamsc._disk import checksum
 from streamsc._formats.compression import decompressed
 from streamsc._formats.streams import DAMAGE, Stream
 
@@ -18,11 +18,11 @@ _WHOLE = 1 << 18
 _GROWTH = 32
 # Of a compressed file, only this much is unpacked to know it by.
 _MOST_UNPACKED = 16 << 20
-# The head of a print that format version 1 took, of the two ends of the bytes on disk.
+# The head of a fingerprint that format version 1 took, of the two ends of the bytes on disk.
 ENDS_ONLY = "v1"
 
 
-class Print(NamedTuple):
+class Fingerprint(NamedTuple):
     """Vouches for the first `size` bytes of a file's contents."""
 
     size: int
@@ -40,21 +40,21 @@ class Contents:
         self.compressed = unpacked is not raw
         self._start = _read(unpacked, _WHOLE)
 
-    def print(self) -> Print:
+    def fingerprint(self) -> Fingerprint:
         """Of all that there is now."""
         size = self._length
         if self.compressed:
             size = len(_read(decompressed(self._raw()), _MOST_UNPACKED))
-        return Print(size, self._head(size), self.digest(size))
+        return Fingerprint(size, self._head(size), self.digest(size))
 
     def heads(self) -> list[str]:
-        """The head of every print that these contents could begin with, longest first."""
+        """The head of every fingerprint that these contents could begin with, longest first."""
         powers = reversed(range(len(self._start).bit_length()))
         return [self._head(1 << power) for power in powers]
 
-    def begin_with(self, known: Print) -> bool:
+    def begin_with(self, known: Fingerprint) -> bool:
         if known.head == ENDS_ONLY:
-            return mark(self._file, known.size) == known.digest
+            return checksum(self._file, known.size) == known.digest
         return self.digest(known.size) == known.digest
 
     def digest(self, size: int) -> str:

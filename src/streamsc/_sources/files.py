@@ -8,15 +8,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
-from streamsc._disk import mark
-from streamsc._formats.batch import POLL_SECONDS, Batch, Context, Reject
+from streamsc._disk import checksum
+from streamsc._formats.batch import POLL_SECONDS, Batch, Context, Reject, RunContext
 from streamsc._formats.detection import read_stream
 from streamsc._formats.options import TextOptions
 from streamsc._formats.streams import DAMAGE, Stream, describe, is_system_error
 from streamsc._sources.base import Source
 from streamsc._sources.contents import Contents
-from streamsc._sources.ledger import Entry, Ledger, Stamp
-from streamsc._sources.listing import Found, Listing, original_of
+from streamsc._sources.ledger import Entry, FileStat, Ledger
+from streamsc._sources.listing import ListedFile, Listing, original_of
 from streamsc._sources.pipe import PipeSource
 from streamsc._sources.tracking import Tracker
 from streamsc.errors import DataError
@@ -47,16 +47,17 @@ class FileSource(Source):
         self._listing, self.text = Listing(paths), text
         self._open(None)
 
-    def _pin(self, position: Any, context: Context) -> Any:
+    def _start_position(self, position: Any, context: RunContext) -> Any:
         self._open(position)
-        if not self._is_familiar:
+        if self._tracker.has_new_patterns:
             self._listing.check(follow=context.follow)
             self._tracker.look(time.time())
         return self.position()
 
     def read(self, position: Any, context: Context) -> Iterator[Batch]:
+        context = RunContext.of(context)
         self._open(position)
-        if not (self._is_familiar and (context.follow or self._listing.scan())):
+        if self._tracker.has_new_patterns or not (context.follow or self._listing.scan()):
             self._listing.check(follow=context.follow)
         while True:
             started = time.process_time()
@@ -65,7 +66,7 @@ class FileSource(Source):
             try:
                 for found in due:
                     yield from self._read_file(found, context)
-                    self.lag = max((self.lag or 0) - self._unread_bytes(found), 0)
+                    self.lag = max((self.lag or 0) - self._unread[found.name], 0)
             except _Replaced:
                 yield Batch()
                 continue
@@ -90,21 +91,17 @@ class FileSource(Source):
         """Whether none of the files is a pipe."""
         return all(found.regular for found in self._listing.scan())
 
-    @property
-    def _is_familiar(self) -> bool:
-        return set(self._listing.patterns) <= set(self._ledger.patterns)
-
     def _open(self, position: Any) -> None:
         self._others: dict[str, Any] = position or {}
         self._ledger = Ledger(self._others.get("files", {}))
         self._tracker = Tracker(self._listing, self._ledger)
-        self._tried: dict[str, Stamp] = {}  # at which each unfinished file was last read out
+        self._tried: dict[str, FileStat] = {}  # at which each unfinished file was last read out
         self._first_seen: dict[str, float] = {}
         self._failing: dict[str, str] = {}  # files that the system keeps from being read, and why
-        self._bytes: dict[str, int] = {}
+        self._unread: dict[str, int] = {}  # bytes
         self._present_at = time.monotonic()
 
-    def _due(self, context: Context) -> list[Found]:
+    def _due(self, context: RunContext) -> list[ListedFile]:
         """The files that have something to read. One that must settle holds back those after it."""
         now, due = time.time(), []
         files = self._tracker.look(now)
@@ -120,30 +117,27 @@ class FileSource(Source):
                 if not entry and self._must_settle(found, now):
                     break
             due.append(found)
-        self._bytes = {f.name: f.stamp.length - self._offset(f) for f in due}
-        self.lag = sum(map(self._unread_bytes, due))
+        self._unread = {f.name: max(f.stamp.length - self._offset(f), 0) for f in due}
+        self.lag = sum(self._unread.values())
         self._count_losses(now, context)
         self._watch_for_absence()
         return due
 
-    def _offset(self, found: Found) -> int:
+    def _offset(self, found: ListedFile) -> int:
         entry = self._ledger.present.get(found.name)
         return entry.cursor.get("offset", 0) if entry else 0
 
-    def _unread_bytes(self, found: Found) -> int:
-        return max(self._bytes[found.name], 0)
-
-    def _must_settle(self, found: Found, now: float) -> bool:
+    def _must_settle(self, found: ListedFile, now: float) -> bool:
         fresh = now - found.stamp.modified / 1e9 < _SETTLE_SECONDS
         if fresh and found.stamp.length < _SMALL_BYTES:
             return now - self._first_seen.setdefault(found.name, now) < _SETTLE_SECONDS
         return False
 
-    def _is_finished(self, found: Found, context: Context) -> bool:
+    def _is_finished(self, found: ListedFile, context: RunContext) -> bool:
         quiet = _SETTLE_SECONDS if found.archive else _FINISHED_SECONDS
         return not context.follow or time.time() - found.stamp.modified / 1e9 > quiet
 
-    def _count_losses(self, now: float, context: Context) -> None:
+    def _count_losses(self, now: float, context: RunContext) -> None:
         for entry in self._ledger.absent:
             overdue = not context.follow or now - entry.gone >= _MISSING_SECONDS
             if overdue and not entry.lost and entry.unread_rows:
@@ -164,7 +158,7 @@ class FileSource(Source):
             self.trouble = f"{absent} does not exist"
             logger.warning("%s; waiting for it", self.trouble)
 
-    def _read_file(self, found: Found, context: Context) -> Iterator[Batch]:
+    def _read_file(self, found: ListedFile, context: RunContext) -> Iterator[Batch]:
         if not found.regular:
             yield from PipeSource(self.text, Path(found.name)).read(None, context)
             return
@@ -197,26 +191,34 @@ class FileSource(Source):
             return
         self._tried[found.name] = found.stamp
 
-    def _enter(self, found: Found, file: IO[bytes]) -> Entry:
+    def _enter(self, found: ListedFile, file: IO[bytes]) -> Entry:
         """The file's entry, made to vouch for all that the file held when it was listed."""
         entry, contents = self._ledger.present.get(found.name), Contents(file, found.stamp.length)
-        now = Stamp.of(os.fstat(file.fileno()))
+        now = FileStat.of(os.fstat(file.fileno()))
         rewritten = now.length == found.stamp.length and now != found.stamp
         if now.inode != found.stamp.inode or now.length < found.stamp.length or rewritten:
             raise _Replaced
         if entry is None:
             layout = self._tracker.layouts.get(original_of(found.name))
             return Entry(
-                found.name, contents.print(), found.stamp, {"inherited": layout} if layout else {}
+                found.name,
+                contents.fingerprint(),
+                found.stamp,
+                {"inherited": layout} if layout else {},
             )
-        if entry.print.size and not contents.begin_with(entry.print):
+        if entry.fingerprint.size and not contents.begin_with(entry.fingerprint):
             raise _Replaced
         self.lost -= entry.lost  # it has come back
-        entry.print, entry.stamp, entry.done, entry.lost = contents.print(), found.stamp, False, 0
+        entry.fingerprint, entry.stamp, entry.done, entry.lost = (
+            contents.fingerprint(),
+            found.stamp,
+            False,
+            0,
+        )
         return entry
 
     def _read_on(
-        self, entry: Entry, file: IO[bytes], name: str, context: Context, finished: bool
+        self, entry: Entry, file: IO[bytes], name: str, context: RunContext, finished: bool
     ) -> Iterator[Batch]:
         """Each batch counts only if the file is still the same once it has been read."""
         cursor, length = copy.deepcopy(entry.cursor), entry.stamp.length
@@ -244,15 +246,15 @@ class FileSource(Source):
 def _ends(file: IO[bytes], length: int) -> str:
     place = file.tell()
     try:
-        return mark(file, length)
+        return checksum(file, length)
     finally:
         file.seek(place)
 
 
-def _problem(name: str, error: BaseException, context: Context) -> str:
+def _problem(name: str, error: BaseException, context: RunContext) -> str:
     """What is wrong with a file that a follower can go on without."""
     # Before any row is read, an unusable file is likelier a mistake in the command.
-    if not context.follow or (isinstance(error, DataError) and not context._columns.features):
+    if not context.follow or (isinstance(error, DataError) and not context.columns.features):
         raise DataError(f"{name}: {describe(error)}") from None
     return describe(error)
 

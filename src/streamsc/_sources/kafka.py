@@ -4,22 +4,22 @@ import contextlib
 import logging
 import time
 from collections.abc import Iterable, Iterator
+from functools import partial
 from typing import Any
 
-from streamsc._formats.batch import POLL_SECONDS, Batch, Context, Reject
+from streamsc._formats.batch import POLL_SECONDS, Batch, Context, Reject, RunContext
 from streamsc._kafka import (
-    GLANCE_SECONDS,
+    METADATA_SECONDS,
     OUTAGE_SECONDS,
     QUERY_SECONDS,
     Cluster,
     KafkaConfig,
-    let_go,
+    close_with_timeout,
 )
 from streamsc._sources.base import Source
 from streamsc._sources.messages import Decoder
 from streamsc._sources.offsets import TopicPosition
 from streamsc._sources.registry import Outage, Registry
-from streamsc._sources.topics import Examiner
 from streamsc.errors import ConnectorError
 
 logger = logging.getLogger("streamsc")
@@ -61,27 +61,30 @@ class KafkaSource(Source):
         self._cluster = Cluster(url, config)
         self._kafka, self._topic = self._cluster.kafka, self._cluster.topic
         self._place = TopicPosition(self._cluster, set(urls) - {url})
+        self._failure = partial(self._cluster.failure, "read topic")
+        self._explained = partial(self._cluster.explained, "read topic")
         self._consumer: Any = None
         self._assigned: set[int] = set()
         self._unstarted: set[int] = set()  # given to this process by its group
         self._stops: dict[int, int] = {}  # without `follow`, where each unfinished partition ends
         self._damage: dict[int, tuple[int, int]] = {}  # the offset reached, and the last damage
-        self._obstacle: str | None = None  # what keeps messages back, though the cluster answers
+        self._fetch_error: str | None = None  # what keeps messages back, though the cluster answers
 
     @property
     def lost(self) -> int:  # type: ignore[override]
         return self._place.lost
 
-    def _pin(self, position: Any, context: Context) -> Any:
+    def _start_position(self, position: Any, context: RunContext) -> Any:
         self._place.load(position)
-        if self._place.is_new and not (context._shared and context.follow):
+        if self._place.is_new and not (context.shared and context.follow):
             with self._explained():
                 for partition in self._place.identify(context.stop):
                     self._locate(partition, first=True)
         return self.position()
 
     def read(self, position: Any, context: Context) -> Iterator[Batch]:
-        self._follow, self._in_group = context.follow, context._shared and context.follow
+        context = RunContext.of(context)
+        self._follow, self._in_group = context.follow, context.shared and context.follow
         # A reader that only labels what is there must not move anyone's offsets.
         self._mirrors = context.resumable or self._in_group
         self._place.load(position)
@@ -93,7 +96,7 @@ class KafkaSource(Source):
                 self._cluster.check()
                 if not (patient and context.follow):
                     raise self._failure(error) from None
-                self._cluster.lost_touch(str(self._failure(error)))
+                self._cluster.note_outage(str(self._failure(error)))
                 self.trouble = self._cluster.trouble
                 yield Batch()
                 context.stop.wait(POLL_SECONDS)
@@ -105,8 +108,8 @@ class KafkaSource(Source):
             except Outage as outage:
                 if not (context.follow or context.stop.is_set()):
                     raise
-                self._note_obstacle(str(outage))
-                context.stop.wait(GLANCE_SECONDS)
+                self._note_fetch_error(str(outage))
+                context.stop.wait(METADATA_SECONDS)
             self._place.load(self.position())
             patient = True
             yield Batch()
@@ -121,16 +124,15 @@ class KafkaSource(Source):
 
     def close(self) -> None:
         consumer, self._consumer, self._assigned = self._consumer, None, set()
-        clients = (consumer, self._place.examiner.client)
-        let_go(*(client.close for client in clients if client is not None))
-        self._place.examiner = Examiner(self._cluster)
+        clients = (consumer, self._place.probe.release())
+        close_with_timeout(*(client.close for client in clients if client is not None))
 
     # Starting
 
-    def _start(self, context: Context) -> None:
+    def _start(self, context: RunContext) -> None:
         first = self._place.is_new
         if self._consumer is not None:
-            let_go(self._consumer.close)
+            close_with_timeout(self._consumer.close)
         self._consumer, self._assigned, self._unstarted = None, set(), set()
         partitions = self._place.identify(context.stop)
         group = f"streamsc-{'predict-' if self._in_group else ''}{self._topic}"
@@ -147,7 +149,7 @@ class KafkaSource(Source):
         else:
             self._assign(partitions, first=first)
         self._cluster.recovered()
-        self.trouble = self._obstacle
+        self.trouble = self._fetch_error
 
     def _assign(self, partitions: Iterable[int], *, first: bool = False) -> None:
         """Start, or start again, on these partitions."""
@@ -171,7 +173,7 @@ class KafkaSource(Source):
 
     # Reading
 
-    def _batches(self, context: Context) -> Iterator[Batch]:
+    def _batches(self, context: RunContext) -> Iterator[Batch]:
         decoder = Decoder(self._place.bookmark, self._place.label, context, self._registry)
         count, heard = _FIRST_COUNT, time.monotonic()
         looked = busy = heard
@@ -186,8 +188,8 @@ class KafkaSource(Source):
                 self._confirm([*(m.partition() for m in messages[:1]), *ends])
             yield from self._advance(decoder, messages, ends)
             yield from self._pass_damage(damaged)
-            if (messages or ends) and self._obstacle:
-                self.trouble = self._obstacle = None
+            if (messages or ends) and self._fetch_error:
+                self.trouble = self._fetch_error = None
             if self._unstarted:
                 self._start_given()
             busy = time.monotonic() if messages or damaged else busy
@@ -196,7 +198,7 @@ class KafkaSource(Source):
             else:
                 yield Batch()
             if time.monotonic() - looked > _LOOK_SECONDS:
-                self._look_around()
+                self._refresh_metadata()
                 looked = time.monotonic()
             if (
                 not (self._follow or messages)
@@ -260,7 +262,7 @@ class KafkaSource(Source):
             if code in (errors._BAD_COMPRESSION, errors._BAD_MSG) and partition in self._assigned:
                 damaged[partition] = message
             elif error and code not in (errors._PARTITION_EOF, errors._AUTO_OFFSET_RESET):
-                self._note_obstacle(f"Kafka: {self._cluster.explain(error)}")
+                self._note_fetch_error(f"Kafka: {self._cluster.explain(error)}")
             elif partition not in self._assigned:
                 continue  # fetched before the partition was placed, or went to another process
             elif code == errors._AUTO_OFFSET_RESET:
@@ -280,28 +282,28 @@ class KafkaSource(Source):
         except self._kafka.KafkaException:
             raise _Restart from None
 
-    def _look_around(self) -> None:
+    def _refresh_metadata(self) -> None:
         try:
-            found = self._consumer.list_topics(self._topic, GLANCE_SECONDS).topics[self._topic]
+            found = self._consumer.list_topics(self._topic, METADATA_SECONDS).topics[self._topic]
             leaderless = [p for p, facts in found.partitions.items() if facts.leader < 0]
             if not found.partitions:
                 raise _Restart
             if leaderless:
-                self._cluster.lost_touch(
+                self._cluster.note_outage(
                     f"partition {leaderless[0]} of topic {self._topic} has no leader"
                 )
             else:
                 self._take_new(found.partitions.keys() - self._assigned)
                 self._cluster.recovered()
-                self._obstacle = self._obstacle if self.lag else None
+                self._fetch_error = self._fetch_error if self.lag else None
         except self._kafka.KafkaException:
-            self._cluster.lost_touch()
-        self.trouble = self._cluster.trouble or self._obstacle
+            self._cluster.note_outage()
+        self.trouble = self._cluster.trouble or self._fetch_error
 
-    def _note_obstacle(self, why: str) -> None:
-        if why != self._obstacle:
+    def _note_fetch_error(self, why: str) -> None:
+        if why != self._fetch_error:
             logger.warning("%s; still trying", why)
-        self.trouble = self._obstacle = why
+        self.trouble = self._fetch_error = why
 
     def _take_new(self, partitions: set[int]) -> None:
         if partitions and self._follow and not self._in_group:
@@ -318,7 +320,7 @@ class KafkaSource(Source):
             self._assign(given, first=True)
             self._unstarted -= given
         except self._kafka.KafkaException:
-            self._cluster.lost_touch()
+            self._cluster.note_outage()
 
     def _measure_lag(self) -> None:
         ends, places = self._place.bookmark.ends, self._places(self._assigned)
@@ -342,15 +344,3 @@ class KafkaSource(Source):
     def _on_commit(self, error: Any, places: list[Any]) -> None:
         if error:
             logger.warning("the group's offsets were not updated: %s", self._cluster.explain(error))
-
-    def _failure(self, error: object) -> ConnectorError:
-        if isinstance(error, ConnectorError):
-            return error
-        return ConnectorError(f"cannot read topic {self._topic}: {self._cluster.explain(error)}")
-
-    @contextlib.contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except self._kafka.KafkaException as error:
-            raise self._failure(error) from None

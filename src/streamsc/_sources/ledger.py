@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from streamsc._sources.contents import ENDS_ONLY, Contents, Print
+from streamsc._sources.contents import ENDS_ONLY, Contents, Fingerprint
 
 # A file that has gone is remembered for this long in case it comes back, but only so many are.
 _MEMORY_SECONDS = 7 * 86_400
@@ -16,7 +16,7 @@ _MOST_REMEMBERED = 50_000
 _LAYOUTS = ("dialect", "inherited")
 
 
-class Stamp(NamedTuple):
+class FileStat(NamedTuple):
     """If it is unchanged, the file need not be opened."""
 
     inode: int
@@ -24,7 +24,7 @@ class Stamp(NamedTuple):
     modified: int
 
     @classmethod
-    def of(cls, status: os.stat_result) -> "Stamp":
+    def of(cls, status: os.stat_result) -> "FileStat":
         return cls(status.st_ino, status.st_size, status.st_mtime_ns)
 
 
@@ -33,8 +33,8 @@ class Entry:
     """Some contents, and where they were last seen."""
 
     name: str
-    print: Print
-    stamp: Stamp  # when the print was taken
+    fingerprint: Fingerprint
+    stamp: FileStat  # when the fingerprint was taken
     cursor: dict[str, Any] = field(default_factory=dict)
     done: bool = False  # read to the end of that stamp, with no unfinished line left over
     origin: str = ""  # the name under which it was written, if that was another
@@ -50,9 +50,9 @@ class Entry:
     def unread_rows(self) -> int:
         """An estimate, from the length of the lines that were read."""
         offset, lines = self.cursor.get("offset", 0), self.cursor.get("line", 1) - 1
-        if self.done or offset == self.print.size == self.stamp.length:
+        if self.done or offset == self.fingerprint.size == self.stamp.length:
             return 0
-        return max(round((self.print.size - offset) * lines / max(offset, 1)), 1)
+        return max(round((self.fingerprint.size - offset) * lines / max(offset, 1)), 1)
 
 
 class Ledger:
@@ -76,11 +76,11 @@ class Ledger:
             return layouts[id(layout)]
 
         folders = defaultdict(list)
-        for entry in [*self.absent, *self.present.values()]:
+        for entry in self.entries():
             folder, name = os.path.split(entry.name)
             cursor = {k: number(v) if k in _LAYOUTS else v for k, v in entry.cursor.items()}
             facts = [int(entry.done), entry.origin, entry.gone, entry.lost]
-            folders[folder].append([name, *entry.print, *entry.stamp, cursor, *facts])
+            folders[folder].append([name, *entry.fingerprint, *entry.stamp, cursor, *facts])
         return {
             "patterns": list(self.patterns),
             "layouts": list(distinct),
@@ -112,7 +112,7 @@ class Ledger:
                     return max(alike, key=lambda entry: _same_file_name(entry.name, name))
         older = self._by_head.get(ENDS_ONLY, {}).values()
         entries = (entry for digests in older for alike in digests.values() for entry in alike)
-        return next((entry for entry in entries if contents.begin_with(entry.print)), None)
+        return next((entry for entry in entries if contents.begin_with(entry.fingerprint)), None)
 
     def expire(self, now: float) -> None:
         for entry in list(self.absent):
@@ -123,15 +123,14 @@ class Ledger:
         return [*self.absent, *self.present.values()]
 
     def _remember(self, entry: Entry) -> None:
-        size, head, digest = entry.print
+        size, head, digest = entry.fingerprint
         self.absent[entry] = None
         if size:
-            self._by_head.setdefault(head, {}).setdefault(size, {}).setdefault(digest, []).append(
-                entry
-            )
+            digests = self._by_head.setdefault(head, {}).setdefault(size, {})
+            digests.setdefault(digest, []).append(entry)
 
     def _forget(self, entry: Entry) -> None:
-        size, head, digest = entry.print
+        size, head, digest = entry.fingerprint
         del self.absent[entry]
         if size:
             sizes = self._by_head[head]
@@ -147,7 +146,7 @@ class Ledger:
 def _load(folder: str, row: list[Any], layouts: list[str]) -> Entry:
     name, size, head, digest, inode, length, modified, cursor, done, origin, gone, lost = row
     cursor = {k: _layout(layouts[v]) if k in _LAYOUTS else v for k, v in cursor.items()}
-    known = Print(size, head, digest), Stamp(inode, length, modified)
+    known = Fingerprint(size, head, digest), FileStat(inode, length, modified)
     return Entry(os.path.join(folder, name), *known, cursor, bool(done), origin, gone, lost)
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from streamsc._formats.detection import SUFFIXES
-from streamsc._sources.ledger import Stamp
+from streamsc._sources.ledger import FileStat
 from streamsc.errors import ConnectorError
 
 logger = logging.getLogger("streamsc")
@@ -34,9 +34,9 @@ _TABLES = {
 _TABLE_MARKS = {pattern.partition("/")[0] for pattern, _ in _TABLES.values()}
 
 
-class Found(NamedTuple):
+class ListedFile(NamedTuple):
     name: str  # an absolute path
-    stamp: Stamp
+    stamp: FileStat
     archive: bool = False  # not listed itself, but a rotation of a file that is or was
     regular: bool = True
 
@@ -50,12 +50,12 @@ class Listing:
     def __init__(self, patterns: Iterable[str | os.PathLike[str]]) -> None:
         self.patterns = [os.path.expanduser(pattern) for pattern in patterns]
 
-    def scan(self) -> list[Found]:
+    def scan(self) -> list[ListedFile]:
         """In the order given, and within a folder or glob by name, with 2 before 10.
 
         A log's archives come before it, oldest first.
         """
-        files: dict[str, Found] = {}
+        files: dict[str, ListedFile] = {}
         links: list[str] = []
         for pattern in self.patterns:
             group = []
@@ -65,7 +65,7 @@ class Listing:
                         status = os.stat(name)
                         links.append(name)
                     group.append(
-                        Found(name, Stamp.of(status), archive, stat.S_ISREG(status.st_mode))
+                        ListedFile(name, FileStat.of(status), archive, stat.S_ISREG(status.st_mode))
                     )
             for found in sorted(group, key=_in_order):
                 if found.name not in files or files[found.name].archive:
@@ -130,7 +130,7 @@ class Listing:
 def _walk(top: str) -> Iterator[tuple[str, bool]]:
     """Links to folders are followed, and each folder is listed once."""
     walked, real = set(), os.path.realpath(top)
-    for folder, inner, names in os.walk(top, onerror=_refuse_unlisted, followlinks=True):
+    for folder, inner, names in os.walk(top, onerror=_warn_of_unlisted, followlinks=True):
         target = os.path.realpath(folder)
         elsewhere = not Path(target).is_relative_to(real)
         if target in walked or (os.path.islink(folder) and folder != top and not elsewhere):
@@ -148,7 +148,7 @@ def _walk(top: str) -> Iterator[tuple[str, bool]]:
                 yield os.path.join(folder, name), not listed
 
 
-def _refuse_unlisted(error: OSError) -> None:
+def _warn_of_unlisted(error: OSError) -> None:
     if not isinstance(error, FileNotFoundError | NotADirectoryError):
         _warn_once(f"{error.filename} cannot be listed, so it is left out: {error.strerror}")
 
@@ -183,7 +183,7 @@ def _matches(path: Path, pattern: Path) -> bool:
     return len(path.parts) >= len(pattern.parts) and all(map(fnmatch, path.parts, pattern.parts))
 
 
-def _in_order(found: Found) -> tuple[Any, ...]:
+def _in_order(found: ListedFile) -> tuple[Any, ...]:
     if not found.archive:
         return _natural(found.name), True
     # Of archives that are as old, as after a copy, .2 is the older.

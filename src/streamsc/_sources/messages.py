@@ -3,6 +3,7 @@
 import contextlib
 import json
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from typing import Any
 
@@ -11,7 +12,7 @@ import pyarrow as pa
 from streamsc import _limits as limits
 from streamsc._columns.plain import deletions, plain_table
 from streamsc._formats.arrow_ipc import ARROW
-from streamsc._formats.batch import Batch, Context, Reject, preview
+from streamsc._formats.batch import Batch, ParsedBatch, Reject, RunContext, preview
 from streamsc._formats.extraction import checked_selection
 from streamsc._formats.json_records import JsonParser
 from streamsc._sources.registry import Registry, UnknownSchema, split_frame
@@ -29,22 +30,22 @@ METADATA = {
 
 class Decoder:
     def __init__(
-        self, bookmark: Bookmark, label: str, context: Context, registry: Registry | None
+        self, bookmark: Bookmark, label: str, context: RunContext, registry: Registry | None
     ) -> None:
         self._registry, self._bookmark = registry, bookmark
         self._topic, self._label, self._context = bookmark.topic, label, context
-        self._wanted = tuple(name for name in METADATA if name in context._columns.carried)
-        self._json = JsonParser(context._columns, self._wanted)
+        self._wanted = tuple(name for name in METADATA if name in context.columns.passthrough)
+        self._json = JsonParser(context.columns, self._wanted)
         if registry:
             self._json.vector_fields = registry.vector_fields
 
     def batches(self, messages: list[Any]) -> Iterator[tuple[Batch, list[Any]]]:
         """Each batch, with the messages that it accounts for, in their order."""
         values = [message.value() for message in messages]
-        for kind, run in groupby(zip(messages, values, strict=True), lambda pair: _kind(pair[1])):
+        for is_json, run in groupby(zip(messages, values, strict=True), _is_json):
             pairs = list(run)
             group = [message for message, _ in pairs]
-            if kind == "json":
+            if is_json:
                 yield self._from_json([pair for pair in pairs if pair[1] is not None]), group
             else:
                 yield from ((self._from_arrow(m, value), [m]) for m, value in pairs)
@@ -79,7 +80,7 @@ class Decoder:
                 raise ValueError("it is not JSON; for Confluent's framing, give --schema-registry")
             read = self._registry.reader(frame[0], self._context.stop)
             self._bookmark.schema, value = frame[0].hex(), read(frame[1])
-        columns, value = self._context._columns, value.strip()
+        columns, value = self._context.columns, value.strip()
         is_json = value.startswith((b"{", b"\xef\xbb\xbf{")) and not columns.whole_lines
         if columns.text and not columns.wanted and not is_json:
             blank = dict.fromkeys(columns.more_text, "")
@@ -128,20 +129,14 @@ class Decoder:
                 rejects=[Reject(where, f"it is not a usable message: {error}", preview(value))]
             )
         try:
-            selection = checked_selection(table, self._context._columns)
+            selection = checked_selection(table, self._context.columns)
         except DataError as error:
-            if not self._context._columns.features:
+            if not self._context.columns.features:
                 raise
             return Batch(rejects=[Reject(where, str(error), preview(value))])
         keys = pa.array([f"{self._key(message)}:{row}" for row in range(len(table))])
-        return Batch(
-            table,
-            (),
-            lambda row: f"{where}, row {row}",
-            keys,
-            _selection=selection,
-            _faults=deleted,
-        )
+        place = partial("{}, row {}".format, where)
+        return ParsedBatch(table, (), place, keys, selection=selection, faults=deleted)
 
     def _with_metadata(self, table: pa.Table, sources: list[Any]) -> pa.Table:
         read = {
@@ -164,7 +159,7 @@ class Decoder:
         return f"{self._label}:{message.partition()}:{message.offset()}"
 
 
-def _kind(value: bytes | None) -> str:
-    if value is None:
-        return "json"  # a tombstone, which is passed over
-    return "other" if value.startswith(ARROW.magics) or len(value) > limits.RECORD_BYTES else "json"
+def _is_json(pair: tuple[Any, bytes | None]) -> bool:
+    """A tombstone goes that way too, and is passed over."""
+    value = pair[1] or b""
+    return not value.startswith(ARROW.magics) and len(value) <= limits.RECORD_BYTES

@@ -6,7 +6,7 @@ import threading
 from typing import Any
 
 from streamsc._kafka import Cluster
-from streamsc._sources.topics import Bookmark, Examiner
+from streamsc._sources.topics import Bookmark, TopicProbe
 from streamsc.errors import ConnectorError
 
 logger = logging.getLogger("streamsc")
@@ -17,7 +17,7 @@ _LATEST = ("latest", "largest", "end")
 
 
 class TopicPosition:
-    """One topic's part of a run's position. `rivals` are the URLs of the run's other topics.
+    """One topic's part of a run's position. `other_urls` are the URLs of the run's other topics.
 
     Attributes
     ----------
@@ -28,9 +28,9 @@ class TopicPosition:
         Messages that went before they were read.
     """
 
-    def __init__(self, cluster: Cluster, rivals: set[str]) -> None:
-        self._cluster, self._topic, self._rivals = cluster, cluster.topic, rivals
-        self.examiner = Examiner(cluster)
+    def __init__(self, cluster: Cluster, other_urls: set[str]) -> None:
+        self._cluster, self._topic, self._other_urls = cluster, cluster.topic, other_urls
+        self.probe = TopicProbe(cluster)
         self.bookmark, self.lost = Bookmark(self._topic), 0
         self.load(None)
 
@@ -54,10 +54,10 @@ class TopicPosition:
     def identify(self, stop: threading.Event) -> list[int]:
         """Take up this topic's bookmark, or a new one, and return its partitions."""
         cluster, candidates = self._cluster, self._candidates()
-        partitions = cluster.partitions(self.examiner.client, create=False, stop=stop)
+        partitions = cluster.partitions(self.probe.client, create=False, stop=stop)
         topic_id = cluster.topic_id()
         for label, bookmark in candidates:
-            if self.examiner.recognises(bookmark, partitions, topic_id):
+            if self.probe.recognises(bookmark, partitions, topic_id):
                 self.label, self.bookmark = label, bookmark
                 break
         else:
@@ -70,7 +70,7 @@ class TopicPosition:
 
     def locate(self, partition: int, *, first: bool) -> None:
         """Set the partition's offset to one that the broker still has, and note where it ends."""
-        low, high = self.examiner.watermarks(partition)
+        low, high = self.probe.watermarks(partition)
         latest = first and self._cluster.settings.get("auto.offset.reset") in _LATEST
         offset = self.bookmark.offsets.get(partition, high if latest else low)
         if offset > high:
@@ -88,7 +88,7 @@ class TopicPosition:
 
     def catch_up(self, partition: int, committed: int) -> None:
         """Move on to the group's offset if that is later, unless it is from an earlier topic."""
-        ours = self.label == self._topic or committed <= self.examiner.watermarks(partition)[1]
+        ours = self.label == self._topic or committed <= self.probe.watermarks(partition)[1]
         if committed >= 0 and ours:
             offsets = self.bookmark.offsets
             offsets[partition] = max(committed, offsets.get(partition, 0))
@@ -99,7 +99,7 @@ class TopicPosition:
         partition = next((p for p in [*partitions, *witnesses] if p in witnesses), None)
         if partition is None:
             return False
-        if (same := self.examiner.has_witness(self.bookmark, partition)) is not None:
+        if (same := self.probe.has_witness(self.bookmark, partition)) is not None:
             return not same
         known = self.bookmark.topic_id
         return bool(known) and self._cluster.topic_id() not in ("", known)
@@ -110,7 +110,7 @@ class TopicPosition:
             (key.removeprefix(KEY_PREFIX), Bookmark.load(saved))
             for key, saved in reversed(self._saved.items())
             if key.startswith(KEY_PREFIX) and saved["topic"] == self._topic
-            if f"kafka://{saved['servers']}/{self._topic}" not in self._rivals
+            if f"kafka://{saved['servers']}/{self._topic}" not in self._other_urls
         ]
         return sorted(found, key=lambda pair: pair[1].servers != self._cluster.servers)
 

@@ -1,15 +1,18 @@
 """Standard input and named pipes as a source."""
 
 import os
+import select
 import sys
+import threading
+import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from streamsc._formats.batch import Batch, Context
+from streamsc._formats.batch import POLL_SECONDS, Batch, Context, RunContext
 from streamsc._formats.detection import read_stream
 from streamsc._formats.options import TextOptions
-from streamsc._formats.streams import DAMAGE, Stopped, describe, from_pipe
+from streamsc._formats.streams import DAMAGE, Stopped, Stream, describe
 from streamsc._sources.base import Source
 from streamsc.errors import DataError
 
@@ -26,7 +29,9 @@ class PipeSource(Source):
         handle = os.open(self._path, os.O_RDONLY) if self._path else os.dup(sys.stdin.fileno())
         try:
             stream = from_pipe(handle, context.stop)
-            yield from read_stream(stream, name, {}, self._text, context, finished=True)
+            yield from read_stream(
+                stream, name, {}, self._text, RunContext.of(context), finished=True
+            )
         except Stopped:
             yield Batch()
         except (DataError, *DAMAGE) as error:
@@ -36,3 +41,26 @@ class PipeSource(Source):
 
     def position(self) -> Any:
         return self._position
+
+
+def from_pipe(handle: int, stop: threading.Event) -> Stream:
+    """Gathers what arrives within a moment, so that a slow pipe is still labelled promptly."""
+
+    def is_ready(wait: float) -> bool:
+        # Windows cannot wait on a pipe, so there the read itself blocks.
+        return os.name != "posix" or bool(select.select([handle], [], [], wait)[0])
+
+    def read(size: int) -> bytes | None:
+        data, deadline = bytearray(), time.monotonic() + POLL_SECONDS
+        while len(data) < size:
+            wait = deadline - time.monotonic()
+            if wait <= 0 or not is_ready(wait):
+                if not data and stop.is_set():
+                    raise Stopped
+                return bytes(data) or None
+            if not (more := os.read(handle, min(size - len(data), 1 << 20))):
+                break
+            data += more
+        return bytes(data)
+
+    return Stream(read, slow=True)

@@ -42,11 +42,22 @@ class Bookmark:
         return sum(max(end - self.offsets.get(p, end), 0) for p, end in self.ends.items())
 
 
-class Examiner:
+class TopicProbe:
     """Asks a cluster whether its topic is a bookmark's."""
 
     def __init__(self, cluster: Cluster) -> None:
-        self._cluster, self.client = cluster, cluster.peeker()
+        self._cluster, self._client = cluster, cluster.peeker()  # which checks the settings
+
+    @property
+    def client(self) -> Any:
+        if self._client is None:
+            self._client = self._cluster.peeker()
+        return self._client
+
+    def release(self) -> Any:
+        """Its client if it has one, to be closed."""
+        client, self._client = self._client, None
+        return client
 
     def watermarks(self, partition: int) -> tuple[int, int]:
         place = self._cluster.kafka.TopicPartition(self._cluster.topic, partition)

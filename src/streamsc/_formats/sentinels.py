@@ -16,7 +16,7 @@ _FAR = 3
 _CHECKED_CELLS = 1 << 15  # of each batch
 
 
-def without_stand_ins(values: Matrix, columns: Columns) -> Matrix:
+def without_sentinels(values: Matrix, columns: Columns) -> Matrix:
     """The numbers that were named as missing become NaN. Another that looks so gets a warning."""
     named = [found["."] for found in map(readings, columns.missing) if "." in found]
     if named:

@@ -80,6 +80,20 @@ def plain(folder: Path) -> float:
     return np.mean(right)
 
 
+def copies(folder: Path) -> float:
+    """The share of trials in which some level shows the groups behind a few much repeated rows."""
+    shown = []
+    for count, features, seed in product((3, 6, 12), (40, 150, 500), range(6)):
+        rng = np.random.default_rng(seed)
+        y = np.repeat(np.arange(count), rng.integers(1, 9, count))
+        X = rng.uniform(-2, 2, (count, features))[y] + 0.25 * rng.normal(size=(len(y), features))
+        picks = rng.permutation(np.repeat(np.arange(len(y)), rng.choice([8, 15, 90], len(y))))
+        model = learned(X := X[picks] + 0.002 * rng.normal(size=(len(picks), features)), None)
+        levels = (model.predict_many(X, level) for level in range(len(model.levels)))
+        shown.append(any(common.accuracy(y[picks], labels) > 0.98 for labels in levels))
+    return np.mean(shown)
+
+
 def geometry(folder: Path) -> float:
     """Accuracy where only one geometry will do: subspaces that all cross, and blobs that circle."""
     crossing = told(World(5, 6, 9, 0.0, seed).draw(2500) for seed in SEEDS)
@@ -100,12 +114,13 @@ MEASURES: dict[str, Callable[[Path], float]] = {
     "Logs": lambda folder: on_arrival(folder, "log_hdfs_in_order", "log_openstack_in_order"),
     "Rare": rare,
     "Plain": plain,
+    "Copies": copies,
     "Geometry": geometry,
     "MNIST": lambda folder: told(
         tuple(part[:MOST_ROWS] for part in common.load(folder, "mnist", seed)) for seed in range(4)
     ),
 }
-TOLD, UNTOLD, HOPKINS, COIL, FACES, STREAM, LOGS, RARE, PLAIN, GEOMETRY, DIGITS = MEASURES
+TOLD, UNTOLD, HOPKINS, COIL, FACES, STREAM, LOGS, RARE, PLAIN, COPIES, GEOMETRY, DIGITS = MEASURES
 # For each rule: the constant and the value that switch it off, and the measures that it bears on.
 RULES: dict[str, tuple[str, Any, list[str]]] = {
     "Nothing": ("_clustering.judging.__doc__", "", list(MEASURES)),
@@ -119,7 +134,7 @@ RULES: dict[str, tuple[str, Any, list[str]]] = {
     "The penalty on affine trials": ("_online.trials._FOLD_PENALTY", 0, [GEOMETRY]),
     "The bonus for a clean cut": ("_clustering.judging._CLEAN", 0, [RARE, GEOMETRY]),
     "The regression graph": ("_clustering.partition._SMALL_CLUSTER", 0, [HOPKINS, COIL]),
-    "Clumps as pieces": ("_clustering.graph._JUMP", math.inf, [LOGS]),
+    "Clumps as pieces": ("_clustering.graph._JUMP", math.inf, [LOGS, COPIES]),
     "Modularity in the count": ("_clustering.judging._MODULARITY", 0, [UNTOLD]),
     "Plainly separate groups": ("_clustering.linkage._PLAIN_GAP", math.inf, [PLAIN]),
     "A clear gap in the spectrum": (

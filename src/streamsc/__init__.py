@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from streamsc._estimators.stream import StreamSC, Subspace
     from streamsc._labelling.events import Event
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["LRR", "LSR", "SSC", "Event", "SketchSC", "StreamSC", "Subspace"]
 
 # Imported on first use, so that `streamsc --help` does not wait for the numerical stack.

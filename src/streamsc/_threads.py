@@ -4,8 +4,8 @@ The model makes many small products, which BLAS's threads barely speed up. So fo
 call BLAS is held to one thread, and the work is split into tasks instead. Tasks of a fixed size
 also round the same way whatever the number of cores.
 
-Background work outlives the call that began it, so it never touches the limit. To round alike with
-or without one, it takes its long sums through `_arrays.inner`.
+Background work outlives the call that began it, so it never touches the limit. To round as nearly
+alike as it can with or without one, it takes its long sums through `_arrays.inner`.
 """
 
 import os

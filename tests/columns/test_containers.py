@@ -129,3 +129,17 @@ def test_a_refused_batch_names_the_cause_and_changes_nothing(bad, message, learn
     with pytest.raises(DataError, match=message):
         model.learn_one(bad) if isinstance(bad, dict) else model.learn_many(bad)
     assert pickle.dumps(model) == before
+
+
+def test_the_features_in_an_envelope_have_their_own_names():
+    model = StreamSC()
+    model.learn_many(pd.DataFrame({"schema": ["s"], "payload": [{"a": 1.0, "b": 2.0, "c": 4.0}]}))
+    assert model.feature_names == ["a", "b", "c"]
+
+
+def test_the_warning_about_a_late_feature_points_at_the_caller():
+    model = StreamSC(warmup=2)
+    model.learn_many(pd.DataFrame({"a": [1.0, 2.0], "b": [3.0, 1.0]}))
+    with pytest.warns(UserWarning, match="'c' first appeared") as caught:
+        model.learn_one({"a": 1.0, "c": 2.0})
+    assert caught[0].filename == __file__

@@ -10,9 +10,12 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc import StreamSC, streaming
+from streamsc._daemon.learning import Learning
+from streamsc._daemon.lock import locked
 from streamsc.errors import ConnectorError, DataError, ParameterError, StateError
 from tests.support import (
     SMALL,
+    World,
     accuracy,
     arrow,
     csv_lines,
@@ -257,3 +260,64 @@ def test_the_rejects_are_never_the_output(data, two_pass):
     output = data.with_name("out.jsonl")
     with pytest.raises(ConnectorError, match="both the output and the rejects"):
         streaming.run(data, output, SMALL, rejects=output, two_pass=two_pass)
+
+
+def test_an_output_that_is_overwritten_keeps_its_mode_and_its_link(data):
+    target, link = data.with_name("kept.csv"), data.with_name("out.csv")
+    target.touch(0o600)
+    link.symlink_to(target)
+    streaming.run(data, link, SMALL, overwrite=True)
+    assert (link.is_symlink(), target.stat().st_mode & 0o777) == (True, 0o600)
+    assert len(read_csv(target)) == 900
+
+
+def test_a_stop_after_the_last_row_still_replaces_the_output(data, monkeypatch):
+    output, stop, finish = data.with_name("out.csv"), threading.Event(), Learning.finish
+    output.write_text("old")
+    monkeypatch.setattr(Learning, "finish", lambda run: stop.set() or finish(run))
+    streaming.run(data, output, SMALL, overwrite=True, stop=stop)
+    assert len(read_csv(output)) == 900
+
+
+def test_two_passes_do_not_write_labels_over_the_events(data):
+    both = data.with_name("out.jsonl")
+    with pytest.raises(ConnectorError, match="both the output and the events"):
+        streaming.run(data, both, SMALL, two_pass=True, events=both, overwrite=True)
+
+
+def test_checkpoints_may_be_left_to_the_end_and_a_tilde_is_home(data, monkeypatch):
+    monkeypatch.setenv("HOME", str(data.parent))
+    never = {"checkpoint_rows": None, "checkpoint_seconds": None}
+    streaming.run(data, data.with_name("out.csv"), SMALL, state="~/s", **never)
+    assert StreamSC.load(data.with_name("s")).n_seen == 900
+    with pytest.raises(ParameterError, match="no argument 'n_clustres'"):
+        streaming.run(data, data.with_name("out.csv"), {"n_clustres": 3}, state="~/s")
+
+
+def test_a_sink_that_is_an_empty_list_gets_the_events(data):
+    class Collected(streaming.Sink, list):
+        def write(self, table, keys):
+            self.extend(table.to_pylist())
+
+        def commit(self):
+            return None
+
+    world, events = World(), Collected()
+    data.write_text(csv_text(np.vstack([world.draw(900, [0, 1])[0], world.draw(600)[0]])))
+    summary = streaming.run(data, data.with_name("out.csv"), {"seed": 0}, events=events)
+    assert [each["kind"] for each in events] == [each.kind for each in summary.model.events] != []
+
+
+def test_a_run_waits_a_moment_for_an_edit_to_let_go_of_the_state(data):
+    (editing := locked(data.with_name("s"))).__enter__()
+    threading.Timer(0.3, editing.__exit__, [None] * 3).start()
+    assert streaming.run(data, data.with_name("out.csv"), SMALL, state=data.with_name("s")).rows
+
+
+def test_sources_and_sinks_take_a_context_of_the_users_own(data):
+    source, sink = streaming.open_source(data), streaming.open_sink(data.with_name("out.csv"))
+    sink.open(None, streaming.Context(resumable=True))
+    for batch in source.read(None, streaming.Context()):
+        sink.write(batch.table, None)
+    sink.close(complete=True)
+    assert len(read_csv(data.with_name("out.csv"))) == 900

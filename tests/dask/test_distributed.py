@@ -132,6 +132,8 @@ def test_text_is_clustered_and_described(client, tmp_path):
     facts, labels = run_on(client, tmp_path, "in*", text="body")
     assert accuracy(TOPIC_OF_TICKET, labels) > 0.95
     assert topics_in(facts) == 3
+    again = distributed.predict(StreamSC.load(tmp_path / "s"), dd.from_pandas(TICKETS, 2))
+    assert again.compute().astype(str).tolist() == labels
 
 
 def test_mnist_stored_one_digit_to_a_file(client, real, tmp_path):
@@ -147,5 +149,7 @@ def test_mnist_stored_one_digit_to_a_file(client, real, tmp_path):
 def test_a_model_that_cannot_serve_is_refused():
     with pytest.raises(ParameterError, match="must be a StreamSC"):
         distributed.fit(SketchSC(3), da.from_array(X))
+    with pytest.raises(ParameterError, match="embed the texts first"):
+        distributed.fit(StreamSC(text="body"), da.from_array(X))
     with pytest.raises(StateError, match="no clusters yet"):
         distributed.predict(new_model(), da.from_array(X))

@@ -113,3 +113,28 @@ def test_a_corrupt_numpy_file_is_read_or_refused(read, kind, place, junk):
             len(read(contents[:place] + junk + contents[place + len(junk) :], "data.npy").parts)
             < 100
         )
+
+
+def test_an_index_or_an_array_is_found_whatever_the_case_of_its_name(read):
+    ids = [f"r{i}" for i in range(30)]
+    frame = pd.DataFrame(X, index=pd.Index(ids, name="ID")).add_prefix("x")
+    assert read(saved(frame.to_parquet), "a.parquet", ids=["id"]).ids == ids
+    assert read(saved(lambda f: np.savez(f, X=X, ID=ids)), "a.npz", ids=["id"]).ids == ids
+
+
+@pytest.mark.parametrize("arrays", [{"X": 3.0, "id": [1]}, {"X": X, "id": 3}])
+def test_a_lone_number_among_the_arrays_is_refused(read, arrays):
+    with pytest.raises(DataError, match="differ in length"):
+        read(saved(lambda f: np.savez(f, **arrays)), "a.npz", ids=["id"])
+
+
+@pytest.mark.parametrize("contents", ["a,b\n1,2\n3,5\n", "1 1:2 2:3\n0 1:5 3:1\n"])
+def test_a_folder_named_key_equals_value_gives_a_column(read, tmp_path, contents):
+    (tmp_path / "Day=mon").mkdir()
+    assert read(contents, "Day=mon/rows.txt", ids=["day"]).ids == ["mon", "mon"]
+
+
+def test_a_file_cut_inside_a_character_rejects_its_last_row(read):
+    contents = ("a,b,id\n" + "1,2,東京\n3,5,大阪\n" * 5).encode("shift_jis")[:-2]
+    result = read(contents, ids=["id"], encoding="shift_jis")
+    assert (len(result.ids), len(result.rejects)) == (9, 1)

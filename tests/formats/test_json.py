@@ -107,3 +107,18 @@ def test_every_line_becomes_one_row_or_one_reject(read, lines, settled):
     with contextlib.suppress(*() if settled else (DataError,)):
         result = read_json(read, GOOD * settled + "\n".join(lines), ids=["id"] * settled)
         assert sum(map(len, result.parts)) + len(result.rejects) == 400 * settled + len(lines)
+
+
+@pytest.mark.parametrize("between", [0, 9000])
+def test_keys_that_differ_only_in_case_stay_apart_once_seen_together(read, between):
+    both = '{"t": 1.5, "T": 2.5, "c": 0.1}\n'
+    result = read_json(read, both * (1 + between) + '{"T": 7.5, "c": 0.2}\n{"t": 3.5, "c": 0.2}')
+    np.testing.assert_array_equal(result.values[-2:], [[0, 7.5, 0.2], [3.5, 0, 0.2]])
+
+
+@pytest.mark.parametrize(
+    ("field", "name"), [('"id": 1.50', "id"), ('"ID": 1.50', "id"), ('"m": {"id": 1.50}', "m.id")]
+)
+def test_a_fractional_id_is_kept_as_it_was_written(read, field, name):
+    result = read_json(read, f'{{{field}, "a": 1, "b": 2}}\n' * 3000, ids=[name])
+    assert set(result.ids) == {"1.50"}

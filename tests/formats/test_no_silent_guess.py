@@ -215,3 +215,11 @@ def test_a_rotated_output_loses_no_label(tmp_path, cut):
         run()
         rows = [int(row["row"]) for name in ("old.csv", "out.csv") for row in read_csv(name)]
         assert rows == list(range(400))
+
+
+def test_a_dry_run_on_a_state_heeds_new_flags_as_a_run_would(tmp_path):
+    (tmp_path / "in.csv").write_text(csv_text(X))
+    streaming.run("in.csv", "out.csv", SMALL, state="s")
+    dry = ("run", "in.csv", "--dry-run", "--state", "s")
+    assert b"times: id, of which 200 cannot be read" in streamsc(*dry, "--time", "id").stdout
+    assert b"was made with exclude=[]" in streamsc(*dry, "--exclude", "x1").stderr

@@ -163,3 +163,35 @@ def test_a_state_of_texts_loads_as_a_model_of_texts_and_embeds_as_it_did(folder,
     )
     assert sum(summary.model.describe()["rows"].to_pylist()) == 40
     assert sum(summary.model.trends()["rows"].to_pylist()) >= 10
+
+
+each_edited = pytest.mark.parametrize(
+    "folder", [path.parent for path in sorted(FIXTURES.glob("v*/edited"))], ids=lambda p: p.name
+)
+
+
+@each_edited
+def test_names_merges_and_counts_open_whole_and_last(folder):
+    model = StreamSC.load(folder / "edited" / "model.streamsc")
+    expected = json.loads((folder / "answers.json").read_text())["edited"]
+    assert write.insights(model).items() <= expected.items()
+    model.learn_many(write.X[300:])
+    model.recluster()
+    assert model.predict_many(write.PROBES).tolist() == expected["labels"]
+    assert model.names == {1: "Second plane"}
+
+
+@each_edited
+def test_a_state_of_logs_goes_on_with_its_names_times_and_events(folder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    restore(folder / "edited" / "logs", tmp_path)
+    expected = json.loads((folder / "answers.json").read_text())["log"]
+    assert write.insights(StreamSC.load("state")) == expected
+    Path("app.log").write_text(write.log_lines(0, 300) + "2026-03-15 00:00:00 FATAL no memory\n")
+    model = streaming.run("app.log", "out.csv", **write.LOG).model
+    rows = read_csv("out.csv")
+    assert [row["cluster"] for row in rows] == [row["cluster"] for row in rows[:2]] * 150 + ["2"]
+    assert {row["name"] for row in rows[60:] if row["cluster"] == "0"} == {"First kind"}
+    events = map(json.loads, Path("events.jsonl").read_text().splitlines())
+    assert [event["kind"] for event in events] == ["rename", "birth"]
+    assert len(set(model.trends()["period"].to_pylist())) == 14

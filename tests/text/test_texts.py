@@ -8,6 +8,7 @@ import pytest
 from streamsc import StreamSC, streaming
 from streamsc._daemon.state import read_checkpoint
 from streamsc._report.inspection import by_level, state_overview
+from streamsc.errors import DataError
 from streamsc.text import TextEmbedder
 from tests.support import accuracy, planted, read_csv
 
@@ -103,3 +104,21 @@ def test_the_labels_of_libsvm_only_describe():
     Path("in.svm").write_text("".join(f"c{i % 3} {i % 3}:1 3:0.{i}\n" for i in range(30)))
     model = streaming.run("in.svm", "out.csv", QUICK, text="label").model
     assert len(model.feature_names) == 4
+
+
+def test_both_fronts_join_several_texts_alike():
+    seen, frame = [], pd.DataFrame({"a": ["one", ""], "b": ["", "two"], "c": ["three", ""]})
+
+    def embedder(texts):
+        seen.extend(texts)
+        return np.eye(8)[: len(texts)]
+
+    frame.to_parquet("in.parquet")
+    streaming.run("in.parquet", "out.csv", text=list(frame), embedder=embedder)
+    StreamSC(text=list(frame), embedder=embedder).learn_many(frame)
+    assert seen[1:3] == seen[4:] == ["one\n\nthree", "two"]
+
+
+def test_one_text_is_not_taken_for_a_list_of_letters():
+    with pytest.raises(DataError, match="several texts"):
+        TextEmbedder().transform_many("hello")

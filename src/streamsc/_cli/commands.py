@@ -109,7 +109,10 @@ def run(log_format: str, log_level: str, dask: str | None, dry_run: bool, **give
     console.start_logging(log_format, log_level)
     given["features"] = given["features"] or None
     stop = threading.Event()
-    console.interrupt_on_signal() if dask else console.stop_on_signal(stop)
+    if dask:
+        console.interrupt_on_signal()
+    else:
+        console.stop_on_signal(stop)
     from streamsc import streaming
     from streamsc._threads import one_blas_thread
 
@@ -118,7 +121,8 @@ def run(log_format: str, log_level: str, dask: str | None, dry_run: bool, **give
     if dry_run:
         return _dry_run(source, given, stop)
     # The process is ours, so BLAS keeps to one thread throughout, and always rounds alike.
-    with console.progress() as given["on_batch"], one_blas_thread():
+    with console.progress() as on_batch, one_blas_thread():
+        given["on_batch"] = on_batch
         if dask:
             summary = _run_on_dask(source, sink, model, dask, given)
         else:

@@ -10,7 +10,7 @@ import pyarrow.csv
 from scipy.optimize import linear_sum_assignment
 
 from streamsc import streaming
-from streamsc._arrays import Array
+from streamsc._arrays import Array, contingency
 from streamsc._cli.tickets import tickets
 from streamsc._estimators.stream import model_of
 from streamsc._insight import formatting
@@ -99,6 +99,5 @@ def _next(commands: list[str], state: str | None) -> str:
 
 
 def _accuracy(truth: Array, labels: Array) -> float:
-    table = np.zeros((truth.max() + 1, labels.max() + 2))
-    np.add.at(table, (truth, labels), 1)
+    table = contingency(truth, labels + 1)
     return float(table[linear_sum_assignment(table, maximize=True)].sum() / len(truth))

@@ -54,9 +54,9 @@ _TOPICS = {
 }
 
 
-def tickets(count: int, seed: int = 0) -> pa.Table:
+def tickets(count: int) -> pa.Table:
     """With the columns `ticket`, `created`, `body`, and the `topic` that each was made from."""
-    rng, rows = np.random.default_rng(seed), []
+    rng, rows = np.random.default_rng(0), []
 
     def worded(phrase: str) -> str:
         return re.sub(r"\{(.*?)\}", lambda some: str(rng.choice(some[1].split("|"))), phrase)

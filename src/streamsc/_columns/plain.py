@@ -27,29 +27,23 @@ def is_sparse(kind: pa.DataType) -> bool:
     return pa.types.is_struct(kind) and is_spark([field.name for field in kind])
 
 
-def plain_table(table: _Table) -> _Table:
-    """Its columns in plain types, and after them every nested field under its dotted path."""
+def plain_table(table: _Table) -> tuple[_Table, dict[int, str]]:
+    """Its columns in plain types, and after them every nested field under its dotted path.
+
+    Also the records whose envelope holds no row, each with the reason to reject it.
+    """
+    deleted: dict[int, str] = {}
     if _SIMPLE.issuperset(table.schema.types):
-        return table
+        return table, deleted
     columns = list(zip(table.schema.names, map(plain, table.columns), strict=True))
     while (inner := envelope(set(dict(columns)))) and (opened := _fields(dict(columns)[inner])):
+        empty = np.flatnonzero(dict(columns)[inner].is_null()).tolist()
+        deleted = dict.fromkeys(empty, f"its {inner!r} holds no row, as after a deletion") | deleted
         columns = opened
     taken = {name for name, _ in columns}
     columns += [pair for column in columns for pair in _nested(*column) if pair[0] not in taken]
-    return table.from_arrays([array for _, array in columns], names=[name for name, _ in columns])
-
-
-def deletions(table: pa.Table | pa.RecordBatch) -> dict[int, str]:
-    """The records whose envelope holds no row, each with the reason to reject it."""
-    found: dict[int, str] = {}
-    if not envelope(set(table.schema.names)):
-        return found
-    columns = dict(zip(table.schema.names, table.columns, strict=True))
-    while (inner := envelope(set(columns))) and (opened := _fields(plain(columns[inner]))):
-        empty = np.flatnonzero(plain(columns[inner]).is_null()).tolist()
-        found = dict.fromkeys(empty, f"its {inner!r} holds no row, as after a deletion") | found
-        columns = dict(opened)
-    return found
+    names, arrays = zip(*columns, strict=True)
+    return table.from_arrays(list(arrays), names=list(names)), deleted
 
 
 def plain(column: pa.Array | pa.ChunkedArray) -> pa.Array:

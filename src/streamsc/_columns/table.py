@@ -88,7 +88,7 @@ def _from_arrow(X: Any) -> Table:
 
 def _from_columns(table: pa.Table | pa.RecordBatch, names: list[Hashable] | None) -> Table:
     """The one column of vectors if there is one, or else every column."""
-    given, table = table.schema.names, plain_table(table)
+    given, table = table.schema.names, plain_table(table)[0]
     names = names if table.schema.names == given else None
     others = [place for place, kind in enumerate(table.schema.types) if not is_number(kind)]
     widths = {place: apparent_width(table.column(place)) for place in others}

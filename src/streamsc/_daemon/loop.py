@@ -132,13 +132,11 @@ class Loop(ABC):
         return False
 
     def run(self) -> Summary:
-        options = self.options
+        options, context, progress = self.options, self.options.context, self.progress
         metrics = serving(self.status, options.metrics_host, options.metrics_port)
         with metrics, self._connected(), contextlib.closing(self.arrivals()) as arrivals:
-            if options.context.resumable or options.context.follow:
-                self.progress.source = start_position(
-                    self.source, self.progress.source, options.context
-                )
+            if context.resumable or context.follow:
+                progress.source = start_position(self.source, progress.source, context)
             # The first batch comes before anything is written, so that a mistake changes nothing.
             first = list(islice(arrivals, 1))
             self._checkpoint(clean=False)
@@ -150,15 +148,15 @@ class Loop(ABC):
                 self.status.tick()
                 if options.on_batch:
                     options.on_batch(self.summary)
-                if options.context.stop.is_set():
+                if context.stop.is_set():
                     self.summary.stopped = True
                     break
                 if self.between_batches() or self._is_due():
                     self._commit(clean=False)
-            if options.context.stop.is_set():
-                options.context.cut_short.set()
+            if context.stop.is_set():
+                context.cut_short.set()
             # Rows in the warm-up can wait for the next run only if there will be one.
-            if not (self.summary.stopped and options.context.resumable):
+            if not (self.summary.stopped and context.resumable):
                 self._write(self.finish(), always=True)
             # The last transaction is open during this checkpoint.
             if any(sink.transactional for sink in self._sinks):

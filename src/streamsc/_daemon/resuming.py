@@ -25,9 +25,8 @@ def begin(
     model = model_of(estimator)
     if columns.embeds and not (columns.text or model.text):
         raise ParameterError(NO_TEXT)
-    settings = (
-        model.settings if may_forget else replace(model.settings, half_life=model.settings.fading)
-    )
+    settings = model.settings
+    settings = settings if may_forget else replace(settings, half_life=settings.fading)
     if not model.n_seen and (columns.text or settings != model.settings):
         set_model(estimator, model := Model.new(settings, columns.text_input))
     _agree_on_text(model, columns, columns)

@@ -24,6 +24,7 @@ from streamsc._dask.fitting import fit_partitions
 from streamsc._dask.partitions import FilePart, file_parts
 from streamsc._estimators.stream import StreamSC
 from streamsc._extras import require
+from streamsc._formats.extraction import Extracted
 from streamsc._insight.census import retained
 from streamsc._labelling.predictor import Verdict
 from streamsc._online.model import Model
@@ -95,24 +96,17 @@ def _in_order(
     shared = client.submit(lambda: labeller, pure=False)
     window, running = _AHEAD * max(sum(client.nthreads().values()), 1), deque[Any]()
     for part in parts:
-        running.append(client.submit(_label, part, shared, pure=False))
-        if len(running) >= window:
-            yield from running.popleft().result()
-    while running:
-        yield from running.popleft().result()
+        running.append((str(part.path), client.submit(_label, part, shared, pure=False)))
+        while len(running) >= (1 if part is parts[-1] else window):
+            path, future = running.popleft()
+            for found, verdict in future.result():
+                yield Arrival(found, partial("{}".format, path), partial(Verdict, *verdict))
 
 
-def _label(part: FilePart, labeller: Callable[[Table], Verdict]) -> list[Arrival]:
+def _label(part: FilePart, labeller: Callable[[Table], Verdict]) -> list[tuple[Extracted, Verdict]]:
     """Only the ids and the labels travel back."""
-    arrivals = []
+    labelled = []
     for found in part.read():
-        verdict, bare = labeller(found.rows), Table(np.empty((found.n_rows, 0)), None)
-        labels = partial(Verdict, *verdict)
-        arrivals.append(
-            Arrival(found._replace(rows=bare, weights=None), partial(_where, part.path), labels)
-        )
-    return arrivals
-
-
-def _where(path: Path, row: int) -> str:
-    return str(path)
+        bare = found._replace(rows=Table(np.empty((found.n_rows, 0)), None), weights=None)
+        labelled.append((bare, labeller(found.rows)))
+    return labelled

@@ -9,11 +9,10 @@ import numpy as np
 
 from streamsc._arrays import Array, magnitudes
 from streamsc._coding.geometry import Geometry
-from streamsc._coding.preparation import Preparation, Rows
+from streamsc._coding.preparation import Rows
 from streamsc._coding.sketches import rademacher
 from streamsc._columns.features import Features
 from streamsc._dask import sampling
-from streamsc._dask.partitions import aligned
 from streamsc._extras import require
 from streamsc._online.background import attempt
 from streamsc._online.fitting import WeightedRows, fit
@@ -46,8 +45,9 @@ def fit_partitions(
             ]
         return tasks[0].compute(scheduler=client)
 
+    draw, sketch = dask.delayed(sampling.draw), dask.delayed(sampling.sketch)
     size, shared = settings.max_points, dask.delayed(features, traverse=False)
-    draws = [dask.delayed(_draw)(part, shared, n, size, seed) for n, part in enumerate(partitions)]
+    draws = [draw(part, shared, n, size, seed) for n, part in enumerate(partitions)]
     sample = reduce(partial(sampling.merge, size), draws)
     if sample is None or not magnitudes(sample.rows).any():
         raise DataError("there are no rows to cluster, or all are blank")
@@ -63,9 +63,7 @@ def fit_partitions(
     geometry = Geometry.fit(working, affine=affine)
     n_atoms = atom_count(settings, (len(working), working.shape[1] + affine))
     recipe = dask.delayed((features, preparation, geometry), traverse=False)
-    atoms = reduce(
-        _total, [dask.delayed(_sketch)(part, recipe, n_atoms, seed) for part in partitions]
-    )
+    atoms = reduce(_total, [sketch(part, recipe, n_atoms, seed) for part in partitions])
 
     def summed(rows: Array, n_atoms: int, rng: np.random.Generator) -> Array:
         return atoms[:n_atoms].astype(float)
@@ -78,19 +76,6 @@ def fit_partitions(
         if fitted is None:
             raise DataError("the rows could not be clustered; the log says why")
         model.start_from(features, fitted)
-
-
-def _draw(
-    partition: Any, features: Features, number: int, size: int, seed: int
-) -> sampling.Draw | None:
-    return sampling.draw(aligned(partition, features), number, size, seed)
-
-
-def _sketch(
-    partition: Any, recipe: tuple[Features, Preparation, Geometry], n_atoms: int, seed: int
-) -> Array | int:
-    features, preparation, geometry = recipe
-    return sampling.sketch(aligned(partition, features), preparation, geometry, n_atoms, seed)
 
 
 def _total(*sketches: Any) -> Any:

@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -102,22 +102,16 @@ def _spans(path: Path) -> list[tuple[int, int | None]]:
     return [*spans, (start, None)]
 
 
-def _tables(partition: Any) -> Iterator[tuple[Table, Array | None]]:
-    """The rows and any weights of a part of a file, or of an array or frame, a batch at a time."""
-    if isinstance(partition, FilePart):
-        yield from ((found.rows, found.weights) for found in partition.read() if found.n_rows)
-        return
-    table = from_many(partition)
-    for part in chunks(
-        table.values.shape[0], limits.rows_per_batch(RunContext.batch_rows, table.values.shape[1])
-    ):
-        yield table._replace(values=table.values[part]), None
-
-
 def aligned(partition: Any, features: Features) -> Iterator[tuple[Rows, Array]]:
-    for table, weights in _tables(partition):
-        rows = features.align(table, keep_unknown=False)
-        yield (
-            Rows(dense(rows.values), rows.keys),
-            np.ones(table.n_rows) if weights is None else weights,
-        )
+    """The rows and weights of a part of a file, or of an array or frame, a batch at a time."""
+    batches: Iterable[tuple[Table, Array | None]]
+    if isinstance(partition, FilePart):
+        batches = ((found.rows, found.weights) for found in partition.read() if found.n_rows)
+    else:
+        whole = from_many(partition)
+        size = limits.rows_per_batch(RunContext.batch_rows, whole.values.shape[1])
+        parts = chunks(whole.n_rows, size)
+        batches = ((whole._replace(values=whole.values[part]), None) for part in parts)
+    for table, weights in batches:
+        values, keys = features.align(table, keep_unknown=False)
+        yield Rows(dense(values), keys), np.ones(table.n_rows) if weights is None else weights

@@ -4,15 +4,16 @@ Whatever is random about a row is a hash of its values. So neither depends on wh
 row is in, and the sketch, being a sum of whole numbers, does not even differ by rounding.
 """
 
-from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamsc._arrays import Array, scramble, unit
 from streamsc._coding.geometry import Geometry
-from streamsc._coding.preparation import Preparation, Rows
+from streamsc._coding.preparation import Preparation
 from streamsc._columns.distinct import row_hashes
+from streamsc._columns.features import Features
+from streamsc._dask.partitions import aligned
 
 # Unit rows are summed in steps of one part in this many.
 _STEPS = 2.0**20
@@ -31,21 +32,19 @@ class Draw(NamedTuple):
     sizes: dict[int, int]  # the rows in each partition
 
 
-def draw(
-    batches: Iterable[tuple[Rows, Array]], partition: int, size: int, seed: int
-) -> Draw | None:
+def draw(partition: Any, features: Features, number: int, size: int, seed: int) -> Draw | None:
     held, seen = None, 0
-    for (rows, _), weights in batches:
+    for (rows, _), weights in aligned(partition, features):
         hashes = row_hashes(rows, seed)
         places = np.arange(len(rows))
         if held is not None and len(held.hashes) == size:
             places = np.flatnonzero(hashes <= held.hashes[-1])
-        numbers = (partition << _PLACE_BITS) + seen + places
+        numbers = (number << _PLACE_BITS) + seen + places
         arrivals = Draw(
             hashes[places], rows[places], np.ones(len(places)), weights[places], numbers, {}
         )
         held, seen = merge(size, held, arrivals), seen + len(rows)
-    return held and held._replace(sizes={partition: seen})
+    return held and held._replace(sizes={number: seen})
 
 
 def merge(size: int, *draws: Draw | None) -> Draw | None:
@@ -57,15 +56,8 @@ def merge(size: int, *draws: Draw | None) -> Draw | None:
     hashes, rows, copies, weights, numbers = map(np.concatenate, arrays)
     distinct, first, inverse = np.unique(hashes, return_index=True, return_inverse=True)
     sizes = {partition: count for part in parts for partition, count in part.sizes.items()}
-    first, copies = first[:size], np.bincount(inverse, copies)[:size]
-    return Draw(
-        distinct[:size],
-        rows[first],
-        copies,
-        np.bincount(inverse, weights)[:size],
-        numbers[first],
-        sizes,
-    )
+    copies, weights = (np.bincount(inverse, each)[:size] for each in (copies, weights))
+    return Draw(distinct[:size], rows[first[:size]], copies, weights, numbers[first[:size]], sizes)
 
 
 def stream_numbers(sample: Draw) -> Array:
@@ -77,15 +69,12 @@ def stream_numbers(sample: Draw) -> Array:
 
 
 def sketch(
-    batches: Iterable[tuple[Rows, Array]],
-    preparation: Preparation,
-    geometry: Geometry,
-    n_atoms: int,
-    seed: int,
+    partition: Any, recipe: tuple[Features, Preparation, Geometry], n_atoms: int, seed: int
 ) -> Array | int:
     """The Rademacher sketch R^T X of these rows, up to a scale."""
     total: Array | int = 0
-    for rows, weights in batches:
+    features, preparation, geometry = recipe
+    for rows, weights in aligned(partition, features):
         steps = np.rint(unit(geometry.lift(preparation.apply(rows)).rows) * _STEPS)
         steps[weights == 0] = 0
         words = scramble(

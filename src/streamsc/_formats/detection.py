@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from streamsc import _limits as limits
 from streamsc._columns.choice import Columns, simplify
-from streamsc._columns.plain import deletions, plain_table
+from streamsc._columns.plain import plain_table
 from streamsc._formats.arff import sniff_arff
 from streamsc._formats.arrow_ipc import ARROW
 from streamsc._formats.avro import AVRO
@@ -148,12 +148,13 @@ def _read_binary(
 ) -> Iterator[Batch]:
     selection, schema, keys = None, None, _partition_keys(name, context)
     for stored in batches:
-        batch = with_constants(plain_table(stored), keys)
+        batch, deleted = plain_table(stored)
+        batch = with_constants(batch, keys)
         if selection is None or batch.schema != schema:
             selection, schema = checked_selection(batch, context.columns), batch.schema
         where = partial(_row_name, name, cursor["rows"])
         cursor["rows"] += len(batch)
-        yield ParsedBatch(batch, (), where, selection=selection, faults=deletions(stored))
+        yield ParsedBatch(batch, (), where, selection=selection, faults=deleted)
 
 
 def _partition_keys(name: str, context: RunContext) -> dict[str, str]:

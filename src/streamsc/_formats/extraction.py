@@ -13,7 +13,7 @@ from streamsc._arrays import Array, Matrix
 from streamsc._columns.arrow import arrow_matrix
 from streamsc._columns.cells import as_text, as_values, text_of
 from streamsc._columns.choice import Columns, Selection
-from streamsc._columns.plain import deletions, plain, plain_table
+from streamsc._columns.plain import plain, plain_table
 from streamsc._columns.survey import survey_table, widths_in
 from streamsc._columns.table import Table
 from streamsc._columns.times import read_times
@@ -47,7 +47,7 @@ def extract(batch: Batch, columns: Columns) -> Extracted:
     if isinstance(batch, ParsedBatch) and batch.selection:
         selection, deleted = batch.selection, batch.faults
     else:
-        table, deleted = plain_table(table), deletions(table)
+        table, deleted = plain_table(table)
         selection = checked_selection(table, columns)
     ids, keys = [_typed(plain(table.column(name))) for name in selection.ids], batch.keys
     times = _times(ids.pop()) if columns.time else None

@@ -10,7 +10,7 @@ from typing import Any
 import pyarrow as pa
 
 from streamsc import _limits as limits
-from streamsc._columns.plain import deletions, plain_table
+from streamsc._columns.plain import plain_table
 from streamsc._formats.arrow_ipc import ARROW
 from streamsc._formats.batch import Batch, ParsedBatch, Reject, RunContext, preview
 from streamsc._formats.extraction import checked_selection
@@ -122,8 +122,8 @@ class Decoder:
             table.validate(full=True)
             if not len(table):
                 return Batch()
-            deleted = deletions(table)
-            table = self._with_metadata(plain_table(table), [message] * len(table))
+            table, deleted = plain_table(table)
+            table = self._with_metadata(table, [message] * len(table))
         except (DataError, pa.ArrowException, OSError, UnicodeError) as error:
             return Batch(
                 rejects=[Reject(where, f"it is not a usable message: {error}", preview(value))]

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow.dataset
 import pytest
 
-from streamsc import LSR, SSC, SketchSC, StreamSC, streaming
+from streamsc import LSR, SSC, Event, SketchSC, StreamSC, streaming
 from tests.fixtures import write
 from tests.support import accuracy, read_csv
 
@@ -45,6 +45,17 @@ def test_a_state_folder_resumes_where_it_stopped(tmp_path):
     streaming.run(folder / "rows.csv", tmp_path / "more.csv", state=tmp_path)
     rows = read_csv(tmp_path / "more.csv")
     assert [(row["row"], row["id"]) for row in rows] == [(str(i), f"r{i}") for i in range(120, 260)]
+
+
+def test_an_id_from_the_last_recluster_of_version_2_is_not_given_again(tmp_path):
+    """That run's closing recluster gave the third plane the id 2."""
+    shutil.copytree(FIXTURES / "v2" / "finished", tmp_path / "state")
+    third = write.X[write.Y == 2]
+    np.save(tmp_path / "more.npy", np.outer(np.arange(1, 200), np.arange(8.0)))
+    model = streaming.run(tmp_path / "more.npy", tmp_path / "o.csv", state=tmp_path / "state").model
+    assert Event("birth", 130, (), (2,)) in model.events
+    assert set(model.predict_many(third).tolist()) == {2}
+    assert model.predict_many(np.arange(8.0)[None]).tolist() == [3]
 
 
 def check_answers(model, folder, name):

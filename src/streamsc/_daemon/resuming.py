@@ -94,6 +94,6 @@ def _check_agreement(given: Mapping[str, Any], stored: Mapping[str, Any], folder
             if stored[name] is None:
                 was = f"without {name}, not with {value!r}"
             raise StateError(
-                f"the state {folder} was made {was}; "
+                f"the state in {folder} was made {was}; "
                 "leave the option out, or use a new state folder"
             )

@@ -23,7 +23,16 @@ def migrate(old: Tree) -> Tree:
     """The tree that version 3 has for the same contents."""
     run, texts = _without_texts(old["run"])
     models = {name: old[name] and _model(old[name]) | texts for name in ("model", "resume")}
+    if models["resume"]:
+        models["resume"] = _to_resume(models["model"], models["resume"])
     return old | models | {"run": run}
+
+
+def _to_resume(last: Tree, earlier: Tree) -> Tree | None:
+    """Version 2 kept the earlier model even if the last recluster had handed out new ids."""
+    seen, before = (each["state"]["history"] for each in (last, earlier))
+    before["next_level_id"] = max(before["next_level_id"], seen["next_level_id"])
+    return earlier if before["event_counts"] == seen["event_counts"] else None
 
 
 def run_with_new_fields(run: Tree) -> Tree:

@@ -13,10 +13,8 @@ from streamsc import StreamSC, distributed
 def planted(rows: int, clusters: int, features: int) -> tuple[np.ndarray, np.ndarray]:
     """Noisy 4-dimensional subspaces."""
     rng = np.random.default_rng(0)
-    y, X = (
-        rng.integers(clusters, size=rows),
-        0.05 * rng.standard_normal((rows, features), np.float32),
-    )
+    y = rng.integers(clusters, size=rows)
+    X = 0.05 * rng.standard_normal((rows, features), np.float32)
     for k in range(clusters):
         X[y == k] += rng.normal(size=((y == k).sum(), 4)) @ rng.normal(size=(4, features))
     return X, y

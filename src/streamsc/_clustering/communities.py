@@ -42,9 +42,9 @@ def _joined(flows: Array, count: int) -> Array | None:
             return None
         others = (links / flows.sum(axis=0))[some].argmax(axis=1)
         best = join_gains(flows, some, others).argmax()
-        names = np.arange(len(flows))
-        names[some[best]] = others[best]
-        names = renumber(names)
-        sums = np.eye(len(flows) - 1)[names]
-        owners, flows = names[owners], sums.T @ flows @ sums
+        gone, kept = some[best], others[best]
+        flows[kept] += flows[gone]
+        flows[:, kept] += flows[:, gone]
+        flows = np.delete(np.delete(flows, gone, axis=0), gone, axis=1)
+        owners = renumber(np.where(owners == gone, kept, owners))
     return owners

@@ -194,13 +194,9 @@ class JsonParser:
             {name: json_values.width_of(values[name]) for name, kind in survey if kind in VECTORS},
         )
         if len(columns.id_types) != len(columns.passthrough):
-            ids, others = (
-                self._selection.ids[: len(columns.ids)],
-                len(columns.passthrough) - len(columns.ids),
-            )
-            columns.id_types = [json_values.id_type_of(values[name]) for name in ids] + [
-                "text"
-            ] * others
+            ids = self._selection.ids[: len(columns.ids)]
+            columns.id_types = [json_values.id_type_of(values[name]) for name in ids]
+            columns.id_types += ["text"] * (len(columns.passthrough) - len(ids))
         self._known = {*kinds, *self._selection.ids, *columns.others}
         used = {*self._selection.features, *self._selection.ids}
         self._empty = {name for name, kind in kinds.items() if kind == "empty"} - used

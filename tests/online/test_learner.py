@@ -258,3 +258,10 @@ def test_small_curved_clusters_raise_no_alarm_on_a_steady_stream(rng):
     model.learn_many(np.einsum("ik,ikf->if", np.cos(np.outer(along, np.arange(40))), curves[y]))
     assert model._model.learner.schedule.origin == 0  # an alarm would have moved it
     assert kinds(model, 400) == []
+
+
+def test_auto_taken_from_a_numpy_array_is_auto(tmp_path):
+    rows = World().draw(1000, [0, 1, 2])[0]
+    model = fitted(rows, **SMALL, refresh_dictionary=np.array(["auto"])[0])
+    model.save(tmp_path / "model")
+    assert StreamSC.load(tmp_path / "model").refresh_dictionary == "auto"

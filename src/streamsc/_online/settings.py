@@ -26,7 +26,7 @@ _COUNTS = {
     "seed": (0, True),
 }
 # Besides True and False, these may leave it to the model.
-_UNDECIDED = {"affine": "None", "refresh_dictionary": "'auto'"}
+_UNDECIDED = {("affine", None), ("refresh_dictionary", "auto")}
 
 
 class _LeftOut(int):
@@ -77,7 +77,8 @@ class Settings:
             check_choice("graph_weights", self.graph_weights, WEIGHTS, ", or None")
         for name in ("affine", "standardize", "refresh_dictionary", "label_outliers"):
             value = getattr(self, name)
-            if not isinstance(value, bool | np.bool_) and repr(value) != _UNDECIDED.get(name):
+            undecided = isinstance(value, str | None) and (name, value) in _UNDECIDED
+            if not (undecided or isinstance(value, bool | np.bool_)):
                 raise ParameterError(f"{name} must be True or False, not {value!r}")
         if self.n_clusters and self.max_points < 2 * self.n_clusters:
             raise ParameterError(

@@ -26,9 +26,8 @@ def test_the_step_after_it_learns_from_codes():
 
 
 def test_a_pipeline_that_would_mix_features_and_codes_is_refused():
-    pipeline = preprocessing.MaxAbsScaler() | StreamSC() | linear_model.LogisticRegression()
-    with pytest.raises(ParameterError, match="pipeline"):
-        pipeline.predict_one(dicts(X)[0])
+    with pytest.raises((TypeError, ValueError), match="StreamSC"):
+        preprocessing.MaxAbsScaler() | StreamSC() | linear_model.LogisticRegression()
 
 
 def test_clones_take_new_parameters():

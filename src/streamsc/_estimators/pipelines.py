@@ -4,12 +4,9 @@ river learns through a step only if it is a `Transformer`. `StreamSC` cannot be 
 last step it would then be passed over under `learn_during_predict`.
 """
 
-from types import FrameType
 from typing import Any
 
 from river import base
-
-from streamsc.errors import ParameterError
 
 
 class Codes(base.Transformer):
@@ -28,13 +25,3 @@ class Codes(base.Transformer):
         if name == "model" or name.startswith("_"):
             raise AttributeError(name)
         return getattr(self.model, name)
-
-
-def refuse_if_unwrapped(caller: FrameType) -> None:
-    """Such a pipeline would teach its next step the raw features, and then ask it about codes."""
-    in_pipeline = caller.f_globals.get("__name__") == "river.compose.pipeline"
-    if in_pipeline and caller.f_code.co_name == "_transform_one":
-        raise ParameterError(
-            "in the middle of a pipeline, StreamSC must be joined to the next step first: "
-            "write before | (StreamSC(...) | after)"
-        )

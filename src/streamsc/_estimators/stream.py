@@ -3,7 +3,6 @@
 import copy
 import math
 import os
-import sys
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
@@ -22,7 +21,7 @@ from streamsc._columns.table import Table, as_weights, library
 from streamsc._columns.texts import Read, read_many, read_one
 from streamsc._columns.times import UNREADABLE, as_times
 from streamsc._disk import write_atomically
-from streamsc._estimators.pipelines import Codes, refuse_if_unwrapped
+from streamsc._estimators.pipelines import Codes
 from streamsc._insight.descriptions import describe
 from streamsc._insight.doubts import doubts
 from streamsc._insight.formatting import as_html
@@ -233,7 +232,6 @@ class StreamSC(base.Clusterer):
 
     def transform_one(self, x: Any) -> dict[str, float]:
         """The code of the row scaled to length one. It is empty during the warm-up."""
-        refuse_if_unwrapped(sys._getframe(1))
         code = self._model.transformer.transform(self._one(x))[0]
         return dict(zip(atom_names(len(code)), code.tolist(), strict=True))
 

@@ -6,7 +6,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-_GONE = ("_batch", "_core", "_stream", "_tables")
+_GONE = ("_batch", "_core", "_io", "_runner", "_stream", "_tables")
 
 
 class _Finder:

@@ -20,6 +20,8 @@ class _Part:
 def find(name: str) -> Any:
     if name == "_unpickle":
         return bytes  # an estimator's state now holds its model as the bytes that this was given
+    if name in streamsc.streaming.__all__:
+        return getattr(streamsc.streaming, name)
     return getattr(streamsc, name) if name in streamsc.__all__ else type(name, (_Part,), {})
 
 

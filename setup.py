@@ -11,7 +11,7 @@ FLAGS = [] if sys.platform == "win32" else ["-O3", "-g0"]
 DIRECTIVES = {"boundscheck": False, "wraparound": False, "cdivision": True, "language_level": 3}
 
 kernels = [
-    Extension(f"streamsc._kernels.{path.stem}", [str(path)], extra_compile_args=FLAGS)
-    for path in sorted(Path("src/streamsc/_kernels").glob("*.pyx"))
+    Extension(f"streamsc.algorithm.kernels.{path.stem}", [str(path)], extra_compile_args=FLAGS)
+    for path in sorted(Path("streamsc/algorithm/kernels").glob("*.pyx"))
 ]
 setup(ext_modules=cythonize(kernels, build_dir="build", compiler_directives=DIRECTIVES))

@@ -123,26 +123,30 @@ MEASURES: dict[str, Callable[[Path], float]] = {
 TOLD, UNTOLD, HOPKINS, COIL, FACES, STREAM, LOGS, RARE, PLAIN, COPIES, GEOMETRY, DIGITS = MEASURES
 # For each rule: the constant and the value that switch it off, and the measures that it bears on.
 RULES: dict[str, tuple[str, Any, list[str]]] = {
-    "Nothing": ("_clustering.judging.__doc__", "", list(MEASURES)),
-    "The discount on equal sizes": ("_clustering.judging._BALANCE", 0, [TOLD, RARE]),
-    "Judging by the nearest two": ("_clustering.partition._SHARP", 20, [TOLD, DIGITS]),
-    "The cut by modularity": ("_clustering.partition.communities", lambda *_: None, [TOLD, DIGITS]),
-    "Coding length on exact rows": ("_clustering.judging._DISTORTION", 0, [HOPKINS]),
-    "The bonus for tight clusters": ("_clustering.judging._TIGHT", 0, [TOLD, LOGS]),
-    "The lead of the spectral cut": ("_clustering.partition._SPECTRAL_LEAD", 0, [FACES]),
-    "The credit for more directions": ("_online.trials._PER_DIMENSION", 0, [TOLD, STREAM]),
-    "The penalty on affine trials": ("_online.trials._FOLD_PENALTY", 0, [GEOMETRY]),
-    "The bonus for a clean cut": ("_clustering.judging._CLEAN", 0, [RARE, GEOMETRY]),
-    "The regression graph": ("_clustering.partition._SMALL_CLUSTER", 0, [HOPKINS, COIL]),
-    "Clumps as pieces": ("_clustering.graph._JUMP", math.inf, [LOGS, COPIES]),
-    "Modularity in the count": ("_clustering.judging._MODULARITY", 0, [UNTOLD]),
-    "Plainly separate groups": ("_clustering.linkage._PLAIN_GAP", math.inf, [PLAIN]),
+    "Nothing": ("algorithm.clustering.judging.__doc__", "", list(MEASURES)),
+    "The discount on equal sizes": ("algorithm.clustering.judging._BALANCE", 0, [TOLD, RARE]),
+    "Judging by the nearest two": ("algorithm.clustering.partition._SHARP", 20, [TOLD, DIGITS]),
+    "The cut by modularity": (
+        "algorithm.clustering.partition.communities",
+        lambda *_: None,
+        [TOLD, DIGITS],
+    ),
+    "Coding length on exact rows": ("algorithm.clustering.judging._DISTORTION", 0, [HOPKINS]),
+    "The bonus for tight clusters": ("algorithm.clustering.judging._TIGHT", 0, [TOLD, LOGS]),
+    "The lead of the spectral cut": ("algorithm.clustering.partition._SPECTRAL_LEAD", 0, [FACES]),
+    "The credit for more directions": ("model.trials._PER_DIMENSION", 0, [TOLD, STREAM]),
+    "The penalty on affine trials": ("model.trials._FOLD_PENALTY", 0, [GEOMETRY]),
+    "The bonus for a clean cut": ("algorithm.clustering.judging._CLEAN", 0, [RARE, GEOMETRY]),
+    "The regression graph": ("algorithm.clustering.partition._SMALL_CLUSTER", 0, [HOPKINS, COIL]),
+    "Clumps as pieces": ("algorithm.clustering.graph._JUMP", math.inf, [LOGS, COPIES]),
+    "Modularity in the count": ("algorithm.clustering.judging._MODULARITY", 0, [UNTOLD]),
+    "Plainly separate groups": ("algorithm.clustering.linkage._PLAIN_GAP", math.inf, [PLAIN]),
     "A clear gap in the spectrum": (
-        "_clustering.counting._CLEAR_GAP",
+        "algorithm.clustering.counting._CLEAR_GAP",
         math.inf,
         [RARE, PLAIN],
     ),
-    "Joining halves": ("_clustering.halves._ONE_SUBSPACE", -math.inf, [PLAIN]),
+    "Joining halves": ("algorithm.clustering.halves._ONE_SUBSPACE", -math.inf, [PLAIN]),
 }
 
 

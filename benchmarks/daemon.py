@@ -117,7 +117,7 @@ def memory(X: np.ndarray, folder: Path) -> None:
         )
     common.heading("streamsc run", "Peak memory, MiB", "Microseconds per row")
     # The peak is read from inside a fresh process: a child's own figure includes its parent's.
-    script = "import atexit, streamsc._cli as c; atexit.register(lambda: print(*(l for l in open('/proc/self/status') if 'VmHWM' in l))); c.main()"  # noqa: E501
+    script = "import atexit, streamsc.cli as c; atexit.register(lambda: print(*(l for l in open('/proc/self/status') if 'VmHWM' in l))); c.main()"  # noqa: E501
     for source, count in (("many/0.parquet", len(X)), ("many", 10 * len(X))):
         line = [
             sys.executable,

@@ -15,7 +15,7 @@ import numpy as np
 
 from benchmarks import common
 from streamsc import StreamSC, streaming
-from tests.sources.brokers import Noida
+from tests.connectors.kafka.brokers import Noida
 from tests.support import SMALL, World, csv_lines, csv_text, dicts, read_csv
 
 ROWS_A_TURN = 40

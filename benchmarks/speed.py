@@ -17,8 +17,8 @@ from benchmarks import common, peers
 from benchmarks.common import seconds
 from benchmarks.peers import as_dicts
 from streamsc import SSC, SketchSC, StreamSC
-from streamsc._arrays import unit
-from streamsc._coding.coders.ssc import lambda_for
+from streamsc.algorithm.arrays import unit
+from streamsc.algorithm.coding.coders.ssc import lambda_for
 
 LONG = 2_100_000
 EMBEDDINGS = (

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks import common
 from streamsc import StreamSC, streaming
-from streamsc._text.wordllama import _model
+from streamsc.features.text.wordllama import _model
 
 NAMES = ("agnews", "banking77", "clinc150")
 SETTLING, TIMED = 100_000, 50_000

@@ -22,7 +22,7 @@ DATA = Path(os.environ.get("STREAMSC_DATA", Path(__file__).parents[2] / "shared"
 @pytest.fixture(autouse=True)
 def usual_process(monkeypatch):
     """A command that runs inside this process must not change its heap or its logs for good."""
-    monkeypatch.setattr("streamsc._cli._HEAP", {})
+    monkeypatch.setattr("streamsc.cli._HEAP", {})
     logger = logging.getLogger("streamsc")
     before = logger.handlers[:], logger.propagate, logger.level
     yield

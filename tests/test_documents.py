@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from streamsc._cli import commands
+from streamsc.cli import commands
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

@@ -13,11 +13,11 @@ import pytest
 from click.testing import CliRunner
 
 from streamsc import StreamSC, streaming
-from streamsc._cli import cli
-from streamsc._cli.tickets import tickets
-from streamsc._daemon import edits
-from streamsc._daemon.lock import locked
+from streamsc.cli import cli
+from streamsc.cli.tickets import tickets
+from streamsc.daemon import edits
 from streamsc.errors import ConnectorError, ParameterError
+from streamsc.storage.lock import locked
 from tests.support import (
     SMALL,
     SMALL_FLAGS,

@@ -14,9 +14,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc import SSC, StreamSC, _cli
-from streamsc._columns.choice import Columns
-from streamsc._daemon.state import Progress, write_checkpoint
-from streamsc._online.settings import Settings
+from streamsc.daemon.state import Progress, write_checkpoint
+from streamsc.features.choice import Columns
+from streamsc.model.settings import Settings
 from tests.support import (
     SMALL_FLAGS,
     accuracy,

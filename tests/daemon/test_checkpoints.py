@@ -14,10 +14,10 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc import StreamSC, streaming
-from streamsc._daemon.lock import locked
-from streamsc._formats.options import TextOptions
-from streamsc._sources.files import FileSource
+from streamsc.connectors.files.source import FileSource
 from streamsc.errors import StateError
+from streamsc.formats.base import TextOptions
+from streamsc.storage.lock import locked
 from tests.support import (
     SMALL,
     SMALL_FLAGS,

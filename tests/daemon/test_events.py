@@ -7,7 +7,7 @@ import pytest
 
 from streamsc import StreamSC, streaming
 from streamsc.errors import ConnectorError, ParameterError, StateError
-from tests.sources.brokers import Noida
+from tests.connectors.kafka.brokers import Noida
 from tests.support import World, command, csv_text, read_csv, streamsc, wait_until
 
 WORLD = World(6, features=30)

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc import streaming
-from streamsc._sources import files
+from streamsc.connectors.files import source as files
 from streamsc.errors import StateError
 from tests.support import SMALL, csv_text, fitted, planted, read_csv
 

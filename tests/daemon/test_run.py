@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc import StreamSC, streaming
-from streamsc._daemon.learning import Learning
-from streamsc._daemon.lock import locked
+from streamsc.daemon.learning import Learning
 from streamsc.errors import ConnectorError, DataError, ParameterError, StateError
+from streamsc.storage.lock import locked
 from tests.support import (
     SMALL,
     World,

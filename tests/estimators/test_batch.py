@@ -5,8 +5,8 @@ from sklearn.neighbors import kneighbors_graph
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from streamsc import LRR, LSR, SSC, SketchSC
-from streamsc._arrays import unit
-from streamsc._coding.sketches import rademacher
+from streamsc.algorithm.arrays import unit
+from streamsc.algorithm.coding.sketches import rademacher
 from streamsc.errors import ParameterError
 from tests.support import accuracy, planted
 

@@ -10,8 +10,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamsc._formats.batch import RunContext
 from streamsc.errors import DataError
+from streamsc.formats.base import RunContext
 from streamsc.streaming import open_source
 from tests.support import arrow
 

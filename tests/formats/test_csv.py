@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from streamsc import _limits as limits
-from streamsc._formats.records import split_fields, split_records
 from streamsc.errors import DataError
+from streamsc.features import limits
+from streamsc.formats.csv.records import split_fields, split_records
 
 VALUES = np.round(np.random.default_rng(0).normal(size=(30, 3)) * 3000, 2)
 

@@ -19,11 +19,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from streamsc._columns.choice import Columns
-from streamsc._formats.batch import RunContext
-from streamsc._formats.extraction import extract
-from streamsc._sinks.writers import json_objects
 from streamsc.errors import DataError
+from streamsc.features.choice import Columns
+from streamsc.formats.base import RunContext
+from streamsc.formats.extraction import extract
+from streamsc.formats.output import json_objects
 from streamsc.streaming import open_source
 from tests.support import arrow, csv_text, planted
 

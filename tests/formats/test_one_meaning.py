@@ -9,11 +9,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamsc._columns.choice import Columns
-from streamsc._formats.batch import RunContext
-from streamsc._formats.delimited import CsvParser
-from streamsc._formats.extraction import extract
-from streamsc._formats.json_records import JsonParser
+from streamsc.features.choice import Columns
+from streamsc.formats.base import RunContext
+from streamsc.formats.csv.parser import CsvParser
+from streamsc.formats.extraction import extract
+from streamsc.formats.json.records import JsonParser
 from streamsc.streaming import open_source
 
 IDS = st.text('ab ",\n\\[]{}é', max_size=6)

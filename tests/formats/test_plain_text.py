@@ -1,8 +1,8 @@
 import pytest
 
-from streamsc._columns.choice import Columns
-from streamsc._formats.batch import RunContext
-from streamsc._text.embedder import Embedder
+from streamsc.features.choice import Columns
+from streamsc.features.text.embedder import Embedder
+from streamsc.formats.base import RunContext
 from streamsc.streaming import open_source
 
 LINES = ["[1] Hello, it is late", '"Never closed, it says', "# 12\t5", "1,234", "NA", "the body"]

@@ -2,9 +2,9 @@ import copy
 
 import pytest
 
-from streamsc._columns.choice import Columns
-from streamsc._formats.batch import RunContext
-from streamsc._formats.extraction import extract
+from streamsc.features.choice import Columns
+from streamsc.formats.base import RunContext
+from streamsc.formats.extraction import extract
 from streamsc.streaming import open_source
 
 

@@ -17,9 +17,9 @@ from scipy import sparse
 from sklearn.datasets import dump_svmlight_file
 
 from streamsc import SketchSC, streaming
-from streamsc._columns.packed import unpack, usual_width
-from streamsc._columns.table import from_many
 from streamsc.errors import ConnectorError, DataError
+from streamsc.features.packed import unpack, usual_width
+from streamsc.features.table import from_many
 from tests.formats.conftest import Read
 from tests.support import accuracy, arrow, planted, read_csv
 

@@ -5,8 +5,8 @@ import pytest
 from sklearn.datasets import make_blobs
 
 from streamsc import StreamSC
-from streamsc._insight.formatting import as_text
-from streamsc._insight.summary import overview
+from streamsc.insight.formatting import as_text
+from streamsc.insight.summary import overview
 from tests.support import World, accuracy, arrow, fitted, planted
 
 

@@ -1,4 +1,0 @@
-from streamsc._cli import main
-
-if __name__ == "__main__":
-    main()

@@ -1,1 +1,0 @@
-"""Any table or dict to checked arrays, and which of its columns are features."""

@@ -1,1 +1,0 @@
-"""Bytes to batches, with a module for each format."""

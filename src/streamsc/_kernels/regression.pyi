@@ -1,3 +1,0 @@
-from streamsc._arrays import Array
-
-def convex_shares(grams: Array, sweeps: int) -> Array: ...

@@ -1,1 +1,0 @@
-"""The file format and its migrations. docs/saved-format.md has the schema."""

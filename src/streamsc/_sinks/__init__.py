@@ -1,1 +1,0 @@
-"""Where labels go, and how they are made durable."""

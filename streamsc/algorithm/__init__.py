@@ -1,0 +1,1 @@
+"""The method, on arrays alone: sketch, code, sample, graph, cut, label."""

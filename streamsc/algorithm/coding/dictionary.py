@@ -1,0 +1,88 @@
+"""The sketched dictionary B = XR, kept as its singular value decomposition."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from streamsc.algorithm.arrays import Array, chunks, inner, orthonormal
+from streamsc.algorithm.coding.sketches import Sketch
+from streamsc.algorithm.threads import parallel_map
+
+# A singular value below this share of the largest is float32 rounding, not data.
+_RANK_TOLERANCE = 1e-6
+# Rows taken at a time, and the partial sums of them that are made side by side.
+_ROWS_AT_ONCE = 1024
+_LANES = 4
+
+
+@dataclass(frozen=True)
+class Dictionary:
+    """B = basis @ diag(singular_values) @ rotation.
+
+    Every coder sees a row x only through its coordinates basis^T x and the energy that lies
+    outside the basis, so that one product with `basis` is the only work at full width.
+    """
+
+    basis: Array  # (features, rank), orthonormal columns, float32
+    singular_values: Array  # (rank,), falling
+    rotation: Array  # (rank, n_atoms), orthonormal rows
+
+    @property
+    def atoms(self) -> Array:
+        """B in the coordinates of the basis, shape (rank, n_atoms)."""
+        return self.singular_values[:, None] * self.rotation
+
+
+def plain_dictionary(
+    rows: Array, sketch: Sketch, n_atoms: int, rng: np.random.Generator
+) -> Dictionary:
+    """The paper's B = XR exactly."""
+    atoms = sketch(rows.astype(np.float64), n_atoms, rng).T
+    basis, values, rotation = np.linalg.svd(atoms, full_matrices=False)
+    rank = _rank(values)
+    return Dictionary(basis[:, :rank].astype(np.float32), values[:rank], rotation[:rank])
+
+
+def sketch_dictionary(
+    rows: Array, sketch: Sketch, n_atoms: int, rng: np.random.Generator
+) -> Dictionary:
+    """Sketch unit rows, and sharpen the result.
+
+    One power iteration turns the span towards the rows' strongest directions, and the sketch's
+    noisy singular values are replaced by those of the rows within that span.
+    """
+    atoms, (count, width) = sketch(rows, n_atoms, rng), rows.shape
+    if n_atoms >= width:
+        span = np.eye(width, dtype=np.float32)
+    elif n_atoms >= count:
+        span = orthonormal(rows).astype(np.float32)
+    else:
+        first = orthonormal(atoms).astype(np.float32)
+        turned = _summed(rows, lambda block: inner(inner(first, block.T), block))
+        span = orthonormal(turned).astype(np.float32)
+
+    def scatter(block: Array) -> Array:
+        coordinates = inner(block, span.T).astype(np.float64)
+        return coordinates.T @ coordinates
+
+    energies, axes = np.linalg.eigh(_summed(rows, scatter))
+    values = np.sqrt(np.maximum(energies[::-1], 0))
+    basis = inner(span.T, axes[:, ::-1][:, : _rank(values)].astype(np.float32))
+    rotation = orthonormal(inner(basis.T, atoms.T.astype(np.float32)))
+    return Dictionary(basis, values[: basis.shape[1]], rotation)
+
+
+def _summed(rows: Array, term: Callable[[Array], Array]) -> Array:
+    def lane(parts: list[slice]) -> Array:
+        return reduce(np.add, (term(rows[part]).astype(np.float64) for part in parts))
+
+    parts = chunks(len(rows), _ROWS_AT_ONCE)
+    return reduce(
+        np.add, parallel_map(lane, [parts[i::_LANES] for i in range(len(parts[:_LANES]))])
+    )
+
+
+def _rank(singular_values: Array) -> int:
+    return max(1, int(np.sum(singular_values > _RANK_TOLERANCE * singular_values[0])))

@@ -1,0 +1,165 @@
+"""From the user's features to dense working rows: column scales and Algorithm 2's reduction."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import sparse
+
+from streamsc.algorithm.arrays import Array, Matrix, dense, magnitudes, scramble, thinned, widen
+
+# Rows wider than this are reduced even if nobody asked, to a width that still keeps angles to a
+# few percent.
+WIDEST = 4096
+_AUTOMATIC_WIDTH = 1024
+# Each feature lands in this many reduced columns, so that no one collision matters.
+_SPREAD = 4
+# Dense warm-up rows are mixed down to this many examples for the way back to the user's features.
+_EXAMPLES = 160
+# Columns are badly scaled when the widest spreads this many times more than the middling one.
+_LOPSIDED = 100.0
+# This many rows show such a factor, and reading more would slow a whole-set fit.
+_ENOUGH_ROWS = 500
+
+
+class Rows(NamedTuple):
+    """A batch as the model takes it. NaN means not observed."""
+
+    values: Matrix
+    keys: Array  # (features,), a stable 64-bit hash of each column's name
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """A sparse Johnson-Lindenstrauss transform that is a function of the feature names alone."""
+
+    width: int
+    salt: int
+    examples: Matrix  # rows that span the warm-up, in the user's features
+    keys: Array  # of the examples' columns
+
+    def apply(self, rows: Rows) -> Array:
+        """Reduce rows, counting what is unobserved as zero. Sparse rows stay so until reduced."""
+        values, keys = rows
+        if isinstance(values, np.ndarray):
+            reduced = np.ascontiguousarray(np.nan_to_num(values) @ self._matrix(keys))
+            reduced[np.isnan(values).all(axis=1)] = np.nan
+            return reduced
+        used, columns = np.unique(values.indices, return_inverse=True)
+        parts = (np.nan_to_num(values.data), columns, values.indptr)
+        compact = sparse.csr_array(parts, shape=(values.shape[0], len(used)))
+        return (compact @ self._matrix(keys[used])).toarray()
+
+    def expand(self, vectors: Array) -> Array:
+        """Rows in the user's features that reduce to `vectors`, mostly mixed from the examples."""
+        reduced = self.apply(Rows(self.examples, self.keys)).astype(np.float64)
+        mixes = np.linalg.lstsq(reduced.T, vectors.T, rcond=1e-3)[0].T
+        return mixes @ self.examples + (vectors - mixes @ reduced) @ self._matrix(self.keys).T
+
+    def _matrix(self, keys: Array) -> sparse.csr_array:
+        salts = scramble(np.uint64(self.salt) + np.arange(_SPREAD, dtype=np.uint64))
+        bits = scramble(keys[:, None] ^ salts).ravel()
+        signs = (np.where(bits >> np.uint64(63), 1, -1) / np.sqrt(_SPREAD)).astype(np.float32)
+        columns = (bits % np.uint64(self.width)).astype(np.int32)
+        starts = np.arange(len(keys) + 1) * _SPREAD
+        return sparse.csr_array((signs, columns, starts), shape=(len(keys), self.width))
+
+
+@dataclass(frozen=True)
+class Preparation:
+    scales: Array | None  # one per feature known so far
+    reduction: Reduction | None
+    dominant: int | None = None  # a column whose scale drowns the others
+
+    @classmethod
+    def fit(
+        cls, rows: Rows, *, standardize: bool, reduce_dim: int | None, rng: np.random.Generator
+    ) -> Self:
+        """Standardising divides by the spread only: centring would bend linear subspaces."""
+        if standardize:
+            unreduced = cls(_column_scales(rows.values), None)
+        else:
+            unreduced = cls(None, None, _dominant_column(rows.values))
+        width = reduce_dim or (_AUTOMATIC_WIDTH if rows.values.shape[1] > WIDEST else None)
+        if width is None:
+            return unreduced
+        examples = unreduced._scale(rows.values).copy()
+        np.nan_to_num(examples if isinstance(examples, np.ndarray) else examples.data, copy=False)
+        if isinstance(examples, np.ndarray):
+            examples /= np.maximum(magnitudes(examples), 1e-30)[:, None]
+            if len(examples) > _EXAMPLES:
+                examples = rng.standard_normal((_EXAMPLES, len(examples)), np.float32) @ examples
+        reduction = Reduction(int(width), int(rng.integers(2**62)), examples, rows.keys)
+        return replace(unreduced, reduction=reduction)
+
+    @property
+    def n_scaled(self) -> int:
+        return 0 if self.scales is None else len(self.scales)
+
+    def apply(self, rows: Rows) -> Array:
+        values = self._scale(rows.values)
+        return self.reduction.apply(Rows(values, rows.keys)) if self.reduction else dense(values)
+
+    def apply_to_row(self, row: Array, keys: Array) -> Array:
+        if self.scales is None and self.reduction is None:
+            return row
+        return self.apply(Rows(row[None], keys))[0]
+
+    def expand(self, vectors: Array) -> Array:
+        """Working rows back in the user's features."""
+        if self.reduction:
+            vectors = self.reduction.expand(vectors)
+        return vectors if self.scales is None else vectors * _padded(self.scales, vectors.shape[1])
+
+    def take_in(self, rows: Array) -> tuple[Self, Array]:
+        """Standardise also the columns of these working rows that came after the warm-up."""
+        if self.scales is None or self.reduction or rows.shape[1] <= len(self.scales):
+            return self, rows
+        added = _column_scales(rows[:, len(self.scales) :])
+        rows = rows / np.concatenate([np.ones(len(self.scales)), added])
+        return replace(self, scales=np.concatenate([self.scales, added])), rows
+
+    def _scale(self, values: Matrix) -> Matrix:
+        if self.scales is None:
+            return values
+        scales = _padded(self.scales, values.shape[1])
+        if isinstance(values, np.ndarray):
+            return values / scales
+        parts = (values.data / scales[values.indices], values.indices, values.indptr)
+        return sparse.csr_array(parts, shape=values.shape)
+
+
+def _padded(scales: Array, width: int) -> Array:
+    scales = widen(scales[None], width)[0]
+    return np.where(scales > 0, scales, 1)
+
+
+def _dominant_column(values: Matrix) -> int | None:
+    """The column whose scale drowns most others, if there is one."""
+    spreads = _spreads(thinned(values, _ENOUGH_ROWS))[0]
+    varying = spreads[spreads > 0]
+    if len(varying) > 1 and varying.max() > _LOPSIDED * np.quantile(varying, 0.5, method="lower"):
+        return int(spreads.argmax())
+    return None
+
+
+def _column_scales(values: Matrix) -> Array:
+    spreads, sizes = _spreads(values)
+    return np.where(spreads > 0, spreads, np.where(sizes > 0, sizes, 1))
+
+
+def _spreads(values: Matrix) -> tuple[Array, Array]:
+    """Each column's standard deviation over what was observed, and its largest magnitude."""
+    if isinstance(values, np.ndarray):
+        observed = ~np.isnan(values)
+        counts = np.maximum(observed.sum(axis=0), 1)
+        sizes = np.fmax.reduce(np.abs(values), axis=0, initial=0).astype(np.float64)
+        scaled = np.where(observed, values / np.where(sizes > 0, sizes, 1), 0)
+        scaled -= observed * (scaled.sum(axis=0) / counts)
+        return sizes * np.sqrt(np.einsum("ij,ij->j", scaled, scaled) / counts), sizes
+    (m, width), columns, data = values.shape, values.indices, np.nan_to_num(values.data)
+    sizes = np.zeros(width)
+    np.maximum.at(sizes, columns, np.abs(data))
+    data = data / np.where(sizes > 0, sizes, 1)[columns]
+    means, squares = (np.bincount(columns, moment, width) / m for moment in (data, data**2))
+    return sizes * np.sqrt(np.maximum(squares - means**2, 0)), sizes

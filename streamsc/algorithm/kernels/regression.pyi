@@ -1,0 +1,3 @@
+from streamsc.algorithm.arrays import Array
+
+def convex_shares(grams: Array, sweeps: int) -> Array: ...

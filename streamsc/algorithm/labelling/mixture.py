@@ -1,0 +1,87 @@
+"""One probabilistic subspace per cluster: what labels and scores rows between reclusters.
+
+Cluster k has covariance C = U diag(v) U^T + noise I, and a row's direction z follows the angular
+Gaussian, whose density goes as det(C)^(-1/2) (z^T C^-1 z)^(-n/2). It ignores length and sign. In
+choosing a cluster, z^T C^-1 z is multiplied by the distance to the cluster's nearest landmark.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from streamsc.algorithm.arrays import Array, chunks, squared_lengths
+from streamsc.algorithm.coding.embedding import Embedded
+from streamsc.algorithm.labelling.landmarks import Landmarks
+from streamsc.algorithm.threads import parallel_map
+
+# What lies outside the dictionary is mostly noise, and says less about a row than what is inside.
+_OUTSIDE_WEIGHT = 0.4
+# Even a dictionary that spans everything is taken to leave out this share of the usual misfit.
+_SOME = 0.1
+_CELLS_AT_ONCE = 1 << 21
+
+
+class Fit(NamedTuple):
+    clusters: Array  # positions in the mixture
+    misfits: Array  # the energy that the cluster leaves unexplained
+    costs: Array  # falls as the likelihood rises: -log density = rank * log(cost) / 2
+
+
+@dataclass(frozen=True)
+class Mixture:
+    # The columns of U, each shrunk by sqrt(1 - noise / v), so that
+    # noise * z^T C^-1 z = |z|^2 - |directions^T z|^2.
+    directions: Array  # (rank, clusters, depth)
+    volumes: Array  # (clusters,), det(C / noise)^(1 / rank)
+    typical: Array  # (clusters,), the median misfit of a member
+    usual_cost: float  # the medians over all members
+    usual_outside: float
+    landmarks: Landmarks | None = None
+
+    def residuals(self, coordinates: Array) -> Array:
+        """noise * z^T C^-1 z for each row and cluster."""
+        z = coordinates.astype(self.directions.dtype, copy=False)
+        rank, count, depth = self.directions.shape
+        along = (z @ self.directions.reshape(rank, -1)).reshape(len(z), count, depth)
+        return np.maximum(squared_lengths(z)[:, None] - squared_lengths(along), 1e-12)
+
+    @property
+    def rows_at_once(self) -> int:
+        """As many rows as keep their products with all the directions small."""
+        return max(64, _CELLS_AT_ONCE // self.directions[0].size)
+
+    def likeliest(self, coordinates: Array) -> Array:
+        return self._costs(coordinates, self.residuals(coordinates)).argmin(axis=1)
+
+    def log_densities(self, coordinates: Array) -> Array:
+        """For each row and cluster, up to a constant."""
+        costs = self._costs(coordinates, self.residuals(coordinates))
+        return -len(self.directions) / 2 * np.log(costs, dtype=np.float64)
+
+    def assign(self, rows: Embedded) -> Fit:
+        """The likeliest cluster of each row, and how well it fits."""
+        if len(rows.outside) > self.rows_at_once:
+            parts = [rows.take(part) for part in chunks(len(rows.outside), self.rows_at_once)]
+            return Fit(*map(np.concatenate, zip(*parallel_map(self.assign, parts), strict=True)))
+        residuals = self.residuals(rows.coordinates)
+        clusters = self._costs(rows.coordinates, residuals).argmin(axis=1)
+        inside = residuals[np.arange(len(residuals)), clusters].astype(np.float64)
+        return Fit(clusters, inside + rows.outside, inside * self.volumes[clusters])
+
+    def scores(self, fit: Fit, outside: Array) -> Array:
+        """How many times farther each row is from its subspace than a typical row is.
+
+        The distance is the one within the dictionary's span or the one out of it, whichever is
+        the more unusual.
+        """
+        beyond = _OUTSIDE_WEIGHT * outside / max(self.usual_outside, _SOME * self.usual_cost)
+        return np.sqrt(np.maximum(fit.costs / self.usual_cost, beyond))
+
+    def relative_residuals(self, fit: Fit) -> Array:
+        """The same against a typical row of its own cluster, which may be a diffuse one."""
+        return np.sqrt(fit.misfits / self.typical[fit.clusters])
+
+    def _costs(self, coordinates: Array, residuals: Array) -> Array:
+        costs = residuals * self.volumes
+        return costs * self.landmarks.distances(coordinates) if self.landmarks else costs

@@ -1,0 +1,212 @@
+"""The commands that read rows."""
+
+import threading
+from pathlib import Path
+from typing import Any
+
+import click
+
+from streamsc.cli import answers, console, options
+from streamsc.cli.help import Grouped
+
+# \b keeps click from rewrapping the lines.
+_EXAMPLES = """\b
+Examples:
+  streamsc run vectors.npy -o labels.csv
+  streamsc run tickets.csv --text body --time created --state topics -o topics.csv
+  streamsc run app.log --logs --follow --state kinds --events events.jsonl -o labels.csv
+  streamsc run kafka://host:9092/rows --follow --state state -o labels.csv
+"""
+
+
+@click.command(
+    cls=Grouped, epilog=_EXAMPLES, short_help="Learn from files or Kafka, and label each row."
+)
+@options.connectors
+@click.option(
+    "--exclude",
+    multiple=True,
+    callback=options.split_names,
+    metavar="COL",
+    help="Ignore this column.",
+)
+@click.option(
+    "--features",
+    multiple=True,
+    callback=options.split_names,
+    metavar="COL,...",
+    help="Cluster these columns. [default: the numeric ones, or the one list column]",
+)
+@click.option(
+    "--text",
+    multiple=True,
+    metavar="COL",
+    help="Cluster the text in this column (extra text); beside vectors, it only describes them. "
+    "Several are joined. For a source with a text on each line, give any name.",
+)
+@click.option(
+    "--logs", is_flag=True, help="Each line, or the --text, is a log line. Find the kinds of line."
+)
+@click.option(
+    "--embedder",
+    metavar="MODEL",
+    help="Embed the --text by this sentence-transformers model or folder (extra embedders).",
+)
+@click.option(
+    "--time", metavar="COL", help="The rows' own times, for trends. Kafka has kafka_timestamp."
+)
+@click.option(
+    "--missing", multiple=True, metavar="VALUE", help="A number or word that means not observed."
+)
+@click.option("--dry-run", is_flag=True, help="Say how the source would be read; write nothing.")
+@click.option("--weight", metavar="COL", help="Count each row as this many.")
+@click.option(
+    "--events",
+    metavar="SINK",
+    help="Write each change to the clusters, such as a new kind, to a .jsonl file or a Kafka URL.",
+)
+@click.option(
+    "--two-pass", is_flag=True, help="Learn the files first, then label with the final model."
+)
+@click.option(
+    "--state",
+    metavar="DIR",
+    help="Keep checkpoints here, and resume from them. The other commands read it.",
+)
+@click.option(
+    "--checkpoint-every",
+    "checkpoint_rows",
+    type=options.COUNT,
+    default=500_000,
+    show_default=True,
+    metavar="ROWS",
+    help="Rows between checkpoints.",
+)
+@click.option(
+    "--checkpoint-seconds",
+    type=options.POSITIVE,
+    default=30.0,
+    show_default=True,
+    metavar="S",
+    help="Seconds between checkpoints.",
+)
+@click.option("--exactly-once", is_flag=True, help="Write to Kafka in transactions. Needs --state.")
+@click.option(
+    "--dask",
+    metavar="ADDRESS",
+    help="Spread the files over a Dask cluster; 'local' starts one (extra dask).",
+)
+@options.model
+@options.operation
+def run(log_format: str, log_level: str, dask: str | None, dry_run: bool, **given: Any) -> None:
+    """Learn from sources, and label each row as it arrives.
+
+    A SOURCE is a file, a folder, a glob, - for standard input, or kafka://host:port/topic (extra
+    kafka). Files may be CSV, JSON Lines, Parquet, Arrow, Avro, ARFF, libsvm, .npy or .npz, and may
+    be compressed. Each row gives one row of output: row, the --id columns, cluster and score
+    (higher is more unusual).
+    """
+    console.start_logging(log_format, log_level)
+    given["features"] = given["features"] or None
+    stop = threading.Event()
+    if dask:
+        console.interrupt_on_signal()
+    else:
+        console.stop_on_signal(stop)
+    from streamsc import streaming
+    from streamsc.algorithm.threads import one_blas_thread
+
+    model = options.take_model(given)
+    source, sink = options.take_connectors(given)
+    if dry_run:
+        return _dry_run(source, given, stop)
+    # The process is ours, so BLAS keeps to one thread throughout, and always rounds alike.
+    with console.progress() as on_batch, one_blas_thread():
+        given["on_batch"] = on_batch
+        if dask:
+            summary = _run_on_dask(source, sink, model, dask, given)
+        else:
+            summary = streaming.run(source, sink, model, **given, stop=stop)
+    console.log_doubts(summary)
+    console.explain_no_rows(summary)
+    console.summarise(summary)
+    if summary.stopped and not given["follow"] and (given["two_pass"] or not given["state"]):
+        raise click.Abort
+
+
+def _columns(given: dict[str, Any]) -> Any:
+    from streamsc.features.options import from_options
+
+    names = ("ids", "exclude", "features", "weight", "text", "missing", "time", "embedder", "logs")
+    return from_options(**{name: given[name] for name in names})
+
+
+def _dry_run(source: Any, given: dict[str, Any], stop: threading.Event) -> None:
+    from streamsc.daemon.dry_run import dry_run
+    from streamsc.insight.formatting import printable
+    from streamsc.storage.disk import user_path
+
+    lines = dry_run(source, _columns(given), given["state"] and user_path(given["state"]), stop)
+    click.echo(printable("\n".join(lines)))
+
+
+def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[str, Any]) -> Any:
+    from streamsc.daemon.dask.files import run_files
+    from streamsc.daemon.loop import RunOptions, details_named
+    from streamsc.daemon.state import rejects_path
+    from streamsc.formats.base import RunContext
+    from streamsc.storage.disk import user_path
+
+    if given["follow"] or given["metrics_port"] is not None:
+        raise click.UsageError("--dask is for files that have ended: no --follow or --metrics-port")
+    if given["events"]:
+        raise click.UsageError("--dask clusters all the rows at once, so there are no --events")
+    context = RunContext(overwrite=given["overwrite"], columns=_columns(given))
+    folder = given["state"] and user_path(given["state"])
+    details = details_named(**{name: given[name] for name in ("levels", "probability", "names")})
+    rejects = rejects_path(given["rejects"], folder)
+    asked = RunOptions(source, sink, context, rejects, on_batch=given["on_batch"], details=details)
+    return run_files(asked, model, address, folder)
+
+
+@click.command(cls=Grouped, short_help="Label rows with a saved state, without changing it.")
+@options.connectors
+@click.option("--state", required=True, metavar="DIR", help="A state folder, or a saved model.")
+@options.operation
+def predict(log_format: str, log_level: str, **given: Any) -> None:
+    """Label sources with a saved state, without changing it.
+
+    It reads the columns that the learner read, a --text that was embedded included.
+
+    With --follow it picks up the learner's newer checkpoints, and on Kafka several such processes
+    share the topic's partitions.
+    """
+    console.start_logging(log_format, log_level)
+    console.stop_on_signal(stop := threading.Event())
+    from streamsc import streaming
+
+    source, sink = options.take_connectors(given)
+    given["ids"] = given["ids"] or None
+    with console.progress() as on_batch:
+        summary = streaming.predict(source, sink, **given, stop=stop, on_batch=on_batch)
+    console.summarise(summary)
+    if summary.stopped and not given["follow"]:
+        raise click.Abort
+
+
+@click.command(short_help="Try it on handwritten digits, or with --text on support tickets.")
+@click.option("--text", is_flag=True, help="Use made-up support tickets (extra text).")
+@click.option("--state", metavar="DIR", help="Keep the state here, to try other commands on.")
+@click.option("--data", type=Path, metavar="FILE.csv", help="Keep the rows here, to try run on.")
+def demo(text: bool, state: str | None, data: Path | None) -> None:
+    """Cluster scikit-learn's handwritten digits as a stream, and score the result.
+
+    With --text, follow four weeks of support tickets, in which a new topic appears.
+    """
+    console.start_logging(level="error")
+    from streamsc.cli.demo import digits_demo, tickets_demo
+
+    click.echo((tickets_demo if text else digits_demo)(state, data))
+
+
+ALL = [demo, run, predict, *answers.ALL]

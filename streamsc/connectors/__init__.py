@@ -1,0 +1,1 @@
+"""Files, Kafka and pipes, in and out, and positions in them."""

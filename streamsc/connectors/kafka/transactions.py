@@ -1,0 +1,199 @@
+"""A topic as a sink, exactly once.
+
+A commit sends its labels in a transaction and leaves that open. The checkpoint then holds the
+labels and the offset of one of them, and only after it is the transaction committed. A run that
+finds labels in its checkpoint sends them all again, unless that transaction left a trace: its
+offset, which it commits to a group of the sink's own, or the message there. One may expire first.
+"""
+
+import json
+import time
+import uuid
+import zlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamsc.connectors.kafka.client import PEEK_SECONDS, KafkaConfig, close_with_timeout
+from streamsc.connectors.kafka.deadlines import within
+from streamsc.connectors.kafka.sink import KafkaSink, Message, messages_of
+from streamsc.errors import ConnectorError, ParameterError
+from streamsc.formats.base import Context, RunContext
+
+# Each step of a transaction is tried for this long at a time, so that a stop is heeded.
+_STEP_SECONDS = 1.0
+# After an outage, librdkafka may ignore that time for good (its issues 5456 and 5511).
+_HUNG_SECONDS = 4.0
+
+
+class _Lost(Exception):
+    """The transaction cannot go on with this producer."""
+
+
+class TransactionalSink(KafkaSink):
+    transactional = True
+    suffix = ""  # of its id, which two sinks with the same settings must not share
+
+    def __init__(self, url: str, config: KafkaConfig) -> None:
+        super().__init__(url, config)
+        self._unsent: list[Message] = []
+        self._witness: list[int] = []  # the partition and offset of a label in the transaction
+        self._sent: list[Message] = []  # in the transaction
+        self._is_open = False
+        self._timed_out = False  # a message did, as it does in an outage as long as a transaction
+        self._group: Any = None
+
+    @property
+    def _refusals(self) -> tuple[int, ...]:
+        """What trying again would not mend."""
+        return self._errors.GROUP_AUTHORIZATION_FAILED, self._errors.TOPIC_AUTHORIZATION_FAILED
+
+    @property
+    def name(self) -> str:
+        return f"topic {self._cluster.topic} with --exactly-once"
+
+    def open(self, position: Any, context: Context) -> None:
+        if not context.resumable:
+            raise ParameterError(
+                "--exactly-once needs `run` with --state, and without --two-pass or --dask"
+            )
+        saved = position or {}
+        # The same id fences the run before, and ends any transaction that it left open.
+        own = self._cluster.settings.get("transactional.id", f"streamsc-{uuid.uuid4()}")
+        own += self.suffix
+        self._id = saved.get("transaction", own)
+        self._position, self._context = position, RunContext.of(context)
+        self._group = self._cluster.peeker(self._id)
+        with self._explained():
+            self._start()
+            if "labels" in saved and not self._was_committed(*saved["witness"]):
+                self._unsent = json.loads(zlib.decompress(saved["labels"]))
+
+    def write(self, table: pa.Table, keys: pa.Array) -> None:
+        self._unsent += messages_of(table, keys)
+
+    def commit(self) -> Any:
+        position: dict[str, Any] = {"servers": self._cluster.servers, "transaction": self._id}
+        messages, self._unsent, self._witness = self._unsent, [], []
+        with self._explained():
+            started = time.monotonic()
+            while messages := self._accepted(messages):
+                try:
+                    if self._try(messages):
+                        break
+                except _Lost:
+                    self._keep_waiting(started)
+                    self._start()
+        if self._witness:
+            self._sent = self._accepted(messages)
+            sent = json.dumps(self._sent)
+            packed = np.frombuffer(zlib.compress(sent.encode(), 1), np.uint8)
+            position |= {"labels": packed, "witness": self._witness}
+        self.unsettled = bool(self._witness)
+        return position
+
+    def publish(self) -> None:
+        """If the transaction is lost, its labels go with the next commit."""
+        if self._is_open:
+            with self._explained():
+                try:
+                    self._retry(lambda: self._producer.commit_transaction(_STEP_SECONDS))
+                except _Lost:
+                    witness = self._witness
+                    self._start()
+                    self._unsent = [] if self._was_committed(*witness) else self._sent
+            self._is_open, self._sent = False, []
+
+    def close(self, *, complete: bool) -> None:
+        group, self._group = self._group, None
+        super().close(complete=complete)
+        if group is not None:
+            close_with_timeout(group.close)
+        if complete and self._unsent:
+            raise ConnectorError("some labels were not sent; the next run sends them")
+
+    def _start(self) -> None:
+        """With a new producer, which ends any transaction that the one before left open."""
+        started = time.monotonic()
+        while True:
+            if self._producer is not None:
+                super().close(complete=False)
+            self._connect(self._position, self._context, {"transactional.id": self._id})
+            self._position = {"servers": self._cluster.servers}
+            self._reset()
+            try:
+                return self._retry(lambda: self._producer.init_transactions(_STEP_SECONDS))
+            except _Lost:
+                self._keep_waiting(started)
+
+    def _reset(self) -> None:
+        self._is_open, self._failure, self._witness, self._too_large = False, None, [], []
+
+    def _try(self, messages: list[Message]) -> bool:
+        """Send them in a new transaction. If that is given up, at least one has been rejected."""
+        self._producer.begin_transaction()
+        self._is_open = True
+        try:
+            self._send(messages)
+            self._flush()
+        except (ConnectorError, self._cluster.kafka.KafkaException):
+            self._producer.flush(_STEP_SECONDS)
+            if self._timed_out and not self._too_large:
+                self._timed_out = False
+                raise _Lost from None
+            if not self._too_large:
+                raise
+        if self._witness and not self._too_large:
+            self._commit_offset(*self._witness)
+            return True
+        # The broker refuses a whole batch without naming the message that is too large.
+        self._reject(max(messages, key=lambda message: len(message[1])))
+        self._retry(lambda: self._producer.abort_transaction(_STEP_SECONDS))
+        self._reset()
+        return False
+
+    def _commit_offset(self, partition: int, offset: int) -> None:
+        trace = [self._cluster.kafka.TopicPartition(self._cluster.topic, partition, offset + 1)]
+        record = partial(self._producer.send_offsets_to_transaction, trace)
+        self._retry(lambda: record(self._group.consumer_group_metadata(), _STEP_SECONDS))
+
+    def _accepted(self, messages: list[Message]) -> list[Message]:
+        return [message for message in messages if message[0] not in self._rejects]
+
+    def _was_committed(self, partition: int, offset: int) -> bool:
+        cluster, started = self._cluster, time.monotonic()
+        while True:
+            try:
+                place = cluster.kafka.TopicPartition(cluster.topic, partition)
+                [trace] = self._group.committed([place], PEEK_SECONDS)
+                return trace.offset == offset + 1 or (
+                    cluster.peek(self._group, partition, offset) is not None
+                )
+            except cluster.kafka.KafkaException:
+                self._keep_waiting(started)
+
+    def _retry(self, step: Callable[[], object]) -> None:
+        started = time.monotonic()
+        while True:
+            try:
+                within(_HUNG_SECONDS, step)
+                self._cluster.recovered()
+                return
+            except TimeoutError:
+                raise _Lost from None
+            except self._cluster.kafka.KafkaException as error:
+                cause = error.args[0]
+                if cause.txn_requires_abort() and cause.code() not in self._refusals:
+                    raise _Lost from None
+                if not cause.retriable():
+                    raise
+            self._keep_waiting(started)
+
+    def _on_delivery(self, error: Any, message: Any) -> None:
+        super()._on_delivery(error, message)
+        self._timed_out |= bool(error and error.code() == self._errors._MSG_TIMED_OUT)
+        if not error:
+            self._witness = [message.partition(), message.offset()]

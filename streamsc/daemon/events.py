@@ -1,0 +1,47 @@
+"""Where a run's events go: a second sink, which is committed together with the labels."""
+
+import json
+
+import pyarrow as pa
+
+from streamsc.algorithm.labelling.events import Event, as_json
+from streamsc.connectors.base import Output
+from streamsc.daemon.state import Progress, position_in
+from streamsc.formats.base import Reject, RunContext
+
+
+class EventLog:
+    """With no sink, it does nothing, and the place in the last one is kept for a later run."""
+
+    def __init__(self, sink: Output | None, progress: Progress) -> None:
+        self._sink, self._progress = sink, progress
+        clean = progress.clean or progress.events_idle
+        position = position_in(sink, progress.events, progress.events_path, "--events", clean=clean)
+        progress.events_idle = sink is None
+        if sink:
+            progress.events, progress.events_path = position, sink.name
+
+    def open(self, context: RunContext) -> None:
+        if self._sink:
+            self._sink.open(self._progress.events, context)
+
+    def add_unsent(self) -> None:
+        """Those of the edits between runs."""
+        while self._sink and self._progress.unsent:
+            self.add(self._progress.unsent.pop(0))
+
+    def add(self, event: Event) -> None:
+        """An event's key is the same if it is sent again."""
+        if self._sink:
+            name = event.words * (event.kind == "rename")
+            key = json.dumps([event.row, event.kind, event.before, event.after, *name])
+            self._sink.write(pa.Table.from_pylist([as_json(event)]), pa.array([key]))
+
+    def commit(self) -> list[Reject]:
+        """Returns the events that the sink could not take."""
+        if not self._sink:
+            return []
+        none = pa.array([], pa.string())
+        self._sink.write(pa.table({"kind": none}), none)  # so that a file exists from the start
+        self._progress.events = self._sink.commit()
+        return self._sink.refused()

@@ -1,0 +1,83 @@
+"""The ids of the rows that wait for their labels."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from streamsc.algorithm.labelling.predictor import Verdict
+from streamsc.features.cells import as_text
+from streamsc.storage.codecs import table_from_bytes, table_to_bytes
+
+_KEY = "\0key"
+
+
+class Pending:
+    """First in, first out. Only the warm-up ever waits longer than one batch."""
+
+    def __init__(self, next_row: int, saved: dict[str, Any]) -> None:
+        self.next_row = next_row
+        self._held: pa.Table | None = table_from_bytes(saved["table"]) if saved else None
+        # Rows that a model learned before it came to this run have no ids, and get no output.
+        self._rows_without_ids = saved.get("foreign", 0)
+
+    def skip(self, count: int) -> None:
+        self._rows_without_ids = count
+
+    def push(
+        self, names: list[str], ids: list[pa.Array], keys: pa.Array | None, count: int
+    ) -> None:
+        rows = pa.array(np.arange(self.next_row, self.next_row + count))
+        keys = rows.cast(pa.string()) if keys is None else keys
+        table = pa.table([rows, *ids, keys], names=["row", *names, _KEY])
+        if self._held is not None:
+            table = pa.concat_tables([self._held, table.cast(self._held.schema)])
+        self._held, self.next_row = table, self.next_row + count
+
+    def pop(self, verdict: Verdict, details: Sequence[str]) -> tuple[pa.Table, pa.Array]:
+        """The oldest rows with their labels, and their keys."""
+        skipped = min(self._rows_without_ids, len(verdict.labels))
+        labels, scores = verdict.labels[skipped:], verdict.scores[skipped:]
+        self._rows_without_ids -= skipped
+        held = self._held
+        if held is None:
+            held = pa.table({"row": pa.array([], pa.int64()), _KEY: pa.array([], pa.string())})
+        else:
+            self._held = (
+                held.slice(len(labels)).combine_chunks()
+                if len(labels) < len(held)
+                else held.schema.empty_table()
+            )
+        table = held.slice(0, len(labels)).append_column("cluster", pa.array(labels, pa.int64()))
+        further = {name: verdict.detail(name)[skipped:] for name in details}
+        for name, values in {"score": scores, **further}.items():
+            values = values.astype(np.float32) if values.dtype.kind == "f" else values
+            table = table.append_column(name, pa.array(values, from_pandas=True))
+        return table.drop_columns(_KEY), table.column(_KEY).combine_chunks()
+
+    @property
+    def knows_columns(self) -> bool:
+        return self._held is not None
+
+    def saved(self) -> dict[str, Any]:
+        if self._held is None:
+            return {}
+        return {"table": table_to_bytes(self._held), "foreign": self._rows_without_ids}
+
+    def match_id_types(self, names: list[str], ids: list[pa.Array], *, loose: bool) -> str | None:
+        """Why these ids cannot go in the output, if so. `loose` ones become text to fit."""
+        for place, (name, column) in enumerate(zip(names, ids, strict=True)):
+            kind = column.type if self._held is None else self._held.schema.field(name).type
+            try:
+                if column.type != kind and not column.cast(kind).cast(column.type).equals(column):
+                    raise pa.ArrowInvalid
+            except pa.ArrowException:
+                if not (loose and self._held is not None):
+                    return (
+                        f"the id column {name!r} holds {column.type}, but it held {kind} before; "
+                        "a CSV or JSON Lines output takes both"
+                    )
+                ids[place] = as_text(column)
+                self._held = self._held.set_column(place + 1, name, as_text(self._held[name]))
+        return None

@@ -1,0 +1,433 @@
+"""The river estimator."""
+
+import copy
+import math
+import os
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Literal, Self, TypeVar
+
+import numpy as np
+import pyarrow as pa
+from river import base, compose
+
+from streamsc.algorithm.arrays import NO_CLUSTER, Array
+from streamsc.algorithm.coding.coders import LRR, LSR, SSC
+from streamsc.algorithm.labelling.events import Event
+from streamsc.algorithm.labelling.predictor import Predictor
+from streamsc.algorithm.labelling.subspaces import in_user_features
+from streamsc.errors import DataError, ParameterError
+from streamsc.estimators.pipelines import Codes
+from streamsc.features.answers import as_column, as_frame, atom_names
+from streamsc.features.options import text_input
+from streamsc.features.table import Table, as_weights, library
+from streamsc.features.text.embedder import Choice, Embedder
+from streamsc.features.texts import Read, read_many, read_one
+from streamsc.features.times import UNREADABLE, as_times
+from streamsc.insight.descriptions import describe
+from streamsc.insight.doubts import doubts
+from streamsc.insight.formatting import as_html
+from streamsc.insight.similar import similar_to
+from streamsc.insight.summary import choices, outlines, overview, shares
+from streamsc.insight.trends import trend_table
+from streamsc.model.model import Model
+from streamsc.model.settings import USUAL_WARMUP, Settings
+from streamsc.storage import archive
+from streamsc.storage.disk import write_atomically
+
+
+@dataclass(frozen=True, eq=False)
+class Subspace:
+    """A cluster, in the user's features and in the order of `StreamSC.feature_names`.
+
+    Attributes
+    ----------
+    basis
+        Orthonormal columns, shape (features, dimension). An affine subspace passes through the
+        centroid, and a linear one through the origin.
+    dimension
+        Where the cluster's spectrum falls off a cliff, or else what holds 95% of its energy.
+    centroid
+        The mean row.
+    weight
+        The cluster's share of the rows, faded by `half_life`. The weights sum to 1.
+    """
+
+    __module__ = "streamsc"
+
+    basis: Array
+    dimension: int
+    centroid: Array
+    weight: float
+
+
+class StreamSC(base.Clusterer):
+    """Cluster an endless stream of rows by the subspace that they lie in.
+
+    A dictionary is sketched from the first rows. Every row is coded against it, a bounded sample
+    of the codes is kept in a nearest-neighbour index, and now and then that sample is clustered
+    spectrally. New rows go to the subspace that fits them best. It helps where k-means does not:
+    on faces, motions, spectra and embeddings, whose clusters are flat rather than round.
+
+    Parameters
+    ----------
+    n_clusters
+        None finds the number from the data, and lets it change with the stream.
+    coder
+        "lsr", "ssc" or "lrr", with lambda chosen from the warm-up; or an `LSR`, `SSC` or `LRR`.
+    sketch
+        "rademacher", "gaussian", "sparse" or "hadamard".
+    n_atoms
+        The size of the dictionary. None takes 6 per cluster, from 128 to 256.
+    reduce_dim
+        Hash the features down to this many first, which also admits an open vocabulary. None
+        does so, to 1024, only for more than 4096 features.
+    n_neighbors
+        Edges per row in the graph. None takes 20, or fewer where clusters are small.
+    graph_weights
+        "local", "regression", "heat" or "binary". None chooses between the first two.
+    affine
+        Whether subspaces may miss the origin. None decides from the warm-up.
+    standardize
+        Divide each feature by its standard deviation in the warm-up.
+    warmup
+        Rows sketched before the dictionary is fixed. Left out, it is 2,000, and a provisional
+        model labels from row 25 on. A stated number gives no labels until that row.
+    max_points
+        Rows retained for reclustering: the bound on memory.
+    recluster_every
+        Rows between reclusters. None thins them out as the model settles.
+    half_life
+        Rows after which an old row counts half. None counts old and new alike. "auto" does so too
+        while the stream is steady, and forgets the rows that it has moved away from.
+    refresh_dictionary
+        Sketch a new dictionary when the stream leaves the span of the old one. With "auto" the
+        labels come from the new one, and `transform_*` keeps to the first.
+    label_outliers
+        Label -1 the rows that fit no cluster, rather than with the nearest.
+    seed
+        The same seed and rows give the same results, however the rows are batched.
+    text
+        The key or column that holds a text, or a list of them to join. The text is embedded and
+        clustered, and describes the clusters. Beside a column of vectors it only describes them.
+        A row may also be the text itself.
+    embedder
+        A sentence-transformers model's name or folder (extra `embedders`), or a function from a
+        list of texts to their vectors. None uses wordllama (extra `text`), which works offline.
+    logs
+        The texts are log lines: mask their times, ids, numbers and addresses, and give each kind
+        of line a cluster.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> rng = np.random.default_rng(0)
+    >>> planes = rng.normal(size=(2, 2, 30))
+    >>> rows = np.vstack([rng.normal(size=(1500, 2)) @ plane for plane in planes])
+    >>> model = StreamSC(seed=0)
+    >>> model.learn_many(rng.permutation(rows))
+    >>> [subspace.dimension for subspace in model.subspaces.values()]
+    [2, 2]
+    >>> np.unique(model.predict_many(rows), return_counts=True)[1].tolist()
+    [1500, 1500]
+    """
+
+    __module__ = "streamsc"
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        coder: str | LSR | SSC | LRR = "lsr",
+        sketch: str = "rademacher",
+        n_atoms: int | None = None,
+        reduce_dim: int | None = None,
+        n_neighbors: int | None = None,
+        graph_weights: str | None = None,
+        affine: bool | None = None,
+        standardize: bool = False,
+        warmup: int = USUAL_WARMUP,
+        max_points: int = 10_000,
+        recluster_every: int | None = None,
+        half_life: float | Literal["auto"] | None = "auto",
+        refresh_dictionary: bool | Literal["auto"] = "auto",
+        label_outliers: bool = False,
+        seed: int | None = None,
+        text: str | Sequence[str] | None = None,
+        embedder: Choice = None,
+        logs: bool = False,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.coder = coder
+        self.sketch = sketch
+        self.n_atoms = n_atoms
+        self.reduce_dim = reduce_dim
+        self.n_neighbors = n_neighbors
+        self.graph_weights = graph_weights
+        self.affine = affine
+        self.standardize = standardize
+        self.warmup = warmup
+        self.max_points = max_points
+        self.recluster_every = recluster_every
+        self.half_life = half_life
+        self.refresh_dictionary = refresh_dictionary
+        self.label_outliers = label_outliers
+        self.seed = seed
+        self.text = text
+        self.embedder = embedder
+        self.logs = logs
+        settings = Settings(**{f.name: getattr(self, f.name) for f in fields(Settings)})
+        self._model = Model.new(settings, text_input(text, embedder, logs))
+        self._geometry: tuple[Predictor, list[tuple[Array, Array]]] | None = None
+
+    def learn_one(self, x: Any, w: float = 1.0, t: Any = None) -> None:
+        """Learn a row, as if `w` times. An absent feature is zero; None and NaN are unknown.
+
+        `t` is the row's own time, for `trends`: a datetime, ISO text or a Unix time in any unit.
+        """
+        if type(w) is not float or w != 1 or t is not None:
+            self._learn(read_one(x, self._model.text), w, None if t is None else [t])
+        elif not self._model.learn_plain_row(x):
+            self._learn(read_one(x, self._model.text), None, None)
+
+    def learn_many(self, X: Any, w: Any = None, t: Any = None) -> None:
+        """Learn an Arrow batch or table, an array, a sparse matrix, or a pandas or Polars frame.
+
+        `w` and `t` have a weight and a time for each row, or one for all.
+        """
+        self._learn(read_many(X, self._model.text), w, t)
+
+    def predict_one(self, x: Any, level: int | None = None) -> int:
+        """The row's cluster id, or its id at one of the `levels`.
+
+        It is -1 before there are any clusters, and for a row with no usable value.
+        """
+        if level is None and (label := self._model.label_plain_row(x)) != NO_CLUSTER:
+            return label
+        return int(self._model.labeller.label(self._one(x), level)[0])
+
+    def predict_many(self, X: Any, level: int | None = None) -> Any:
+        """Each row's cluster id, in the same kind of container as X."""
+        return as_column(X, self._model.labeller.label(self._many(X), level), "cluster")
+
+    def predict_proba_one(self, x: Any) -> dict[int, float]:
+        """The chance of each cluster, by id. It is empty where the row has no cluster at all."""
+        labeller = self._model.labeller
+        chances = zip(labeller.ids, labeller.probabilities(self._one(x))[0].tolist(), strict=True)
+        return {cluster: chance for cluster, chance in chances if not math.isnan(chance)}
+
+    def predict_proba_many(self, X: Any) -> Any:
+        """A column for each cluster, in the order of the ids. NaN for a blank row."""
+        labeller = self._model.labeller
+        return as_frame(X, labeller.probabilities(self._many(X)), labeller.ids)
+
+    def score_one(self, x: Any) -> float:
+        """How many times farther the row is from its best subspace than a typical row is.
+
+        It is NaN before there are any clusters, and for a row with no usable value.
+        """
+        return float(self._model.labeller.predict(self._one(x)).scores[0])
+
+    def score_many(self, X: Any) -> Any:
+        """Each row's score, in the same kind of container as X."""
+        return as_column(X, self._model.labeller.predict(self._many(X)).scores, "score")
+
+    def transform_one(self, x: Any) -> dict[str, float]:
+        """The code of the row scaled to length one. It is empty during the warm-up."""
+        code = self._model.transformer.transform(self._one(x))[0]
+        return dict(zip(atom_names(len(code)), code.tolist(), strict=True))
+
+    def transform_many(self, X: Any) -> Any:
+        """Each row's code, in the same kind of container as X."""
+        codes = self._model.transformer.transform(self._many(X))
+        return as_frame(X, codes, atom_names(codes.shape[1]))
+
+    def recluster(self) -> None:
+        """Recluster now. During the warm-up, first fix the dictionary from what has arrived."""
+        self._model.recluster()
+
+    def describe(self, level: int | None = None) -> pa.Table:
+        """A line for each cluster, or for each at one of the `levels`.
+
+        The columns are `id`, `name`, `rows`, `share`, `first_row`, `last_row`, `words` and
+        `examples`, and for logs `template`. For numbers, the words are the telling features and
+        the examples are the numbers of typical rows.
+        """
+        return describe(self._model, level)
+
+    def trends(self, by: str = "day") -> pa.Table:
+        """The `rows` that each `cluster` had in each `period`, and its `trend`.
+
+        `by` is "hour", "day" or "week", in UTC, or "rows". Without times it is always by rows, and
+        a period is the number of its first row. New and growing clusters come first.
+        """
+        return trend_table(self._model, by)
+
+    def similar(self, x: Any, n: int = 10) -> pa.Table:
+        """The retained rows nearest to this one: `row`, `cluster`, `similarity` and `text`.
+
+        `x` is a dict, a text, or one row of an array or a frame.
+        """
+        if isinstance(x, str | Mapping) or (library(x) == "pandas" and x.ndim == 1):
+            return similar_to(self._model, self._one(x), n)
+        row = self._many([x] if library(x) == "numpy" and np.ndim(x) == 1 else x)
+        if row.n_rows != 1:
+            raise DataError(f"similar takes one row, not {row.n_rows}")
+        return similar_to(self._model, row, n)
+
+    def rename(self, id: int, name: str | None) -> None:
+        """Name a cluster, or with None remove its name. The model keeps a named one for good."""
+        self._model.edit([], {id: name})
+
+    def merge(self, ids: Iterable[int]) -> None:
+        """Make clusters one, for good. The first id lives on."""
+        self._model.edit([ids], {})
+
+    @property
+    def names(self) -> dict[int, str]:
+        """The names that `rename` gave, by id."""
+        return dict(self._model.edits.names)
+
+    @property
+    def n_seen(self) -> int:
+        """Rows learned."""
+        return self._model.n_seen
+
+    @property
+    def feature_names(self) -> list[Hashable]:
+        """The features in the order that `subspaces` uses. Unnamed ones are 0, 1, 2, ..."""
+        return list(self._model.features.names)
+
+    @property
+    def levels(self) -> list[int]:
+        """The number of clusters at each nested level, from coarse to fine."""
+        predictor = self._model.predictor
+        return predictor.counts if predictor else []
+
+    @property
+    def doubts(self) -> list[str]:
+        """Sentences on why the result may be poor, and what to try."""
+        return doubts(self._model)
+
+    @property
+    def subspaces(self) -> dict[int, Subspace]:
+        """Each cluster by its id, as of the last recluster."""
+        with self._model.lock:
+            predictor, weights = self._model.predictor, shares(self._model)
+            if predictor is None:
+                return {}
+            cached, width = self._geometry, len(self._model.features.names)
+            if cached is None or cached[0] is not predictor or len(cached[1][0][0]) != width:
+                own = list(outlines(self._model).values())
+                shapes = in_user_features(own, predictor.encoder, predictor.preparation, width)
+                cached = self._geometry = (predictor, shapes)
+        return {
+            cluster: Subspace(basis, basis.shape[1], centroid, weights[cluster])
+            for cluster, (centroid, basis) in zip(weights, cached[1], strict=True)
+        }
+
+    @property
+    def centers(self) -> dict[int, dict[Hashable, float]]:
+        """The centroids as dicts, as river's `Silhouette` takes them."""
+        names = self._model.features.names
+        return {
+            cluster: dict(zip(names, subspace.centroid.tolist(), strict=False))
+            for cluster, subspace in self.subspaces.items()
+        }
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """The settings in force, as arguments of `StreamSC`. It is empty with no clusters."""
+        return choices(self._model)
+
+    @property
+    def events(self) -> list[Event]:
+        """The latest 1000 changes to the clusters, the memory and the dictionary, oldest first."""
+        return list(self._model.history.events)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole model to one file, replacing it atomically."""
+        write_atomically(Path(path), archive.pack(self._model))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], embedder: Choice = None) -> Self:
+        """Continue from a saved model, or from the state folder of `streamsc run`.
+
+        `embedder` is needed only if it was a function, or if its folder has moved.
+        """
+        model = archive.read(archive.file_of(Path(path))).model
+        if embedder is not None and model.text:
+            model.text.embedder.continue_with(Embedder.of(embedder))
+        return set_model(cls(**vars(model.settings)), model)
+
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """A new model with these settings. One that keeps what was learned cannot change them."""
+        changes = dict(new_params or {})
+        if isinstance(coder := changes.get("coder"), tuple):  # as in river's parameter grids
+            changes["coder"] = coder[0](**coder[1])
+        fresh: Self = super().clone(changes)
+        if not (include_attributes and self.n_seen):
+            return fresh
+        if changed := [name for name in changes if getattr(fresh, name) != getattr(self, name)]:
+            raise ParameterError(
+                f"{changed[0]} cannot change in a model that has learned; "
+                "clone it without include_attributes"
+            )
+        return copy.deepcopy(self)
+
+    def __or__(self, other: Any) -> Any:
+        """A pipeline in which the next step learns from the codes."""
+        return compose.Pipeline((type(self).__name__, Codes(self))) | other
+
+    def _learn(self, read: Read, w: Any, t: Any) -> None:
+        model, count = self._model, read.table.n_rows
+        weights, times = as_weights(w, count), as_times(t, count)
+        if times is not None and np.isnan(times).any():
+            warnings.warn(UNREADABLE, stacklevel=3)
+        with model.lock:
+            model.learn(read.table, weights, texts=read.texts, times=times)
+            if model.text and count:
+                model.text.embeds = read.embedded
+
+    def _one(self, x: Any) -> Table:
+        return read_one(x, self._model.text).table
+
+    def _many(self, X: Any) -> Table:
+        return read_many(X, self._model.text).table
+
+    def _repr_html_(self) -> str:
+        return as_html(overview(self._model))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_model": archive.pack(self._model), "_geometry": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        model = archive.unpack(state["_model"], "the pickle").model
+        vars(self).update({"text": None, "embedder": None, "logs": False} | state, _model=model)
+        if model.text and callable(self.embedder):
+            model.text.embedder.continue_with(Embedder.of(self.embedder))
+
+
+_Estimator = TypeVar("_Estimator", bound=StreamSC)
+
+
+def model_of(estimator: StreamSC) -> Model:
+    """For the daemon and the other fronts. Users see only the estimator."""
+    return estimator._model
+
+
+def estimator_of(model: Model) -> StreamSC:
+    return set_model(StreamSC(), model)
+
+
+def set_model(estimator: _Estimator, model: Model) -> _Estimator:
+    """The estimator, with this model and its settings."""
+    vars(estimator).update(vars(model.settings), _model=model)
+    if text := model.text:
+        estimator.text = text.columns[0] if len(text.columns) == 1 else list(text.columns)
+        estimator.embedder, estimator.logs = text.embedder.choice, text.embedder.logs
+    return estimator

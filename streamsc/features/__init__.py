@@ -1,0 +1,1 @@
+"""Any table, dict or text to checked rows, and which columns are features."""

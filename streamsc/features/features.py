@@ -1,0 +1,128 @@
+"""Matching a batch's columns to the model's features."""
+
+import hashlib
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from streamsc.algorithm.arrays import Array, Matrix
+from streamsc.algorithm.coding.preparation import Rows
+from streamsc.algorithm.kernels.rows import read_dict
+from streamsc.errors import DataError
+from streamsc.features.table import Table
+
+# A batch that names fewer than this share of the features is laid out as a sparse matrix.
+_SPARSE_BELOW = 0.25
+
+
+@dataclass(frozen=True)
+class Features:
+    """The features' names in column order. Unnamed features are a `range`."""
+
+    names: Sequence[Hashable] = ()
+    ragged: bool = False  # learned from dicts, so that no batch need hold every feature
+
+    @cached_property
+    def keys(self) -> Array:
+        return _keys(self.names)
+
+    @cached_property
+    def places(self) -> dict[Hashable, int]:
+        return {name: place for place, name in enumerate(self.names)}
+
+    @cached_property
+    def _listed(self) -> list[Hashable]:
+        return list(self.names)
+
+    def read_row(self, x: Mapping[Any, Any]) -> Array | None:
+        """The values of a dict with just these features, in order, if all are ordinary numbers.
+
+        Most rows of a loop are like that, and need none of the work that any others get.
+        """
+        return read_dict(x, self._listed) if type(x) is dict else None
+
+    def unknown(self, table: Table) -> Sequence[Hashable]:
+        """The table's features that are not among these."""
+        if table.names is None:
+            return () if self.names else range(table.values.shape[1])
+        places = self.places
+        return [name for name in table.names if name not in places]
+
+    def extended(self, names: Sequence[Hashable], *, ragged: bool) -> "Features":
+        """These features followed by `names`."""
+        grown = Features([*self.names, *names] if self.names else names, ragged or self.ragged)
+        vars(grown)["keys"] = np.append(self.keys, _keys(names))  # which checks the names
+        if self.names:
+            vars(grown)["places"] = self.places | {
+                n: i for i, n in enumerate(names, len(self.names))
+            }
+        return grown
+
+    def align(self, table: Table, *, keep_unknown: bool) -> Rows:
+        """The table with these features as its columns, followed if wanted by any others."""
+        values, names = table.values, table.names
+        if names is None and values.shape[1] != len(self.names):
+            if values.shape[1] or not values.shape[0]:
+                raise DataError(
+                    f"the rows have {values.shape[1]} features, but the model has {len(self.names)}"
+                )
+            values = np.full((values.shape[0], len(self.names)), np.nan, dtype=np.float32)
+        if names is None or names == self.names:
+            return Rows(values, self.keys)
+        places = np.fromiter(map(self.places.get, names, repeat(-1)), np.intp, len(names))
+        new, keys = np.flatnonzero(places < 0), self.keys
+        all_unknown = len(names) == len(new) > 0 and not keep_unknown
+        lenient = table.ragged or (self.ragged and not all_unknown)
+        if len(names) - len(new) < len(self.names) and not lenient:
+            absent = next(name for name in self.names if name not in names)
+            raise DataError(
+                f"the rows lack feature {absent!r}, which the model has; "
+                "send it as a column of nulls if it was not observed"
+            )
+        if all_unknown:
+            return Rows(np.full((values.shape[0], len(keys)), np.nan, dtype=np.float32), keys)
+        if keep_unknown and len(new):
+            places[new] = len(keys) + np.arange(len(new))
+            keys = np.append(keys, _keys([names[place] for place in new]))
+        return Rows(_rearrange(values, places, len(keys)), keys)
+
+
+def _rearrange(values: Matrix, places: Array, width: int) -> Matrix:
+    """Move each column to its place, dropping those whose place is -1."""
+    if (places < 0).any():
+        values, places = values[:, places >= 0], places[places >= 0]
+    m, count = values.shape
+    if not isinstance(values, np.ndarray):
+        return sparse.csr_array((values.data, places[values.indices], values.indptr), (m, width))
+    if count < _SPARSE_BELOW * width:
+        parts = (values.ravel(), np.tile(places, m), np.arange(m + 1) * count)
+        return sparse.csr_array(parts, (m, width))
+    moved = np.zeros((m, width), dtype=values.dtype)
+    moved[:, places] = values
+    return moved
+
+
+def _keys(names: Sequence[Hashable]) -> Array:
+    if isinstance(names, range):
+        return np.arange(len(names), dtype=np.uint64)
+    return np.fromiter(map(_key, names), np.uint64, len(names))
+
+
+def _key(name: Hashable) -> int:
+    """Unlike `hash`, the same in every process. A whole number is its own key, like a position."""
+    if isinstance(name, Integral):
+        return int(name) % 2**64
+    if isinstance(name, tuple):
+        text = repr(list(map(_key, name)))
+    elif name is None or isinstance(name, str | Real):
+        text = str(name)
+    else:
+        raise DataError(f"a feature's name must be text, a number or a tuple of them, not {name!r}")
+    digest = hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=8).digest()
+    return int.from_bytes(digest, "little")

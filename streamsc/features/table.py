@@ -1,0 +1,218 @@
+"""Any supported container of rows as a checked matrix with its column names."""
+
+import struct
+import sys
+from collections.abc import Hashable, Mapping, Sequence
+from decimal import Decimal
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+from scipy import sparse
+
+from streamsc.algorithm.arrays import Array, Matrix, squared_lengths
+from streamsc.errors import DataError
+from streamsc.features.arrow import arrow_matrix, is_number, is_vector
+from streamsc.features.plain import plain_table
+from streamsc.features.vectors import apparent_width, decode
+
+_FEW_CELLS = 50_000  # are checked quickest one by one
+_GLANCE, _FLOATS = 50, {np.dtype(np.float32), np.dtype(np.float64)}
+
+
+class Table(NamedTuple):
+    values: Matrix  # float32 or float64; NaN where not observed; may be the caller's own memory
+    names: list[Hashable] | None
+    ragged: bool = False  # a feature that is absent is zero, not a mistake
+
+    @property
+    def n_rows(self) -> int:
+        return self.values.shape[0]
+
+
+def library(X: object) -> str:
+    """The package that a container comes from, found without importing any."""
+    packages = [kind.__module__.partition(".")[0] for kind in type(X).__mro__]
+    return next((p for p in packages if p in ("pyarrow", "pandas", "polars")), "numpy")
+
+
+def from_dict(x: Mapping[Any, Any]) -> Table:
+    """One row."""
+    if not isinstance(x, Mapping):
+        raise DataError(
+            f"a row must be a dict of feature names and numbers, not {type(x).__name__}; "
+            "the *_many methods take arrays and frames"
+        )
+    if (values := _floats_of(x)) is None:
+        values = np.array([_number(value, name) for name, value in x.items()])
+    return _finite(Table(values[None], list(x), ragged=True))
+
+
+def _floats_of(x: Mapping[Any, Any]) -> Array | None:
+    """Its values in one call, unless some are not plain numbers."""
+    try:
+        return np.frombuffer(struct.pack(f"{len(x)}d", *x.values()))
+    except (struct.error, TypeError, ValueError, OverflowError):
+        return None
+
+
+def from_many(X: Any) -> Table:
+    """A batch of rows."""
+    read = {"pyarrow": _from_arrow, "pandas": _from_pandas, "polars": _from_polars}
+    table = read.get(library(X), _from_array)(X)
+    if table.names is not None and len(set(table.names)) < len(table.names):
+        twice = next(name for name in table.names if table.names.count(name) > 1)
+        raise DataError(f"feature {twice!r} appears twice; give each column its own name")
+    return _finite(table)
+
+
+def has_vectors(X: Any) -> bool:
+    """Whether it is a frame or a column in which one cell is a whole row."""
+    if library(X) == "numpy" or (library(X) == "pandas" and set(np.ravel(X.dtypes)) <= _FLOATS):
+        return False
+    try:
+        head = from_many(X.head(_GLANCE) if hasattr(X, "head") else X.slice(0, _GLANCE))
+    except DataError:
+        return False
+    return head.names is None
+
+
+def _from_arrow(X: Any) -> Table:
+    if isinstance(X, pa.Array | pa.ChunkedArray):
+        X = pa.table({"values": X})
+    if not isinstance(X, pa.Table | pa.RecordBatch):
+        raise DataError(f"expected an Arrow record batch or table, not {type(X).__name__}")
+    return _from_columns(X, None)
+
+
+def _from_columns(table: pa.Table | pa.RecordBatch, names: list[Hashable] | None) -> Table:
+    """The one column of vectors if there is one, or else every column."""
+    given, table = table.schema.names, plain_table(table)[0]
+    names = names if table.schema.names == given else None
+    others = [place for place, kind in enumerate(table.schema.types) if not is_number(kind)]
+    widths = {place: apparent_width(table.column(place)) for place in others}
+    found = [place for place in others if widths[place]]
+    if len(found) != 1 or (table.num_columns == 1 and is_vector(table.schema.types[0])):
+        values, named = arrow_matrix(table)
+        return Table(values, (names or table.schema.names) if named else None)
+    name = table.schema.names[found[0]]
+    if widths[found[0]] <= table.num_columns - len(others):
+        raise DataError(f"pass either the list column {name!r} or the numeric columns, not both")
+    rows, faults, *_ = decode(table.column(found[0]), name)
+    if faults:
+        raise DataError(f"row {min(faults)} of {name!r} is unusable: {faults[min(faults)]}")
+    return Table(rows, None)
+
+
+def _from_polars(X: Any) -> Table:
+    if not hasattr(X, "to_arrow"):
+        raise DataError(f"expected a Polars DataFrame, not {type(X).__name__}; collect it first")
+    return _from_arrow(X.to_arrow())
+
+
+def _from_pandas(X: Any) -> Table:
+    pandas = sys.modules["pandas"]
+    frame = X.to_frame() if isinstance(X, pandas.Series) else X
+    names, kinds = list(frame.columns), set(frame.dtypes)
+    if kinds and all(isinstance(k, pandas.SparseDtype) and k.fill_value == 0 for k in kinds):
+        return Table(_from_array(frame.sparse.to_coo()).values, names, ragged=True)
+    if all(kind.kind in "biuf" for kind in kinds):
+        dtype = np.float32 if kinds == {np.dtype(np.float32)} else np.float64
+        return Table(frame.to_numpy(dtype=dtype, na_value=np.nan), names)
+    columns = []
+    for name, column in frame.items():
+        try:
+            columns.append(pa.array(column, from_pandas=True))
+        except (pa.ArrowException, OverflowError):
+            if all(hasattr(value, "shape") and value.shape for value in column):
+                columns.append(pa.array([np.asarray(value, float).ravel() for value in column]))
+            else:
+                columns.append(pa.array([_number(value, name) for value in column]))
+    return _from_columns(pa.table(columns, names=list(map(str, names))), names)
+
+
+def _from_array(X: Any) -> Table:
+    if isinstance(X, Mapping) or (isinstance(X, Sequence) and X and isinstance(X[0], Mapping)):
+        raise DataError(
+            "the *_many methods take arrays and frames; give dicts to the *_one methods"
+        )
+    if isinstance(X, np.ma.MaskedArray):
+        X = np.ma.filled(X.astype(np.float64), np.nan)
+    try:
+        values = X if sparse.issparse(X) else np.asarray(X)
+    except ValueError as error:
+        raise DataError(f"the rows do not all have the same length: {error}") from None
+    if values.ndim != 2:
+        raise DataError(
+            f"expected rows by features, but got {values.ndim} dimensions, shape {values.shape}; "
+            "reshape(1, -1) makes one row and reshape(-1, 1) one feature"
+        )
+    if values.dtype.name == "bfloat16":
+        values = values.astype(np.float32)
+    if values.dtype.kind not in "biuf":
+        if sparse.issparse(values):
+            raise DataError(f"features must be real numbers, not {values.dtype}")
+        cells = np.asarray(X, dtype=object)
+        numbers = [[_number(value, name) for name, value in enumerate(row)] for row in cells]
+        values = np.array(numbers, dtype=np.float64).reshape(cells.shape)
+    exact_in_float32 = np.can_cast(values.dtype, np.float32)
+    values = values.astype(np.float32 if exact_in_float32 else np.float64, copy=False)
+    return Table(_canonical(values) if sparse.issparse(values) else values, None)
+
+
+def _canonical(values: Any) -> sparse.csr_array:
+    rows = sparse.csr_array(values)
+    if not rows.has_canonical_format:
+        rows = rows.copy()
+        rows.sum_duplicates()
+    return rows
+
+
+def _number(value: object, name: Hashable) -> float:
+    if value is None or type(value).__name__ == "NAType":
+        return np.nan
+    if not isinstance(value, Real | Decimal | np.bool_) or isinstance(value, np.timedelta64):
+        raise DataError(
+            f"feature {name!r} is {value!r:.60}, not a number; encode it or leave it out"
+            + ", or name it with text= to cluster by it" * isinstance(value, str)
+        )
+    try:
+        return float(value)
+    except OverflowError:
+        return np.inf
+
+
+def _surely_finite(cells: Array) -> bool:
+    """Sums of squares are the quickest way through an array. NaN or overflow only raise a doubt."""
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(squared_lengths(cells.T if cells.flags.fnc else cells)).all())
+
+
+def _finite(table: Table) -> Table:
+    values = table.values
+    cells: Array = values if isinstance(values, np.ndarray) else values.data
+    if (cells.size > _FEW_CELLS and _surely_finite(cells)) or not np.count_nonzero(np.isinf(cells)):
+        return table
+    entries = sparse.coo_array(values)
+    place = np.isinf(entries.data).argmax()
+    row, column = int(entries.row[place]), int(entries.col[place])
+    name = table.names[column] if table.names else column
+    where = f" in row {row} of the batch" if values.shape[0] > 1 else ""
+    raise DataError(f"feature {name!r} is infinite{where}; use NaN for a value that is not known")
+
+
+def as_weights(given: Any, count: int) -> Array | None:
+    """One finite weight of zero or more for each row."""
+    if given is None:
+        return None
+    try:
+        weights = np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise DataError(f"weights must be numbers, not {given!r:.60}") from None
+    weights = np.full(count, weights) if weights.ndim == 0 else weights
+    if weights.shape != (count,):
+        raise DataError(f"there are {count} rows, but the weights have shape {weights.shape}")
+    if len(bad := np.flatnonzero(~((weights >= 0) & (weights < np.inf)))):
+        raise DataError(f"a weight must be finite and not negative, not {weights[bad[0]]}")
+    return weights

@@ -1,0 +1,1 @@
+"""Delimited text, however it is laid out."""

@@ -1,0 +1,127 @@
+"""Telling the lines above a table apart: titles, comments, names and units."""
+
+import logging
+from itertools import pairwise
+
+from streamsc.formats.cells import is_missing, readings
+from streamsc.formats.csv.records import Record, split_fields
+
+logger = logging.getLogger("streamsc")
+
+# A first line of numbers that rise all the way, as wavelengths do, is a header if it is this long.
+_RISING = 8
+
+
+def is_comment(record: Record, delimiter: str, width: int) -> bool:
+    """A line that starts with `#` may also be a row, whose id does."""
+    if not record.data.startswith(b"#"):
+        return False
+    cells = split_fields(record.data.decode(errors="replace"), delimiter)
+    if len(cells) == width and not record.data.startswith((b"# ", b"##")):
+        return False
+    return 2 * sum(bool(readings(cell)) for cell in cells[1:]) < width - 1 or len(cells) > width
+
+
+class HeaderSniffer:
+    """The first records of a table that is `width` wide."""
+
+    def __init__(self, records: list[Record], delimiter: str, width: int) -> None:
+        self.records, self.delimiter, self.width = records, delimiter, width
+        self.comments = {i for i, r in enumerate(records) if is_comment(r, delimiter, width)}
+        self.rows = [self._cells(i, "utf-8", "replace") for i in range(len(records))]
+        self.found = [[readings(cell) for cell in row] for row in self.rows]
+        widths = enumerate(map(len, self.rows))
+        self.full = [i for i, count in widths if count == width and i not in self.comments]
+        later = self.full[len(self.full) // 2 :]
+        self.numeric = [j for j in range(width) if any(self.found[i][j] for i in later)]
+        self.blank = {j for j in range(width) if not any(self.rows[i][j].strip() for i in later)}
+
+    def find_header(self, told: bool | None) -> tuple[list[int], int]:
+        """The places of the lines that name the columns, and that of the first row of data."""
+        rows, found, full, width = self.rows, self.found, self.full, self.width
+        if told is False or not full:
+            return [], 0
+        first = next((i for i in full if 0 < self._tally(i)[0] >= self._tally(i)[1]), len(rows))
+        named = {i: sum(not is_missing(cell) for cell in rows[i]) for i in range(first)}
+        fitting = [
+            i for i in named if named[i] > sum(map(bool, found[i])) and self._fits(i, named[i])
+        ]
+        # The header is the first line that names the most columns, and the fewest empty ones.
+        header = max(fitting, key=self._score, default=None)
+        if header is not None and named[header] >= (width - len(self.blank)) / 2:
+            end = header + 1
+            while end < first and end in full and self._is_units(end):
+                end += 1
+            if len(set(filter(None, rows[header]))) == sum(map(bool, rows[header])):
+                return [header], end
+            return [i for i in (header - 1, header, header + 1) if i in full and i < end][-2:], end
+        if first < len(rows) and (
+            told or _is_numeric_header(found[first], found[full[-1]], len(full))
+        ):
+            if not told:
+                logger.warning(
+                    "the first line of numbers looks like a header; if not, give --no-header"
+                )
+            return [first], first + 1
+        # With no header, a line as wide as the rows is one of them, even if it is a bad one.
+        return [], min(first, *(i for i in full if named.get(i, 2) != 1), len(rows))
+
+    def names(self, header: list[int]) -> list[str]:
+        """Of two lines, the upper names groups, and each of its names holds until the next."""
+        try:
+            lines = [self._cells(i, "utf-8", "strict") for i in header]
+        except UnicodeDecodeError:
+            logger.warning(
+                "the header is not UTF-8, and was read as cp1252; --encoding says otherwise"
+            )
+            lines = [self._cells(i, "cp1252", "replace") for i in header]
+        *upper, lower = ([name.strip() for name in line] for line in lines)
+        if not upper:
+            return lower
+        groups = list(upper[0])
+        for place in range(1, len(groups)):
+            groups[place] = groups[place] or groups[place - 1]
+        return [" ".join(filter(None, pair)) for pair in zip(groups, lower, strict=True)]
+
+    def _cells(self, i: int, encoding: str, errors: str) -> list[str]:
+        text = self.records[i].data.decode(encoding, errors)
+        return split_fields(text.removeprefix("# ") if i in self.comments else text, self.delimiter)
+
+    def _tally(self, i: int) -> tuple[int, int]:
+        """The numbers and the words that a line has where the rows have numbers."""
+        numbers = sum(bool(self.found[i][j]) for j in self.numeric)
+        missing = sum(is_missing(self.rows[i][j]) for j in self.numeric)
+        return numbers, len(self.numeric) - numbers - missing
+
+    def _is_units(self, i: int) -> bool:
+        """Whether a line has units, or dashes for want of one, where the rows have numbers."""
+        numbers, words = self._tally(i)
+        dashes = [set(cell.strip()) <= set("-\N{EN DASH}") for cell in self.rows[i]]
+        if all(dashes) or words > len(self.numeric) / 2 > 0:
+            return True
+        return bool(words and not numbers and words + sum(dashes) >= len(self.numeric))
+
+    def _fits(self, i: int, named: int) -> bool:
+        row, width = self.rows[i], self.width
+        if i in self.comments:
+            return len(row) == len(set(row)) == width
+        return len(row) == width or named == width - 1 > 1 or (named == width and not row[-1])
+
+    def _score(self, i: int) -> tuple[int, int, bool]:
+        named = {j for j, cell in enumerate(self.rows[i]) if not is_missing(cell)}
+        return len(named - self.blank), -len(named & self.blank), i not in self.comments
+
+
+def _is_numeric_header(
+    first: list[dict[str, float]], later: list[dict[str, float]], count: int
+) -> bool:
+    """Whether the numbers are 0, 1, 2, ... as pandas writes, or an axis, unlike a later row's."""
+
+    def steps(row: list[dict[str, float]]) -> list[float]:
+        return [b - a for a, b in pairwise(min(cell.values()) for cell in row if cell)]
+
+    values = [min(cell.values()) for cell in first if cell]
+    if steps(first) and set(steps(first)) == {1} and values[0] in (0, 1):
+        return count == 1 or set(steps(later)) != {1}
+    one_way = len({step > 0 for step in steps(first)}) == 1 and 0 not in steps(first)
+    return one_way and len(values) >= _RISING and len({step > 0 for step in steps(later)}) > 1

@@ -1,0 +1,1 @@
+"""JSON records, one to a line or in one array."""

@@ -1,0 +1,149 @@
+"""What looks doubtful about a model, in plain words, and what to try."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from streamsc.algorithm.clustering.copies import MOST_CLUSTERS
+from streamsc.algorithm.labelling.clusters import Clusters
+from streamsc.features.text.masks import look_like_logs
+from streamsc.model.current import Current
+from streamsc.model.lines import CROWDED
+from streamsc.model.model import Model
+from streamsc.model.sketching import usual_atoms
+
+# A level is a rival if its merit is so much higher. A count that was found errs on the low side, so
+# there a level is also one if it has this many times the clusters, and at most so much less merit.
+_RIVAL, _FINER = 0.15, 1.45
+# Clusters overlap if they lose this share of their edges and no eigenvalue leads by this factor.
+_HIGH_CUT, _CLEAR_GAP = 0.06, 1.15
+# They are plainly apart if they lose less than this, and the next eigenvalue is more than this.
+_LOW_CUT, _LEAST_EIGENVALUE = 0.002, 0.005
+_TOO_MUCH_OUTSIDE = 0.15
+_GIANT = 0.8
+_FEW_ROWS_EACH = 8
+_LOOKED_AT = 200  # of the texts
+
+
+class Wording:
+    """How to follow advice in Python. The command line has its own words."""
+
+    def level(self, level: int) -> str:
+        return f"predict with level={level}"
+
+    def restart(self, setting: str, value: int | bool | str) -> str:
+        """A model's settings are fixed, so another value takes a new one."""
+        return f"make a new model with {setting}={value}"
+
+    def probabilities(self) -> str:
+        return "see predict_proba_many"
+
+
+IN_PYTHON = Wording()
+
+
+def doubts(model: Model, how: Wording = IN_PYTHON) -> list[str]:
+    with model.lock:
+        if current := model.current:
+            if model.learner.setup.near_copies:
+                return list(_of_the_lines(current))
+            return [
+                *_of_the_texts(model, how),
+                *_of_the_clusters(model, current, how),
+                *_of_the_rows(model, current, how),
+            ]
+        return [f"There are no clusters yet, after {model.n_seen:,} rows: the model is warming up."]
+
+
+def _of_the_lines(current: Current) -> Iterator[str]:
+    if (count := len(current.predictor.ids)) >= CROWDED * MOST_CLUSTERS:
+        yield (
+            f"{count} kinds of line is about the limit, so unlike lines share clusters and new "
+            "kinds may go unannounced. Look for words that vary, such as names, and remove them."
+        )
+
+
+def _of_the_texts(model: Model, how: Wording) -> Iterator[str]:
+    if model.text and model.text.embeds and not model.reads_logs:
+        some = list(model.texts.values())[:: len(model.texts) // _LOOKED_AT + 1]
+        if look_like_logs(some):
+            yield (
+                "The texts look like log lines, whose times and ids hide what they say. "
+                f"To mask those, {how.restart('logs', True)}."
+            )
+
+
+def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[str]:
+    clusters, told = current.predictor.clusters, model.settings.n_clusters
+    shares, levels = current.sample.shares(), clusters.levels
+    counts = model.as_shown(current.predictor).counts
+    count, give = counts[levels.usual], f"If you know the number, {how.restart('n_clusters', 'N')}."
+    if (rival := _better_level(clusters, told=bool(told))) is not None:
+        others = counts[rival]
+        yield (
+            f"The rows may well fall into {others} clusters and not {count}, so some of these "
+            f"may be {'mixed' if others > count else 'parts of one'}. "
+            f"To compare, {how.level(rival)}.{'' if told else ' ' + give}"
+        )
+    if _overlap(clusters):
+        yield (
+            f"These {count} clusters overlap, so the borders between them are rough. "
+            f"To keep only the surer rows, {how.probabilities()}."
+        )
+    if count > 1 and shares.max() > _GIANT:
+        finer = f", or {how.level(levels.usual + 1)}" * (levels.usual + 1 < len(levels.counts))
+        yield (
+            f"One cluster has {shares.max():.0%} of the rows. If you did not expect that, look for "
+            f"a flood of one kind of row{finer}."
+        )
+    if told and count < told and not model.edits.ids:
+        yield (
+            f"There are only {count} of the {told} clusters that were asked for. The rows so far "
+            "show no more; others may yet come."
+        )
+    if len(clusters) == 1 and not told:
+        yield f"Only one cluster was found, but there may be several that overlap. {give}"
+    if current.sample.points.copies @ current.sample.points.alive < _FEW_ROWS_EACH * count:
+        most = model.settings.max_points
+        full = current.sample.size >= 0.9 * most
+        more = how.restart("max_points", max(2 * most, 30 * count)) if full else "feed more rows"
+        yield f"Under {_FEW_ROWS_EACH} rows for each cluster is little to go on: {more}."
+
+
+def _better_level(clusters: Clusters, *, told: bool) -> int | None:
+    """The best other level, if it casts doubt on the number of clusters."""
+    levels, count, values = clusters.levels, len(clusters), clusters.eigenvalues
+    apart = clusters.leak < _LOW_CUT and (count >= len(values) or values[count] > _LEAST_EIGENVALUE)
+    if count == 1 or apart or not len(levels.merits):
+        return None
+    finer = (np.array(levels.counts) > _FINER * count) & (not told)
+    leads = levels.merits - levels.merits[levels.usual]
+    rivals = leads > np.where(finer, -_RIVAL, _RIVAL)
+    return int(np.where(rivals, leads, -np.inf).argmax()) if rivals.any() else None
+
+
+def _overlap(clusters: Clusters) -> bool:
+    count, values = len(clusters), clusters.eigenvalues
+    gapless = 1 < count < len(values) and values[count] < _CLEAR_GAP * values[count - 1]
+    return bool(gapless and clusters.leak > _HIGH_CUT)
+
+
+def _of_the_rows(model: Model, current: Current, how: Wording) -> Iterator[str]:
+    settings, predictor = model.settings, current.predictor
+    outside, usual = predictor.clusters.mixture.usual_outside, usual_atoms(settings)
+    # What the usual dictionary leaves out is mostly noise, and more atoms do not help.
+    if outside > _TOO_MUCH_OUTSIDE and (settings.n_atoms or usual) < usual:
+        yield (
+            f"The dictionary leaves out {outside:.0%} of a typical row. Unless that is noise, it "
+            f"is too small: {how.restart('n_atoms', usual)}."
+        )
+    if (dominant := predictor.preparation.dominant) is not None:
+        yield (
+            f"Feature {model.features.names[dominant]!r} spreads over 100 times more than "
+            f"most. If the columns are in different units, {how.restart('standardize', True)}."
+        )
+    if model.settled and current.detector.drifted and not settings.refresh_dictionary:
+        yield (
+            "The stream has changed so much that new kinds of row are seen only in part. To "
+            f"follow such changes, {how.restart('refresh_dictionary', True)}."
+        )

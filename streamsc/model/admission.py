@@ -1,0 +1,34 @@
+"""Which of a table's new features a model can still take in."""
+
+import sys
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
+
+from streamsc.algorithm.coding.preparation import WIDEST, Rows
+from streamsc.errors import DataError
+from streamsc.features.features import Features
+from streamsc.features.table import Table
+from streamsc.model.learner import Learner
+
+
+class Admitted(NamedTuple):
+    rows: Rows
+    features: Features  # with those that were taken in
+    ignored: Sequence[Hashable] = ()
+
+
+def admit(table: Table, features: Features, learner: Learner) -> Admitted:
+    if not table.values.shape[1] and not table.ragged and not features.names:
+        raise DataError("the rows have no features")
+    if table.names == features.names:
+        return Admitted(Rows(table.values, features.keys), features)
+    new, room, hashing = features.unknown(table), sys.maxsize, False
+    if new and not learner.is_warming_up:
+        coding = learner.fixed_predictor()
+        hashing = bool(coding and coding.preparation.reduction)
+        grows = learner.settings.refresh_dictionary not in (False, "auto") and not hashing
+        room = max(WIDEST - len(features.names), 0) if grows else 0
+    if new[:room]:
+        features = features.extended(new[:room], ragged=table.ragged)
+    rows = features.align(table, keep_unknown=hashing)
+    return Admitted(rows, features, () if hashing else new[room:])

@@ -1,0 +1,129 @@
+"""The model's options, checked once."""
+
+import secrets
+import zlib
+from dataclasses import dataclass, replace
+from typing import Literal, Self
+
+import numpy as np
+
+from streamsc.algorithm.clustering.weights import WEIGHTS
+from streamsc.algorithm.coding.coders import CODERS, Coder
+from streamsc.algorithm.coding.sketches import SKETCHES
+from streamsc.checks import check_choice, check_count, check_positive
+from streamsc.errors import ParameterError
+from streamsc.features import limits
+
+# The least value of each whole-number option, and whether it may be None.
+_COUNTS = {
+    "n_clusters": (1, True),
+    "n_atoms": (1, True),
+    "reduce_dim": (1, True),
+    "n_neighbors": (1, True),
+    "warmup": (1, False),
+    "max_points": (2, False),
+    "recluster_every": (1, True),
+    "seed": (0, True),
+}
+# Besides True and False, these may leave it to the model.
+_UNDECIDED = {("affine", None), ("refresh_dictionary", "auto")}
+
+
+class _LeftOut(int):
+    """A default that reads as its number, and can still be told from that number stated."""
+
+    def __reduce__(self) -> str:
+        return "USUAL_WARMUP"
+
+
+USUAL_WARMUP: int = _LeftOut(2000)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The arguments of `StreamSC`, which documents them."""
+
+    n_clusters: int | None
+    coder: str | Coder
+    sketch: str
+    n_atoms: int | None
+    reduce_dim: int | None
+    n_neighbors: int | None
+    graph_weights: str | None
+    affine: bool | None
+    standardize: bool
+    warmup: int
+    max_points: int
+    recluster_every: int | None
+    half_life: float | Literal["auto"] | None
+    refresh_dictionary: bool | Literal["auto"]
+    label_outliers: bool
+    seed: int | None
+
+    def __post_init__(self) -> None:
+        for name, (least, optional) in _COUNTS.items():
+            check_count(name, getattr(self, name), least, optional)
+        for name, most in {"n_atoms": limits.ATOMS, "reduce_dim": limits.FEATURES}.items():
+            if (getattr(self, name) or 0) > most:
+                raise ParameterError(
+                    f"{name} must be at most {most:,}, not {getattr(self, name):,}"
+                )
+        if not self.adaptive:
+            check_positive("half_life", self.half_life, ', "auto"')
+        if not isinstance(self.coder, tuple(map(type, CODERS.values()))):
+            check_choice("coder", self.coder, CODERS, ", or an LSR, SSC or LRR object")
+        check_choice("sketch", self.sketch, SKETCHES)
+        if self.graph_weights is not None:
+            check_choice("graph_weights", self.graph_weights, WEIGHTS, ", or None")
+        for name in ("affine", "standardize", "refresh_dictionary", "label_outliers"):
+            value = getattr(self, name)
+            undecided = isinstance(value, str | None) and (name, value) in _UNDECIDED
+            if not (undecided or isinstance(value, bool | np.bool_)):
+                raise ParameterError(f"{name} must be True or False, not {value!r}")
+        if self.n_clusters and self.max_points < 2 * self.n_clusters:
+            raise ParameterError(
+                f"max_points={self.max_points} is too few for n_clusters={self.n_clusters}: "
+                "keep at least two rows per cluster, and hundreds if you can"
+            )
+
+    @property
+    def labels_early(self) -> bool:
+        """Whether a provisional model labels during the warm-up."""
+        return self.warmup is USUAL_WARMUP
+
+    @property
+    def adaptive(self) -> bool:
+        """Whether the memory chooses itself."""
+        return isinstance(self.half_life, str) and self.half_life == "auto"
+
+    @property
+    def fading(self) -> float | None:
+        """The half-life, if one was stated."""
+        return None if isinstance(self.half_life, str) else self.half_life
+
+    @property
+    def base_coder(self) -> Coder:
+        return CODERS[self.coder] if isinstance(self.coder, str) else self.coder
+
+
+@dataclass(frozen=True)
+class Setup:
+    """The settings, with the seed that was drawn if they have none."""
+
+    settings: Settings
+    seed: int
+    # The clusters are groups of near copies and not subspaces, so nothing is tuned or forgotten.
+    near_copies: bool = False
+
+    @classmethod
+    def of(cls, settings: Settings) -> Self:
+        return cls(settings, secrets.randbits(63) if settings.seed is None else int(settings.seed))
+
+    def for_near_copies(self) -> Self:
+        settings = self.settings
+        lasting = replace(settings, half_life=settings.fading, refresh_dictionary=False)
+        return type(self)(lasting, self.seed, near_copies=True)
+
+    def rng(self, row: int, purpose: str) -> np.random.Generator:
+        """Randomness is a function of the seed and the row, so there is none to save."""
+        return np.random.default_rng([self.seed, row, zlib.crc32(purpose.encode())])

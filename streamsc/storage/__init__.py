@@ -1,0 +1,1 @@
+"""The saved format, its migrations, and safe writing to disk."""

@@ -1,0 +1,1 @@
+"""Opens what earlier releases stored, one format version at a time."""

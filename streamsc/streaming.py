@@ -1,0 +1,20 @@
+"""The daemon's loop, for use from Python with any source and sink."""
+
+from streamsc.connectors.addresses import open_sink, open_source
+from streamsc.connectors.base import Sink, Source
+from streamsc.daemon.api import predict, run
+from streamsc.daemon.status import Summary
+from streamsc.formats.base import Batch, Context, Reject
+
+__all__ = [
+    "Batch",
+    "Context",
+    "Reject",
+    "Sink",
+    "Source",
+    "Summary",
+    "open_sink",
+    "open_source",
+    "predict",
+    "run",
+]

@@ -1,0 +1,94 @@
+from datetime import UTC, date, datetime, timedelta, timezone
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+from streamsc.errors import DataError
+from streamsc.features.times import as_times
+
+WHEN = datetime(2026, 3, 1, 14, 30, tzinfo=UTC)
+SECONDS = int(WHEN.timestamp())
+WRITTEN = [
+    "2026-03-01T14:30:00Z",
+    "2026-03-01 14:30",
+    " 2026-03-01T16:30:00.000+02:00 ",
+    "2026-03-01 09:30:00 -0500",
+    "2026-03-01 14:30:00 UTC",
+    "2026-03-01 14:30:00,123",
+    "2026-03-01T14:30:00.123456789Z",
+    "2026/3/1 2:30 PM",
+    "20260301T143000Z",
+    "20260301143000",
+    "Sun, 01 Mar 2026 15:30:00 +0100",
+    '1.2.3.4 - - [01/Mar/2026:07:30:00 -0700] "GET / HTTP/1.1"',
+    "2026-03-01 14:30:00 ERROR disk 7 is full",
+    "202603011430",
+    "01.03.2026 14:30",
+    "2026-03-01 06:30:00 PST",
+    "2026-03-01 22:30 HKT",
+    "Sun, 01 Mar 2026 15:30:00 CET",
+    "Sun, 01 Mar 2026 09:30:00 -0500 (EST)",
+    "Sun Mar  1 15:30:00 CET 2026",
+    "[Sun Mar 01 14:30:00 2026] [error] no such file",
+    "01/Mar/26 2:30 PM",
+    f"{SECONDS}",
+    f"{SECONDS}.25",
+    f"{SECONDS}000",
+]
+OTHERS = [
+    *(SECONDS * 1000**power for power in range(4)),
+    SECONDS + 0.5,
+    WHEN,
+    WHEN.replace(tzinfo=None),
+    WHEN.astimezone(timezone(timedelta(hours=9))),
+    pd.Timestamp(WHEN),
+    np.datetime64("2026-03-01T14:30", "ns"),
+]
+CONTAINERS = [list, pd.Series, np.array]
+
+
+@pytest.mark.parametrize("time", WRITTEN + OTHERS, ids=str)
+def test_a_time_is_read_however_it_is_written_and_held(time):
+    arrow = [pa.array] * (not isinstance(time, np.datetime64))
+    for given in (time, *(make([time, time]) for make in CONTAINERS + arrow)):
+        assert np.floor(as_times(given, 2)).tolist() == [SECONDS] * 2
+
+
+@pytest.mark.parametrize("make", [list, pd.Series, pa.array, pl.Series])
+def test_one_that_cannot_be_read_spoils_no_other(make):
+    bad = [
+        None,
+        "",
+        "soon",
+        "01/02/2026",
+        "2026-13-45",
+        "9999-12-31",
+        "nan",
+        "1e400",
+        "2026-03-01 09:00 IST",
+        "Mar  1 09:00:01 host cron",
+    ]
+    found = as_times(make([*WRITTEN, *bad]), len(WRITTEN) + len(bad))
+    assert np.floor(np.nan_to_num(found)).tolist() == [SECONDS] * len(WRITTEN) + [0] * len(bad)
+
+
+@pytest.mark.parametrize("day", [date(2026, 3, 1), 20260301, "2026-03-01"])
+def test_a_day_starts_at_midnight(day):
+    assert as_times(pa.array([day, None]), 2)[0] == SECONDS - 14.5 * 3600
+
+
+def test_missing_times_in_pandas_are_not_known():
+    assert np.isnan(as_times([pd.NaT, pd.NA, np.datetime64("NaT"), True], 4)).all()
+    assert (
+        as_times(pd.Series(pd.period_range("2026-03-01 14:30", periods=1, freq="min")), 1)
+        == SECONDS
+    )
+    assert np.isnan(as_times(pd.Series([WHEN, pd.NaT]), 2)).tolist() == [False, True]
+
+
+def test_there_must_be_one_for_each_row():
+    with pytest.raises(DataError, match="3 rows, but 2 times"):
+        as_times([WHEN, WHEN], 3)

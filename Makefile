@@ -11,10 +11,11 @@ demo: .venv/core
 test: .venv/dev
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 3 --dist worksteal
 
-# The first line takes the CPU build of PyTorch, where the package index offers one.
+# The test of sentence-transformers needs PyTorch, whose usual build for Linux is gigabytes of CUDA.
+# So it is installed only if the package index offers the CPU build. Otherwise that test is skipped.
 test-slow: .venv/dev
-	$(BIN)/pip install -q torch==2.13.0
-	$(BIN)/pip install -q -e ".[embedders]"
+	@if $(BIN)/pip install -q "torch==2.13.0+cpu" 2> /dev/null; then $(BIN)/pip install -q -e ".[embedders]"; \
+	  else echo "No CPU build of PyTorch was found, so sentence-transformers is not tested."; fi
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m slow
 
 # Every `name>=version` in pyproject.toml becomes `name==version`, in an environment of its own.
@@ -36,11 +37,13 @@ lint: .venv/dev
 	@command -v $(firstword $(CXX)) >/dev/null || { \
 	  echo "A C++ compiler is needed to build streamsc and hnswlib, and none was found."; \
 	  echo "Debian or Ubuntu: apt install g++ python3-dev. macOS: xcode-select --install."; exit 1; }
-	$(PYTHON) -m venv .venv
+	@echo "Making a Python environment in .venv..."
+	@$(PYTHON) -m venv .venv
 	@touch $@
 
 .venv/core: $(BUILT_FROM) | .venv/made
-	$(BIN)/pip install -q -e ".[text]"
+	@echo "Downloading the dependencies, and compiling hnswlib and streamsc. This takes a minute or two..."
+	$(BIN)/pip install --disable-pip-version-check --progress-bar off -e ".[text]"
 	@touch $@
 
 .venv/dev: $(BUILT_FROM) | .venv/made

@@ -15,9 +15,9 @@ from sklearn.preprocessing import normalize
 
 from benchmarks import common
 from streamsc import LRR, LSR, SSC, SketchSC
-from streamsc.algorithm.paper import fitting
 from streamsc.algorithm.paper.laplacian import spectral_cut
 from streamsc.algorithm.paper.neighbors import nearest
+from streamsc.model import paper as fitting
 
 
 def coders(alpha: float, lrr: float, lsr: float) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import unicodedata
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -19,6 +20,8 @@ __all__ = ["TextEmbedder"]
 class TextEmbedder(base.Transformer):
     """A river transformer from a text to its embedding: `TextEmbedder("body") | StreamSC()`.
 
+    Texts are normalised to NFKC first, so an accent means the same however it was typed.
+
     Parameters
     ----------
     on
@@ -33,6 +36,7 @@ class TextEmbedder(base.Transformer):
     def __init__(self, on: Hashable | None = None, embedder: Choice = None) -> None:
         self.on = on
         self.embedder = embedder
+        self._normalizes = True
 
     def transform_one(self, x: Any) -> dict[Any, float]:
         """The embedding, with the features 0, 1, 2, ..."""
@@ -60,14 +64,20 @@ class TextEmbedder(base.Transformer):
 
     def _embed(self, texts: Iterable[Any]) -> Any:
         listed = [text if isinstance(text, str) else "" for text in texts]
+        if self._normalizes:
+            listed = [unicodedata.normalize("NFKC", text) for text in listed]
         chosen = self.embedder
         if isinstance(chosen, str | os.PathLike | None):
             return _named(chosen if chosen is None else os.fspath(chosen))(listed)
         function: Any = Embedder.of(chosen).function
         return np.asarray(function(listed))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # One pickled by 0.2 or 0.3 took Unicode as it came, and the steps after it learned it so.
+        vars(self).update({"_normalizes": False} | state)
+
 
 @functools.cache
 def _named(choice: str | None) -> Embedder:
-    """Unicode is left as it is, since models that were saved have learned it so."""
+    """It leaves Unicode to the `TextEmbedder`."""
     return replace(Embedder.of(choice), normalizes=False)

@@ -41,8 +41,7 @@ def accuracy(truth, labels):
 
 
 def fitted(X, n_clusters=None, **options):
-    """A stated warm-up spares the provisional fits, which `online/test_defaults.py` is about."""
-    model = StreamSC(n_clusters, **{"seed": 0, "warmup": 2000} | options)
+    model = StreamSC(n_clusters, **{"seed": 0} | options)
     model.learn_many(X)
     model.recluster()
     return model

@@ -1,35 +1,64 @@
 import ast
 import re
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import streamsc
 
 PACKAGE = Path(streamsc.__file__).parent
-# From the bottom up.
-LAYERS = [
-    {"errors", "_deadlines", "_kernels", "_limits", "_old_modules"},
-    {"_arrays", "_checks", "_disk", "_extras", "_threads"},
-    {"_coding", "_counting", "_kafka", "_text"},
-    {"_sample"},
-    {"_clustering"},
-    {"_labelling", "_columns"},
-    {"_describing"},
-    {"_online"},
-    {"_saved", "_insight", "_formats", "_paper"},
-    {"_estimators", "_sources", "_sinks", "text"},
-    {"_daemon", "plots"},
-    {"streaming", "_dask", "_report"},
-    {"distributed", "_cli"},
-    {"__main__", "__init__"},
-]
-LEVEL = {part: level for level, parts in enumerate(LAYERS) for part in parts}
+# What each part may import, besides `errors` and `checks`. The fronts may import any of these.
+MAY_IMPORT = {
+    "errors": set(),
+    "checks": set(),
+    "algorithm": set(),
+    "features": {"algorithm"},
+    "formats": {"algorithm", "features"},
+    "model": {"algorithm", "features"},
+    "insight": {"algorithm", "features", "model"},
+    "storage": {"algorithm", "features", "model"},
+    "connectors": {"algorithm", "features", "formats", "storage"},
+    "estimators": {"algorithm", "features", "model", "insight", "storage"},
+}
+MAY_IMPORT["daemon"] = set(MAY_IMPORT)
+FRONTS = {"cli", "distributed", "plots", "streaming", "text", "__init__", "__main__"}
+PARTS = {*MAY_IMPORT, *FRONTS}
+
+
+def imported(source):
+    """The dotted names in its imports, and in any strings that name a module of streamsc."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, "imports are absolute"
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Constant) and re.fullmatch(r"\w+(\.\w+)+", str(node.value)):
+            yield "streamsc." + str(node.value).removeprefix("streamsc.")
+
+
+def parts_imported(source):
+    names = [name.split(".") for name in imported(source)]
+    return {name[1] for name in names if name[0] == "streamsc" and len(name) > 1} & PARTS
+
+
+def test_every_form_of_import_is_seen():
+    source = """
+from streamsc import errors, model
+import streamsc.daemon.loop
+import_module("streamsc.cli.options")
+Registered("algorithm.coding.coders")
+"""
+    assert parts_imported(source) == {"errors", "model", "daemon", "cli", "algorithm"}
 
 
 def test_imports_point_one_way():
     for path in PACKAGE.rglob("*.py"):
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for other in re.findall(r"from streamsc(?:\.| import )(\w+)", path.read_text()):
-            assert other in (part, "__version__") or LEVEL[other] < LEVEL[part], (path, other)
+        if part not in FRONTS:
+            allowed = {part, "errors", "checks", *MAY_IMPORT[part]}
+            assert parts_imported(path.read_text()) <= allowed, path
 
 
 def test_no_package_reads_the_private_members_of_another():
@@ -47,12 +76,18 @@ def test_no_package_reads_the_private_members_of_another():
     assert [pair for pair in used - defined if pair[1] not in named_tuples] == []
 
 
-def test_the_numerical_stages_know_only_arrays():
-    stages = ("_coding", "_sample", "_clustering", "_labelling", "_online")
-    paths = [path for stage in stages for path in (PACKAGE / stage).rglob("*.py")]
-    outside = re.compile(r"^\s*(import|from) (river|pyarrow|pandas|pathlib)", re.M)
-    assert paths
-    assert [path for path in paths if outside.search(path.read_text())] == []
+def test_the_algorithm_knows_only_arrays():
+    paths = list((PACKAGE / "algorithm").rglob("*.py"))
+    libraries = {name.partition(".")[0] for path in paths for name in imported(path.read_text())}
+    assert "numpy" in libraries
+    assert not libraries & {"river", "pyarrow", "pandas", "polars"}
+
+
+def test_a_tree_without_its_kernels_says_what_to_run(tmp_path):
+    shutil.copytree(PACKAGE, tmp_path / "streamsc", ignore=shutil.ignore_patterns("*.so", "*.pyd"))
+    command = [sys.executable, "-c", "from streamsc import StreamSC"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert f"-m pip install -e {tmp_path}" in done.stderr.splitlines()[-1]
 
 
 def test_nothing_is_narrowed_by_an_assert():

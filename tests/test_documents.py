@@ -12,7 +12,7 @@ import pytest
 from streamsc.cli import commands
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 # The least that the figure on each example's last line must be.
 EXAMPLES = {
     "arrow_batches": 0.8,

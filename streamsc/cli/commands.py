@@ -204,6 +204,8 @@ def demo(text: bool, state: str | None, data: Path | None) -> None:
     With --text, follow four weeks of support tickets, in which a new topic appears.
     """
     console.start_logging(level="error")
+    rows = "four weeks of made-up support tickets" if text else "handwritten digits"
+    click.echo(f"Clustering {rows}...", err=True)
     from streamsc.cli.demo import digits_demo, tickets_demo
 
     click.echo((tickets_demo if text else digits_demo)(state, data))

@@ -19,8 +19,10 @@ def read(output: Path) -> tuple[Progress, int] | None:
     if not (path.exists() and output.exists()):
         return None
     with archive.reading(str(path)):
-        tree = container.unseal(path.read_bytes(), str(path)).tree()
-        return RUN.load(version2.run_with_new_fields(tree["run"])), tree["rows"]
+        opened = container.unseal(path.read_bytes(), str(path))
+        tree = opened.tree()
+        run = version2.run_with_new_fields(tree["run"]) if opened.version <= 2 else tree["run"]
+        return RUN.load(run), tree["rows"]
 
 
 def write(output: Path, progress: Progress, rows: int) -> None:

@@ -20,7 +20,6 @@ from streamsc.algorithm.arrays import Array
 from streamsc.algorithm.coding.coders import CODERS, LRR, LSR, SSC
 from streamsc.algorithm.labelling.predictor import PROBABILITY, Predictor
 from streamsc.algorithm.labelling.subspaces import in_user_features
-from streamsc.algorithm.paper.fitting import fit_paper
 from streamsc.errors import DataError, ParameterError
 from streamsc.features.distinct import distinct_rows
 from streamsc.features.features import Features
@@ -29,6 +28,7 @@ from streamsc.insight.quality import quality
 from streamsc.insight.summary import decisions
 from streamsc.model.labeller import Labeller
 from streamsc.model.model import Model
+from streamsc.model.paper import fit_paper
 from streamsc.model.settings import Settings
 from streamsc.storage import archive
 from streamsc.storage.migrations import pickles
@@ -123,7 +123,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             "warmup": distinct.n_rows,
             "max_points": max(distinct.n_rows, self.max_points),
         }
-        self._model = Model.new(Settings(**vars(settings) | whole))
+        self._model = Model.new(Settings(**vars(settings) | whole), labels_early=False)
         self._model.learn(distinct, weights)
         return self._publish(self._model.labeller, table)
 
@@ -136,7 +136,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if self.method == "paper":
             raise ParameterError("method='paper' needs all the rows at once: use fit")
         first = not hasattr(self, "_model")
-        model = Model.new(self._settings()) if first else self._model
+        model = Model.new(self._settings(), labels_early=False) if first else self._model
         if not first and (stale := self._changed_since(model)):
             warnings.warn(f"the new {stale} takes effect at the next fit, not here", stacklevel=2)
         table = self._table(X, reset=first)

@@ -33,7 +33,7 @@ from streamsc.insight.similar import similar_to
 from streamsc.insight.summary import choices, outlines, overview, shares
 from streamsc.insight.trends import trend_table
 from streamsc.model.model import Model
-from streamsc.model.settings import USUAL_WARMUP, Settings
+from streamsc.model.settings import Settings
 from streamsc.storage import archive
 from streamsc.storage.disk import write_atomically
 
@@ -93,8 +93,7 @@ class StreamSC(base.Clusterer):
     standardize
         Divide each feature by its standard deviation in the warm-up.
     warmup
-        Rows sketched before the dictionary is fixed. Left out, it is 2,000, and a provisional
-        model labels from row 25 on. A stated number gives no labels until that row.
+        Rows sketched before the dictionary is fixed. Provisional labels start at row 25.
     max_points
         Rows retained for reclustering: the bound on memory.
     recluster_every
@@ -148,7 +147,7 @@ class StreamSC(base.Clusterer):
         graph_weights: str | None = None,
         affine: bool | None = None,
         standardize: bool = False,
-        warmup: int = USUAL_WARMUP,
+        warmup: int = 2000,
         max_points: int = 10_000,
         recluster_every: int | None = None,
         half_life: float | Literal["auto"] | None = "auto",

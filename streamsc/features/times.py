@@ -29,7 +29,7 @@ _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
 _ISO = re.compile(
     r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T _-]+(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)"
-    r"(?: ?(?:UTC|GMT)?([+-]\d\d(?::?\d\d)?(?!\d)))?(?: ?([AP])M\b)?(?: ([A-Z]{3,4})\b)?)?",
+    r"(?: ?(?:UTC|GMT)?([+-]\d\d(?::?\d\d)?(?!\d)))?(?: ([A-Z]{3,4})\b)?)?",
     re.IGNORECASE,
 )
 # Hours ahead of UTC. The last few each name more than one zone.
@@ -43,8 +43,10 @@ _OTHER_FORMS = (
     "%B %d, %Y",
     "%d %b %Y",
     "%d %B %Y",
-    "%d/%b/%y %I:%M %p",
+    "%d/%b/%y %H:%M",
 )
+_HALF_DAY = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?([AP])M\b", re.IGNORECASE)
+_OFFSET = re.compile(r" (?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?\b")
 _CTIME = re.compile(r"([A-Z][a-z]{2}) +(\d\d?) (\d\d:\d\d:\d\d)(?:\.\d+)? (\d{4})\b")
 _WEB_SERVER = re.compile(r"(\d\d)/([A-Z][a-z]{2})/(\d{4}):(\d\d:\d\d:\d\d [+-]\d{4})")
 
@@ -118,11 +120,11 @@ def _of_text(text: str) -> float:
         return _of_number(float(text))
     with contextlib.suppress(ValueError):
         return _of_cell(datetime.fromisoformat(text))
+    text = _HALF_DAY.sub(_in_24_hours, text)
     if found := _WEB_SERVER.search(text):
         return _of_cell(parsedate_to_datetime(" ".join(found.groups())))
     if found := _ISO.search(text):
-        year, month, day, hour, rest, zone, half, named = found.groups("")
-        hour = str(int(hour) % 12 + 12 * (half in "Pp")) if half else hour
+        year, month, day, hour, rest, zone, named = found.groups("")
         written = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}{zone}"
         ahead = 0 if zone else np.nan if named in _AMBIGUOUS else _ZONES.get(named, 0)
         return _of_cell(datetime.fromisoformat(written)) - 3600 * ahead
@@ -131,8 +133,19 @@ def _of_text(text: str) -> float:
     for form in _OTHER_FORMS:
         with contextlib.suppress(ValueError):
             return _of_cell(datetime.strptime(text, form))
+    return _of_mail_date(text)
+
+
+def _of_mail_date(text: str) -> float:
+    """The mail parser drops any offset but +hhmm, so the others are rewritten for it."""
+    text = _OFFSET.sub(lambda found: f" {found[1]}{found[2]:0>2}{found[3] or '00'}", text)
     time = parsedate_to_datetime(text)
     named = next((word for word in text.split() if word in _ZONES or word in _AMBIGUOUS), "")
     if not named or re.search(r" [+-]\d{4}\b", text):
         return _of_cell(time)
     return _of_cell(time.replace(tzinfo=None)) - 3600 * _ZONES.get(named, np.nan)
+
+
+def _in_24_hours(found: re.Match[str]) -> str:
+    hour, rest, half = found.groups()
+    return f"{int(hour) % 12 + (12 if half in 'Pp' else 0):02}{rest}"

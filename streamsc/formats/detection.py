@@ -54,6 +54,7 @@ _BINARY_SUFFIXES = [suffix for format in _BINARY for suffix in format.suffixes]
 SUFFIXES = ["csv", "tsv", "jsonl", "ndjson", "json", "arff", "libsvm", "svm", *_BINARY_SUFFIXES]
 
 _BINARY_NAME = re.compile(rf"\.({'|'.join(_BINARY_SUFFIXES)})(\.\w+)?$", re.IGNORECASE)
+_COMPRESSED_NAME = re.compile(r"\.(gz|bz2|xz|zst|lz4)$", re.IGNORECASE)
 _JSON_NAME = re.compile(r"\.(jsonl|ndjson)(\.\w+)?$", re.IGNORECASE)
 _JSON_START = re.compile(rb'\s*(\{\s*["}]|\[\s*[-\d\[{nN])')
 _JSON_DOCUMENT = re.compile(rb"\s*[\[{][ \t\r]*\n")
@@ -74,7 +75,7 @@ def read_stream(
     """Batches from the cursor to the present end. Unless `finished`, the stream may yet grow."""
     while stream.head() is None:
         yield Batch()
-    stream = decompressed(stream)
+    raw, stream = stream, decompressed(stream)
     head = stream.head() or b""
     for format in _BINARY:
         if head.startswith(format.magics):
@@ -82,7 +83,9 @@ def read_stream(
                 format.read(stream, cursor.setdefault("rows", 0), context), name, cursor, context
             )
             return
-    if _BINARY_NAME.search(name):
+    # A browser may unpack a file and keep its name, but then it is text.
+    is_garbled = stream is raw and _COMPRESSED_NAME.search(name) and b"\0" in head
+    if is_garbled or _BINARY_NAME.search(name):
         raise EOFError("it does not start as a file of that kind does")
     stream = as_utf8(stream, options.encoding)
     lines = Lines(

@@ -245,8 +245,9 @@ class Learner:
         now, held = self.n_seen, self.held
         if held and not self.is_warming_up:
             if not self._is_fixing_dictionary:
-                waits = self.settings.labels_early and not self.setup.near_copies
-                self._sketch(tune_fully, LAST_DELAY * waits)
+                waits = self.current and self.setup.labels_early and not self.setup.near_copies
+                delay = min(LAST_DELAY, self.settings.warmup // 8) if waits else 0
+                self._sketch(tune_fully, delay)
             if self.pending and now >= self.pending.due:
                 self._end_warmup()
             return
@@ -254,7 +255,7 @@ class Learner:
             self._publish()
         if self.pending:
             return
-        if held and self.settings.labels_early and self._has_outgrown_dictionary:
+        if held and self.setup.labels_early and self._has_outgrown_dictionary:
             self._sketch(tune, 0)
         elif self.current:
             self._keep_up(self.current, unlinked)

@@ -61,8 +61,10 @@ class Model:
     _shown: tuple[Predictor, Edits, Predictor] | None = field(default=None, init=False, repr=False)
 
     @classmethod
-    def new(cls, settings: Settings, text: TextInput | None = None) -> Self:
-        setup = Setup.of(settings)
+    def new(
+        cls, settings: Settings, text: TextInput | None = None, *, labels_early: bool = True
+    ) -> Self:
+        setup = Setup.of(settings, labels_early=labels_early)
         if text and text.embedder.name == HASHED_WORDS and not settings.n_clusters:
             if settings.standardize or settings.reduce_dim:
                 raise ParameterError("logs are compared word by word: no standardize or reduce_dim")
@@ -190,7 +192,7 @@ class Model:
         return Verdict.join(verdicts) if ask else _NOTHING
 
     def preview(self) -> None:
-        """Give a stated warm-up provisional clusters all the same."""
+        """Give provisional clusters to a model that does not make them by itself."""
         with self.lock, one_blas_thread():
             self.learner.preview()
             self._catch_up()

@@ -29,16 +29,6 @@ _COUNTS = {
 _UNDECIDED = {("affine", None), ("refresh_dictionary", "auto")}
 
 
-class _LeftOut(int):
-    """A default that reads as its number, and can still be told from that number stated."""
-
-    def __reduce__(self) -> str:
-        return "USUAL_WARMUP"
-
-
-USUAL_WARMUP: int = _LeftOut(2000)
-
-
 @dataclass(frozen=True)
 class Settings:
     """The arguments of `StreamSC`, which documents them."""
@@ -87,11 +77,6 @@ class Settings:
             )
 
     @property
-    def labels_early(self) -> bool:
-        """Whether a provisional model labels during the warm-up."""
-        return self.warmup is USUAL_WARMUP
-
-    @property
     def adaptive(self) -> bool:
         """Whether the memory chooses itself."""
         return isinstance(self.half_life, str) and self.half_life == "auto"
@@ -114,15 +99,17 @@ class Setup:
     seed: int
     # The clusters are groups of near copies and not subspaces, so nothing is tuned or forgotten.
     near_copies: bool = False
+    labels_early: bool = True  # a provisional model labels during the warm-up
 
     @classmethod
-    def of(cls, settings: Settings) -> Self:
-        return cls(settings, secrets.randbits(63) if settings.seed is None else int(settings.seed))
+    def of(cls, settings: Settings, *, labels_early: bool = True) -> Self:
+        seed = secrets.randbits(63) if settings.seed is None else int(settings.seed)
+        return cls(settings, seed, labels_early=labels_early)
 
     def for_near_copies(self) -> Self:
         settings = self.settings
         lasting = replace(settings, half_life=settings.fading, refresh_dictionary=False)
-        return type(self)(lasting, self.seed, near_copies=True)
+        return replace(self, settings=lasting, near_copies=True)
 
     def rng(self, row: int, purpose: str) -> np.random.Generator:
         """Randomness is a function of the seed and the row, so there is none to save."""

@@ -9,7 +9,7 @@ from streamsc.errors import StateError
 from streamsc.model.labeller import Labeller
 from streamsc.model.model import Model
 from streamsc.storage import container, schema
-from streamsc.storage.migrations import version1, version2
+from streamsc.storage.migrations import version1, version2, version3
 
 CHECKPOINT = "checkpoint.streamsc"
 
@@ -34,6 +34,7 @@ def unpack(saved: bytes, name: str) -> Saved:
     with reading(name):
         tree = version1.migrate(opened) if opened.version == 1 else opened.tree()
         tree = version2.migrate(tree) if opened.version <= 2 else tree
+        tree = version3.migrate(tree) if opened.version <= 3 else tree
         model = schema.MODEL.load(tree["model"])
         if model.n_seen < 0:
             raise ValueError("it holds no model")

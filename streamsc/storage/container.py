@@ -16,7 +16,7 @@ from scipy import sparse
 from streamsc.algorithm.arrays import Array
 from streamsc.errors import StateError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAGIC = b"STREAMSC"
 
 _PREAMBLE = struct.Struct("<8sIQ")  # magic, version, length of the header

@@ -1,4 +1,4 @@
-"""Format version 3: its keys, and the attributes that they hold.
+"""Format version 4: its keys, and the attributes that they hold.
 
 The keys are a promise, and docs/saved-format.md explains each. When an attribute is renamed, its
 key stays: write `key="attribute"`.
@@ -46,7 +46,7 @@ from streamsc.model.learner import Learner
 from streamsc.model.model import Model
 from streamsc.model.recluster import Reclustered
 from streamsc.model.schedule import Schedule
-from streamsc.model.settings import USUAL_WARMUP, Settings, Setup
+from streamsc.model.settings import Settings, Setup
 from streamsc.storage.codecs import Codec, OneOf, Record, each
 
 
@@ -61,13 +61,9 @@ def _clusters(outlines: list[Outline], sharpness: float, **others: Any) -> Clust
 
 # Settings and features
 
-WARMUP = Codec(
-    lambda rows: None if rows is USUAL_WARMUP else rows,
-    lambda rows: USUAL_WARMUP if rows is None else rows,
-)
 CODER = OneOf(**{name: _public(type(coder)) for name, coder in CODERS.items()})
 SETUP = Record(
-    Setup, "seed near_copies", arguments=("settings", _public(Settings, coder=CODER, warmup=WARMUP))
+    Setup, "seed near_copies labels_early", arguments=("settings", _public(Settings, coder=CODER))
 )
 FEATURES = Record(Features, "names", optional="ragged")
 EMBEDDER = Record(Embedder, "name logs normalizes probe")

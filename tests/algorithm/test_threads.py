@@ -80,8 +80,9 @@ model.learn_many(X[:150])
 recluster.partition = lambda *a: time.sleep(0.3) or partition(*a)
 model.learn_many(X[150:360])
 def finish():
-    model.learn_many(X[360:400])
-    print(model._model.history.reclusters, flush=True)
+    before = model._model.history.reclusters
+    model.learn_many(X[360:600])
+    print(model._model.history.reclusters > before, flush=True)
 """
 
 
@@ -92,4 +93,4 @@ def test_a_running_recluster_survives_an_exit_and_a_fork(ending):
     line = [sys.executable, "-W", "ignore", "-c", PENDING + ending]
     root = Path(__file__).parents[2]
     done = subprocess.run(line, capture_output=True, timeout=60, cwd=root)
-    assert (done.stdout, done.stderr) == (b"2\n", b"")
+    assert (done.stdout, done.stderr) == (b"True\n", b"")

@@ -13,7 +13,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from streamsc import SSC, StreamSC, _cli
+from streamsc import SSC, StreamSC
+from streamsc.cli import commands, console, main
 from streamsc.daemon.state import Progress, write_checkpoint
 from streamsc.features.choice import Columns
 from streamsc.model.settings import Settings
@@ -39,7 +40,7 @@ def cli(tmp_path, monkeypatch, capfd):
     """Runs a command line in this process, and gives its exit code and what it printed."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("signal.signal", lambda *arguments: None)
-    logger = _cli.console.logger
+    logger = console.logger
     for name in ("handlers", "propagate", "level"):
         monkeypatch.setattr(logger, name, getattr(logger, name))
     (tmp_path / "in.csv").write_text(csv_text(X))
@@ -47,7 +48,7 @@ def cli(tmp_path, monkeypatch, capfd):
     def run(line):
         monkeypatch.setattr(sys, "argv", ["streamsc", *line.split()])
         with pytest.raises(SystemExit) as exit:
-            _cli.main()
+            main()
         return exit.value.code or 0, *capfd.readouterr()
 
     return run
@@ -144,7 +145,7 @@ def test_a_mistake_is_one_line_and_leaves_nothing_behind(cli, line, message):
 
 
 def test_every_model_option_has_a_flag(cli):
-    assert {f.name for f in fields(Settings)} <= {p.name for p in _cli.commands.run.params}
+    assert {f.name for f in fields(Settings)} <= {p.name for p in commands.run.params}
     cli("run in.csv --state s -k 3 --coder ssc --alpha 50 --no-affine --atoms 10 --label-outliers")
     model = StreamSC.load("s")
     assert (model.coder, model.affine, model.n_atoms, model.label_outliers) == (

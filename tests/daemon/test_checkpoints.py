@@ -144,7 +144,7 @@ def test_a_disk_that_fills_up_stops_the_run_cleanly(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
 def test_a_signal_checkpoints_even_rows_that_wait_in_the_warm_up(tmp_path, number):
-    (tmp_path / "in.csv").write_text(csv_text(X[:100]) + "bad\n")
+    (tmp_path / "in.csv").write_text(csv_text(X[:20]) + "bad\n")
     arguments = ["run", "in.csv", "--follow", "--state", "s", "-o", "s.csv", "--id", "id"]
     process = subprocess.Popen(
         command(*arguments, *SMALL_FLAGS), cwd=tmp_path, stderr=subprocess.PIPE
@@ -152,13 +152,13 @@ def test_a_signal_checkpoints_even_rows_that_wait_in_the_warm_up(tmp_path, numbe
     try:
         wait_until((tmp_path / "s" / "rejects.jsonl").exists)
         process.send_signal(number)
-        assert b"stopped after 100 rows" in process.communicate(timeout=60)[1]
+        assert b"stopped after 20 rows" in process.communicate(timeout=60)[1]
     finally:
         process.kill()
     assert process.returncode == 0
     assert read_csv(tmp_path / "s.csv") == []
     with (tmp_path / "in.csv").open("a") as file:
-        file.writelines(csv_lines(X)[100:])
+        file.writelines(csv_lines(X)[20:])
     run(tmp_path, "s")
     run(tmp_path, "clean")
     assert results(tmp_path, "s") == results(tmp_path, "clean")

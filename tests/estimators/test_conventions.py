@@ -1,5 +1,7 @@
 """What users of river and scikit-learn expect."""
 
+import doctest
+import json
 import pickle
 
 import pytest
@@ -63,3 +65,20 @@ def test_a_failed_fit_leaves_it_unfitted():
 def test_an_absurd_dictionary_is_refused():
     with pytest.raises(ParameterError, match="n_atoms"):
         StreamSC(n_atoms=10**9)
+
+
+def test_parameters_that_pass_through_json_give_the_same_model():
+    first = StreamSC(seed=0)
+    second = StreamSC(**json.loads(json.dumps(first._get_params())))
+    for model in (first, second):
+        model.learn_many(X[:60])
+    assert first.predict_many(X).tolist() == second.predict_many(X).tolist()
+    assert first.predict_many(X).min() == 0
+
+
+@pytest.mark.parametrize("estimator", [StreamSC, SketchSC])
+def test_the_example_in_its_docstring_runs(estimator):
+    """pytest's own search passes over a class whose `__module__` is not its file."""
+    [example, *_] = doctest.DocTestFinder().find(estimator, globs={estimator.__name__: estimator})
+    outcome = doctest.DocTestRunner().run(example)
+    assert (outcome.failed, outcome.attempted > 0) == (0, True)

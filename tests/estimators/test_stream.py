@@ -53,7 +53,7 @@ def test_works_after_a_scaler_and_with_metrics_from_the_first_row():
         pipeline.learn_one(x)
         agreement.update(truth, labels[-1])
         silhouette.update(pipeline.transform_one(x), labels[-1], model.centers)
-    assert set(labels[:200]) == {-1}
+    assert set(labels[:25]) == {-1}
     assert accuracy(y[200:], labels[200:]) > 0.98
     assert agreement.get() > 0.5
     assert silhouette.get() < 0.5

@@ -1,3 +1,4 @@
+import itertools
 from datetime import UTC, date, datetime, timedelta, timezone
 
 import numpy as np
@@ -92,3 +93,26 @@ def test_missing_times_in_pandas_are_not_known():
 def test_there_must_be_one_for_each_row():
     with pytest.raises(DataError, match="3 rows, but 2 times"):
         as_times([WHEN, WHEN], 3)
+
+
+DATES = ["%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%b %d, %Y", "%B %d %Y", "%d %b %Y", "%a, %d %b %Y"]
+CLOCKS = ["%H:%M", "%H:%M:%S", "%I:%M %p", "%I:%M:%S %p", "%I:%M%p"]
+ZONES = {"": 0, " UTC": 0, " +0200": 2, " -08:00": -8, " GMT-0800": -8, " UTC+02:00": 2, " CET": 1}
+
+
+@pytest.mark.parametrize("day", DATES)
+def test_a_time_is_right_or_unread_in_any_spelling(day):
+    """The spellings are made by `strftime`, and not taken from the reader's own patterns."""
+    moments = [datetime(2026, 3, 21, hour, 30) for hour in (0, 9, 12, 21)]
+    found, expected = {}, {}
+    for moment, clock, (zone, ahead) in itertools.product(moments, CLOCKS, ZONES.items()):
+        text = moment.strftime(f"{day} {clock}") + zone
+        if not np.isnan(seconds := as_times(text, 1)[0]):
+            found[text] = seconds
+            expected[text] = moment.replace(tzinfo=UTC).timestamp() - 3600 * ahead
+    assert found
+    assert found == expected
+
+
+def test_an_evening_is_not_a_morning():
+    assert as_times("Mar 1, 2026 9:30 PM", 1)[0] == SECONDS + 7 * 3600

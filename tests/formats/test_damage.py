@@ -1,4 +1,4 @@
-"""Damaged files of every format are read or refused: no crash, hang or huge allocation."""
+"""Damaged files of every format are read or refused: no loss, crash, hang or huge allocation."""
 
 import bz2
 import gzip
@@ -75,13 +75,25 @@ def damaged(data, rng):
 
 
 def rows_of(path, ids):
-    columns, count = Columns(ids), 0
+    """The rows that it gives, and the records that it sets aside."""
+    columns, count, rejected = Columns(ids), 0, 0
     for batch in open_source(path).read(None, RunContext(columns=columns)):
         found = extract(batch, columns)
         count += found.n_rows
+        rejected += len(found.rejects)
         for column in found.ids:
             json_objects(pa.table({"id": column}))
-    return count
+    return count, rejected
+
+
+def rows_left(suffix, whole, spoilt):
+    """The fewest rows that may be read from a damaged file with nothing said."""
+    if suffix in ("csv", "jsonl", "libsvm", "arff"):  # a line that is gone leaves no trace
+        records = whole.splitlines()[-20:]
+        return sum(line in records for line in spoilt.splitlines())
+    if suffix in ("arrows", "avro") and whole.startswith(spoilt):  # these may end after any block
+        return 0
+    return 20 if spoilt else 0
 
 
 def read_them_all(folder):
@@ -91,12 +103,14 @@ def read_them_all(folder):
         path, rng = Path(folder, f"rows.{suffix}"), np.random.default_rng(0)
         ids = ["id"] * (suffix not in ("npy", "npz", "libsvm", "arff"))
         path.write_bytes(data)
-        assert rows_of(path, ids) == 20, suffix
+        assert rows_of(path, ids) == (20, 0), suffix
         for trial in range(TRIALS):
-            path.write_bytes(damaged(data, rng))
+            path.write_bytes(spoilt := damaged(data, rng))
             signal.alarm(30)
             try:
-                rows_of(path, ids)
+                count, rejected = rows_of(path, ids)
+                if not rejected and count < rows_left(suffix, data, spoilt):
+                    print(suffix, trial, f"only {count} rows, and nothing said", flush=True)
             except DataError:
                 pass
             except Exception as error:
@@ -109,7 +123,7 @@ KIB = 1024 if sys.platform == "darwin" else 1
 
 
 @pytest.mark.slow
-def test_no_damage_crashes_hangs_or_fills_the_memory(tmp_path):
+def test_no_damage_loses_rows_in_silence_crashes_hangs_or_fills_the_memory(tmp_path):
     code = f"from tests.formats.test_damage import *; read_them_all({str(tmp_path)!r})"
     root = Path(__file__).parents[2]
     done = subprocess.run([sys.executable, "-c", code], cwd=root, capture_output=True, text=True)

@@ -205,7 +205,7 @@ def test_a_rotated_output_loses_no_label(tmp_path, cut):
 
     def run():
         source = streaming.open_source("a.csv", "b.csv")
-        streaming.run(source, "out.csv", SMALL, state="s", on_batch=rotate)
+        streaming.run(source, "out.csv", SMALL | {"warmup": 100}, state="s", on_batch=rotate)
 
     if cut:
         with pytest.raises(ConnectorError, match="cut"):

@@ -50,8 +50,8 @@ def test_codes_start_at_the_row_where_the_warm_up_ends():
     assert codes.shape[1] and np.array_equal(codes, model.transform_many(X[:5]))
 
 
-def test_a_stated_warm_up_gives_no_labels_before_its_end():
-    assert set(on_arrival(StreamSC(3, warmup=2000), planted(300)[0])) == {-1}
+def test_a_stated_warm_up_gives_provisional_labels_too():
+    assert set(on_arrival(StreamSC(3, warmup=500), planted(300)[0])[100:]) == {0, 1, 2}
 
 
 def test_moving_clusters_are_followed_whatever_the_batches_and_through_saves():

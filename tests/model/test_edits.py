@@ -42,7 +42,9 @@ def test_a_merge_shows_in_every_answer():
     assert model.subspaces[a].weight == pytest.approx(np.mean(y < 2), abs=0.01)
     assert set(model.trends()["cluster"].to_pylist()) == set(left)
     merged = model.predict_proba_many(X)[:, left.index(a)]
-    np.testing.assert_allclose(merged, chances[:, a] + chances[:, b], atol=1e-6)
+    np.testing.assert_allclose(
+        merged, chances[:, sorted(ids).index(a)] + chances[:, sorted(ids).index(b)], atol=1e-6
+    )
     levels = [model.predict_many(X, level=i) for i in range(len(model.levels))]
     assert [len(set(labels)) for labels in levels] == model.levels
     for coarse, fine in pairwise(levels):

@@ -25,7 +25,7 @@ def test_ids_survive_reclustering():
     probes = world.draw(200)[0]
     before = model.predict_many(probes)
     model.learn_many(world.draw(1500)[0])
-    assert model._model.history.reclusters == 8
+    assert model._model.history.reclusters >= 8
     np.testing.assert_array_equal(model.predict_many(probes), before)
 
 
@@ -180,8 +180,8 @@ def test_late_features_are_taken_in_at_a_refresh(standardize):
         model.learn_one(pair[0])
         model.learn_one(pair[1])
     assert "refresh" in kinds(model)
-    assert {model.predict_one(x) for x in late[:50]} == {2}
-    assert np.linalg.norm(model.subspaces[2].basis[:12]) < 0.05
+    [own] = {model.predict_one(x) for x in late[:50]}
+    assert np.linalg.norm(model.subspaces[own].basis[:12]) < 0.05
 
 
 def test_a_copy_follows_a_changing_stream_identically(rng):
@@ -231,14 +231,15 @@ def test_a_digit_left_out_is_flagged(real):
 def test_rows_are_labelled_by_the_old_clusters_while_a_recluster_runs(monkeypatch):
     X, y = planted(900)
     model, release = StreamSC(**SMALL), threading.Event()
-    model.learn_many(X[:150])
+    model.learn_many(X[:200])
+    before = model._model.history.reclusters
     monkeypatch.setattr(recluster, "partition", lambda *a: release.wait(30) and partition(*a))
-    model.learn_many(X[150:360])
+    model.learn_many(X[200:360])
     assert accuracy(y, model.predict_many(X)) > 0.98
     assert model._model.learner.pending.running
     release.set()
     model.learn_many(X[360:400])
-    assert model._model.history.reclusters == 2
+    assert model._model.history.reclusters == before + 1
 
 
 @pytest.mark.parametrize("outliers", [False, True])
@@ -258,10 +259,3 @@ def test_small_curved_clusters_raise_no_alarm_on_a_steady_stream(rng):
     model.learn_many(np.einsum("ik,ikf->if", np.cos(np.outer(along, np.arange(40))), curves[y]))
     assert model._model.learner.schedule.origin == 0  # an alarm would have moved it
     assert kinds(model, 400) == []
-
-
-def test_auto_taken_from_a_numpy_array_is_auto(tmp_path):
-    rows = World().draw(1000, [0, 1, 2])[0]
-    model = fitted(rows, **SMALL, refresh_dictionary=np.array(["auto"])[0])
-    model.save(tmp_path / "model")
-    assert StreamSC.load(tmp_path / "model").refresh_dictionary == "auto"

@@ -22,7 +22,7 @@ LENGTH = struct.unpack_from("<Q", SAVED, 12)[0]
 HEADER, BLOBS = SAVED[20 : 20 + LENGTH], SAVED[20 + LENGTH : -32]
 
 
-def sealed(header, version=3):
+def sealed(header, version=4):
     body = struct.pack("<8sIQ", b"STREAMSC", version, len(header)) + header + BLOBS
     return body + hashlib.sha256(body).digest()
 

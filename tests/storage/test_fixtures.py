@@ -220,3 +220,12 @@ def test_a_state_of_logs_goes_on_with_its_names_times_and_events(folder, tmp_pat
     events = map(json.loads, Path("events.jsonl").read_text().splitlines())
     assert [event["kind"] for event in events] == ["rename", "birth"]
     assert len(set(model.trends()["period"].to_pylist())) == 14
+
+
+@each_version
+def test_a_model_whose_stated_warm_up_gave_no_labels_still_gives_none(folder):
+    model = StreamSC.load(folder / "models" / "warming.streamsc")
+    model.learn_many(write.X[40:89])
+    assert set(model.predict_many(write.PROBES).tolist()) == {-1}
+    model.learn_many(write.X[89:90])
+    assert set(model.predict_many(write.PROBES).tolist()) == {0, 1, 2}

@@ -1,5 +1,6 @@
 """Every public object that a release could pickle opens, whatever module it named."""
 
+import io
 import json
 import pickle
 from pathlib import Path
@@ -7,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from streamsc import LRR, LSR, SSC, Event, StreamSC, streaming
+from streamsc import LRR, LSR, SSC, Event, SketchSC, StreamSC, streaming
 from streamsc.errors import DataError
 from streamsc.text import TextEmbedder
 from tests.fixtures import write, write_pickles
@@ -70,3 +71,21 @@ def test_a_text_embedder_embeds_as_it_did(folder):
     for each in (embedder, pickle.loads(pickle.dumps(embedder))):
         vector = list(each.transform_one({"body": write_pickles.LIGATURE}).values())
         np.testing.assert_allclose(vector[:8], expected, atol=1e-4)
+
+
+class Recording(pickle.Unpickler):
+    def find_class(self, module, name):
+        self.modules.add(module)
+        return super().find_class(module, name)
+
+
+def test_a_new_pickle_names_no_module_that_could_move():
+    fitted = SketchSC(3, coder=LRR(), random_state=0).fit(write.X[:90])
+    model, values = write.learned({"seed": 0}, 300), write_pickles.values()
+    del values["error"]  # it is in streamsc.errors, which is public
+    held = [write_pickles.estimators(), write_pickles.summary(), write_pickles.river_steps()]
+    held += [fitted, model.subspaces, model.choices, values, StreamSC, LSR]
+    reader = Recording(io.BytesIO(pickle.dumps(held)))
+    reader.modules = set()
+    reader.load()
+    assert {module for module in reader.modules if module.startswith("streamsc")} == {"streamsc"}

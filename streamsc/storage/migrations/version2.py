@@ -5,13 +5,6 @@ from typing import Any
 import numpy as np
 
 from streamsc.algorithm.arrays import Array
-from streamsc.algorithm.clustering.partition import NEIGHBORS
-from streamsc.algorithm.labelling.events import Event
-from streamsc.algorithm.sample.neighbors import NeighborLists
-from streamsc.features.text.embedder import Embedder
-from streamsc.model.counting.tally import Tally
-from streamsc.model.history import History
-from streamsc.storage import schema
 from streamsc.storage.codecs import table_from_bytes, table_to_bytes
 
 Tree = dict[str, Any]
@@ -36,10 +29,14 @@ def _to_resume(last: Tree, earlier: Tree) -> Tree | None:
 
 
 def run_with_new_fields(run: Tree) -> Tree:
-    """For a run of any version. Texts that were embedded as they came go on being so."""
-    if "embeds" in (old := run["columns"]):
-        return run
-    embedder = schema.EMBEDDER.dump(Embedder(normalizes=not old["embedder"]))
+    """Texts that were embedded as they came go on being so."""
+    old = run["columns"]
+    embedder = {
+        "name": "wordllama l2_supercat 256",
+        "logs": False,
+        "normalizes": not old["embedder"],
+        "probe": [],
+    }
     columns = {"more_text": [], "missing": [], "packing": None, "unfilled": [], "time": None} | old
     columns |= {"embedder": embedder, "embeds": bool(old["embedder"]), "whole_lines": False}
     added: Tree = {
@@ -113,21 +110,42 @@ def _model(old: Tree) -> Tree:
     labelled = held["start"] + held["answered"] if held else now
     return old | {
         "state": new if state["kind"] == "warming_up" else new | _clustered(state),
-        "tally": schema.TALLY.dump(Tally(labelled, labelled)),
+        "tally": _empty_tally(labelled),
         "edits": {"names": {}, "merged": {}},
     }
 
 
+def _empty_tally(start: int) -> Tree:
+    def no_lines() -> Array:
+        return np.empty((0, 3), np.int64)
+
+    monday = 345_600
+    periods = {"hour": (3600, monday), "day": (86_400, monday), "week": (604_800, monday)}
+    counts = {
+        by: {"length": length, "origin": origin, "first": 1 - 2**63, "cells": no_lines()}
+        for by, (length, origin) in (periods | {"rows": (100, 0)}).items()
+    }
+    lines = {"spans": no_lines(), "rows": no_lines()}
+    return {"start": start, "end": start, "times": {}, "latest": None, "counts": counts} | lines
+
+
 def _history(state: Tree) -> Tree:
     """The ids have no past yet, and the other levels' new ones come after all that they have."""
-    old, blank = state["history"], schema.HISTORY.dump(History())
+    old = state["history"]
+    no_past = {
+        "rows": np.empty(0, np.int64),
+        "numbers": np.empty(0, np.int64),
+    }
+    no_past["ids"] = np.empty((0, 0, 0), np.int32)
+    added: Tree = {"anchors": {}, "retired": [], "past": no_past, "level_past": no_past}
+    added |= {"remembered_from": 0, "forgot": 0, "burstiness": 0.5}
     used = [int(ids.max()) for ids in (state.get("labelling") or {}).get("level_ids", ())]
-    events = [schema.EVENT.dump(Event("birth", 0)) | event for event in old["events"]]
-    return blank | old | {"events": events, "next_level_id": max(used, default=0) + 1}
+    events = [{"words": (), "example": None, "time": None} | event for event in old["events"]]
+    return added | old | {"events": events, "next_level_id": max(used, default=0) + 1}
 
 
 def _clustered(state: Tree) -> Tree:
-    k, pending = state["settings"]["arguments"]["n_neighbors"] or NEIGHBORS, state["pending"]
+    k, pending = state["settings"]["arguments"]["n_neighbors"] or 20, state["pending"]
     labelling = state["labelling"]
     neighbors = _no_neighbors(k, labelling["dictionary"])
     if pending and (result := pending["result"]):
@@ -149,7 +167,11 @@ def _clustered(state: Tree) -> Tree:
 def _no_neighbors(k: int, dictionary: Tree) -> Tree:
     """The points find theirs when they are next needed."""
     signed = dictionary["geometry"]["centre"] is not None
-    return schema.NEIGHBORS.dump(NeighborLists.empty(k, signed=signed))
+    lists = {
+        "indices": np.empty((0, k + 6), np.int32),
+        "nearness": np.empty((0, k + 6), np.float32),
+    }
+    return {"k": k, "signed": signed, "floors": np.empty(0, np.float32)} | lists
 
 
 def _no_change() -> Tree:

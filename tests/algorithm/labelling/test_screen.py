@@ -21,6 +21,7 @@ def touching_blobs(rows, seed):
 def screened(request):
     model = StreamSC(4, warmup=5200, affine=request.param, seed=0)
     model.learn_many(arrow(touching_blobs(5200, 0)))
+    model.recluster()
     assert model._model.predictor.clusters.screen
     return model
 

@@ -1,6 +1,7 @@
 """sentence-transformers models. They are downloaded, so only `make test-slow` runs these."""
 
 import json
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,10 @@ from streamsc.errors import ParameterError, StateError
 from streamsc.features.text import sentences
 from tests.support import accuracy, read_csv, streamsc
 
-pytestmark = pytest.mark.slow
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not find_spec("sentence_transformers"), reason="needs the embedders extra"),
+]
 
 ENGLISH, MULTILINGUAL = "all-MiniLM-L6-v2", "paraphrase-multilingual-MiniLM-L12-v2"
 # Each complaint, and then some ways to open and to close one, in five languages.

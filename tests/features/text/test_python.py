@@ -1,6 +1,7 @@
 """`StreamSC(text=...)`."""
 
 import pickle
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -53,6 +54,7 @@ def test_python_and_the_daemon_give_the_same_model_and_read_each_other_s():
     ours, theirs = StreamSC(text="body", warmup=400, **MODEL), StreamSC.load("state")
     for record in TICKETS.to_dict("records"):
         ours.learn_one(record)
+    ours.recluster()  # as a run does at its end
     assert (theirs.text, theirs.describe()) == ("body", ours.describe())
     ours.save("model")
     streaming.predict("in.csv", "again.csv", state="model")
@@ -115,3 +117,10 @@ def test_a_text_that_was_seen_before_is_not_embedded_again():
     for start in (0, 50):
         embedder([f"refund {number} sent" for number in range(start, start + 50)])
     assert asked[1:] == ["refund <*> sent"]
+
+
+@pytest.mark.parametrize("embedder", [None, lambda texts: [[len(text)] for text in texts]])
+def test_a_text_embedder_gives_an_accent_one_meaning(embedder):
+    composed, decomposed = (unicodedata.normalize(form, "réclamation") for form in ("NFC", "NFD"))
+    step = TextEmbedder(embedder=embedder).clone()
+    assert step.transform_one(composed) == step.transform_one(decomposed)

@@ -7,9 +7,9 @@ from streamsc.storage.migrations import old_modules
 
 if TYPE_CHECKING:
     from streamsc.algorithm.coding.coders import LRR, LSR, SSC
-    from streamsc.algorithm.labelling.events import Event
     from streamsc.estimators.batch import SketchSC
     from streamsc.estimators.stream import StreamSC, Subspace
+    from streamsc.model.events import Event
 
 __version__ = "0.3.0"
 __all__ = ["LRR", "LSR", "SSC", "Event", "SketchSC", "StreamSC", "Subspace"]
@@ -21,7 +21,7 @@ _HOMES = {
     "LRR": "algorithm.coding.coders",
     "LSR": "algorithm.coding.coders",
     "SSC": "algorithm.coding.coders",
-    "Event": "algorithm.labelling.events",
+    "Event": "model.events",
     "SketchSC": "estimators.batch",
     "StreamSC": "estimators.stream",
     "Subspace": "estimators.stream",

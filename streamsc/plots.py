@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from streamsc.algorithm.arrays import Array
+from streamsc.algorithm.labelling.merging import shown
 from streamsc.algorithm.labelling.predictor import Predictor
-from streamsc.algorithm.sample.neighbors import exact_neighbors
+from streamsc.algorithm.sample.neighbors import neighbors_among
 from streamsc.algorithm.sample.points import Points
 from streamsc.checks import require
 from streamsc.estimators.stream import StreamSC, model_of
@@ -28,6 +29,7 @@ __all__ = [
 
 _SHOWN_POINTS = 1500
 _AFFINITY_PIXELS = 300
+_MORE_EIGENVALUES = 20
 _MOST_NAMED = 30
 _MOST_IN_LEGEND = 12
 
@@ -54,10 +56,10 @@ def affinity(model: StreamSC, ax: "Axes | None" = None) -> "Axes":
     image = np.zeros((pixels, pixels))
     if count > 1:
         recipe = predictor.clusters.recipe
-        neighbors = exact_neighbors(
+        neighbors = neighbors_among(
             points.codes, recipe.n_neighbors, signed=predictor.encoder.geometry.affine
         )
-        edges = recipe.build(neighbors, points.codes).edges.matrix().tocoo()
+        edges = recipe.build(neighbors, points.codes, np.ones(count)).matrix().tocoo()
         np.add.at(image, (edges.row * pixels // count, edges.col * pixels // count), edges.data)
     ax.imshow(
         np.sqrt(image),
@@ -75,7 +77,8 @@ def affinity(model: StreamSC, ax: "Axes | None" = None) -> "Axes":
 def eigenvalues(model: StreamSC, ax: "Axes | None" = None) -> "Axes":
     """The graph's smallest eigenvalues. A jump at the line means that the count is right."""
     predictor = shown_predictor(model_of(model))
-    values, count = predictor.clusters.eigenvalues, len(predictor.ids)
+    count = len(predictor.ids)
+    values = predictor.clusters.eigenvalues[: 2 * count + _MORE_EIGENVALUES]
     ax = _axes(ax, "Eigenvalues of the graph")
     ax.plot(np.arange(1, len(values) + 1), values, ".")
     ax.axvline(count + 0.5, color="C3", linestyle="--", label=f"the gap after {count}")
@@ -139,7 +142,7 @@ def _colour(cluster: int) -> Any:
 def _shown(model: StreamSC) -> tuple[Predictor, Points, Array]:
     """An even selection of the retained points in order of cluster, and their ids."""
     predictor, points = retained(model_of(model))
-    ids = predictor.ids_at(points.positions)
+    ids = shown(points.ids[:, predictor.clusters.levels.usual], model_of(model).edits.merged)
     order = np.argsort(ids, kind="stable")
     order = order[np.unique(np.linspace(0, len(order) - 1, _SHOWN_POINTS).astype(int))]
     return predictor, points.take(order), ids[order]

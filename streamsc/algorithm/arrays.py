@@ -15,7 +15,7 @@ Matrix: TypeAlias = Array | sparse.csr_array
 NO_CLUSTER = -1
 # From this length, a call to BLAS for each row beats NumPy's own loop.
 _LONG_ROW = 100
-# BLAS takes a sum of this many products in one piece.
+# BLAS takes a sum of this length in one piece.
 _SHORT_SUM = 256
 _SMALL_MATRIX = 24
 
@@ -69,7 +69,7 @@ def chunks(length: int, size: int) -> list[slice]:
 
 
 def thinned(rows: Matrix, most: int) -> Matrix:
-    """At most so many of the rows: the same ones each time, but in no pattern."""
+    """At most `most` of the rows: the same ones each time, but in no pattern."""
     if rows.shape[0] <= most:
         return rows
     return rows[np.sort(np.random.default_rng(0).choice(rows.shape[0], most, replace=False))]

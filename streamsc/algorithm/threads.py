@@ -12,8 +12,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
-from contextlib import contextmanager, nullcontext
-from functools import partial
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
@@ -26,53 +25,65 @@ _BACKGROUND_CORES = 2
 
 class _Local(threading.local):
     cores = 0  # that this thread may use; 0 in a user's thread between calls
-    limited = False  # it holds the limit
 
 
-_blas = ThreadpoolController().select(user_api="blas")
-# With these the limit may be each thread's own, so a helper sets it again for itself.
-_per_thread = _blas.select(threading_layer="openmp", internal_api="mkl")
-_local = _Local()
-# The limit may be the whole process's, so only one thread at a time sets it and puts it back.
-_turn = threading.Lock()
-_given: list[tuple[Any, int]] = []  # while it is in force, the threads that each library had
+class _Limit:
+    """The first caller sets it and the last puts it back, so none waits for another.
+
+    threadpoolctl's own `limit` takes as long as labelling a few hundred rows.
+    """
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.callers: set[int] = set()
+        self.given: list[int] = []  # while it is in force, the threads that each library had
+
+    def enter(self) -> int:
+        """The threads that BLAS had."""
+        with self.lock:
+            self.given = self.given or [each.num_threads or 1 for each in _libraries]
+            self.callers.add(threading.get_ident())
+            for library in _libraries:  # by every caller, since some keep it for each thread
+                library.set_num_threads(1)
+            return min(self.given, default=os.cpu_count() or 1)
+
+    def leave(self) -> None:
+        with self.lock:
+            self.callers.discard(threading.get_ident())
+            if not self.callers:
+                for library, count in zip(_libraries, self.given, strict=False):
+                    library.set_num_threads(count)
+                self.given = []
+
+    def after_fork(self) -> None:
+        """The child has only the thread that forked."""
+        self.lock = threading.Lock()
+        self.callers &= {threading.get_ident()}
+        if not self.callers:
+            self.leave()
+
+
+_libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+_local, _limit = _Local(), _Limit()
 _unfinished: set[Future[Any]] = set()
 
 
 def cores() -> int:
     """The threads that BLAS was given, which is how users say what we may take."""
-    given = (library.num_threads or 1 for library in _blas.lib_controllers)
+    given = (library.num_threads or 1 for library in _libraries)
     return _local.cores or min(given, default=os.cpu_count() or 1)
 
 
 @contextmanager
-def one_blas_thread(*, wait_for_turn: bool = True) -> Iterator[None]:
-    """Hold BLAS to one thread. A caller that will not wait for its turn gets no further cores."""
+def one_blas_thread() -> Iterator[None]:
     if _local.cores:
         yield
-    elif not _turn.acquire(blocking=wait_for_turn):
-        with _allowed(1):
+        return
+    try:
+        with _allowed(_limit.enter()):
             yield
-    else:
-        try:
-            # threadpoolctl's own `limit` takes as long as labelling a few hundred rows.
-            _given.extend((library, library.num_threads or 1) for library in _blas.lib_controllers)
-            for library, _ in _given:
-                library.set_num_threads(1)
-            _local.limited = True
-            with _allowed(min((count for _, count in _given), default=0) or cores()):
-                yield
-        finally:
-            _restore()
-            _local.limited = False
-            _turn.release()
-
-
-def _restore() -> None:
-    while _given:
-        library, count = _given[-1]
-        library.set_num_threads(count)
-        _given.pop()
+    finally:
+        _limit.leave()
 
 
 @contextmanager
@@ -119,29 +130,17 @@ def parallel_map(task: Callable[..., _Result], *columns: Sequence[Any]) -> list[
         finally:
             list(waiting)  # after a failure or an interrupt, no more are begun
 
-    def help_out(limited: bool) -> None:
-        with _per_thread.limit(limits=1) if limited else nullcontext():
-            work()
-
-    with one_blas_thread(wait_for_turn=False):
+    with one_blas_thread():
         spare = min(cores(), len(calls)) - 1
         if spare < 1:
             return [task(*call) for call in calls]
-        others = [in_background(partial(help_out, _local.limited)) for _ in range(spare)]
+        others = [in_background(work) for _ in range(spare)]
         work()
         for other in others:
             other.result()
     return [results[place] for place in range(len(calls))]
 
 
-def _after_fork() -> None:
-    """The thread that held the limit does not exist in the child."""
-    global _turn
-    if not _local.limited:
-        _turn = threading.Lock()
-        _restore()
-
-
 # A child has none of the parent's threads, and would wait for their results for ever.
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=lambda: wait(_unfinished.copy()), after_in_child=_after_fork)
+    os.register_at_fork(before=lambda: wait(_unfinished.copy()), after_in_child=_limit.after_fork)

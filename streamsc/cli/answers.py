@@ -132,17 +132,25 @@ def _merges(context: Any, parameter: Any, given: tuple[str, ...]) -> list[list[i
     metavar="ID,ID",
     help="Make clusters one, for good. The first id lives on.",
 )
-def edit(state: Path, names: dict[int, str | None], merges: list[list[int]]) -> None:
-    """Name clusters, or merge them. The model then keeps those clusters for good.
+@click.option(
+    "--target-clusters",
+    type=click.IntRange(min=1),
+    metavar="N",
+    help="Aim for about N clusters from now on.",
+)
+def edit(
+    state: Path, names: dict[int, str | None], merges: list[list[int]], target_clusters: int | None
+) -> None:
+    """Name clusters or merge them, which keeps them for good; or aim for another number of them.
 
-    Both flags may be repeated. A daemon that is running on the state takes the change at once.
+    --name and --merge may be repeated. A daemon running on the state takes the change at once.
     """
-    if not (names or merges):
-        raise click.UsageError("give --name ID=TEXT or --merge ID,ID")
+    if not (names or merges or target_clusters):
+        raise click.UsageError("give --name ID=TEXT, --merge ID,ID or --target-clusters N")
     console.start_logging(level="error")
     from streamsc.daemon import edits
 
-    if (row := edits.edit(state, merges, names)) is None:
+    if (row := edits.edit(state, edits.Edit(merges, names, target_clusters))) is None:
         click.echo("streamsc: the daemon is busy; the edit waits in its folder for it", err=True)
     else:
         click.echo(f"streamsc: the edit holds from row {row:,}", err=True)

@@ -41,7 +41,7 @@ class _Json(logging.Formatter):
         time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds")
         line: dict[str, Any] = {"time": time, "level": record.levelname.lower()}
         if event := getattr(record, "event", None):
-            from streamsc.algorithm.labelling.events import as_json
+            from streamsc.model.events import as_json
 
             fields = as_json(event)
             line |= {"event_time": fields.pop("time")} | fields

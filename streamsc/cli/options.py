@@ -74,6 +74,12 @@ model = _group(
         metavar="K",
         help="Number of clusters. [default: found from the data]",
     ),
+    option(
+        "--target-clusters",
+        type=COUNT,
+        metavar="N",
+        help="Aim for about N clusters. Unlike --clusters, new kinds are still announced.",
+    ),
     option("--seed", type=_Whole(min=0), metavar="N", help="Makes the labels repeatable."),
     _switch("standardize", "Divide each column by its spread in the warm-up. [default: no]"),
     option(

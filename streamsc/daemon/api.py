@@ -13,7 +13,7 @@ from streamsc.connectors.files.source import FileSource
 from streamsc.daemon.labelling import Labelling, columns_for, load_ready
 from streamsc.daemon.learning import Learning
 from streamsc.daemon.loop import RunOptions, details_named
-from streamsc.daemon.resuming import begin, resume
+from streamsc.daemon.resuming import begin, resume, target_of
 from streamsc.daemon.state import Progress, has_checkpoint, rejects_path
 from streamsc.daemon.status import Summary
 from streamsc.daemon.two_pass import Discard, run_twice
@@ -130,7 +130,8 @@ def run(
     details = details_named(levels=levels, probability=probability, names=names)
     with locked(folder):
         output = Discard() if two_pass else sink
-        progress = Progress(columns, details=details, sink_path=output.name)
+        target = target_of(wanted)
+        progress = Progress(columns, details=details, sink_path=output.name, target_clusters=target)
         if folder and has_checkpoint(folder):
             learner, progress = resume(folder, wanted, progress, output)
         else:  # the final model of two passes labels the first rows too

@@ -6,7 +6,7 @@ from pathlib import Path
 from streamsc.daemon.state import RUN, Progress
 from streamsc.storage import archive, container
 from streamsc.storage.disk import write_atomically
-from streamsc.storage.migrations import version2
+from streamsc.storage.migrations import version2, version3
 
 
 def beside(output: Path) -> Path:
@@ -22,6 +22,7 @@ def read(output: Path) -> tuple[Progress, int] | None:
         opened = container.unseal(path.read_bytes(), str(path))
         tree = opened.tree()
         run = version2.run_with_new_fields(tree["run"]) if opened.version <= 2 else tree["run"]
+        run = version3.run_with_new_fields(run) if opened.version <= 3 else run
         return RUN.load(run), tree["rows"]
 
 

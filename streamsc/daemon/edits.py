@@ -1,4 +1,4 @@
-"""Names and merges for a state folder, whether or not a daemon is running on it.
+"""Edits for a state folder, whether or not a daemon is running on it.
 
 A request is a file in the folder. Whoever holds the folder's lock applies it, writes a checkpoint,
 and only then replaces the request with its answer. So no crash loses one or applies it twice.
@@ -10,7 +10,7 @@ import logging
 import secrets
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from streamsc.daemon.state import Progress, read_checkpoint, write_checkpoint
 from streamsc.errors import ParameterError
@@ -21,10 +21,16 @@ from streamsc.storage.lock import InUse, locked
 
 logger = logging.getLogger("streamsc")
 
-Merges = list[list[int]]
-Names = dict[int, str | None]
-
 _LOOK_SECONDS, _WAIT_SECONDS = 0.1, 60.0
+
+
+class Edit(NamedTuple):
+    merges: list[list[int]]
+    names: dict[int, str | None]
+    target_clusters: int | None = None
+
+    def apply(self, model: Model) -> None:
+        model.edit(self.merges, self.names, self.target_clusters)
 
 
 class Requests:
@@ -59,22 +65,24 @@ class Requests:
 def _applied(path: Path, model: Model) -> dict[str, Any]:
     try:
         asked = json.loads(path.read_bytes())
-        model.edit(asked["merges"], dict(asked["names"]))
+        Edit(**asked | {"names": dict(asked["names"])}).apply(model)
     except (ValueError, LookupError, TypeError, PermissionError) as error:
         logger.warning("an edit was refused: %s", error)
         return {"error": str(error)}
     return {"row": model.n_seen}
 
 
-def edit(state: Path, merges: Merges, names: Names) -> int | None:
+def edit(state: Path, asked: Edit) -> int | None:
     """The row from which they hold; or None if a daemon has yet to get to them."""
     if not state.is_dir():
-        return _edit_saved(state, merges, names)
+        return _edit_saved(state, asked)
     with contextlib.suppress(InUse), locked(state, 0):
         apply_requests(state)
-        return _edit_saved(state, merges, names)
+        return _edit_saved(state, asked)
     request = state / f"edit-{time.time_ns()}-{secrets.token_hex(4)}.json"
-    write_atomically(request, json.dumps({"merges": merges, "names": [*names.items()]}).encode())
+    write_atomically(
+        request, json.dumps(asked._asdict() | {"names": [*asked.names.items()]}).encode()
+    )
     deadline, reply = time.monotonic() + _WAIT_SECONDS, request.with_suffix(".answer")
     while request.exists():
         if time.monotonic() > deadline:
@@ -98,9 +106,9 @@ def apply_requests(folder: Path) -> None:
             requests.answer()
 
 
-def _edit_saved(state: Path, merges: Merges, names: Names) -> int:
+def _edit_saved(state: Path, asked: Edit) -> int:
     model, progress = _opened(state)
-    model.edit(merges, names)
+    asked.apply(model)
     write_checkpoint(state, model, progress)
     return model.n_seen
 

@@ -4,10 +4,10 @@ import json
 
 import pyarrow as pa
 
-from streamsc.algorithm.labelling.events import Event, as_json
 from streamsc.connectors.base import Output
 from streamsc.daemon.state import Progress, position_in
 from streamsc.formats.base import Reject, RunContext
+from streamsc.model.events import Event, as_json
 
 
 class EventLog:

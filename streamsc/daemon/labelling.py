@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from streamsc.algorithm.labelling.predictor import Verdict
+from streamsc.algorithm.labelling.predictor import Prediction
 from streamsc.daemon import bookmark
 from streamsc.daemon.loop import Loop, RunOptions
 from streamsc.daemon.state import Progress, agreed_details, read_checkpoint, without_clusters
@@ -17,7 +17,7 @@ from streamsc.features.choice import Columns
 from streamsc.features.options import LINE
 from streamsc.formats.extraction import Extracted
 from streamsc.formats.json.values import ARRAY
-from streamsc.model.lines import once_each
+from streamsc.model.log_learner import once_each
 from streamsc.model.model import Model
 from streamsc.storage.archive import file_of
 
@@ -92,7 +92,7 @@ class Labelling(Loop):
         self._watched, self._looked = watched, 0.0
         self._stamp: tuple[int, int] | None = None
 
-    def label(self, found: Extracted) -> Verdict:
+    def label(self, found: Extracted) -> Prediction:
         model, rows = self.model, found.rows
         if rows.names is not None:
             own = {str(name): name for name in model.features.names}

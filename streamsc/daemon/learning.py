@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from streamsc.algorithm.labelling.predictor import Verdict
+from streamsc.algorithm.labelling.predictor import Prediction
 from streamsc.daemon import state
 from streamsc.daemon.edits import Requests
 from streamsc.daemon.loop import Loop, RunOptions
@@ -30,51 +30,49 @@ class Learning(Loop):
         self._folder, self._lost_before = folder, progress.lost
         self._resume: Model | None = None
         self.retained = RetainedIds(progress.retained_ids) if folder else None
-        self._announced = bool(self.model.settled)
+        self._announced = not self.model.is_warming_up
         self._requests = Requests(folder) if folder else None
-        self._has_shown, self._known_time = bool(self.model.current), progress.columns.time
+        self._has_shown, self._known_time = bool(self.model.clustering), progress.columns.time
         progress.columns.time = options.time or self._known_time
         if not progress.pending:
             self.pending.skip(self.model.unlabelled)
 
     def run(self) -> Summary:
-        self.model.listener = self.events.add
+        self.model.listener, self.model.learner.on_failure = self.events.add, self._note_failure
         try:
             return super().run()
         finally:
-            self.model.listener = None
+            self.model.listener = self.model.learner.on_failure = None
 
-    def label(self, found: Extracted) -> Verdict:
+    def _note_failure(self, error: Exception) -> None:
+        self.model.history.failures += 1
+        logger.error("clustering failed, so the clusters stay as they were: %r", error)
+
+    def label(self, found: Extracted) -> Prediction:
         live = self.options.context.follow
         texts = () if found.texts is None else found.texts.to_pylist()
         self.model.text = self.progress.columns.text_input
-        verdict = self.model.learn(
+        prediction = self.model.learn(
             found.rows, found.weights, self.ask, provisional=live, texts=texts, times=found.times
         )
-        return self._announce(verdict)
+        return self._announce(prediction)
 
     def between_batches(self) -> bool:
         """An edit is saved at once, and so are a follower's first clusters, for others to read."""
         if not self._requests:
             return False
-        first = self.options.context.follow and not self._has_shown and bool(self.model.current)
+        first = self.options.context.follow and not self._has_shown and bool(self.model.clustering)
         self._has_shown |= first
         return self._requests.apply(self.model, self.progress) or first
 
-    def finish(self) -> Verdict:
-        """End the warm-up, or else recluster."""
+    def finish(self) -> Prediction:
+        """Label the rows that wait for the warm-up's end, or else recluster."""
         model = self.model
-        if not model.settled:
-            if self._folder and 0 < model.n_seen < model.settings.warmup:
-                logger.warning(
-                    "the source ended during the warm-up, "
-                    "so the state's dictionary comes from %d rows",
-                    model.n_seen,
-                )
-            return self._announce(model.recluster(self.ask))
-        if not self.summary.stopped and model.n_seen > model.learner.schedule.last:
+        if model.unlabelled:
+            return self._announce(model.recluster(self.ask), at_end=True)
+        if not (self.summary.stopped or model.learner.is_up_to_date):
             self._recluster_for_now()
-        return Verdict.unknown(0)
+        return Prediction.unknown(0)
 
     def _recluster_for_now(self) -> None:
         """A later run goes on from the model as it was, so that labels do not depend on where runs
@@ -83,12 +81,11 @@ class Learning(Loop):
         before = archive.unpack(archive.pack(model), "the model").model if self._folder else None
         model.recluster()
         if before and before.history.event_counts == model.history.event_counts:
-            before.history.next_level_id = model.history.next_level_id
+            before.learner.skip_ids_of(model.learner)
             self._resume = before
 
     def busy(self) -> bool:
-        pending = self.model.learner.pending
-        return bool(pending and pending.running)
+        return self.model.learner.is_busy
 
     def save(self) -> None:
         if not (self._folder and self._requests and self.retained):
@@ -104,15 +101,16 @@ class Learning(Loop):
         self.status.checkpoint_time = progress.time
         self._requests.answer()
 
-    def _announce(self, verdict: Verdict) -> Verdict:
+    def _announce(self, prediction: Prediction, *, at_end: bool = False) -> Prediction:
         """Say what the warm-up decided, once."""
-        if not self._announced and (current := self.model.settled):
+        is_decided = at_end or not self.model.is_warming_up
+        if is_decided and not self._announced and (predictor := self.model.predictor):
             self._announced = True
             logger.info("after the warm-up: %s", as_arguments(choices(self.model)))
-            if (dominant := current.predictor.preparation.dominant) is not None:
+            if (dominant := predictor.preparation.dominant) is not None:
                 logger.warning(
                     "feature %r spreads over 100 times more than most, and will drown them; "
                     "if the columns are in different units, give --standardize",
                     self.model.features.names[dominant],
                 )
-        return verdict
+        return prediction

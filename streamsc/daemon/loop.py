@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from streamsc.algorithm.labelling.predictor import LEVELS, PROBABILITY, Predictor, Verdict
+from streamsc.algorithm.labelling.predictor import LEVELS, PROBABILITY, Prediction, Predictor
 from streamsc.connectors.base import Output, Source, start_position
 from streamsc.daemon.events import EventLog
 from streamsc.daemon.metrics import serving
@@ -64,7 +64,7 @@ class Arrival(NamedTuple):
 
     found: Extracted
     where: Callable[[int], str]
-    label: Callable[[], Verdict]
+    label: Callable[[], Prediction]
 
 
 def check_paths(options: RunOptions) -> None:
@@ -92,7 +92,7 @@ class Loop(ABC):
         self.pending = Pending(first_row, progress.pending)
         progress.columns.loose_ids = options.sink.untyped
         self.retained: RetainedIds | None = None  # if there will be a checkpoint
-        self.ask = partial(Predictor.explain, names=progress.details)
+        self.ask = partial(Predictor.predict, details=progress.details)
         self.summary = Summary(model=model, rejects=self.rejects.path)
         self.status = Status(self.summary, self.source, self._sinks)
         self._committed = (0, 0, 0, time.monotonic())  # rows, rejects, losses and time
@@ -103,7 +103,7 @@ class Loop(ABC):
         return model_of(self.summary.model)
 
     @abstractmethod
-    def label(self, found: Extracted) -> Verdict:
+    def label(self, found: Extracted) -> Prediction:
         """The labels that these rows make known, oldest first."""
 
     def arrivals(self) -> Generator[Arrival]:
@@ -111,9 +111,9 @@ class Loop(ABC):
             found = extract(batch, self.progress.columns)
             yield Arrival(found, batch.where, partial(self.label, found))
 
-    def finish(self) -> Verdict:
+    def finish(self) -> Prediction:
         """The labels still owed when the source has ended."""
-        return Verdict.unknown(0)
+        return Prediction.unknown(0)
 
     def save(self) -> None:  # noqa: B027
         """Record `progress`."""
@@ -207,12 +207,12 @@ class Loop(ABC):
         self.summary.rejected += len(rejects)
         self.progress.rejected += len(rejects)
 
-    def _write(self, verdict: Verdict, *, always: bool = False) -> None:
+    def _write(self, prediction: Prediction, *, always: bool = False) -> None:
         """`always` writes even no rows, so that an output with none still has its columns."""
         unknown_for_now = self.will_resume() and not self.pending.knows_columns
-        if len(verdict.labels) or (always and not unknown_for_now):
+        if len(prediction.labels) or (always and not unknown_for_now):
             details = self.progress.details
-            table, keys = self.pending.pop(verdict, [name for name in details if name != NAME])
+            table, keys = self.pending.pop(prediction, [name for name in details if name != NAME])
             if NAME in details:
                 names = map(self.summary.model.names.get, table["cluster"].to_pylist())
                 table = table.append_column(NAME, pa.array(names, pa.string()))

@@ -42,13 +42,16 @@ class _Collector:
     def collect(self) -> Iterator[Any]:
         status, summary = self._status, self._status.summary
         model = model_of(summary.model)
-        current = model.settled
         age = status.checkpoint_time and time.time() - status.checkpoint_time
         counters = {
             "rows": ("Rows accepted by this process.", summary.rows),
             "rejects": ("Records set aside by this process.", summary.rejected),
             "lost": ("Records that were gone before they were read.", summary.lost),
             "reclusters": ("Reclusters in the model's life.", model.history.reclusters),
+            "failed_reclusters": (
+                "Those that failed, and changed nothing.",
+                model.history.failures,
+            ),
         }
         gauges = {
             "lag": ("Messages, or bytes of files, not yet read.", status.source.lag),
@@ -56,11 +59,11 @@ class _Collector:
             "warming_up": ("1 until the dictionary is fixed.", model.is_warming_up),
             "drift": (
                 "1 while the dictionary does not span the arrivals.",
-                bool(current and current.detector.drifted),
+                model.learner.has_drifted,
             ),
             "recluster_seconds": (
                 "Time that the last recluster took.",
-                current.recluster_seconds if current else 0,
+                model.history.recluster_seconds,
             ),
             "checkpoint_age_seconds": ("Time since the last checkpoint was written.", age),
         }

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamsc.algorithm.labelling.predictor import Verdict
+from streamsc.algorithm.labelling.predictor import Prediction
 from streamsc.features.cells import as_text
 from streamsc.storage.codecs import table_from_bytes, table_to_bytes
 
@@ -35,10 +35,10 @@ class Pending:
             table = pa.concat_tables([self._held, table.cast(self._held.schema)])
         self._held, self.next_row = table, self.next_row + count
 
-    def pop(self, verdict: Verdict, details: Sequence[str]) -> tuple[pa.Table, pa.Array]:
+    def pop(self, prediction: Prediction, details: Sequence[str]) -> tuple[pa.Table, pa.Array]:
         """The oldest rows with their labels, and their keys."""
-        skipped = min(self._rows_without_ids, len(verdict.labels))
-        labels, scores = verdict.labels[skipped:], verdict.scores[skipped:]
+        skipped = min(self._rows_without_ids, len(prediction.labels))
+        labels, scores = prediction.labels[skipped:], prediction.scores[skipped:]
         self._rows_without_ids -= skipped
         held = self._held
         if held is None:
@@ -50,7 +50,7 @@ class Pending:
                 else held.schema.empty_table()
             )
         table = held.slice(0, len(labels)).append_column("cluster", pa.array(labels, pa.int64()))
-        further = {name: verdict.detail(name)[skipped:] for name in details}
+        further = {name: prediction.detail(name)[skipped:] for name in details}
         for name, values in {"score": scores, **further}.items():
             values = values.astype(np.float32) if values.dtype.kind == "f" else values
             table = table.append_column(name, pa.array(values, from_pandas=True))

@@ -40,14 +40,25 @@ def resume(
     model, progress = saved.resume or saved.model, progress or fresh
     given = vars(model_of(wanted).settings) if isinstance(wanted, StreamSC) else wanted
     continue_columns(model, fresh.columns, progress.columns, folder)
-    _check_agreement(given, vars(model.settings), folder)
+    # A target is the one setting that may change, so any agrees.
+    _check_agreement(
+        {**given, "target_clusters": model.settings.target_clusters}, vars(model.settings), folder
+    )
     progress.sink = state.position_in(
         sink, progress.sink, progress.sink_path, "output", clean=progress.clean
     )
     progress.sink_path = sink.name
     progress.details = state.agreed_details(progress, fresh.details)
+    if fresh.target_clusters not in (None, progress.target_clusters):  # or else an edit's stands
+        model.listener = progress.unsent.append if progress.events_path else None
+        model.aim_at(fresh.target_clusters)
+        progress.target_clusters = fresh.target_clusters
     logger.info("resuming after %s rows", f"{model.n_seen:,}")
     return set_model(wanted if isinstance(wanted, StreamSC) else StreamSC(), model), progress
+
+
+def target_of(wanted: StreamSC | Mapping[str, Any]) -> int | None:
+    return wanted.target_clusters if isinstance(wanted, StreamSC) else wanted.get("target_clusters")
 
 
 def continue_columns(model: Model, asked: Columns, stored: Columns, folder: Path) -> None:

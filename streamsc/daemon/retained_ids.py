@@ -8,7 +8,7 @@ from streamsc.features.cells import as_text
 from streamsc.model.model import Model
 from streamsc.storage.codecs import table_from_bytes, table_to_bytes
 
-# Ids pile up to this many times `max_points` before those of evicted rows are dropped.
+# Ids pile up to this multiple of `max_points` before those of evicted rows are dropped.
 _SLACK = 20
 
 
@@ -33,7 +33,7 @@ class RetainedIds:
         return {number: " ".join(map(str, ids)) for number, *ids in rows if ids}
 
     def _prune(self, model: Model) -> None:
-        if self._tables and model.settled:
+        if self._tables:
             table, (retained, since) = pa.concat_tables(self._tables), model.learner.retainable
             numbers = table["row"].to_numpy()
             kept = np.isin(numbers, retained) | (numbers >= since)

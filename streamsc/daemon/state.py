@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from streamsc.algorithm.labelling.events import Event
 from streamsc.connectors.base import Output
 from streamsc.errors import StateError
 from streamsc.features.choice import Columns
+from streamsc.model.events import Event
 from streamsc.model.model import Model
 from streamsc.storage import archive
 from streamsc.storage.archive import CHECKPOINT
@@ -39,6 +39,7 @@ class Progress:
     events_idle: bool = False  # the last run had none
     unsent: list[Event] = field(default_factory=list)  # from edits between runs
     edits: dict[str, Any] = field(default_factory=dict)  # the answers to the last requests
+    target_clusters: int | None = None  # as the last run was given it; an edit may have changed it
 
 
 # The format's name for each field; docs/saved-format.md explains them.
@@ -52,7 +53,8 @@ _COLUMNS = Record(
 )
 RUN = Record(
     Progress,
-    "source sink rejects retained_ids details rejected lost clean time events events_idle edits",
+    "source sink rejects retained_ids details rejected lost clean time events events_idle edits "
+    "target_clusters",
     columns=_COLUMNS,
     output="sink_path",
     waiting_ids="pending",

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from streamsc.algorithm.labelling.predictor import Verdict
+from streamsc.algorithm.labelling.predictor import Prediction
 from streamsc.connectors.base import Output
 from streamsc.daemon.edits import apply_requests
 from streamsc.daemon.labelling import Labelling
@@ -48,15 +48,15 @@ def run_twice(
 class FirstPass(Learning):
     """Learns everything and ends with a recluster, so that a second pass can label."""
 
-    def finish(self) -> Verdict:
-        if not self.model.settled:
-            verdict = super().finish()
+    def finish(self) -> Prediction:
+        if self.model.unlabelled:
+            prediction = super().finish()
         elif self.progress.reclustered_at != self.model.n_seen and not self.summary.stopped:
-            verdict = self.model.recluster()
+            prediction = self.model.recluster()
         else:
-            return Verdict.unknown(0)
+            return Prediction.unknown(0)
         self.progress.reclustered_at = self.model.n_seen
-        return verdict
+        return prediction
 
 
 class Discard(Output):
@@ -85,14 +85,14 @@ class Recounting(Labelling):
     def take(self, arrival: Arrival) -> None:
         super().take(arrival._replace(label=partial(self._counted, arrival)))
 
-    def _counted(self, arrival: Arrival) -> Verdict:
-        verdict, tally, current = arrival.label(), self._tally, self.model.current
+    def _counted(self, arrival: Arrival) -> Prediction:
+        prediction, tally, clustering = arrival.label(), self._tally, self.model.clustering
         if arrival.found.times is not None:
             tally.note_times(tally.end, arrival.found.times)
-        tally.add(tally.end + np.arange(len(verdict.labels)), verdict.labels)
-        if tally.needs_summing and current:
-            tally.keep_only(current.sample.points.seen, tally.end)
-        return verdict
+        tally.add(tally.end + np.arange(len(prediction.labels)), prediction.labels)
+        if tally.needs_summing and clustering:
+            tally.keep_only(clustering.sample.points.seen, tally.end)
+        return prediction
 
 
 class SecondPass(Recounting):

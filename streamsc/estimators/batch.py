@@ -29,7 +29,8 @@ from streamsc.insight.summary import decisions
 from streamsc.model.labeller import Labeller
 from streamsc.model.model import Model
 from streamsc.model.paper import fit_paper
-from streamsc.model.settings import Settings
+from streamsc.model.settings import Settings, Setup
+from streamsc.model.stream_learner import StreamLearner
 from streamsc.storage import archive
 from streamsc.storage.migrations import pickles
 
@@ -123,27 +124,30 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             "warmup": distinct.n_rows,
             "max_points": max(distinct.n_rows, self.max_points),
         }
-        self._model = Model.new(Settings(**vars(settings) | whole), labels_early=False)
-        self._model.learn(distinct, weights)
-        return self._publish(self._model.labeller, table)
+        setup = Setup.of(Settings(**vars(settings) | whole))
+        model = Model(StreamLearner.new(setup, first_sketch=distinct.n_rows))
+        model.learn(distinct, weights)
+        self._model = model
+        return self._publish(model.labeller, table)
 
     def partial_fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
         """Learn one batch of a stream, and set `labels_` for it.
 
         Until `warmup` rows have come, the clusters are provisional and are refitted as the rows
-        double. Their ids carry over.
+        grow. Their ids carry over.
         """
         if self.method == "paper":
             raise ParameterError("method='paper' needs all the rows at once: use fit")
         first = not hasattr(self, "_model")
-        model = Model.new(self._settings(), labels_early=False) if first else self._model
+        model = Model.new(self._settings()) if first else self._model
         if not first and (stale := self._changed_since(model)):
             warnings.warn(f"the new {stale} takes effect at the next fit, not here", stacklevel=2)
         table = self._table(X, reset=first)
         weights = as_weights(sample_weight, table.n_rows)
-        self._model = model
         model.learn(table, weights)
-        model.preview()
+        if not model.clustering:
+            model.recluster()
+        self._model = model
         return self._publish(model.labeller, table)
 
     def predict(self, X: Any) -> Array:
@@ -157,7 +161,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return self._labeller.probabilities(table)
 
     def score(self, X: Any, y: object = None, sample_weight: Any = None) -> float:
-        """How well the labels of X keep its neighbours together, in nats. Higher is better.
+        """How well X's labels keep neighbours together and clusters apart. Higher is better.
 
         It is the measure by which the model itself chooses, on the graph of the codes of X. So it
         can compare settings, the number of clusters among them.
@@ -228,9 +232,9 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def _publish(self, labeller: Labeller, table: Table, labels: Array | None = None) -> Self:
         self._labeller, self.choices_ = labeller, decisions(labeller.predictor)
-        verdict = labeller.predict(table, partial(Predictor.explain, names=[PROBABILITY]))
-        self.labels_ = verdict.labels if labels is None else labels
-        self.probabilities_ = np.nan_to_num(verdict.detail(PROBABILITY))
+        prediction = labeller.predict(table, partial(Predictor.predict, details=[PROBABILITY]))
+        self.labels_ = prediction.labels if labels is None else labels
+        self.probabilities_ = np.nan_to_num(prediction.detail(PROBABILITY))
         return self
 
     def _settings(self) -> Settings:
@@ -240,7 +244,11 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         seed = given.pop("random_state")
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
-        fixed: dict[str, Any] = {"refresh_dictionary": False, "label_outliers": False}
+        fixed: dict[str, Any] = {
+            "refresh_dictionary": False,
+            "label_outliers": False,
+            "target_clusters": None,
+        }
         return Settings(**given, **fixed, recluster_every=None, half_life=None, seed=seed)
 
     def _asked(self, X: Any) -> Table:

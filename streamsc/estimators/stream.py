@@ -15,7 +15,6 @@ from river import base, compose
 
 from streamsc.algorithm.arrays import NO_CLUSTER, Array
 from streamsc.algorithm.coding.coders import LRR, LSR, SSC
-from streamsc.algorithm.labelling.events import Event
 from streamsc.algorithm.labelling.predictor import Predictor
 from streamsc.algorithm.labelling.subspaces import in_user_features
 from streamsc.errors import DataError, ParameterError
@@ -32,6 +31,7 @@ from streamsc.insight.formatting import as_html
 from streamsc.insight.similar import similar_to
 from streamsc.insight.summary import choices, outlines, overview, shares
 from streamsc.insight.trends import trend_table
+from streamsc.model.events import Event
 from streamsc.model.model import Model
 from streamsc.model.settings import Settings
 from streamsc.storage import archive
@@ -82,10 +82,10 @@ class StreamSC(base.Clusterer):
     n_atoms
         The size of the dictionary. None takes 6 per cluster, from 128 to 256.
     reduce_dim
-        Hash the features down to this many first, which also admits an open vocabulary. None
+        Hash the features down to this number first, which also admits an open vocabulary. None
         does so, to 1024, only for more than 4096 features.
     n_neighbors
-        Edges per row in the graph. None takes 20, or fewer where clusters are small.
+        Edges per row in the graph. None takes 15, or fewer where clusters are small.
     graph_weights
         "local", "regression", "heat" or "binary". None chooses between the first two.
     affine
@@ -118,6 +118,9 @@ class StreamSC(base.Clusterer):
     logs
         The texts are log lines: mask their times, ids, numbers and addresses, and give each kind
         of line a cluster.
+    target_clusters
+        Aim for about this number of clusters. Unlike `n_clusters`, it lets new kinds be born, and
+        river's `mutate` can change it on a live model.
 
     Examples
     --------
@@ -157,6 +160,7 @@ class StreamSC(base.Clusterer):
         text: str | Sequence[str] | None = None,
         embedder: Choice = None,
         logs: bool = False,
+        target_clusters: int | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.coder = coder
@@ -177,7 +181,8 @@ class StreamSC(base.Clusterer):
         self.text = text
         self.embedder = embedder
         self.logs = logs
-        settings = Settings(**{f.name: getattr(self, f.name) for f in fields(Settings)})
+        given: dict[str, Any] = vars(self) | {"target_clusters": target_clusters}
+        settings = Settings(**{each.name: given[each.name] for each in fields(Settings)})
         self._model = Model.new(settings, text_input(text, embedder, logs))
         self._geometry: tuple[Predictor, list[tuple[Array, Array]]] | None = None
 
@@ -244,7 +249,7 @@ class StreamSC(base.Clusterer):
         return as_frame(X, codes, atom_names(codes.shape[1]))
 
     def recluster(self) -> None:
-        """Recluster now. During the warm-up, first fix the dictionary from what has arrived."""
+        """Recluster now. During the warm-up, first sketch a dictionary from what has arrived."""
         self._model.recluster()
 
     def describe(self, level: int | None = None) -> pa.Table:
@@ -283,6 +288,19 @@ class StreamSC(base.Clusterer):
     def merge(self, ids: Iterable[int]) -> None:
         """Make clusters one, for good. The first id lives on."""
         self._model.edit([ids], {})
+
+    @property
+    def target_clusters(self) -> int | None:
+        """The number of clusters that it aims for. Setting it reclusters at once."""
+        return self._model.settings.target_clusters
+
+    @target_clusters.setter
+    def target_clusters(self, count: int | None) -> None:
+        self._model.aim_at(count)
+
+    @property
+    def _mutable_attributes(self) -> set[str]:
+        return {"target_clusters"}
 
     @property
     def names(self) -> dict[int, str]:
@@ -426,6 +444,7 @@ def estimator_of(model: Model) -> StreamSC:
 def set_model(estimator: _Estimator, model: Model) -> _Estimator:
     """The estimator, with this model and its settings."""
     vars(estimator).update(vars(model.settings), _model=model)
+    del vars(estimator)["target_clusters"]  # the model's own is read
     if text := model.text:
         estimator.text = text.columns[0] if len(text.columns) == 1 else list(text.columns)
         estimator.embedder, estimator.logs = text.embedder.choice, text.embedder.logs

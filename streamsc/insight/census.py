@@ -17,15 +17,15 @@ from streamsc.algorithm.labelling.predictor import Predictor
 from streamsc.algorithm.sample.points import Points
 from streamsc.checks import check_choice
 from streamsc.errors import StateError
+from streamsc.model.clustering import Clustering
 from streamsc.model.counting.periods import UNDATED, summed
 from streamsc.model.counting.tally import Tally
-from streamsc.model.current import Current
 from streamsc.model.model import Model
 
 # Where some periods have no retained row of a label, those of all periods stand in. Where they
-# have, those count as this many more.
+# have, those of all periods add a little.
 _PSEUDO_COUNT = 0.1
-# Times are stray if their period has under this share of the rows of a usual row's, and few.
+# Times are stray if their period has under a twentieth of the rows of a usual row's, and few.
 _STRAY_SHARE, _MOST_STRAYS = 0.05, 10
 
 
@@ -36,40 +36,54 @@ class Census:
     model: Model
     predictor: Predictor
     points: Points
-    masses: Array  # the share of the rows that each point stands for
+    masses: Array  # the weight of the rows that each point stands for
     tally: Tally
 
     @classmethod
     def of(cls, model: Model) -> Self:
         with model.lock:
-            (predictor, points), masses = retained(model), _current(model).sample.point_shares()
+            (predictor, points), masses = retained(model), _clustering(model).sample.weighted_masses
             return cls(model, predictor, points, masses, model.current_tally())
 
     @cached_property
     def ids(self) -> Array:
         """Each point's id at each level today, shape (levels, points)."""
         predictor, points = self.predictor, self.points
-        positions = predictor.positions_by_level(predictor.nearest(points.embedded), points.codes)
-        return np.array(
-            [ids[at] for ids, at in zip(predictor.ids_by_level, positions, strict=True)]
-        )
+        positions = predictor.clusters.mixture.assign(points.embedded).clusters
+        return predictor.ids_by_level(positions, points.codes)
 
     def periods(self, by: str, level: int) -> "Periods":
         by, starts, labels, table = count_table(self.model, self.tally, by)
         numbers, times, given = self.tally.rows.T
-        found = np.isin(self.points.seen, numbers)
-        places = np.searchsorted(numbers, self.points.seen[found])
-        was, when = self.ids[self.predictor.clusters.levels.usual].copy(), np.full(len(found), -1)
+        slots, rows = self._witnesses(shown(given, self.model.edits.merged))
+        found = np.isin(rows, numbers)
+        places = np.searchsorted(numbers, rows[found])
+        was, when = self.ids[self.predictor.clusters.levels.usual, slots], np.full(len(found), -1)
         was[found] = shown(given[places], self.model.edits.merged)
         period = self.tally.counts[by].period_of((numbers if by == "rows" else times)[places])
         when[found] = np.where(np.isin(period, starts), np.searchsorted(starts, period), -1)
         useful = np.isin(was, labels) & (was != NO_CLUSTER)
         gone = np.setdiff1d(labels, was[useful])
         own = gone if level == self.predictor.clusters.levels.usual else gone[:0]
-        ids = np.union1d(self.predictor.ids_by_level[level], own)
-        pairs = np.searchsorted(labels, was[useful]), np.searchsorted(ids, self.ids[level, useful])
-        copies = self.points.copies[useful]
+        ids = np.union1d(self.predictor.level_ids[level], own)
+        pairs = (
+            np.searchsorted(labels, was[useful]),
+            np.searchsorted(ids, self.ids[level, slots[useful]]),
+        )
+        copies = self.points.copies[slots[useful]]
         return Periods(by, starts, labels, table, ids, own, *pairs, when[useful], copies)
+
+    def _witnesses(self, given: Array) -> tuple[Array, Array]:
+        """Points, and for each a row of it whose label shows what that label has become.
+
+        That is each point's last row, and also its first if no last row has that one's label.
+        """
+        points, numbers = self.points, self.tally.rows[:, 0]
+        last_labels = given[np.isin(numbers, points.seen)]
+        firsts = np.flatnonzero(np.isin(points.numbers, numbers[~np.isin(given, last_labels)]))
+        return np.append(np.arange(len(points)), firsts), np.append(
+            points.seen, points.numbers[firsts]
+        )
 
 
 @dataclass(frozen=True)
@@ -124,18 +138,18 @@ class Periods:
 def retained(model: Model) -> tuple[Predictor, Points]:
     """The present clusters, and a copy of the points that the model keeps."""
     with model.lock:
-        points = _current(model).sample.points
-        return shown_predictor(model), points.take(points.alive)
+        points = _clustering(model).sample.points
+        return shown_predictor(model), points.take(np.arange(len(points)))
 
 
 def shown_predictor(model: Model) -> Predictor:
-    return model.as_shown(_current(model).predictor)
+    return model.as_shown(_clustering(model).predictor)
 
 
-def _current(model: Model) -> Current:
-    if not model.current:
+def _clustering(model: Model) -> Clustering:
+    if not model.clustering:
         raise StateError("the model is still warming up, and has no clusters to show yet")
-    return model.current
+    return model.clustering
 
 
 def count_table(model: Model, tally: Tally, by: str) -> tuple[str, Array, Array, Array]:

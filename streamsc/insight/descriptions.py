@@ -17,7 +17,7 @@ _TEMPLATE_LINES = 40
 
 def describe(model: Model, level: int | None) -> pa.Table:
     with model.lock:
-        clusters = descriptions(Census.of(model), level) if model.current else []
+        clusters = descriptions(Census.of(model), level) if model.clustering else []
         example = pa.string() if model.texts or (model.text and not clusters) else pa.int64()
     kinds = {
         "id": pa.int64(),
@@ -38,7 +38,7 @@ def descriptions(census: Census, level: int | None) -> list[dict[str, Any]]:
     """The lines of `describe`, in the order of the ids."""
     model, points, level = census.model, census.points, census.predictor.checked_level(level)
     describer, found = model.describer_of(census.predictor, points, _ROWS), []
-    ids, shares = np.unique(census.predictor.ids_by_level[level]), _shares(census, level)
+    ids, shares = np.unique(census.predictor.level_ids[level]), _shares(census, level)
     rows = _rows(census, level, shares)
     labels, firsts, lasts = census.tally.spans.T
     labels = shown(labels, model.edits.merged)
@@ -69,8 +69,9 @@ def descriptions(census: Census, level: int | None) -> list[dict[str, Any]]:
 def _shares(census: Census, level: int) -> Array:
     """At other levels, each cluster's share is divided among its points."""
     predictor, usual = census.predictor, census.predictor.clusters.levels.usual
-    ids, fitting = np.unique(predictor.ids_by_level[level]), census.points.positions >= 0
-    labels = predictor.ids[census.points.positions] if level == usual else census.ids[level]
+    ids, fitting = np.unique(predictor.level_ids[level]), census.points.ids[:, usual] >= 0
+    own = shown(census.points.ids[:, usual], census.model.edits.merged)
+    labels = own if level == usual else census.ids[level]
     shares = np.bincount(np.searchsorted(ids, labels[fitting]), census.masses[fitting], len(ids))
     return shares / (shares.sum() or 1)
 
@@ -78,7 +79,7 @@ def _shares(census: Census, level: int) -> Array:
 def _rows(census: Census, level: int, shares: Array) -> Array:
     """Whole numbers that keep the sum. Rows that were never counted go by the shares."""
     periods = census.periods("rows", level)
-    present = np.isin(periods.ids, census.predictor.ids_by_level[level])
+    present = np.isin(periods.ids, census.predictor.level_ids[level])
     rows = periods.estimated(0, len(periods.starts))[0][present] + census.tally.start * shares
     return np.diff(np.rint(np.cumsum(rows)), prepend=0)
 

@@ -4,21 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamsc.algorithm.clustering.copies import MOST_CLUSTERS
 from streamsc.algorithm.labelling.clusters import Clusters
 from streamsc.features.text.masks import look_like_logs
-from streamsc.model.current import Current
-from streamsc.model.lines import CROWDED
+from streamsc.model.clustering import Clustering
+from streamsc.model.log_learner import MOST_KINDS, LogLearner
 from streamsc.model.model import Model
 from streamsc.model.sketching import usual_atoms
 
-# A level is a rival if its merit is so much higher. A count that was found errs on the low side, so
-# there a level is also one if it has this many times the clusters, and at most so much less merit.
-_RIVAL, _FINER = 0.15, 1.45
-# Clusters overlap if they lose this share of their edges and no eigenvalue leads by this factor.
-_HIGH_CUT, _CLEAR_GAP = 0.06, 1.15
-# They are plainly apart if they lose less than this, and the next eigenvalue is more than this.
-_LOW_CUT, _LEAST_EIGENVALUE = 0.002, 0.005
+# Clusters overlap if their conductance is high, and no eigenvalue leads the one before by much.
+_HIGH_CONDUCTANCE = 0.06
+_CLEAR_GAP = 1.15
 _TOO_MUCH_OUTSIDE = 0.15
 _GIANT = 0.8
 _FEW_ROWS_EACH = 8
@@ -44,19 +39,19 @@ IN_PYTHON = Wording()
 
 def doubts(model: Model, how: Wording = IN_PYTHON) -> list[str]:
     with model.lock:
-        if current := model.current:
-            if model.learner.setup.near_copies:
-                return list(_of_the_lines(current))
+        if clustering := model.clustering:
+            if isinstance(model.learner, LogLearner):
+                return list(_of_the_lines(clustering))
             return [
                 *_of_the_texts(model, how),
-                *_of_the_clusters(model, current, how),
-                *_of_the_rows(model, current, how),
+                *_of_the_clusters(model, clustering, how),
+                *_of_the_rows(model, clustering, how),
             ]
         return [f"There are no clusters yet, after {model.n_seen:,} rows: the model is warming up."]
 
 
-def _of_the_lines(current: Current) -> Iterator[str]:
-    if (count := len(current.predictor.ids)) >= CROWDED * MOST_CLUSTERS:
+def _of_the_lines(clustering: Clustering) -> Iterator[str]:
+    if (count := clustering.predictor.counts[0]) >= MOST_KINDS:
         yield (
             f"{count} kinds of line is about the limit, so unlike lines share clusters and new "
             "kinds may go unannounced. Look for words that vary, such as names, and remove them."
@@ -73,18 +68,11 @@ def _of_the_texts(model: Model, how: Wording) -> Iterator[str]:
             )
 
 
-def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[str]:
-    clusters, told = current.predictor.clusters, model.settings.n_clusters
-    shares, levels = current.sample.shares(), clusters.levels
-    counts = model.as_shown(current.predictor).counts
+def _of_the_clusters(model: Model, clustering: Clustering, how: Wording) -> Iterator[str]:
+    clusters, told = clustering.predictor.clusters, model.settings.n_clusters
+    shares, levels = clustering.sample.shares(np.unique(clustering.predictor.ids)), clusters.levels
+    counts = model.as_shown(clustering.predictor).counts
     count, give = counts[levels.usual], f"If you know the number, {how.restart('n_clusters', 'N')}."
-    if (rival := _better_level(clusters, told=bool(told))) is not None:
-        others = counts[rival]
-        yield (
-            f"The rows may well fall into {others} clusters and not {count}, so some of these "
-            f"may be {'mixed' if others > count else 'parts of one'}. "
-            f"To compare, {how.level(rival)}.{'' if told else ' ' + give}"
-        )
     if _overlap(clusters):
         yield (
             f"These {count} clusters overlap, so the borders between them are rough. "
@@ -103,33 +91,21 @@ def _of_the_clusters(model: Model, current: Current, how: Wording) -> Iterator[s
         )
     if len(clusters) == 1 and not told:
         yield f"Only one cluster was found, but there may be several that overlap. {give}"
-    if current.sample.points.copies @ current.sample.points.alive < _FEW_ROWS_EACH * count:
+    if clustering.sample.points.copies.sum() < _FEW_ROWS_EACH * count:
         most = model.settings.max_points
-        full = current.sample.size >= 0.9 * most
+        full = clustering.sample.threshold > 0
         more = how.restart("max_points", max(2 * most, 30 * count)) if full else "feed more rows"
         yield f"Under {_FEW_ROWS_EACH} rows for each cluster is little to go on: {more}."
-
-
-def _better_level(clusters: Clusters, *, told: bool) -> int | None:
-    """The best other level, if it casts doubt on the number of clusters."""
-    levels, count, values = clusters.levels, len(clusters), clusters.eigenvalues
-    apart = clusters.leak < _LOW_CUT and (count >= len(values) or values[count] > _LEAST_EIGENVALUE)
-    if count == 1 or apart or not len(levels.merits):
-        return None
-    finer = (np.array(levels.counts) > _FINER * count) & (not told)
-    leads = levels.merits - levels.merits[levels.usual]
-    rivals = leads > np.where(finer, -_RIVAL, _RIVAL)
-    return int(np.where(rivals, leads, -np.inf).argmax()) if rivals.any() else None
 
 
 def _overlap(clusters: Clusters) -> bool:
     count, values = len(clusters), clusters.eigenvalues
     gapless = 1 < count < len(values) and values[count] < _CLEAR_GAP * values[count - 1]
-    return bool(gapless and clusters.leak > _HIGH_CUT)
+    return bool(gapless and clusters.conductance > _HIGH_CONDUCTANCE)
 
 
-def _of_the_rows(model: Model, current: Current, how: Wording) -> Iterator[str]:
-    settings, predictor = model.settings, current.predictor
+def _of_the_rows(model: Model, clustering: Clustering, how: Wording) -> Iterator[str]:
+    settings, predictor = model.settings, clustering.predictor
     outside, usual = predictor.clusters.mixture.usual_outside, usual_atoms(settings)
     # What the usual dictionary leaves out is mostly noise, and more atoms do not help.
     if outside > _TOO_MUCH_OUTSIDE and (settings.n_atoms or usual) < usual:
@@ -142,7 +118,7 @@ def _of_the_rows(model: Model, current: Current, how: Wording) -> Iterator[str]:
             f"Feature {model.features.names[dominant]!r} spreads over 100 times more than "
             f"most. If the columns are in different units, {how.restart('standardize', True)}."
         )
-    if model.settled and current.detector.drifted and not settings.refresh_dictionary:
+    if model.learner.has_drifted and not model.is_warming_up and not settings.refresh_dictionary:
         yield (
             "The stream has changed so much that new kinds of row are seen only in part. To "
             f"follow such changes, {how.restart('refresh_dictionary', True)}."

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from streamsc.algorithm.labelling.events import Event
 from streamsc.insight.descriptions import describe
 from streamsc.insight.trends import trend_facts
+from streamsc.model.events import Event
 from streamsc.model.model import Model
 
 Columns = dict[str, list[str]]

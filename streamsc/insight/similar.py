@@ -47,10 +47,10 @@ def similar_to_number(model: Model, number: int, n: int) -> pa.Table:
 
 def _candidates(model: Model, predictor: Predictor) -> tuple[Array, Embedded]:
     """The retained rows, and the latest ones, which have yet to be offered a place."""
-    points, block = retained(model)[1], model.learner.block
-    if not block.parts:
+    points, unread = retained(model)[1], model.learner.unread()
+    if not unread:
         return points.numbers, points.embedded
-    rows, numbers, _ = block.arrivals()
+    rows, numbers = unread
     latest = predictor.embed(rows)
     _, firsts = np.unique(latest.coordinates, axis=0, return_index=True)
     known = set(map(bytes, points.coordinates.round(4) + 0))
@@ -67,6 +67,6 @@ def _nearest(
     cosines = np.clip(encoder.unit_codes(among) @ encoder.unit_codes(asked)[0], -1, 1)
     cosines = (cosines if encoder.geometry.affine else np.abs(cosines)).astype(float).round(5)
     best = np.lexsort((numbers, -cosines))[:n]
-    clusters = predictor.ids[predictor.nearest(among.take(best))]
+    clusters = predictor.ids[predictor.clusters.mixture.assign(among.take(best)).clusters]
     texts = list(map(model.texts.get, numbers[best].tolist()))
     return pa.table([numbers[best], clusters, cosines[best], texts], pa.schema(_KINDS))

@@ -4,35 +4,37 @@ from typing import Any
 
 import numpy as np
 
-from streamsc.algorithm.labelling.events import as_json
+from streamsc.algorithm.labelling.merging import shown
 from streamsc.algorithm.labelling.predictor import Predictor
 from streamsc.algorithm.labelling.subspaces import Outline
-from streamsc.insight.census import Census, retained
+from streamsc.insight.census import Census
 from streamsc.insight.descriptions import descriptions
 from streamsc.insight.doubts import IN_PYTHON, Wording, doubts
+from streamsc.model.events import as_json
 from streamsc.model.model import Model
 
 
 def shares(model: Model) -> dict[int, float]:
     """Each cluster's share of the rows, by id."""
     with model.lock:
-        if not ((current := model.current) and (predictor := model.predictor)):
+        if not (clustering := model.clustering):
             return {}
-        ids, places = np.unique(predictor.ids, return_inverse=True)
-        totals = np.bincount(places, current.sample.shares())
+        own = np.unique(clustering.predictor.ids)
+        ids, places = np.unique(shown(own, model.edits.merged), return_inverse=True)
+        totals = np.bincount(places, clustering.sample.shares(own))
         return dict(zip(ids.tolist(), totals.tolist(), strict=True))
 
 
 def outlines(model: Model) -> dict[int, Outline]:
-    """Each cluster's subspace, by id. Those that a person merged have the one of all their rows."""
+    """Each cluster's subspace, by id. One in several parts has that of all their rows."""
     with model.lock:
-        if not (predictor := model.predictor):
+        if not (model.clustering and (predictor := model.predictor)):
             return {}
         found = dict(zip(predictor.ids.tolist(), predictor.clusters.outlines, strict=True))
-        for cluster in set(model.edits.merged.values()):
-            points = retained(model)[1]
-            own = points.take(predictor.ids_at(points.positions) == cluster)
-            if len(own):
+        sample, (ids, parts) = model.clustering.sample, np.unique(predictor.ids, return_counts=True)
+        labels = shown(sample.ids, model.edits.merged)
+        for cluster in ids[parts > 1].tolist():
+            if len(own := sample.points.take(labels == cluster)):
                 found[cluster] = Outline.of(own.embedded, own.copies, predictor.encoder)
         return dict(sorted(found.items()))
 
@@ -40,8 +42,8 @@ def outlines(model: Model) -> dict[int, Outline]:
 def choices(model: Model) -> dict[str, Any]:
     """What was decided from the data, and the memory in force."""
     decided, settings = decisions(model.predictor), model.settings
-    if decided:
-        since = model.history.remembered_from
+    if model.clustering:
+        since = model.clustering.remembered_from
         # The median age of the rows that it remembers.
         own = max((model.n_seen - since) // 2, 1) if since else None
         decided["half_life"] = settings.fading or own
@@ -67,8 +69,8 @@ def decisions(predictor: Predictor | None) -> dict[str, Any]:
 def overview(model: Model, level: int | None = None, how: Wording = IN_PYTHON) -> dict[str, Any]:
     """The model's side of `streamsc inspect --json`."""
     with model.lock:
-        settled, current, predictor = model.settled, model.current, model.predictor
-        clusters = descriptions(Census.of(model), level) if current else []
+        clustering, predictor = model.clustering, model.predictor
+        clusters = descriptions(Census.of(model), level) if clustering else []
         shapes, text = outlines(model), model.text
         for cluster in clusters:
             if shape := shapes.get(cluster["id"]):
@@ -77,15 +79,16 @@ def overview(model: Model, level: int | None = None, how: Wording = IN_PYTHON) -
             "rows": model.n_seen,
             "features": len(model.features.names),
             "warming_up": model.is_warming_up,
-            "retained": int(current.sample.points.alive.sum()) if current else 0,
+            "retained": len(clustering.sample) if clustering else 0,
             "reclusters": model.history.reclusters,
+            "failed_reclusters": model.history.failures,
             "clusters": clusters,
             "embeds_text": bool(text and text.embeds),
             "levels": predictor.counts if predictor else [],
             "settings": _plain(vars(model.settings)),
             "choices": _plain(choices(model)),
             "drift": {
-                "drifted": bool(settled and settled.detector.drifted),
+                "drifted": model.learner.has_drifted,
                 "refreshes": model.history.event_counts.get("refresh", 0),
             },
             "events": list(map(as_json, model.history.events)),

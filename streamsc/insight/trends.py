@@ -42,7 +42,7 @@ def trend_table(model: Model, by: str) -> pa.Table:
 def trend_facts(model: Model, by: str) -> dict[str, Any]:
     """Exact counts of the labels, with the new and the growing clusters first."""
     with model.lock:
-        census = Census.of(model) if model.current else None
+        census = Census.of(model) if model.clustering else None
         by, starts, labels, table = count_table(
             model, census.tally if census else model.current_tally(), by
         )

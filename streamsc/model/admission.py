@@ -23,11 +23,15 @@ def admit(table: Table, features: Features, learner: Learner) -> Admitted:
     if table.names == features.names:
         return Admitted(Rows(table.values, features.keys), features)
     new, room, hashing = features.unknown(table), sys.maxsize, False
-    if new and not learner.is_warming_up:
-        coding = learner.fixed_predictor()
-        hashing = bool(coding and coding.preparation.reduction)
-        grows = learner.settings.refresh_dictionary not in (False, "auto") and not hashing
-        room = max(WIDEST - len(features.names), 0) if grows else 0
+    if new and learner.clustering and not learner.warmup:
+        hashing, refresh = (
+            bool(learner.clustering.predictor.preparation.reduction),
+            learner.setup.settings.refresh_dictionary,
+        )
+        # A dict's new key is a new word or sensor. A frame's new column is more often a mistake.
+        grows = table.ragged if refresh == "auto" else refresh
+        # Past `WIDEST` the next dictionary hashes the features, and then takes any number.
+        room = max(2 * WIDEST - len(features.names), 0) if grows and not hashing else 0
     if new[:room]:
         features = features.extended(new[:room], ragged=table.ragged)
     rows = features.align(table, keep_unknown=hashing)

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Self
 
-from streamsc.algorithm.labelling.events import Event
 from streamsc.errors import ParameterError
 from streamsc.features.text.embedder import encodable
+from streamsc.model.events import Event
 
 _LISTED = 40
 

@@ -1,34 +1,42 @@
-"""From what the learner notices to the events that users read."""
+"""From what a learner publishes to the events that users read."""
 
 import logging
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
+from functools import cache
 
-from streamsc.algorithm.labelling.events import Event
+import numpy as np
+
 from streamsc.algorithm.labelling.predictor import Predictor
 from streamsc.algorithm.sample.points import Points
+from streamsc.model.clustering import Change, Clustering
 from streamsc.model.describing.describer import Describer
-from streamsc.model.history import Notice
+from streamsc.model.events import Event
 from streamsc.model.settings import Settings
 
 logger = logging.getLogger("streamsc")
 
-# An event's cluster is described from so many rows.
-_DESCRIBED_ROWS = 32
+_DESCRIBED_ROWS = 32  # of an event's cluster
 
 
 def in_words(
-    notices: list[Notice],
+    change: Change,
     describer_of: Callable[[Predictor, Points, int], Describer],
     merged: Mapping[int, int],
 ) -> Iterator[Event]:
     """Each with its cluster's words and an example, and with the ids that users see."""
-    describer = None
-    for event, predictor, points, slots in notices:
-        if predictor and points and slots is not None:
-            if not (describer and describer.predictor is predictor):
-                describer = describer_of(predictor, points, _DESCRIBED_ROWS)
-            words, examples = describer.of(slots)
+
+    @cache
+    def described(is_gone: bool) -> tuple[Clustering, Describer]:
+        clustering = (change.before if is_gone else None) or change.after
+        return clustering, describer_of(
+            clustering.predictor, clustering.sample.points, _DESCRIBED_ROWS
+        )
+
+    for event in change.events:
+        if ids := event.after or event.before:
+            clustering, describer = described(not event.after)
+            words, examples = describer.of(np.flatnonzero(clustering.sample.ids == ids[-1]))
             event = replace(event, words=tuple(words), example=next(iter(examples), None))
         before, after = (
             tuple(dict.fromkeys(merged.get(each, each) for each in ids))

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamsc.algorithm.arrays import Array
 from streamsc.algorithm.coding.preparation import Rows
-from streamsc.algorithm.labelling.predictor import Ask, Predictor, Verdict
+from streamsc.algorithm.labelling.predictor import LEVELS, PredictFn, Prediction, Predictor
 from streamsc.features.features import Features
 from streamsc.features.table import Table
 
@@ -22,10 +22,10 @@ class Labeller:
     def ids(self) -> list[int]:
         return np.unique(self.predictor.ids).tolist() if self.predictor else []
 
-    def predict(self, table: Table, ask: Ask = Predictor.predict) -> Verdict:
+    def predict(self, table: Table, predict: PredictFn = Predictor.predict) -> Prediction:
         if self.predictor is None or not table.n_rows:
-            return Verdict.unknown(table.n_rows)
-        return ask(self.predictor, self.rows(table))
+            return Prediction.unknown(table.n_rows)
+        return predict(self.predictor, self.rows(table))
 
     def label(self, table: Table, level: int | None = None) -> Array:
         if self.predictor is None or not table.n_rows:
@@ -34,7 +34,7 @@ class Labeller:
         if level is None:
             return self.predictor.label(rows)
         level = self.predictor.checked_level(level)
-        return self.predictor.label_levels(rows)[level]
+        return self.predictor.predict(rows, LEVELS).details[LEVELS[level]]
 
     def probabilities(self, table: Table) -> Array:
         if self.predictor is None or not table.n_rows:

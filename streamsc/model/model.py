@@ -1,9 +1,8 @@
 """A learner with its features, texts, counts and names: what both estimators are fronts for."""
 
-import contextlib
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
@@ -13,9 +12,8 @@ import numpy as np
 
 from streamsc.algorithm.arrays import NO_CLUSTER, Array
 from streamsc.algorithm.coding.preparation import Rows
-from streamsc.algorithm.labelling.events import Event
 from streamsc.algorithm.labelling.merging import with_merges
-from streamsc.algorithm.labelling.predictor import Ask, Predictor, Verdict
+from streamsc.algorithm.labelling.predictor import PredictFn, Prediction, Predictor
 from streamsc.algorithm.sample.points import Points
 from streamsc.algorithm.threads import one_blas_thread
 from streamsc.errors import ParameterError
@@ -24,22 +22,23 @@ from streamsc.features.table import Table
 from streamsc.features.text.embedder import TextInput
 from streamsc.features.text.hashing import HASHED_WORDS
 from streamsc.features.text.masks import masked
-from streamsc.model import event_text, lines
+from streamsc.model import event_text
 from streamsc.model.admission import admit
+from streamsc.model.clustering import Change, Clustering
+from streamsc.model.counting.counter import Counter, only_labels
 from streamsc.model.counting.tally import Tally
-from streamsc.model.current import Current
 from streamsc.model.describing.describer import Describer
 from streamsc.model.edits import Edits
-from streamsc.model.fitting import Fitted
+from streamsc.model.events import Event
 from streamsc.model.history import History
 from streamsc.model.labeller import Labeller
-from streamsc.model.learner import Learner
+from streamsc.model.learner import Learner, LookedAt, Step
+from streamsc.model.log_learner import LogLearner, once_each
 from streamsc.model.settings import Settings, Setup
-from streamsc.model.tallying import count_block, only_labels, up_to_date
+from streamsc.model.stream_learner import StreamLearner
 
-_NOTHING = Verdict.unknown(0)
-# Texts are sifted once they are this many times the points, and not few.
-_SPARE_TEXTS, _LOOSE_TEXTS = 1.5, 5000
+# Texts are sifted once they outnumber the points by this much.
+_SPARE_TEXTS = 5000
 
 
 @dataclass
@@ -52,6 +51,7 @@ class Model:
     texts: dict[int, str] = field(default_factory=dict)
     tally: Tally = field(default_factory=Tally)
     edits: Edits = field(default_factory=Edits)
+    history: History = field(default_factory=History)
     # Told of each event as it happens.
     listener: Callable[[Event], object] | None = field(default=None, init=False, repr=False)
     # Held while learning or saving. Labelling needs no lock.
@@ -61,15 +61,13 @@ class Model:
     _shown: tuple[Predictor, Edits, Predictor] | None = field(default=None, init=False, repr=False)
 
     @classmethod
-    def new(
-        cls, settings: Settings, text: TextInput | None = None, *, labels_early: bool = True
-    ) -> Self:
-        setup = Setup.of(settings, labels_early=labels_early)
-        if text and text.embedder.name == HASHED_WORDS and not settings.n_clusters:
-            if settings.standardize or settings.reduce_dim:
-                raise ParameterError("logs are compared word by word: no standardize or reduce_dim")
-            setup = setup.for_near_copies()
-        return cls(Learner.new(setup), text=text)
+    def new(cls, settings: Settings, text: TextInput | None = None) -> Self:
+        is_open = not (settings.n_clusters or settings.target_clusters)
+        if not (text and text.embedder.name == HASHED_WORDS and is_open):
+            return cls(StreamLearner.new(Setup.of(settings)), text=text)
+        if settings.standardize or settings.reduce_dim:
+            raise ParameterError("logs are compared word by word: no standardize or reduce_dim")
+        return cls(LogLearner.new(Setup.of(settings)), text=text)
 
     @property
     def settings(self) -> Settings:
@@ -80,28 +78,19 @@ class Model:
         return self.learner.n_seen
 
     @property
-    def history(self) -> History:
-        return self.learner.history
-
-    @property
-    def current(self) -> Current | None:
+    def clustering(self) -> Clustering | None:
         """The clusters in force and their sample, once there are any."""
-        return self.learner.current
-
-    @property
-    def settled(self) -> Current | None:
-        """The same, but only once the dictionary is fixed and no rows are held."""
-        return None if self.learner.held else self.learner.current
+        return self.learner.clustering
 
     @property
     def predictor(self) -> Predictor | None:
         """The one that users see, with their merges."""
-        current = self.learner.current
-        return self.as_shown(current.predictor) if current else None
+        clustering = self.learner.clustering
+        return self.as_shown(clustering.predictor) if clustering else None
 
     @property
     def is_warming_up(self) -> bool:
-        return self.learner.is_warming_up
+        return self.learner.warmup is not None
 
     @property
     def reads_logs(self) -> bool:
@@ -110,8 +99,7 @@ class Model:
     @property
     def unlabelled(self) -> int:
         """Rows that were learned, and wait for their labels."""
-        held = self.learner.held
-        return held.count - held.answered if held else 0
+        return self.n_seen - self.tally.end if self.is_warming_up else 0
 
     @property
     def labeller(self) -> Labeller:
@@ -121,62 +109,50 @@ class Model:
     @property
     def transformer(self) -> Labeller:
         """What codes come from: nothing until the dictionary is fixed, and then that dictionary."""
-        learner, self._gives_codes = self.learner, True
-        # Only the end of the warm-up needs the lock, and so a wait for the learner.
-        with self.lock if learner.held and not learner.is_warming_up else contextlib.nullcontext():
-            return Labeller(learner.fixed_predictor(), self.features)
+        self._gives_codes = True
+        return Labeller(self.learner.transformer, self.features)
 
     def learn(
         self,
         table: Table,
         weights: Array | None = None,
-        ask: Ask | None = None,
+        predict: PredictFn | None = None,
         *,
         provisional: bool = False,
         texts: Sequence[str] = (),
         times: Array | None = None,
-    ) -> Verdict:
-        """Learn rows. With `ask`, also return the labels that have become known, in order.
+    ) -> Prediction:
+        """Learn rows. With `predict`, also return the labels that have become known, in order.
 
         Rows of the warm-up wait for its end, unless `provisional` labels will do.
         Nothing changes unless the whole table is accepted.
         """
-        verdicts: list[Verdict] = []
-        start, total, learner = 0, table.n_rows, self.learner
-        weights = np.ones(total) if weights is None else weights
-        with self.lock:
-            if not total:
-                return _NOTHING
-            values, keys = self._admit(table)
-            # Rows that only wait for their block are not worth a limit on BLAS.
-            with one_blas_thread() if total >= learner.room else contextlib.nullcontext():
-                while start < total:
-                    # An interrupted call may have left work overdue, and so no room.
-                    end = start + max(learner.room, 1)
-                    coming = Rows(values[start:end], keys)
-                    novel = lines.first_novel(learner, coming, weights[start:end])
-                    part = slice(start, end if novel is None else start + max(novel, 1))
-                    rows, first = Rows(values[part], keys), self.n_seen
-                    self.texts.update(enumerate(texts[part], first))
-                    if times is not None:
-                        self.tally.note_times(first, times[part])
-                    if novel == 0:
-                        learner.announce(rows)
-                        self._catch_up()
-                    exactly = times is not None or self.reads_logs
-                    asked = self._asking(ask or (only_labels if exactly else None))
-                    given = learner.learn(rows, weights[part], asked)
-                    given += learner.answer(asked) if provisional else []
-                    verdicts += self._catch_up(given)
-                    start = part.stop
-        return Verdict.join(verdicts) if ask else _NOTHING
+        learner, start = self.learner, 0
+        weights = np.ones(table.n_rows) if weights is None else weights
+        each_row = bool(predict) or times is not None or self.reads_logs
+        with self.lock, one_blas_thread():
+            counter = self._counter(predict)
+            rows = self._admit(table) if table.n_rows else None
+            if each_row and not learner.warmup:
+                counter.count_unread(self._own_predictor, learner)
+            while rows and start < table.n_rows:
+                first = learner.n_seen
+                part = slice(start, start + learner.take(rows, weights, start))
+                self.texts.update(enumerate(texts[part], first))
+                if times is not None:
+                    self.tally.note_times(first, times[part])
+                if each_row and not learner.warmup:
+                    counter.label(self._own_predictor, Rows(rows.values[part], rows.keys), first)
+                self._follow(learner.advance(), counter, provisional=provisional)
+                start = part.stop
+        return Prediction.join(counter.given if predict else [])
 
     def learn_plain_row(self, x: Mapping[Any, Any]) -> bool:
         """Learn a dict quickly, if it is a plain one and has only to wait for its block."""
         with self.lock:
             features = self.features
             row = features.read_row(x)
-            return row is not None and self.learner.hold_row(row, features.keys)
+            return row is not None and self.learner.take_row(row, features.keys)
 
     def label_plain_row(self, x: Mapping[Any, Any]) -> int:
         """The label of a plain dict, quickly. -1 leaves the row to `labeller`."""
@@ -185,38 +161,52 @@ class Model:
             return NO_CLUSTER
         return predictor.label_row(row, features.keys)
 
-    def recluster(self, ask: Ask | None = None) -> Verdict:
-        """Recluster with every row so far. If this ends the warm-up, label it as `learn` does."""
+    def recluster(self, predict: PredictFn | None = None) -> Prediction:
+        """Recluster with every row so far. With `predict`, label the rows that were waiting."""
         with self.lock, one_blas_thread():
-            verdicts = self._catch_up(self.learner.recluster(self._asking(ask)))
-        return Verdict.join(verdicts) if ask else _NOTHING
+            counter = self._counter(predict)
+            self._follow(self.learner.recluster(), counter, provisional=False)
+            if predict and (warmup := self.learner.warmup):
+                counter.label_held(self._own_predictor, warmup, self.n_seen)
+        return Prediction.join(counter.given if predict else [])
 
-    def preview(self) -> None:
-        """Give provisional clusters to a model that does not make them by itself."""
-        with self.lock, one_blas_thread():
-            self.learner.preview()
-            self._catch_up()
-
-    def edit(self, merges: Iterable[Iterable[int]], names: Mapping[int, str | None]) -> list[Event]:
-        """Merge clusters and name them, from the next row on. All is done, or nothing."""
-        with self.lock, one_blas_thread():
+    def edit(
+        self,
+        merges: Iterable[Iterable[int]],
+        names: Mapping[int, str | None],
+        target_clusters: int | None = None,
+    ) -> None:
+        """Merge clusters and name them, from the next row on. A wrong edit changes nothing."""
+        with self.lock:
             edits, events = self.edits.after(merges, names, self.labeller.ids, self.n_seen)
-            self.learner.anchor(edits.ids)
-            self._catch_up()
+            target = target_clusters or self.settings.target_clusters
+            self._settings_for(target)
+            self.learner.protect(edits.ids)
             self.edits = edits
-            return list(map(self._enter, events))
+            for event in events:
+                self._enter(event)
+            self.aim_at(target)
+
+    def aim_at(self, target_clusters: int | None) -> None:
+        """Change the number of clusters to aim for, and recluster if there are any."""
+        with self.lock:
+            if (settings := self._settings_for(target_clusters)) != self.settings:
+                self.learner.aim_at(settings)
+                self.recluster()
 
     def current_tally(self) -> Tally:
+        """A copy, with the rows that have yet to be counted."""
         with self.lock:
-            return up_to_date(self.tally, self.learner, self.predictor)
-
-    def start_from(self, features: Features, fitted: Fitted) -> None:
-        """Skip the warm-up, given a fit of all the rows so far."""
-        self.learner.start_from(fitted)
-        self.features, self.tally = features, Tally(fitted.now, fitted.now)
+            counter, learner = Counter(self.tally.copy()), self.learner
+            if not learner.warmup:
+                counter.count_unread(self._own_predictor, learner)
+            elif self.clustering:
+                counter.label_held(self._own_predictor, learner.warmup, self.n_seen)
+            counter.tally.settle()
+            return counter.tally
 
     def settle(self) -> None:
-        """Finish all work, so that the model can be saved."""
+        """Get ready to be saved."""
         self.learner.settle()
         self._drop_rows()
 
@@ -232,30 +222,45 @@ class Model:
             cached = self._shown = (predictor, edits, with_merges(predictor, edits.merged))
         return cached[2]
 
-    def _asking(self, ask: Ask | None) -> Ask | None:
-        """What the learner is to ask. Rows that are held are always labelled, to be counted."""
-        if not (asked := ask or (only_labels if self.learner.held else None)):
-            return None
-        count_block(self.tally, self.learner)
-        asked = partial(lines.once_each, asked) if self.reads_logs else asked
-        return lambda predictor, rows: asked(self.as_shown(predictor), rows)
+    def _settings_for(self, target_clusters: int | None) -> Settings:
+        if target_clusters is not None and isinstance(self.learner, LogLearner):
+            raise ParameterError("this model has a cluster for each kind of log line, so no target")
+        return replace(self.settings, target_clusters=target_clusters)
 
-    def _catch_up(self, verdicts: Sequence[Verdict] = ()) -> list[Verdict]:
-        """After a step of the learner's, which gave the latest labels: count, tell and tidy."""
-        if verdicts:
-            labels, end = Verdict.join(list(verdicts)).labels, self.n_seen - self.unlabelled
-            self.tally.add(np.arange(end - len(labels), end), labels)
-        while self.learner.looked_at:
-            self.tally.add(*self.learner.looked_at.pop(0))
-        notices, self.history.notices = self.history.notices, []
-        if self.n_seen >= lines.FIRST_LINES or not self.learner.setup.near_copies:
-            for event in event_text.in_words(notices, self.describer_of, self.edits.merged):
-                self._enter(event)
-        current, block = self.current, self.learner.block
-        most = max(_SPARE_TEXTS * len(current.sample.points), _LOOSE_TEXTS) if current else 0
-        if block.start == block.end and (self.tally.needs_summing or len(self.texts) > most):
+    @property
+    def _own_predictor(self) -> Predictor | None:
+        return self.clustering.predictor if self.clustering else None
+
+    def _counter(self, predict: PredictFn | None) -> Counter:
+        given = (
+            partial(once_each, predict or only_labels)
+            if self.reads_logs
+            else predict or only_labels
+        )
+        return Counter(self.tally, lambda predictor, rows: given(self.as_shown(predictor), rows))
+
+    def _follow(self, steps: Iterator[Step], counter: Counter, *, provisional: bool) -> None:
+        """Count, tell and tidy, as the learner takes its steps."""
+        warmup = self.learner.warmup
+        for step in steps:
+            if isinstance(step, LookedAt):
+                self.history.record(step.prediction, step.stride, self.n_seen)
+                if not warmup:
+                    self.tally.add(step.numbers, step.prediction.labels)
+            elif isinstance(step, Change):
+                if warmup and step.before:  # rows that it forgets are labelled while that can be
+                    counter.label_held(step.before.predictor, warmup, step.after.remembered_from)
+                self.history.reclusters += 1
+                self.history.recluster_seconds = step.seconds
+                for event in event_text.in_words(step, self.describer_of, self.edits.merged):
+                    self._enter(event)
+            else:
+                self._enter(step)
+        if warmup and (warmup is not self.learner.warmup or (provisional and self.clustering)):
+            counter.label_held(self._own_predictor, warmup, self.n_seen)
+        n_points = len(self.clustering.sample) if self.clustering else 0
+        if self.tally.needs_summing or len(self.texts) > 2 * n_points + _SPARE_TEXTS:
             self._drop_rows()
-        return list(verdicts)
 
     def _drop_rows(self) -> None:
         """Drop the texts and the single labels of the rows that can no longer be retained."""
@@ -265,16 +270,14 @@ class Model:
             kept = set(numbers.tolist())
             self.texts = {n: text for n, text in self.texts.items() if n >= since or n in kept}
 
-    def _enter(self, event: Event) -> Event:
+    def _enter(self, event: Event) -> None:
         if self.tally.latest is not None:
             event = replace(event, time=datetime.fromtimestamp(self.tally.latest, UTC))
         self.history.enter(event)
-        event_text.log(
-            event, self.settings, codes_in_use=self._gives_codes and not self.learner.first
-        )
+        first = self.clustering and self.clustering.first
+        event_text.log(event, self.settings, codes_in_use=self._gives_codes and not first)
         if self.listener:
             self.listener(event)
-        return event
 
     def _admit(self, table: Table) -> Rows:
         rows, features, ignored = admit(table, self.features, self.learner)

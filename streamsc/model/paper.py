@@ -4,14 +4,14 @@ import numpy as np
 
 from streamsc.algorithm.arrays import Array, groups, magnitudes
 from streamsc.algorithm.clustering.graph import GraphRecipe
-from streamsc.algorithm.coding.coders.base import AtFullLength, options_of, restored
+from streamsc.algorithm.coding.coders.base import AtFullLength, factorise, restored, settled
 from streamsc.algorithm.coding.dictionary import plain_dictionary
 from streamsc.algorithm.coding.embedding import embed
 from streamsc.algorithm.coding.encoder import Encoder
 from streamsc.algorithm.coding.geometry import Geometry
 from streamsc.algorithm.coding.preparation import Preparation, Rows
 from streamsc.algorithm.coding.sketches import SKETCHES
-from streamsc.algorithm.labelling.clusters import Clusters, Deferred, Details
+from streamsc.algorithm.labelling.clusters import Clusters, Details, Lazy
 from streamsc.algorithm.labelling.estimation import fit_mixture
 from streamsc.algorithm.labelling.levels import Levels
 from streamsc.algorithm.labelling.predictor import Predictor
@@ -39,29 +39,19 @@ def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple
     lifted, lengths, _ = geometry.lift(working)
     sketch = SKETCHES[settings.sketch]
     dictionary = plain_dictionary(lifted, sketch, n_atoms, rng)
-    coder, factorise = options_of(settings.base_coder, dictionary, [0])[0]
+    coder = settled(settings.base_coder, dictionary, 1.0)
     if coder != settings.base_coder:
         raise ParameterError("method='paper' tunes nothing: give a coder such as LSR(lam=100)")
     embedded = embed(lifted, lengths, dictionary)
-    coding = AtFullLength(factorise(restored(embedded)))
+    coding = AtFullLength(factorise(coder, dictionary, restored(embedded)))
     encoder = Encoder(geometry, dictionary, coder, coding)
     codes = encoder.coding.encode(embedded)
     # One scale for all leaves the neighbours as they are, and keeps float32 in range.
     codes = codes / (np.abs(codes).max() or 1)
     recipe = GraphRecipe(k, settings.graph_weights or "binary")
-    graph = recipe.build(nearest(codes, k), codes).edges.matrix()
+    graph = recipe.build(nearest(codes, k), codes, np.ones(len(codes))).matrix()
     labels, eigenvalues = spectral_cut(graph, count, rng)
     outlines = [Outline.of(embedded.take(r), np.ones(len(r)), encoder) for r in groups(labels)]
-    clusters = Clusters(
-        fit_mixture(embedded, labels)[0],
-        limit=np.inf,
-        unfit=0.0,
-        levels=Levels.single(labels.max() + 1),
-        recipe=recipe,
-        eigenvalues=eigenvalues,
-        leak=0.0,
-        screen=None,
-        details=Deferred(Details(outlines)),
-        pinned=np.zeros(len(outlines), bool),
-    )
-    return Predictor(preparation, encoder, clusters, np.arange(labels.max() + 1), False), labels
+    mixture, details = fit_mixture(embedded, labels)[0], Lazy(Details(outlines, eigenvalues))
+    clusters = Clusters(mixture, np.inf, Levels.alike(len(outlines)), recipe, 0.0, details)
+    return Predictor(preparation, encoder, clusters, [np.arange(len(outlines))], False), labels

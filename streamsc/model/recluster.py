@@ -1,231 +1,194 @@
-"""Clustering the retained sample again: update its graph, choose what to remember, and cut."""
+"""One recluster, from a sample to the next clustering. It changes nothing that it is given."""
 
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from streamsc.algorithm.arrays import NO_CLUSTER, Array, at_positions, contingency
-from streamsc.algorithm.clustering.anchoring import no_more_than, with_anchored
-from streamsc.algorithm.clustering.halves import join_halves
-from streamsc.algorithm.clustering.partition import (
-    CodedPoints,
-    Partition,
-    Start,
-    graph_recipes,
-    partition,
-    partition_copies,
-)
-from streamsc.algorithm.clustering.pinning import OLDER, age, heirs
+from streamsc.algorithm.arrays import NO_CLUSTER, Array, at_positions
+from streamsc.algorithm.clustering.cut import Cut, cut
+from streamsc.algorithm.clustering.protection import Protected, impose, kinds_around, with_kind
 from streamsc.algorithm.coding.encoder import Encoder
+from streamsc.algorithm.coding.preparation import Preparation
 from streamsc.algorithm.labelling.clusters import Clusters
-from streamsc.algorithm.sample.neighbors import NeighborLists
-from streamsc.algorithm.sample.reservoirs import Sample
-from streamsc.model.memory import are_enough, spared, survey
-from streamsc.model.novelty import are_new
-from streamsc.model.settings import Setup
+from streamsc.algorithm.labelling.predictor import Predictor
+from streamsc.algorithm.labelling.refinement import refined
+from streamsc.algorithm.sample.points import N_LEVELS
+from streamsc.algorithm.sample.reservoir import Sample
+from streamsc.model.clustering import PINS, Change, Clustering, pins_among
+from streamsc.model.events import Event
+from streamsc.model.settings import Settings
+from streamsc.model.tracker import EDITED, Overlap, Tracker
 
-# Clusters that lose this share of their edges may be mere pieces of one, as in a sorted file.
-_BLURRED = 0.05
-# No more clusters than this stay pinned: those that have had rows most lately.
-_MOST_PINNED = 100
-# A new kind takes in the points that fit none, in so many steps from one of so many neighbours.
-_SPREAD, _BESIDE = 10, 5
+# With a number as `half_life`, a point goes when it has not been seen for one and a half of them.
+HALF_LIVES_KEPT = 1.5
+# The newest tenth of the points name nine in ten of their neighbours after some slot. If that is
+# past a quarter of the sample, the points before it may be out of date.
+_NEWEST = 0.1
+_OUT_OF_DATE = 0.25
+# Clusters are concurrent if one row's cluster differs from the next's nearly as often as by chance.
+_CONCURRENT = 0.8
+_MOST_KINDS = 100  # that are protected at a time
 
 
-class Earlier(NamedTuple):
-    """What a recluster goes on from."""
+class Request(NamedTuple):
+    """Why a recluster is made."""
 
-    clusters: Clusters  # that the points' positions refer to
-    remembered_from: int  # points last seen before this row are all that is left of their clusters
-    news: Sequence[Array] = ()  # the numbers of the points of each new kind
-    anchors: Mapping[int, Array] = {}  # and of the anchors of the clusters at these positions
+    now: int
+    kinds: Sequence[Array] = ()  # the numbers of some rows of each new one
+    changed: bool = False  # the monitor has seen a change
+    asked: bool = False  # by the user
 
 
 @dataclass(frozen=True)
-class Reclustered:
-    clusters: Clusters
-    lists: NeighborLists  # the graph that was cut
-    slots: Array  # of its points
-    labels: Array  # each one's position among the clusters; -1 fits none
-    born: Array  # marks the clusters whose points are all recent
-    announced: Array  # and those of them that are the new kinds which it was given
-    since: int = 0  # points last seen before this row were left out, to be forgotten
-    anchored: dict[int, int] = field(default_factory=dict)  # such clusters' positions, by the old
-    seconds: float = 0.0
-
-
-def recluster(
-    sample: Sample, encoder: Encoder, before: Earlier | None, setup: Setup, now: int
-) -> Reclustered:
-    """Of the sample, only the graph is changed."""
-    started, settings, rng = time.perf_counter(), setup.settings, setup.rng(now, "recluster")
-    points, known = sample.points, len(before.clusters) if before else 0
-    sample.link()
-    previous, pinned = _with_news(sample, before)
-    anchors = _anchor_slots(sample, before.anchors if before else {})
-    for position, own in anchors.items():
-        previous[own] = position
-
-    cut = _Cutter(sample, encoder, setup, rng, previous, anchors)
-    recent = cut.recent(before.remembered_from, pinned) if before and settings.adaptive else None
-    # A new kind is no reason to redraw the other clusters.
-    since, lists, pinned, slots, coded, found = recent or cut.of(
-        sample, pinned, update_only=len(pinned) > known
-    )
-    clusters, labels = Clusters.fit(coded, found, before.clusters.levels.counts if before else [])
-    places = heirs(labels, _pins(previous[slots], pinned), len(pinned))
-    born = are_new(labels, points.numbers[slots], points.copies[slots], len(clusters))
-    announced = np.zeros(len(clusters), bool)
-    for position, place in enumerate(places[known:], known):
-        if place >= 0:  # it may have gone to a cluster that was there before
-            host = points.numbers[slots[labels == place]]
-            kind = points.numbers[previous == position]
-            announced[place] |= (
-                born[place] or age(host, now) <= OLDER * age(kind, now) or 2 * len(kind) > len(host)
-            )
-    born |= announced | setup.near_copies  # those do not split, so one with no id is new
-    anchored = {
-        at: int(found.labels[np.searchsorted(slots, own[0])]) for at, own in anchors.items()
-    }
-    clusters = replace(clusters, pinned=_latest(places, labels, points.seen[slots], len(clusters)))
-    seconds = time.perf_counter() - started
-    marks = (born, announced, since, anchored)
-    return Reclustered(clusters, lists, slots, labels, *marks, seconds)
-
-
-class _Cut(NamedTuple):
-    since: int  # points last seen before this row were left out
-    lists: NeighborLists
-    pinned: Array
-    slots: Array
-    points: CodedPoints
-    found: Partition
-
-
-class _Cutter(NamedTuple):
-    whole: Sample
+class Recluster:
+    sample: Sample
+    preparation: Preparation
     encoder: Encoder
-    setup: Setup
-    rng: np.random.Generator
-    previous: Array  # the points' positions
-    anchors: Mapping[int, Array]  # their slots
+    before: Clustering | None
+    settings: Settings
+    request: Request
 
-    def recent(self, remembered_from: int, pinned: Array) -> _Cut | None:
-        """Without the points that the stream has left, if it has and the rest are a fair sample."""
-        whole, points, count = self.whole, self.whole.points, self.setup.settings.n_clusters
-        if not (since := survey(whole, remembered_from).since):
+    def __call__(self) -> Change:
+        started = time.perf_counter()
+        now, settings, before = self.request.now, self.settings, self.before
+        latest = self.sample.points.seen.max()  # so that an outage of blank rows ages nothing
+        oldest = int(latest - HALF_LIVES_KEPT * (settings.fading or now))
+        most_kinds = min(_MOST_KINDS, settings.max_points // (2 * PINS))
+        tracker = (before.tracker if before else Tracker()).released(oldest, most_kinds)
+        everyone = _unpinned(self.sample, tracker)
+        kept = _since(everyone, oldest)
+        sample, found = self._cut(everyone, kept)
+        remembered_from = before.remembered_from if before else 0
+        if recent := self._more_recent(sample, found):
+            remembered_from, later, sample, found = recent
+            kept = kept[later]
+
+        if settings.n_clusters:
+            found = found._replace(labels=refined(sample.points.embedded, found.labels))
+        sample, found, kept_ids, born = self._protect(sample, found)
+        clusters, positions = Clusters.fit(sample.points, found, self.encoder, sample.usual)
+        everyones = np.full((N_LEVELS, len(everyone)), NO_CLUSTER)
+        everyones[:, kept] = positions
+        tracker, level_ids, events = self._name(tracker, clusters, everyones, kept_ids, born)
+
+        outliers = bool(settings.label_outliers)
+        predictor = Predictor(self.preparation, self.encoder, clusters, level_ids, outliers)
+        relabelled = _relabelled(sample, level_ids, positions, now)
+        if remembered_from and not (before and before.remembered_from):
+            events.insert(0, Event("forget", now))
+        agreement = float(np.mean(relabelled.ids == sample.ids))
+        after = Clustering(
+            predictor, relabelled, tracker, remembered_from, before.first if before else None
+        )
+        return Change(
+            before, after, events if before else [], agreement, time.perf_counter() - started
+        )
+
+    def _cut(self, sample: Sample, slots: Array) -> tuple[Sample, Cut]:
+        """Of the points in these slots, with their neighbours brought up to date."""
+        sample = sample if len(slots) == len(sample) else sample.only(slots)
+        points = sample.points
+        sample = replace(sample, lists=sample.lists.updated(points.codes))
+        previous = np.unique(np.append(sample.ids, NO_CLUSTER), return_inverse=True)[1][:-1] - 1
+        found = cut(points, sample.lists.neighbors(), self.settings.goal, previous)
+        return sample, found
+
+    def _more_recent(self, sample: Sample, found: Cut) -> tuple[int, Array, Sample, Cut] | None:
+        """A given number of clusters cannot cover every past regime. So after a change, the points
+        that no new one is near are forgotten, if the rest then make better clusters."""
+        settings, neighbors = self.settings, sample.lists.neighbors().indices
+        if not (
+            settings.n_clusters and settings.adaptive and self.request.changed and neighbors.size
+        ):
             return None
-        kept, pins = (points.seen >= since) | np.isin(points.numbers, whole.anchors), pinned
-        if not count:
-            kept = kept | spared(whole, self.previous)
-            pins = pinned | _mostly(self.previous, kept & (points.seen < since), kept, len(pinned))
-        cut = self.of(whole.only(kept), pins, update_only=False)
-        enough = partial(are_enough, points.seen[cut.slots], count or int(np.sum(~pinned)))
-        earlier = _majorities(points.positions[cut.slots], cut.found.labels)
-        fair = enough(earlier) or enough(_plain_clusters(cut.found, self.rng))
-        return cut._replace(since=since) if fair else None
+        first = int(np.quantile(neighbors[int((1 - _NEWEST) * len(sample)) :], _NEWEST))
+        if first < _OUT_OF_DATE * len(sample):
+            return None
+        row = int(sample.points.numbers[first])
+        later = _since(sample, row)
+        smaller, theirs = self._cut(sample, later)
+        is_better = theirs.objective > found.objective and theirs.labels.max() >= found.labels.max()
+        return (
+            (row, later, smaller, theirs) if is_better and _are_concurrent(theirs.labels) else None
+        )
 
-    def of(self, sample: Sample, pinned: Array, *, update_only: bool) -> _Cut:
-        """Of the whole sample, or of a part of it."""
-        settings, (slots, coded) = self.setup.settings, _coded(sample, self.encoder)
-        count, last = settings.n_clusters, self.previous[slots]
-        recipes = graph_recipes(len(slots), count, settings.n_neighbors, settings.graph_weights)
-        if self.setup.near_copies:
-            found = partition_copies(coded, recipes[0])
-        else:
-            pins = _pins(last, pinned | np.isin(np.arange(len(pinned)), list(self.anchors)))
-            growing = self.whole.is_whole or sample is not self.whole
-            start = Start(last, pins, sample.points.numbers[slots], growing, update_only)
-            found = partition(coded, recipes, count, start, self.rng)
-        if places := [np.searchsorted(slots, own) for own in self.anchors.values()]:
-            labels = with_anchored(found.labels, last, places)
-            labels = no_more_than(count, labels, places, coded.codes) if count else labels
-            found = found._replace(labels=labels)
-        return _Cut(0, sample.lists, pinned, slots, coded, found)
+    def _protect(self, sample: Sample, found: Cut) -> tuple[Sample, Cut, dict[int, int], list[int]]:
+        """With new kinds pinned, and each protected cluster made one of the cut's.
 
+        It also gives the protected clusters' ids by position, and the new kinds' positions.
+        """
+        nodes, pinned = found.supernodes.nodes, sample.points.pinned.copy()
+        reasons = self.before.tracker.protected if self.before else {}
+        ids, protected = np.unique(sample.ids[pinned]).tolist(), []
+        for each in ids:
+            members = sample.ids == each
+            protected.append(
+                Protected(members, np.flatnonzero(pinned & members), reasons[each] != EDITED)
+            )
+        for numbers in () if self.settings.n_clusters else self.request.kinds:
+            seeds = np.flatnonzero(np.isin(sample.points.numbers, numbers) & ~pinned)
+            if 2 * len(seeds) <= len(numbers):
+                continue
+            for members in kinds_around(seeds, nodes.graph, sample.ids == NO_CLUSTER):
+                kind = Protected(members, pins_among(seeds[members[seeds]]), is_kind=True)
+                protected = with_kind(protected, kind, nodes.graph)
+                pinned[protected[-1].pins] = True
+        if not protected:
+            return sample, found, {}, []
+        labels = impose(found.labels, protected, nodes, self.settings.n_clusters)
+        positions = [labels.item(each.pins[0]) for each in protected]
+        sample = replace(sample, points=replace(sample.points, pinned=pinned))
+        kept_ids = dict(zip(positions, ids, strict=False))
+        return sample, found._replace(labels=labels), kept_ids, positions[len(ids) :]
 
-def anchored_rows(anchors: Mapping[int, Array]) -> Array:
-    return np.concatenate([np.empty(0, np.int64), *anchors.values()])
-
-
-def _anchor_slots(sample: Sample, anchors: Mapping[int, Array]) -> dict[int, Array]:
-    numbers, alive = sample.points.numbers, sample.points.alive
-    found = {at: np.flatnonzero(alive & np.isin(numbers, own)) for at, own in anchors.items()}
-    return {at: slots for at, slots in found.items() if len(slots)}
-
-
-def _with_news(sample: Sample, before: Earlier | None) -> tuple[Array, Array]:
-    """The points' positions, with one more for each new kind; and which of those are pinned."""
-    positions = sample.points.positions.copy()
-    if before is None:
-        return positions, np.zeros(0, bool)
-    points, pinned = sample.points, before.clusters.pinned
-    for numbers in before.news:
-        members = points.alive & np.isin(points.numbers, numbers)
-        # A recluster that was under way may have found it first.
-        hosts = _mostly(positions, members, points.alive, len(pinned))
-        if not at_positions(hosts, positions[members], False).sum() > members.sum() / 2:
-            positions[members], pinned = len(pinned), np.append(pinned, True)
-    # The rest of a new kind fits no cluster either, and lies beside the part that was seen.
-    now = points.numbers.max()
-    began = now - OLDER * max((age(numbers, now) for numbers in before.news), default=0)
-    for _ in range(_SPREAD if before.news else 0):
-        unfit = np.flatnonzero(points.alive & (positions == NO_CLUSTER) & (points.numbers >= began))
-        named = sample.lists.indices[unfit, :_BESIDE]
-        around = np.where(named >= 0, positions[named], NO_CLUSTER).max(axis=1)
-        positions[unfit] = np.where(around >= len(before.clusters), around, NO_CLUSTER)
-    return positions, pinned
-
-
-def _pins(positions: Array, pinned: Array) -> Array:
-    return np.where(at_positions(pinned, positions, False), positions, NO_CLUSTER)
-
-
-def _mostly(positions: Array, marked: Array, among: Array, count: int) -> Array:
-    """Whether most of each cluster's points `among` these are marked."""
-    some, every = (
-        np.bincount(positions[which] + 1, minlength=count + 1)[1:]
-        for which in (marked & among, among)
-    )
-    return 2 * some > every
+    def _name(
+        self,
+        tracker: Tracker,
+        clusters: Clusters,
+        positions: Array,
+        kept_ids: dict[int, int],
+        born: list[int],
+    ) -> tuple[Tracker, list[Array], list[Event]]:
+        """Given where every point of the old sample now is, at each level."""
+        now, points, level_ids = self.request.now, self.sample.points, []
+        earlier = self.before.predictor.level_ids if self.before else [np.empty(0, np.int64)]
+        for level, count in enumerate(clusters.levels.counts):
+            old = np.unique(earlier[level]) if level < len(earlier) else np.empty(0, np.int64)
+            had = points.ids[:, level] if len(old) else np.full(len(points), NO_CLUSTER)
+            tenures = (now + 1.0 - points.joined[:, level]) ** 2
+            overlap = Overlap.of(old, had, tenures, positions[level], count)
+            if level != clusters.levels.usual:
+                tracker, ids = tracker.named_level(overlap, asked=self.request.asked)
+            elif self.settings.n_clusters:
+                reuse = not self.settings.fading
+                tracker, ids, events = tracker.numbered(overlap, kept_ids, now, reuse=reuse)
+            else:
+                tracker, ids, events = tracker.named(overlap, kept_ids, born, now)
+            level_ids.append(ids)
+        return tracker, level_ids, events
 
 
-def _latest(places: Array, labels: Array, seen: Array, count: int) -> Array:
-    """Marks the clusters at these places, or as many of them as may be pinned."""
-    places = np.unique(places[places >= 0])
-    if len(places) > _MOST_PINNED:
-        last = np.zeros(count + 1, seen.dtype)
-        np.maximum.at(last, labels, seen)
-        places = places[np.argsort(last[places], kind="stable")[-_MOST_PINNED:]]
-    return np.isin(np.arange(count), places)
+def _unpinned(sample: Sample, tracker: Tracker) -> Sample:
+    """With pins only in the clusters that are still protected."""
+    pinned = sample.points.pinned & np.isin(sample.ids, list(tracker.protected))
+    return replace(sample, points=replace(sample.points, pinned=pinned))
 
 
-def _coded(sample: Sample, encoder: Encoder) -> tuple[Array, CodedPoints]:
-    points, slots = sample.points, np.flatnonzero(sample.points.alive)
-    which = slots if len(slots) < len(points) else slice(None)
-    embedded, codes = points.embedded.take(which), points.codes[which]
-    return slots, CodedPoints(
-        embedded, codes, points.weights[slots], sample.lists.neighbors(), encoder
-    )
+def _since(sample: Sample, row: int) -> Array:
+    return np.flatnonzero((sample.points.seen >= row) | sample.points.pinned)
 
 
-def _majorities(positions: Array, labels: Array) -> Array:
-    """For each point, the earlier cluster that most of its new one was in, or -1.
-
-    Rows of a new kind are scattered over the earlier clusters, but seldom give one a majority.
-    """
-    table = contingency(labels + 1, positions + 1)
-    most = 2 * table.max(axis=1) > table.sum(axis=1)
-    return np.where(most, table.argmax(axis=1) - 1, NO_CLUSTER)[labels + 1]
+def _relabelled(sample: Sample, level_ids: list[Array], positions: Array, now: int) -> Sample:
+    columns = [at_positions(*pair, NO_CLUSTER) for pair in zip(level_ids, positions, strict=True)]
+    ids, points = np.column_stack(columns), sample.points
+    joined = np.where(ids == points.ids, points.joined, now)
+    return replace(sample, points=replace(points, ids=ids, joined=joined))
 
 
-def _plain_clusters(found: Partition, rng: np.random.Generator) -> Array:
-    """The labels with parts of one subspace joined, or none if the clusters are blurred."""
-    labels, kept = np.full(len(found.labels), NO_CLUSTER), found.labels != NO_CLUSTER
-    if found.pieces and found.leak < _BLURRED:
-        labels[kept] = join_halves(found.pieces.graph, found.labels[kept], rng)
-    return labels
+def _are_concurrent(labels: Array) -> bool:
+    """If they are not, the rows come in bursts or sorted, and earlier kinds may well come back."""
+    shares = np.bincount(labels) / len(labels)
+    return bool(np.mean(labels[1:] != labels[:-1]) >= _CONCURRENT * (1 - shares @ shares))

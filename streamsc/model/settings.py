@@ -2,11 +2,12 @@
 
 import secrets
 import zlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, Self
 
 import numpy as np
 
+from streamsc.algorithm.clustering.cut import Goal
 from streamsc.algorithm.clustering.weights import WEIGHTS
 from streamsc.algorithm.coding.coders import CODERS, Coder
 from streamsc.algorithm.coding.sketches import SKETCHES
@@ -17,6 +18,7 @@ from streamsc.features import limits
 # The least value of each whole-number option, and whether it may be None.
 _COUNTS = {
     "n_clusters": (1, True),
+    "target_clusters": (1, True),
     "n_atoms": (1, True),
     "reduce_dim": (1, True),
     "n_neighbors": (1, True),
@@ -49,6 +51,7 @@ class Settings:
     refresh_dictionary: bool | Literal["auto"]
     label_outliers: bool
     seed: int | None
+    target_clusters: int | None
 
     def __post_init__(self) -> None:
         for name, (least, optional) in _COUNTS.items():
@@ -70,6 +73,10 @@ class Settings:
             undecided = isinstance(value, str | None) and (name, value) in _UNDECIDED
             if not (undecided or isinstance(value, bool | np.bool_)):
                 raise ParameterError(f"{name} must be True or False, not {value!r}")
+        if self.n_clusters and self.target_clusters:
+            raise ParameterError(
+                "give n_clusters for an exact number or target_clusters for a rough one, not both"
+            )
         if self.n_clusters and self.max_points < 2 * self.n_clusters:
             raise ParameterError(
                 f"max_points={self.max_points} is too few for n_clusters={self.n_clusters}: "
@@ -87,6 +94,10 @@ class Settings:
         return None if isinstance(self.half_life, str) else self.half_life
 
     @property
+    def goal(self) -> Goal:
+        return Goal(self.n_clusters, self.target_clusters, self.n_neighbors, self.graph_weights)
+
+    @property
     def base_coder(self) -> Coder:
         return CODERS[self.coder] if isinstance(self.coder, str) else self.coder
 
@@ -97,19 +108,10 @@ class Setup:
 
     settings: Settings
     seed: int
-    # The clusters are groups of near copies and not subspaces, so nothing is tuned or forgotten.
-    near_copies: bool = False
-    labels_early: bool = True  # a provisional model labels during the warm-up
 
     @classmethod
-    def of(cls, settings: Settings, *, labels_early: bool = True) -> Self:
-        seed = secrets.randbits(63) if settings.seed is None else int(settings.seed)
-        return cls(settings, seed, labels_early=labels_early)
-
-    def for_near_copies(self) -> Self:
-        settings = self.settings
-        lasting = replace(settings, half_life=settings.fading, refresh_dictionary=False)
-        return replace(self, settings=lasting, near_copies=True)
+    def of(cls, settings: Settings) -> Self:
+        return cls(settings, secrets.randbits(63) if settings.seed is None else int(settings.seed))
 
     def rng(self, row: int, purpose: str) -> np.random.Generator:
         """Randomness is a function of the seed and the row, so there is none to save."""

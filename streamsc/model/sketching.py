@@ -1,81 +1,167 @@
-"""Working rows in one geometry, and in the coordinates of a dictionary sketched from them."""
+"""From working rows to a dictionary, a coder, and the rows as points.
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+There are two codes to choose from. Affine rows, with only their strongest directions evened out,
+suit blobs and embeddings. Linear rows, evened out almost wholly, suit faces and subspaces that
+cross. Each is tried, and the one that cuts better is kept.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from streamsc.algorithm.arrays import NO_CLUSTER, Array, chunks, squared_lengths, unit
-from streamsc.algorithm.coding.coders import Option
+from streamsc.algorithm.arrays import NO_CLUSTER, Array, chunks, squared_lengths, thinned, unit
+from streamsc.algorithm.clustering.cut import MOST_NEIGHBORS, cut
+from streamsc.algorithm.clustering.flats import above_noise, join_flats
+from streamsc.algorithm.clustering.objective import coding_length, is_exact
+from streamsc.algorithm.coding.coders.base import factorise, settled
 from streamsc.algorithm.coding.dictionary import Dictionary, sketch_dictionary
 from streamsc.algorithm.coding.embedding import Embedded, embed
 from streamsc.algorithm.coding.encoder import Encoder
-from streamsc.algorithm.coding.fingerprints import Distinct
-from streamsc.algorithm.coding.geometry import Geometry, Lifted
+from streamsc.algorithm.coding.fingerprints import Distinct, first_copies
+from streamsc.algorithm.coding.geometry import Geometry
 from streamsc.algorithm.coding.imputation import fill_globally
 from streamsc.algorithm.coding.sketches import Sketch
 from streamsc.algorithm.labelling.estimation import fit_mixture
 from streamsc.algorithm.labelling.imputation import fill_by_cluster
+from streamsc.algorithm.labelling.refinement import are_crossing_flats
+from streamsc.algorithm.sample.neighbors import NeighborLists
+from streamsc.algorithm.sample.points import Points, Records
 from streamsc.algorithm.threads import parallel_map
 from streamsc.model.settings import Settings
 
 # The dictionary must span every cluster's subspace, so it grows with their number.
 _ATOMS_PER_CLUSTER = 6
-_FEWEST_ATOMS, _MOST_ATOMS = 128, 256
+_FEWEST_ATOMS = 128
+_MOST_ATOMS = 256
+_TRIAL_ROWS = 2000
+# A tie goes to the code in use, and at first to affine rows, which keep x apart from -x.
+_TIE = 0.01
+# A sample shows about one direction of its clusters for each 8 rows. The rest may be single rows.
+_ROWS_PER_DIRECTION = 8
 # Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
-_NOISE_FACTORS, _REFILLS = (64.0, 16.0, 4.0, 2.0, 1.0, 1.0), 4
+_NOISE_FACTORS = 4.0 ** np.arange(3, -1, -0.5)
+_REFILLS = 4
 _ROWS_AT_ONCE = 1024  # to a core, and within its cache
 
 
-class Sketcher(NamedTuple):
-    settings: Settings
-    sketch: Sketch
-    rng: np.random.Generator
+class Code(NamedTuple):
+    """The ridge is the energy of one of the dictionary's directions, but above the noise."""
 
-    def dictionary(self, lifted: Array, distinct: Distinct) -> Dictionary:
-        rows = unit(lifted if len(distinct.firsts) == len(lifted) else lifted[distinct.firsts])
-        return sketch_dictionary(rows, self.sketch, atom_count(self.settings, rows.shape), self.rng)
+    affine: bool
+    rank: int  # of that direction, from 0
+    least: float  # as a part of the energy of all directions
+
+
+AFFINE = Code(affine=True, rank=8, least=1e-3)
+LINEAR = Code(affine=False, rank=_MOST_ATOMS, least=1e-4)
+# Exact rows have no noise to fear, and their subspaces differ in very weak directions.
+_FOR_EXACT_ROWS = [Code(True, 4, 1e-9), Code(True, 8, 1e-9)]
+
+
+class Coded(NamedTuple):
+    encoder: Encoder
+    points: Points  # one for each distinct row
+    lists: NeighborLists
+    owners: Array  # each row's point; -1 if it has no usable value
+
+
+class _Trial(NamedTuple):
+    code: Code
+    coded: Coded
+    labels: Array  # of the points
+    objective: float
 
 
 @dataclass(frozen=True)
-class Sketched:
-    sketcher: Sketcher
-    geometry: Geometry
-    lifted: Lifted
-    distinct: Distinct
-    dictionary: Dictionary
-    embedded: Embedded  # of every row
+class Sketcher:
+    settings: Settings
+    sketch: Sketch
+    seed: int
+    favours_affine: bool = True  # in a tie
 
-    @classmethod
-    def of(cls, rows: Array, affine: bool, sketcher: Sketcher) -> Self:
+    def fit(self, rows: Array, records: Records) -> Coded:
         """From rows that are not all zero."""
-        geometry = Geometry.fit(rows, affine=affine)
+        code, coded, *_ = self.best_trial(rows, records)
+        if len(coded.owners) < len(rows):
+            coded = self.coded(code, rows, records)
+        if not np.isnan(rows).any():
+            return coded
+        return self.coded(code, rows, records, _filled_by_cluster(rows, coded, self._cut(coded)[0]))
+
+    def best_trial(self, rows: Array, records: Records) -> _Trial:
+        some = thinned(np.flatnonzero(np.nan_to_num(rows).any(axis=1)), _TRIAL_ROWS)
+        if len(rows) > _TRIAL_ROWS:
+            rows, records = rows[some], records.take(some)
+
+        def tried(code: Code) -> _Trial:
+            coded = self.coded(code, rows, records)
+            coded = coded._replace(lists=coded.lists.updated(coded.points.codes))
+            return _Trial(code, coded, *self._cut(coded))
+
+        trials = parallel_map(tried, self._allowed([AFFINE, LINEAR]))
+        first, last = trials[0].coded, trials[-1].coded
+        if 1 < len(last.points) < len(first.points) / 2:  # most rows are multiples of each other
+            return trials[-1]
+        if self.settings.n_clusters and are_crossing_flats(last.points.embedded, trials[-1].labels):
+            return trials[-1]
+        if not (self.settings.n_clusters and is_exact(first.points.coordinates)):
+            favoured = self.favours_affine
+            return max(trials, key=lambda t: t.objective + _TIE * (t.code.affine == favoured))
+        trials += map(tried, self._allowed(_FOR_EXACT_ROWS))
+        coordinates = first.points.coordinates[first.owners]
+        return min(trials, key=lambda t: coding_length(t.labels[t.coded.owners], coordinates))
+
+    def coded(
+        self, code: Code, rows: Array, records: Records, filled: Array | None = None
+    ) -> Coded:
+        """`filled` has the lifted rows with their missing entries filled in, if that was done."""
+        geometry = geometry_of(rows, code)
         lifted = geometry.lift(rows)
-        distinct, filled = Distinct.among(lifted), lifted.rows
-        if lifted.missing is not None:
-            for noise_factor in _NOISE_FACTORS:
-                dictionary = sketcher.dictionary(filled, distinct)
-                filled = fill_globally(lifted.rows, lifted.missing, dictionary, noise_factor)
-        dictionary = sketcher.dictionary(filled, distinct)
-        return cls(sketcher, geometry, lifted, distinct, dictionary, _embed(filled, dictionary))
+        firsts, owners, prints = Distinct.among(lifted)
+        if filled is None:
+            filled = lifted.rows
+            if lifted.missing is not None:
+                for noise_factor in _NOISE_FACTORS:
+                    dictionary = self._dictionary(filled[firsts])
+                    filled = fill_globally(lifted.rows, lifted.missing, dictionary, noise_factor)
+        distinct = filled if len(firsts) == len(filled) else filled[firsts]
+        dictionary = self._dictionary(distinct)
+        embedded = _embedded(distinct, dictionary)
+        coder = settled(self.settings.base_coder, dictionary, _ridge(code, dictionary, len(firsts)))
+        encoder = Encoder(geometry, dictionary, coder, factorise(coder, dictionary, embedded))
+        kept = rows[firsts, : None if self.settings.refresh_dictionary else 0]
+        points = Points.of(records.pooled(firsts, owners), embedded, encoder, kept, prints)
+        return Coded(encoder, points, no_neighbors(self.settings, encoder), owners)
 
-    def refilled(self, labels: Array) -> Self:
-        """With each row's missing entries taken from its cluster, given the labels of some rows."""
-        (rows, _, missing), embedded = self.lifted, self.embedded
-        if missing is None:
-            return self
-        for _ in range(_REFILLS):
-            mixture = fit_mixture(embedded, labels)[0]
-            filled = fill_by_cluster(rows, missing, self.dictionary, mixture)
-            embedded = _embed(filled, self.dictionary)
-            labels = np.where(embedded.lengths > 0, mixture.assign(embedded).clusters, NO_CLUSTER)
-        dictionary = self.sketcher.dictionary(filled, self.distinct)
-        return replace(self, dictionary=dictionary, embedded=_embed(filled, dictionary))
+    def _allowed(self, codes: list[Code]) -> list[Code]:
+        return [code for code in codes if self.settings.affine in (None, code.affine)]
 
-    def encoder(self, option: Option) -> Encoder:
-        firsts, embedded = self.distinct.firsts, self.embedded
-        points = embedded if len(firsts) == len(embedded.lengths) else embedded.take(firsts)
-        return Encoder(self.geometry, self.dictionary, option.coder, option.factorise(points))
+    def _dictionary(self, lifted: Array) -> Dictionary:
+        n_atoms = atom_count(self.settings, lifted.shape)
+        return sketch_dictionary(
+            unit(lifted), self.sketch, n_atoms, np.random.default_rng(self.seed)
+        )
+
+    def _cut(self, coded: Coded) -> tuple[Array, float]:
+        points = coded.points
+        neighbors = coded.lists.updated(points.codes).neighbors()
+        found = cut(points, neighbors, self.settings.goal, np.full(len(points), NO_CLUSTER))
+        if not self.settings.n_clusters:
+            return found.labels, found.objective
+        # Some of a given number of clusters may be rare or yet to come, and others halved for them.
+        joined = join_flats(found.labels, found.supernodes.nodes, points.lengths)
+        return found.labels, max(found.objective, found._replace(labels=joined).objective)
+
+
+def geometry_of(rows: Array, code: Code) -> Geometry:
+    """From the distinct rows, so that a flood of one does not become the centre."""
+    return Geometry.fit(rows[np.sort(first_copies(rows)[0])], affine=code.affine)
+
+
+def no_neighbors(settings: Settings, encoder: Encoder) -> NeighborLists:
+    k = settings.n_neighbors or MOST_NEIGHBORS
+    return NeighborLists.empty(k, signed=encoder.geometry.affine)
 
 
 def atom_count(settings: Settings, shape: tuple[int, ...]) -> int:
@@ -84,12 +170,37 @@ def atom_count(settings: Settings, shape: tuple[int, ...]) -> int:
 
 
 def usual_atoms(settings: Settings) -> int:
-    return int(np.clip(_ATOMS_PER_CLUSTER * (settings.n_clusters or 0), _FEWEST_ATOMS, _MOST_ATOMS))
+    expected = settings.n_clusters or settings.target_clusters or 0
+    return int(np.clip(_ATOMS_PER_CLUSTER * expected, _FEWEST_ATOMS, _MOST_ATOMS))
 
 
-def _embed(lifted: Array, dictionary: Dictionary) -> Embedded:
+def _ridge(code: Code, dictionary: Dictionary, n_rows: int) -> float:
+    energies = dictionary.singular_values**2
+    rank = min(code.rank, len(energies) - 1, n_rows // _ROWS_PER_DIRECTION)
+    ridge = max(energies[rank], code.least * energies.sum())
+    aspect = len(energies) / max(n_rows, len(energies))
+    if strong := above_noise(energies, aspect, scaled=not code.affine):
+        return float(max(ridge, np.sqrt(energies[strong - 1] * energies[strong])))
+    return float(ridge)
+
+
+def _embedded(lifted: Array, dictionary: Dictionary) -> Embedded:
     def project(part: slice) -> Embedded:
         return embed(lifted[part], np.sqrt(squared_lengths(lifted[part])), dictionary)
 
     parts = parallel_map(project, chunks(len(lifted), _ROWS_AT_ONCE))
     return Embedded(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _filled_by_cluster(rows: Array, coded: Coded, labels: Array) -> Array:
+    """The lifted rows, each with its missing entries taken from its cluster."""
+    dictionary, embedded = coded.encoder.dictionary, coded.points.embedded
+    lifted, lengths, missing = coded.encoder.geometry.lift(rows)
+    if missing is None:
+        return lifted
+    for _ in range(_REFILLS):
+        mixture = fit_mixture(embedded, labels)[0]
+        filled = fill_by_cluster(lifted, missing, dictionary, mixture)
+        embedded = _embedded(filled[lengths > 0], dictionary)
+        labels = mixture.likeliest(embedded.coordinates)
+    return filled

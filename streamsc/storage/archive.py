@@ -50,7 +50,8 @@ def unpack_frozen(saved: bytes, name: str) -> Labeller:
     with reading(name):
         opened = container.unseal(saved, name)
         tree = opened.tree()["frozen"]
-        return schema.FROZEN.load(version2.with_new_fields(tree) if opened.version <= 2 else tree)
+        tree = version2.with_new_fields(tree) if opened.version <= 2 else tree
+        return schema.FROZEN.load(version3.frozen(tree) if opened.version <= 3 else tree)
 
 
 def file_of(path: Path) -> Path:

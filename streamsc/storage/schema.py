@@ -8,6 +8,7 @@ from dataclasses import fields
 from datetime import datetime
 from typing import Any
 
+from streamsc.algorithm.arrays import Array
 from streamsc.algorithm.clustering.graph import GraphRecipe
 from streamsc.algorithm.coding.coders import CODERS
 from streamsc.algorithm.coding.coders.base import AtFullLength, LinearCoding
@@ -17,37 +18,39 @@ from streamsc.algorithm.coding.dictionary import Dictionary
 from streamsc.algorithm.coding.encoder import Encoder
 from streamsc.algorithm.coding.geometry import Geometry
 from streamsc.algorithm.coding.preparation import Preparation, Reduction
-from streamsc.algorithm.labelling.clusters import Clusters, Deferred, Details
-from streamsc.algorithm.labelling.events import Event
-from streamsc.algorithm.labelling.landmarks import Landmarks
+from streamsc.algorithm.labelling.clusters import Clusters, Details, Lazy
 from streamsc.algorithm.labelling.levels import Levels
 from streamsc.algorithm.labelling.mixture import Mixture
-from streamsc.algorithm.labelling.past import Past
 from streamsc.algorithm.labelling.predictor import Predictor
-from streamsc.algorithm.labelling.screen import Screen
+from streamsc.algorithm.labelling.prototypes import Prototypes
 from streamsc.algorithm.labelling.subspaces import Outline
 from streamsc.algorithm.sample.neighbors import NeighborLists
 from streamsc.algorithm.sample.points import Points
-from streamsc.algorithm.sample.reservoirs import Sample
+from streamsc.algorithm.sample.reservoir import Sample
 from streamsc.features.features import Features
 from streamsc.features.text.embedder import Embedder, TextInput
-from streamsc.model.background import Background
-from streamsc.model.blocks import Arrivals, Block
+from streamsc.model.blocks import Block
+from streamsc.model.clustering import Clustering
 from streamsc.model.counting.periods import Counts
 from streamsc.model.counting.tally import Tally
-from streamsc.model.current import Current
-from streamsc.model.drift import ChangeDetector, Cusum
 from streamsc.model.edits import Edits
-from streamsc.model.fitting import Fitted
-from streamsc.model.held import EarlierClusters, Held
-from streamsc.model.history import History, Period, RetiredCluster
+from streamsc.model.events import Event
+from streamsc.model.history import History, Period
 from streamsc.model.labeller import Labeller
 from streamsc.model.learner import Learner
+from streamsc.model.log_learner import LogLearner, clustering_of
 from streamsc.model.model import Model
-from streamsc.model.recluster import Reclustered
+from streamsc.model.monitor import Monitor
+from streamsc.model.recluster import Request
 from streamsc.model.schedule import Schedule
 from streamsc.model.settings import Settings, Setup
+from streamsc.model.sketching import no_neighbors
+from streamsc.model.stream_learner import StreamLearner, Working
+from streamsc.model.tracker import Tracker
+from streamsc.model.warmup import WarmupBuffer
 from streamsc.storage.codecs import Codec, OneOf, Record, each
+
+Tree = dict[str, Any]
 
 
 def _public(kind: Any, **others: Any) -> Record:
@@ -55,16 +58,16 @@ def _public(kind: Any, **others: Any) -> Record:
     return Record(kind, " ".join(field.name for field in fields(kind)), **others)
 
 
-def _clusters(outlines: list[Outline], sharpness: float, **others: Any) -> Clusters:
-    return Clusters(**others, details=Deferred(Details(outlines, sharpness)))
+def _clusters(
+    outlines: list[Outline], eigenvalues: Array, sharpness: float, **others: Any
+) -> Clusters:
+    return Clusters(**others, details=Lazy(Details(outlines, eigenvalues, sharpness)))
 
 
 # Settings and features
 
 CODER = OneOf(**{name: _public(type(coder)) for name, coder in CODERS.items()})
-SETUP = Record(
-    Setup, "seed near_copies labels_early", arguments=("settings", _public(Settings, coder=CODER))
-)
+SETUP = Record(Setup, "seed", arguments=("settings", _public(Settings, coder=CODER)))
 FEATURES = Record(Features, "names", optional="ragged")
 EMBEDDER = Record(Embedder, "name logs normalizes probe")
 TEXT = Record(TextInput, "columns embeds", embedder=EMBEDDER)
@@ -91,107 +94,133 @@ DICTIONARY = Record(
 
 # Clusters and ids
 
-LANDMARKS = Record(Landmarks, "directions starts gains signed")
 DENSITIES = Record(
     Mixture,
     "directions volumes",
     typical_misfits="typical",
     typical_cost="usual_cost",
     typical_outside="usual_outside",
-    landmarks=LANDMARKS,
+    landmarks=("prototypes", Record(Prototypes, "directions starts gains signed")),
 )
-LEVELS = Record(Levels, "prototypes parents usual merits")
+LEVELS = Record(Levels, "prototypes parents usual")
 CLUSTERS = Record(
     _clusters,
-    "unfit eigenvalues sharpness pinned",
+    "eigenvalues sharpness conductance",
     densities=("mixture", DENSITIES),
     outlier_limit="limit",
     subspaces=("outlines", each(Record(Outline, "axes mean", unexplained="fit"))),
     levels=LEVELS,
-    cut="leak",
-    screen=Record(Screen, "weights margin"),
     graph=("recipe", Record(GraphRecipe, "weights", neighbors="n_neighbors")),
 )
 LABELLING = Record(
     Predictor,
-    "ids level_ids label_outliers",
+    "level_ids label_outliers",
     columns=("preparation", COLUMNS),
     dictionary=("encoder", DICTIONARY),
     clusters=CLUSTERS,
 )
+IDS = Record(Tracker, "next_id next_level_ids protected")
 
-# Retained rows
+# Rows
 
 POINTS = Record(
     Points,
-    "coordinates outside lengths codes rows fingerprints "
-    "numbers seen copies weights positions alive",
+    "numbers seen copies weights masses ids joined pinned "
+    "coordinates outside lengths codes rows fingerprints",
 )
+WARMUP = Record(WarmupBuffer, "start next_sketch weights keys gives_codes", rows="parts")
+BLOCK = Record(Block, "start limit stride weights", rows="parts")
+
+# Working state. It has a version of its own, and one of any other version is rebuilt.
+
+WORKING_VERSION = 1
 NEIGHBORS = Record(NeighborLists, "k signed indices nearness floors")
-RETAINED = Record(
-    Sample, "capacity half_life counts anchors", points=POINTS, neighbors=("lists", NEIGHBORS)
+WORKING = Record(
+    Working,
+    schedule=Record(Schedule, "wait last sketched changed born"),
+    monitor=Record(Monitor, "outside_limit excess drifted moved kinds"),
+    pending=Record(Request, "now kinds changed asked"),
 )
 
-# Progress
+# Learners
+
+
+def _dump_learner(learner: Learner) -> Tree:
+    tree = {
+        "settings": SETUP.dump(learner.setup),
+        "rows": learner.n_seen,
+        "warmup": WARMUP.dump(learner.warmup),
+        "clustering": None,
+    }
+    if clustering := learner.clustering:
+        tree["clustering"] = {
+            "points": POINTS.dump(clustering.sample.points),
+            "ids": IDS.dump(clustering.tracker),
+        }
+    if not isinstance(learner, StreamLearner):
+        return tree | {"kind": "logs"}
+    working = WORKING.dump(learner.working) | {"version": WORKING_VERSION}
+    if clustering:
+        tree["clustering"] |= {
+            "labelling": LABELLING.dump(clustering.predictor),
+            "first": LABELLING.dump(clustering.first),
+            "remembered_from": clustering.remembered_from,
+            "threshold": clustering.sample.threshold,
+        }
+        working["neighbors"] = NEIGHBORS.dump(clustering.sample.lists)
+    return tree | {
+        "kind": "subspaces",
+        "block": BLOCK.dump(learner.block),
+        "keys": learner.keys,
+        "working": working,
+    }
+
+
+def _load_learner(tree: Tree) -> Learner:
+    setup, now, saved = SETUP.load(tree["settings"]), tree["rows"], tree["clustering"]
+    warmup = WARMUP.load(tree["warmup"])
+    if tree["kind"] == "logs":
+        kinds = saved and clustering_of(POINTS.load(saved["points"]), IDS.load(saved["ids"]), setup)
+        return LogLearner(setup, now, warmup, kinds)
+    is_usable = tree["working"]["version"] == WORKING_VERSION
+    working = WORKING.load(tree["working"]) if is_usable else Working(Schedule(0, now, now))
+    clustering = None
+    if saved:
+        predictor = LABELLING.load(saved["labelling"])
+        lists = no_neighbors(setup.settings, predictor.encoder)
+        if is_usable:
+            lists = NEIGHBORS.load(tree["working"]["neighbors"])
+        sample = Sample(
+            POINTS.load(saved["points"]), lists, predictor.clusters.levels.usual, saved["threshold"]
+        )
+        first = LABELLING.load(saved["first"])
+        clustering = Clustering(
+            predictor, sample, IDS.load(saved["ids"]), saved["remembered_from"], first
+        )
+    return StreamLearner(
+        setup, now, warmup, clustering, BLOCK.load(tree["block"]), tree["keys"], working
+    )
+
+
+LEARNER = Codec(_dump_learner, _load_learner)
+LEARNER.parts = {
+    "settings": SETUP,
+    "warmup": WARMUP,
+    "block": BLOCK,
+    "points": POINTS,
+    "ids": IDS,
+    "labelling": LABELLING,
+}
+
+# Events
 
 TIME = Codec(lambda time: time and time.isoformat(), lambda t: t and datetime.fromisoformat(t))
 EVENT = _public(Event, time=TIME)
-PAST = Record(Past, "rows numbers ids")
 HISTORY = Record(
     History,
-    "period_rows event_counts reclusters next_id next_level_id anchors remembered_from burstiness",
+    "period_rows event_counts reclusters failures",
     periods=each(Record(Period, "end sizes log_scores")),
     events=each(EVENT),
-    past=PAST,
-    level_past=PAST,
-    retired=each(Record(RetiredCluster, "id rows")),
-    forgot="forgot_at",
-)
-TEST = Record(Cusum, "limits allowed excess")
-ARRIVALS = Record(Arrivals, "rows numbers weights")
-CHANGE = Record(ChangeDetector, "drifted", span=TEST, fit=TEST, recent=each(ARRIVALS))
-SCHEDULE = Record(
-    Schedule, "origin last due", tuned="tuned_at", sketched="sketched_at", turns="turns_to"
-)
-BLOCK = Record(Block, "start end limit stride weights", rows="parts")
-NEW_CLUSTERS = Record(
-    Reclustered,
-    "slots born announced since anchored",
-    clusters=CLUSTERS,
-    neighbors=("lists", NEIGHBORS),
-    positions="labels",
-)
-NEW_DICTIONARY = Record(
-    Fitted,
-    "masses unseen",
-    columns=("preparation", COLUMNS),
-    dictionary=("encoder", DICTIONARY),
-    retained=("sample", RETAINED),
-    found=("result", NEW_CLUSTERS),
-    start="now",
-)
-PENDING = Record(
-    Background.finished, "due", result=OneOf(clusters=NEW_CLUSTERS, dictionary=NEW_DICTIONARY)
-)
-EARLIER = Record(EarlierClusters, "until", labelling=("predictor", LABELLING))
-HELD = Record(Held, "start weights keys count answered", rows="parts", earlier=each(EARLIER))
-CURRENT = Record(
-    Current,
-    labelling=("predictor", LABELLING),
-    retained=("sample", RETAINED),
-    change=("detector", CHANGE),
-)
-STATE = Record(
-    Learner,
-    settings=("setup", SETUP),
-    history=HISTORY,
-    held=HELD,
-    current=CURRENT,
-    schedule=SCHEDULE,
-    block=BLOCK,
-    pending=PENDING,
-    first=LABELLING,
-    new_kinds="news",
 )
 
 # Counts
@@ -208,6 +237,7 @@ MODEL = Record(
     text=TEXT,
     tally=TALLY,
     edits=Record(Edits, "names merged"),
-    state=("learner", STATE),
+    history=HISTORY,
+    learner=LEARNER,
 )
 FROZEN = Record(Labeller, features=FEATURES, labelling=("predictor", LABELLING))

@@ -8,23 +8,62 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from streamsc import StreamSC
-from streamsc.algorithm.clustering.partition import partition
+from streamsc.algorithm.clustering.cut import cut
 from streamsc.algorithm.threads import parallel_map
-from streamsc.model import recluster
-from tests.support import SMALL, fitted, planted
+from streamsc.model import recluster, stream_learner
+from tests.support import SMALL, accuracy, fitted, planted
 
 
 def blas_threads():
     return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
 
-def test_blas_is_as_the_user_set_it_while_a_recluster_runs_and_after(monkeypatch):
-    X, release = planted(900)[0], threading.Event()
+def until_busy(model, X):
+    """Learn rows until a recluster is running in the background, and return the rest."""
+    while not model._model.learner.is_busy:
+        model.learn_many(X[:1])
+        X = X[1:]
+    return X
+
+
+@pytest.fixture
+def held_up(monkeypatch):
+    """Reclusters in the background wait until the event is set."""
+    release = threading.Event()
+
+    def waiting(*arguments):
+        if threading.current_thread().name == "streamsc":
+            release.wait(30)
+        return cut(*arguments)
+
+    monkeypatch.setattr(stream_learner, "_WORTH_A_THREAD", 0)
+    monkeypatch.setattr(recluster, "cut", waiting)
+    yield release
+    release.set()
+
+
+def test_rows_are_labelled_by_the_old_clusters_while_a_recluster_runs(held_up):
+    (X, y), model = planted(900), StreamSC(**SMALL | {"warmup": 25})
+    rest, before = until_busy(model, X), model._model.history.reclusters
+    assert accuracy(y, model.predict_many(X)) > 0.9
+    held_up.set()
+    model.learn_many(rest[:50])
+    assert model._model.history.reclusters == before + 1
+
+
+def test_models_on_different_threads_learn_at_the_same_time(monkeypatch):
+    both = threading.Barrier(2, timeout=30)
+    monkeypatch.setattr(recluster, "cut", lambda *given: both.wait() is not None and cut(*given))
+    models = [StreamSC(3, warmup=25, seed=0) for _ in range(2)]
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(lambda model: model.learn_many(planted(25)[0]), models))
+    assert [len(model.subspaces) for model in models] == [3, 3]
+
+
+def test_blas_is_as_the_user_set_it_while_a_recluster_runs_and_after(held_up):
     with threadpool_limits(2):
-        model = StreamSC(**SMALL)
-        model.learn_many(X[:150])
-        monkeypatch.setattr(recluster, "partition", lambda *a: release.wait(30) and partition(*a))
-        model.learn_many(X[150:360])
+        model, release = StreamSC(**SMALL | {"warmup": 25}), held_up
+        until_busy(model, planted(900)[0])
         during = blas_threads()
         with threadpool_limits(1):  # as scikit-learn's k-means does
             release.set()
@@ -72,16 +111,18 @@ def test_a_failing_task_fails_the_whole():
 PENDING = """
 import atexit, os, time
 from streamsc import StreamSC
-from streamsc.algorithm.clustering.partition import partition
-from streamsc.model import recluster
+from streamsc.algorithm.clustering.cut import cut
+from streamsc.model import recluster, stream_learner
 from tests.support import SMALL, planted
+stream_learner._WORTH_A_THREAD = 0
 model, X = StreamSC(**SMALL), planted(900)[0]
 model.learn_many(X[:150])
-recluster.partition = lambda *a: time.sleep(0.3) or partition(*a)
-model.learn_many(X[150:360])
+recluster.cut = lambda *a: time.sleep(0.3) or cut(*a)
+while not model._model.learner.is_busy:
+    model.learn_many(X[model.n_seen :][:1])
 def finish():
     before = model._model.history.reclusters
-    model.learn_many(X[360:600])
+    model.learn_many(X[model.n_seen :][:50])
     print(model._model.history.reclusters > before, flush=True)
 """
 

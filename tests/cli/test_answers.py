@@ -134,7 +134,7 @@ def test_a_run_that_fails_or_has_no_events_spoils_no_later_one():
         raise KeyboardInterrupt
 
     numbers(events="e.jsonl")
-    edits.edit(Path("s"), [], {0: "mine"})
+    edits.edit(Path("s"), edits.Edit([], {0: "mine"}))
     with pytest.raises(ConnectorError):
         streaming.run("typo.csv", "out.csv", state="s", events="e.jsonl")
     streaming.run("in.csv", "out.csv", state="s", time="typo")
@@ -182,8 +182,8 @@ def test_an_edit_reaches_a_running_daemon_and_outlasts_its_death():
         try:
             wait_until(lambda: Path("out.csv").exists() and len(read_csv("out.csv")) == 300)
             with pytest.raises(ParameterError, match="no cluster 7"):
-                edits.edit(Path("s"), [[0, 7]], {})
-            assert edits.edit(Path("s"), [[0, 1]], {0: "both"}) == 300
+                edits.edit(Path("s"), edits.Edit([[0, 7]], {}))
+            assert edits.edit(Path("s"), edits.Edit([[0, 1]], {0: "both"})) == 300
             with open("in.csv", "a") as file:
                 file.writelines(csv_lines(X[300:], 300))
             wait_until(lambda: len(read_csv("out.csv")) == 900)
@@ -200,7 +200,7 @@ def test_an_edit_that_no_daemon_answered_is_applied_once(monkeypatch):
     numbers()
     monkeypatch.setattr(edits, "_WAIT_SECONDS", 0)
     with locked(Path("s")):
-        assert edits.edit(Path("s"), [[0, 1]], {}) is None
+        assert edits.edit(Path("s"), edits.Edit([[0, 1]], {})) is None
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
         patch.setattr(edits.Requests, "answer", lambda self: 1 / 0)
         streaming.run("in.csv", "out.csv", state="s")

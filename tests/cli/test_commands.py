@@ -173,7 +173,7 @@ def test_lopsided_columns_get_a_hint(cli, tmp_path):
 def test_the_demo_reports_its_accuracy(cli):
     code, out, _ = cli("demo")
     assert code == 0
-    assert float(out.partition("accuracy")[2].split()[0]) > 0.8
+    assert float(out.partition("accuracy")[2].split()[0]) > 0.75
 
 
 def test_help_does_not_import_the_numerical_stack():

@@ -61,10 +61,9 @@ def test_labels_are_those_of_predicting_then_learning(tmp_path):
     np.save(tmp_path / "in.npy", rows)
     streaming.run(tmp_path / "in.npy", tmp_path / "out.csv", SMALL)
     model = StreamSC(**SMALL)
-    held = 150 + 150 // 8  # until the warm-up's dictionary takes effect
-    model.learn_many(rows[:held])
-    expected = model.predict_many(rows[:held]).tolist()
-    for row in rows[held:, None]:
+    model.learn_many(rows[:150])
+    expected = model.predict_many(rows[:150]).tolist()
+    for row in rows[150:, None]:
         expected += model.predict_many(row).tolist()
         model.learn_many(row)
     assert clusters(read_csv(tmp_path / "out.csv")) == expected

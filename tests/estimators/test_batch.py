@@ -28,7 +28,7 @@ def test_fit_puts_every_row_in_the_graph():
     X, y = planted(900)
     model = SketchSC(3, warmup=10, max_points=20, random_state=0).fit(X)
     assert accuracy(y, model.labels_) > 0.99
-    assert model._model.current.sample.points.alive.sum() == 900
+    assert len(model._model.clustering.sample) == 900
 
 
 @pytest.mark.parametrize("reduce_dim", [None, 30])

@@ -1,5 +1,6 @@
 import copy
 import pickle
+import random
 import threading
 import tracemalloc
 import warnings
@@ -39,6 +40,7 @@ def test_passes_rivers_checks():
 @pytest.mark.filterwarnings("ignore:feature .* first appeared")
 @pytest.mark.parametrize("name", DATA_CHECKS)
 def test_passes_rivers_checks_on_data(name):
+    random.seed(0)  # by which river shuffles and drops features
     X, y = planted(400)
     getattr(checks.common, f"check_{name}")(StreamSC(**SMALL), list(zip(dicts(X), y, strict=True)))
 

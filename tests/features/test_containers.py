@@ -74,8 +74,8 @@ def test_absent_is_zero_and_every_kind_of_null_is_not_observed():
         assert np.asarray(model.score_many(frame))[0] == pytest.approx(unobserved)
 
 
-def test_a_late_feature_is_ignored_with_one_warning():
-    model, x = fitted(arrow(X), **SMALL), dicts(X)[0]
+def test_with_a_fixed_dictionary_a_late_feature_is_ignored_with_one_warning():
+    model, x = fitted(arrow(X), **SMALL, refresh_dictionary=False), dicts(X)[0]
     with pytest.warns(UserWarning, match="'late'") as caught:
         model.learn_one(x | {"late": 1.0})
         model.learn_one(x | {"later": 1.0})
@@ -141,5 +141,5 @@ def test_the_warning_about_a_late_feature_points_at_the_caller():
     model = StreamSC(warmup=2)
     model.learn_many(pd.DataFrame({"a": [1.0, 2.0], "b": [3.0, 1.0]}))
     with pytest.warns(UserWarning, match="'c' first appeared") as caught:
-        model.learn_one({"a": 1.0, "c": 2.0})
+        model.learn_many(pd.DataFrame({"a": [1.0], "b": [1.0], "c": [2.0]}))
     assert caught[0].filename == __file__

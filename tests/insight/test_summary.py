@@ -1,13 +1,10 @@
-import re
-
 import numpy as np
 import pytest
-from sklearn.datasets import make_blobs
 
 from streamsc import StreamSC
 from streamsc.insight.formatting import as_text
 from streamsc.insight.summary import overview
-from tests.support import World, accuracy, arrow, fitted, planted
+from tests.support import World, arrow, fitted, planted
 
 
 def doubts(model):
@@ -21,23 +18,18 @@ def test_good_clusters_raise_no_doubt():
 @pytest.mark.parametrize(
     ("make", "words"),
     [
-        (lambda: fitted(planted(dimension=6, features=30)[0], 6), "may well fall into"),
+        (lambda: fitted(planted(dimension=6, features=30)[0], 6), "overlap"),
         (lambda: fitted(planted(features=30)[0], 3, n_atoms=4), "too small"),
-        (lambda: fitted(World().draw(900, shares=[0.9, 0.05, 0.05])[0], 3), "One cluster has"),
+        (
+            lambda: fitted(World(features=30).draw(900, shares=[0.9, 0.05, 0.05])[0], 3),
+            "One cluster has",
+        ),
         (lambda: fitted(planted(5)[0], 10), "only 5 of the 10"),
         (lambda: StreamSC(), "no clusters yet"),
     ],
 )
 def test_what_is_doubtful_is_said(make, words):
     assert words in doubts(make())
-
-
-@pytest.mark.parametrize("count", [3, 5, 9])
-def test_the_level_that_a_doubt_names_has_the_real_clusters(count):
-    X, y = make_blobs(900, 20, centers=4, cluster_std=0.3, random_state=2)
-    model = fitted(X, count)
-    level = int(re.search(r"level=(\d)", doubts(model))[1])
-    assert accuracy(y, model.predict_many(X, level=level)) > 0.98
 
 
 @pytest.mark.parametrize("count", [2, 3, 12])

@@ -113,7 +113,7 @@ def test_an_edit_just_after_the_warm_up_leaves_the_codes_alone():
     before = model.transform_many(X[:5])
     model.rename(0, "early")
     model.learn_many(X[2100:])
-    assert (model.transform_many(X[:5]) == before).all() and model._model.settled
+    assert (model.transform_many(X[:5]) == before).all()
 
 
 def test_a_cluster_whose_name_is_removed_may_retire():

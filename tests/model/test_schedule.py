@@ -1,41 +1,48 @@
-from types import SimpleNamespace
-
 import pytest
 
-from streamsc.model.schedule import Schedule
+from streamsc import StreamSC
+from streamsc.model.monitor import Signal
+from streamsc.model.schedule import Schedule, Task
+
+SETTINGS = StreamSC()._model.settings
 
 
-def settings(**options):
-    defaults = {"recluster_every": None, "fading": None, "max_points": 10_000}
-    return SimpleNamespace(**defaults | options)
+def waits(agreements):
+    schedule, found = Schedule(), []
+    for agreement in agreements:
+        due = schedule.due(1000, SETTINGS)
+        found.append(due - schedule.last)
+        schedule.note_start(Task.RECLUSTER, due)
+        schedule.note_agreement(agreement, 1000)
+    return schedule, found
+
+
+def test_the_wait_doubles_only_while_little_changes():
+    assert waits([1, 1, 0.5, 1, 1])[1] == [500, 1000, 2000, 2000, 4000]
+
+
+def test_a_signal_resets_the_wait():
+    schedule = waits([1] * 5)[0]
+    schedule.note_signal(schedule.last + 1)
+    assert schedule.due(1000, SETTINGS) == schedule.last + 500
 
 
 @pytest.mark.parametrize(
-    ("options", "agreement", "due"),
+    ("signal", "may_sketch", "task"),
     [
-        ({}, 0.5, 16_000),
-        ({}, 0.95, 32_000),
-        ({"max_points": 8000}, 0.95, 80_000),
-        ({"recluster_every": 3000}, 1, 9000),
-        ({"fading": 4000}, 1, 10_000),
-        ({"max_points": 10}, 1, 13_000),
+        (Signal(), True, None),
+        (Signal(new_kind=True), True, Task.RECLUSTER),
+        (Signal(drifted=True), True, Task.SKETCH),
+        (Signal(drifted=True), False, None),
     ],
 )
-def test_the_wait_grows_as_the_clusters_settle_within_what_was_asked(options, agreement, due):
+def test_what_a_signal_calls_for(signal, may_sketch, task):
+    schedule = Schedule(wait=8000, last=9000, sketched=9000)
+    assert schedule.next(signal, 9300, 1000, SETTINGS, may_sketch=may_sketch) == task
+
+
+def test_a_long_stream_is_thinned_until_it_changes():
     schedule = Schedule()
-    schedule.plan(settings(**options), 8000)
-    schedule.review(settings(**options), agreement, 8000)
-    assert schedule.due == due
-
-
-def test_a_short_half_life_shortens_the_delay_in_which_evicted_points_pile_up():
-    assert Schedule().delay(settings(recluster_every=800_000, fading=400), 800_000) == 50
-
-
-@pytest.mark.parametrize(("points", "wait"), [(100, 100), (1000, 300), (10_000, 10_000)])
-def test_a_change_starts_the_schedule_again(points, wait):
-    schedule = Schedule()
-    schedule.restart(settings(), 500_000, points)
-    schedule.plan(settings(), 500_000)
-    assert schedule.due == 500_000 + wait
-    assert schedule.stride(settings(), 503_000, 503_000) == 1
+    assert schedule.stride(10**7, 10**7, SETTINGS) > 10
+    schedule.note_signal(10**7)
+    assert schedule.stride(10**7, 10**7, SETTINGS) == 1

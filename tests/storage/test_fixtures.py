@@ -51,10 +51,10 @@ def test_an_id_from_the_last_recluster_of_version_2_is_not_given_again(tmp_path)
     """That run's closing recluster gave the third plane the id 2."""
     shutil.copytree(FIXTURES / "v2" / "finished", tmp_path / "state")
     third = write.X[write.Y == 2]
+    assert set(StreamSC.load(tmp_path / "state").predict_many(third).tolist()) == {2}
     np.save(tmp_path / "more.npy", np.outer(np.arange(1, 200), np.arange(8.0)))
     model = streaming.run(tmp_path / "more.npy", tmp_path / "o.csv", state=tmp_path / "state").model
     assert Event("birth", 130, (), (2,)) in model.events
-    assert set(model.predict_many(third).tolist()) == {2}
     assert model.predict_many(np.arange(8.0)[None]).tolist() == [3]
 
 

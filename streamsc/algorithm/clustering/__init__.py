@@ -1,1 +1,1 @@
-"""Codes to partitions: the graph, its spectrum, and the judge of its cuts."""
+"""From neighbours to clusters: graph, supernodes, spectrum, tree, objective, cut."""

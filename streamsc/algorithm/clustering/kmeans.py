@@ -1,12 +1,13 @@
-"""k-means, for the eigenvectors of a graph and for round clusters that no graph parts."""
+"""k-means, for the eigenvectors of a graph."""
 
 import numpy as np
 from scipy import linalg
 
 from streamsc.algorithm.arrays import Array, inner, renumber, squared_lengths, sums_by
 
-# It stops when no more than this share of the points moves, or after so many rounds.
-_STILL, _ROUNDS = 5e-3, 12
+# It stops when next to no points move, or after a few rounds: local moves follow anyway.
+_STILL = 5e-3
+_ROUNDS = 12
 
 
 def kmeans(

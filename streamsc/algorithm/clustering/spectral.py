@@ -1,58 +1,41 @@
-"""The spectral cut of a graph's pieces, which are few enough for a dense eigensolver."""
-
-from dataclasses import dataclass
-from typing import Self
+"""The spectral cut. Supernodes are few enough for a dense eigensolver."""
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from streamsc.algorithm.arrays import Array, unit
 from streamsc.algorithm.clustering.kmeans import kmeans, kmeans_from, pivots
-from streamsc.algorithm.clustering.pieces import Pieces
-from streamsc.algorithm.clustering.tree import merged
+from streamsc.algorithm.clustering.supernodes import Supernodes
+from streamsc.algorithm.clustering.tree import Tree
 
-# Steps of the random walk. More blur the borders again.
+# Steps of a lazy random walk on the points. More blur the borders again.
 _STEPS = 3
 
 
-@dataclass(frozen=True)
-class Spectrum:
-    """The eigenpairs of the normalised Laplacian I - D^-1/2 W D^-1/2."""
+def spectrum(supernodes: Supernodes) -> tuple[Array, Array]:
+    """The eigenvalues, rising, and the eigenvectors of the Laplacian I - D^-1/2 W D^-1/2."""
+    volumes = supernodes.flows.sum(axis=1)
+    values, vectors = np.linalg.eigh(supernodes.flows / -np.sqrt(np.outer(volumes, volumes)))
+    return np.maximum(values + 1, 0), vectors.astype(np.float32)
 
-    values: Array  # rising from zero
-    vectors: Array  # (pieces, pieces)
-    volumes: Array
-    components: Array
 
-    @classmethod
-    def of(cls, pieces: Pieces) -> Self:
-        volumes = pieces.flows.sum(axis=1)
-        values, vectors = np.linalg.eigh(pieces.flows / -np.sqrt(np.outer(volumes, volumes)))
-        values, vectors = np.maximum(values + 1, 0), vectors.astype(np.float32)
-        return cls(values, vectors, volumes, pieces.components())
+def components(supernodes: Supernodes) -> Array:
+    """Each supernode's part of the graph, where no edge runs from one part to another."""
+    return connected_components(supernodes.flows > 0)[1].astype(np.intp)
 
-    def refined(self, pieces: Pieces, count: int) -> Array:
-        """Each point's group: the cut of the pieces, corrected on the whole graph.
 
-        Each point takes its piece's entries of the eigenvectors. A few steps of a random walk bring
-        those close to the whole graph's eigenvectors, and k-means goes on from there.
-        """
-        graph, labels = pieces.graph, merged(pieces, self.cut(count), count)[pieces.labels]
-        if self.components.max() + 1 >= count:
-            return graph.edges.refined_by_modularity(labels)
-        roots = np.sqrt(self.volumes, dtype=np.float32)[:, None]
-        vectors = (self.vectors[:, :count] / roots)[pieces.labels]
-        for _ in range(_STEPS):
-            vectors = graph.edges.averaged(vectors)
-        return graph.edges.refined_by_modularity(kmeans_from(labels, unit(vectors), graph.masses))
+def spectral_cut(supernodes: Supernodes, count: int) -> Array:
+    """Each point's cluster, by k-means on the first eigenvectors.
 
-    def cut(self, count: int) -> Array:
-        """Each piece's group, by k-means on the first eigenvectors.
-
-        More components than `count` are returned as they are.
-        """
-        if self.components.max() + 1 >= count:
-            return self.components
-        if count >= len(self.values):
-            return np.arange(len(self.values))
-        points = unit(vectors := self.vectors[:, :count])
-        return kmeans(points[pivots(vectors)], points, self.volumes)
+    A point starts with its supernode's entries. A short random walk brings those close to the whole
+    graph's eigenvectors, and k-means goes on from the supernodes' clusters.
+    """
+    nodes, parts = supernodes.nodes, components(supernodes)
+    if parts.max() + 1 >= count:  # the eigenvectors would say no more than this
+        return Tree.grow(supernodes, parts).cut(count)[supernodes.labels]
+    vectors, volumes = spectrum(supernodes)[1][:, :count], supernodes.flows.sum(axis=1)
+    labels = kmeans(unit(vectors)[pivots(vectors)], unit(vectors), volumes)[supernodes.labels]
+    entries = (vectors / np.sqrt(volumes, dtype=np.float32)[:, None])[supernodes.labels]
+    for _ in range(_STEPS):
+        entries = (entries + nodes.graph.averaged(entries)) / 2
+    return kmeans_from(labels, unit(entries), nodes.masses)

@@ -16,7 +16,8 @@ from streamsc.algorithm.threads import parallel_map
 # Under local weights the farthest neighbour counts exp(-2), a seventh of the nearest.
 _FALL_OFF = 2.0
 # The ridge of the regression, as a share of the mean squared distance, and its sweeps.
-_RIDGE, _SWEEPS = 0.02, 4
+_RIDGE = 0.02
+_SWEEPS = 4
 _POINTS_AT_ONCE = 128  # with their neighbours' codes, they stay in the cache
 # Squared distances between unit codes below this are float32 rounding.
 RESOLUTION = 1e-6

@@ -10,7 +10,7 @@ from streamsc.algorithm.arrays import Array, chunks, inner, orthonormal
 from streamsc.algorithm.coding.sketches import Sketch
 from streamsc.algorithm.threads import parallel_map
 
-# A singular value below this share of the largest is float32 rounding, not data.
+# The ratio to the largest singular value below which one is float32 rounding, not data.
 _RANK_TOLERANCE = 1e-6
 # Rows taken at a time, and the partial sums of them that are made side by side.
 _ROWS_AT_ONCE = 1024

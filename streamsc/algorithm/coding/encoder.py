@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -46,12 +45,11 @@ class Encoder:
         working = lifted[:, : self.width] * np.float64(self.geometry.scale)
         return working if self.geometry.centre is None else working + self.geometry.centre
 
-    @cached_property
-    def axis_codes(self) -> Array:
-        """The code of each of the dictionary's axes. A linear coder multiplies by this matrix."""
-        rank = len(self.dictionary.singular_values)
-        axes = np.eye(rank, dtype=np.float32)
-        return self.coding.encode(Embedded(axes, np.zeros_like(axes[0]), np.ones_like(axes[0])))
+    def direction_of(self, row: Array) -> Array | None:
+        """One complete row's coordinates (1, rank). None if it needs `embed`."""
+        if len(row) != self.width or (lifted := self.geometry.lift_row(row)) is None:
+            return None
+        return lifted[None] @ self.dictionary.basis
 
     def unit_codes(self, rows: Embedded) -> Array:
         return unit(self.coding.encode(rows))

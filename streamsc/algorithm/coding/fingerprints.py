@@ -5,10 +5,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, chunks, scramble, unit, widen
+from streamsc.algorithm.arrays import Array, Matrix, chunks, scramble, unit, widen
 from streamsc.algorithm.coding.geometry import Geometry, Lifted
 
-# Unit rows are the same point if they agree in this many random projections, on a grid a few
+# Unit rows are the same point if they agree in several random projections, on a grid a few
 # hundred times coarser than float32 rounding.
 _PROJECTIONS = 6
 _GRID = 2.0**14
@@ -44,8 +44,7 @@ def fingerprints(rows: Array, geometry: Geometry) -> Array:
 
 def first_copies(rows: Array) -> tuple[Array, Array]:
     """The first place of each distinct row, and for every row which of those it is a copy of."""
-    sums = np.nan_to_num(rows @ _directions(rows.shape[1])[:, :2]).astype(np.float32)
-    _, firsts, owners = np.unique(sums.view(np.uint64)[:, 0], True, True)
+    _, firsts, owners = np.unique(row_hashes(rows, 0), return_index=True, return_inverse=True)
     return firsts, owners
 
 
@@ -61,3 +60,20 @@ def _fingerprints(lifted: Array) -> Array:
 def _directions(width: int) -> Array:
     bits = scramble(np.arange(width * _PROJECTIONS)).reshape(-1, _PROJECTIONS)
     return (bits / 2.0**63 - 1).astype(np.float32)
+
+
+def row_hashes(rows: Matrix, seed: int) -> Array:
+    """The same for sparse and dense rows, and for floats of either width."""
+    salts = scramble(np.arange(rows.shape[1], dtype=np.uint64) + np.uint64(seed)) | np.uint64(1)
+    if not isinstance(rows, np.ndarray):
+        sums = np.cumsum(np.append(np.uint64(0), _bits(rows.data) * salts[rows.indices]))
+        return scramble(sums[rows.indptr[1:]] - sums[rows.indptr[:-1]])
+    parts = [_bits(rows[part]) @ salts for part in chunks(rows.shape[0], _ROWS_AT_ONCE)]
+    return scramble(np.concatenate([np.empty(0, np.uint64), *parts]))
+
+
+def _bits(values: Array) -> Array:
+    """Zero for zero. The high bits are folded down, as round numbers differ in no others."""
+    bits = np.add(values, 0.0, dtype=np.float64, order="C").view(np.uint64)
+    bits ^= bits >> np.uint64(32)
+    return bits

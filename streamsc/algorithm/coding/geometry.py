@@ -8,10 +8,11 @@ import numpy as np
 from streamsc.algorithm.arrays import Array, chunks, magnitudes, squared_lengths, thinned
 
 # Between these, a row's squared length and its products are safe in float32.
-SMALLEST, LARGEST = 1e-24, 1e24
-# A row this many times farther out than 95% of the warm-up does not move its centre or scale.
+SMALLEST = 1e-24
+LARGEST = 1e24
+# A row far beyond 95% of the warm-up, by this factor, does not move its centre or scale.
 _WILD = 10.0
-# This many rows give the centre to 1% of the spread.
+# Enough to give the centre to 1% of the spread.
 _ENOUGH_ROWS = 10_000
 _CELLS_AT_ONCE = 1 << 14  # in float64, they stay in the cache
 
@@ -65,6 +66,14 @@ class Geometry:
         lifted[odd] = self._mend(rows[odd])
         squares[odd] = squared_lengths(lifted[odd])
         return Lifted(lifted, np.sqrt(squares), missing if missing.any() else None)
+
+    def lift_row(self, row: Array) -> Array | None:
+        """One complete row, lifted and at length one. None if it is of no ordinary size."""
+        lifted = row if self.centre is None else np.append(row - self.centre, self.scale)
+        square = lifted @ lifted
+        if not SMALLEST < square / self.scale / self.scale < LARGEST:
+            return None
+        return (lifted / np.sqrt(square)).astype(np.float32)
 
     def _convert(self, rows: Array) -> Array:
         if self.centre is None:

@@ -8,7 +8,7 @@ from streamsc.algorithm.coding.dictionary import Dictionary
 # Conjugate-gradient steps. The systems are well conditioned unless most of a row is missing, and
 # then stopping early is the regularisation that is needed.
 _STEPS = 8
-# The noise assumed in the global filling is at least this share of the mean energy per direction.
+# The least noise that the global filling assumes, over the mean energy of a direction.
 _LEAST_NOISE = 0.02
 
 

@@ -12,13 +12,13 @@ from streamsc.algorithm.arrays import Array, Matrix, dense, magnitudes, scramble
 # few percent.
 WIDEST = 4096
 _AUTOMATIC_WIDTH = 1024
-# Each feature lands in this many reduced columns, so that no one collision matters.
+# Each feature lands in several reduced columns, so that no one collision matters.
 _SPREAD = 4
-# Dense warm-up rows are mixed down to this many examples for the way back to the user's features.
+# Dense warm-up rows are mixed down to a few examples for the way back to the user's features.
 _EXAMPLES = 160
-# Columns are badly scaled when the widest spreads this many times more than the middling one.
+# Columns are badly scaled when the widest's spread is this multiple of the middling one's.
 _LOPSIDED = 100.0
-# This many rows show such a factor, and reading more would slow a whole-set fit.
+# Enough to show such a factor. Reading more would slow a whole-set fit.
 _ENOUGH_ROWS = 500
 
 
@@ -37,6 +37,16 @@ class Reduction:
     salt: int
     examples: Matrix  # rows that span the warm-up, in the user's features
     keys: Array  # of the examples' columns
+
+    @classmethod
+    def fit(cls, rows: Rows, width: int, rng: np.random.Generator) -> Self:
+        examples = rows.values.copy()
+        np.nan_to_num(examples if isinstance(examples, np.ndarray) else examples.data, copy=False)
+        if isinstance(examples, np.ndarray):
+            examples /= np.maximum(magnitudes(examples), 1e-30)[:, None]
+            if len(examples) > _EXAMPLES:
+                examples = rng.standard_normal((_EXAMPLES, len(examples)), np.float32) @ examples
+        return cls(int(width), int(rng.integers(2**62)), examples, rows.keys)
 
     def apply(self, rows: Rows) -> Array:
         """Reduce rows, counting what is unobserved as zero. Sparse rows stay so until reduced."""
@@ -80,21 +90,12 @@ class Preparation:
             unreduced = cls(_column_scales(rows.values), None)
         else:
             unreduced = cls(None, None, _dominant_column(rows.values))
-        width = reduce_dim or (_AUTOMATIC_WIDTH if rows.values.shape[1] > WIDEST else None)
-        if width is None:
+        if not (reduce_dim or rows.values.shape[1] > WIDEST):
             return unreduced
-        examples = unreduced._scale(rows.values).copy()
-        np.nan_to_num(examples if isinstance(examples, np.ndarray) else examples.data, copy=False)
-        if isinstance(examples, np.ndarray):
-            examples /= np.maximum(magnitudes(examples), 1e-30)[:, None]
-            if len(examples) > _EXAMPLES:
-                examples = rng.standard_normal((_EXAMPLES, len(examples)), np.float32) @ examples
-        reduction = Reduction(int(width), int(rng.integers(2**62)), examples, rows.keys)
-        return replace(unreduced, reduction=reduction)
-
-    @property
-    def n_scaled(self) -> int:
-        return 0 if self.scales is None else len(self.scales)
+        scaled = Rows(unreduced._scale(rows.values), rows.keys)
+        return replace(
+            unreduced, reduction=Reduction.fit(scaled, reduce_dim or _AUTOMATIC_WIDTH, rng)
+        )
 
     def apply(self, rows: Rows) -> Array:
         values = self._scale(rows.values)
@@ -111,13 +112,19 @@ class Preparation:
             vectors = self.reduction.expand(vectors)
         return vectors if self.scales is None else vectors * _padded(self.scales, vectors.shape[1])
 
-    def take_in(self, rows: Array) -> tuple[Self, Array]:
-        """Standardise also the columns of these working rows that came after the warm-up."""
-        if self.scales is None or self.reduction or rows.shape[1] <= len(self.scales):
+    def take_in(self, working: Rows, rng: np.random.Generator) -> tuple[Self, Array]:
+        """With the late columns of these working rows, and the rows as they then are."""
+        rows, scales = working.values, self.scales
+        if self.reduction:
             return self, rows
-        added = _column_scales(rows[:, len(self.scales) :])
-        rows = rows / np.concatenate([np.ones(len(self.scales)), added])
-        return replace(self, scales=np.concatenate([self.scales, added])), rows
+        if scales is not None:
+            added = _column_scales(rows[:, len(scales) :])
+            rows, scales = rows / np.append(np.ones(len(scales)), added), np.append(scales, added)
+        if rows.shape[1] <= WIDEST:
+            return replace(self, scales=scales), rows
+        wide = Rows(rows, working.keys[: rows.shape[1]])
+        reduction = Reduction.fit(wide, _AUTOMATIC_WIDTH, rng)
+        return replace(self, scales=scales, reduction=reduction), reduction.apply(wide)
 
     def _scale(self, values: Matrix) -> Matrix:
         if self.scales is None:

@@ -11,8 +11,8 @@ def move(
     weights: Array,
     degrees: Array,
     labels: Array,
+    fixed: Array,
     count: int,
     price: float,
     sweeps: int,
-    least: int,
 ) -> None: ...

@@ -89,20 +89,20 @@ def move(
     const float[::1] weights,
     const double[::1] degrees,
     Py_ssize_t[::1] labels,
+    const unsigned char[::1] fixed,
     Py_ssize_t count,
     double price,
     int sweeps,
-    int least,
 ):
     """Move each node in turn to the label of a neighbour, where that scores more than its own.
 
     A label scores the node's links to it, less `price` times the node's degree times the degrees of
-    the label's other nodes. A node labelled -1 takes any label that it is linked to. None leaves a
-    label that has only `least` nodes. Later sweeps visit only the nodes beside one that moved.
+    the label's other nodes. A node labelled -1 takes any label that it is linked to. Those that
+    are `fixed` stay. Later sweeps visit only the nodes beside one that moved.
     """
     cdef Py_ssize_t n = labels.shape[0], i, edge, label, own, best, n_met, place
     cdef double[::1] volumes = np.zeros(count), links = np.zeros(count)
-    cdef Py_ssize_t[::1] sizes = np.zeros(count, np.intp), met = np.empty(count + 1, np.intp)
+    cdef Py_ssize_t[::1] met = np.empty(count + 1, np.intp)
     cdef unsigned char[::1] stale = np.ones(n, np.uint8)
     cdef double score, top, cost
     cdef int _sweep
@@ -110,11 +110,10 @@ def move(
         for i in range(n):
             if labels[i] >= 0:
                 volumes[labels[i]] += degrees[i]
-                sizes[labels[i]] += 1
         for _sweep in range(sweeps):
             for i in range(n):
                 own = labels[i]
-                if not stale[i] or (own >= 0 and sizes[own] <= least):
+                if not stale[i] or fixed[i]:
                     continue
                 stale[i], n_met = 0, 0
                 for edge in range(starts[i], starts[i + 1]):
@@ -135,9 +134,7 @@ def move(
                     continue
                 if own >= 0:
                     volumes[own] -= degrees[i]
-                    sizes[own] -= 1
                 labels[i] = best
                 volumes[best] += degrees[i]
-                sizes[best] += 1
                 for edge in range(starts[i], starts[i + 1]):
                     stale[ends[edge]] |= labels[ends[edge]] != best

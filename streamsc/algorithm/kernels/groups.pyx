@@ -2,15 +2,11 @@
 
 import numpy as np
 
-from libc.math cimport INFINITY, log, sqrt
+from libc.math cimport INFINITY, sqrt
 
-# A long sum is taken in this many parts, which compilers put side by side in vector code.
+# A long sum is taken in several parts, which compilers put side by side in vector code.
 cdef enum:
     LANES = 8
-
-
-cdef inline double entropy(double share) noexcept nogil:
-    return -share * log(share) if share > 0 else 0
 
 
 cdef inline void absorb(double[:, ::1] table, Py_ssize_t kept, Py_ssize_t gone) noexcept nogil:
@@ -23,25 +19,35 @@ cdef inline void absorb(double[:, ::1] table, Py_ssize_t kept, Py_ssize_t gone) 
         table[other, gone] = 0
 
 
-def agglomerate(
-    double[:, ::1] flows, double[:, ::1] alike, const Py_ssize_t[:, ::1] within, double least_link
-):
-    """Join the cheapest pair until one group is left. It overwrites its first two arguments.
+cdef inline void average(
+    double[:, ::1] table, Py_ssize_t kept, Py_ssize_t gone, double share
+) noexcept nogil:
+    cdef Py_ssize_t other
+    for other in range(table.shape[0]):
+        table[kept, other] += share * (table[gone, other] - table[kept, other])
+        table[other, kept] = table[kept, other]
 
-    `flows` (groups, groups) sums to one, and its rows sum to the volumes v. With cos the cosine
-    that `alike` implies, a pair costs (1 - cos) v v' / (v + v') / (least_link + flow / (v v')).
-    Pairs that differ in a column of `within` (groups, up to 4) come after those that do not, the
-    first column counting most. Returns the pairs (groups - 1, 2), the kept one first.
+
+def agglomerate(
+    double[:, ::1] flows,
+    double[:, ::1] code_distances,
+    double[:, ::1] distances,
+    double[::1] masses,
+    const Py_ssize_t[::1] within,
+    double least_link,
+):
+    """Join the cheapest pair until one group is left, at the price that `tree.py` gives.
+
+    `flows` (groups, groups) sums to one, and distances are averaged by `masses`. It overwrites those
+    four. Pairs that differ in `within` come last. Returns the pairs (groups - 1, 2), the kept first.
     """
-    cdef Py_ssize_t n = flows.shape[0], step, i, j, column, kept, gone
+    cdef Py_ssize_t n = flows.shape[0], step, i, j, kept, gone
     found = np.empty((n - 1, 2), np.intp)
     cdef Py_ssize_t[:, ::1] pairs = found
     cdef double[::1] volumes = np.sum(flows, axis=1), lowest = np.empty(n)
-    cdef double[::1] norms = np.sqrt(np.diagonal(alike)) + 1e-30
-    cdef double[4] barriers = [1e160, 1e80, 1e40, 1e20]
     cdef Py_ssize_t[::1] partner = np.full(n, -1, np.intp)  # -1 where it must be looked for again
     cdef unsigned char[::1] live = np.ones(n, np.uint8)
-    cdef double price, both, link
+    cdef double price, both, root
     with nogil:
         for step in range(n - 1):
             for i in range(n):
@@ -51,11 +57,11 @@ def agglomerate(
                 for j in range(n):
                     if live[j] and j != i:
                         both = volumes[i] * volumes[j]
-                        price = max(1 - alike[i, j] / (norms[i] * norms[j]), 1e-6)
-                        link = least_link * both + flows[i, j]
-                        price *= both * both / ((volumes[i] + volumes[j]) * link)
-                        for column in range(within.shape[1]):
-                            price *= 1 if within[i, column] == within[j, column] else barriers[column]
+                        root = sqrt(both / (volumes[i] + volumes[j]))
+                        price = max(code_distances[i, j], 1e-6) * max(distances[i, j], 1e-6)
+                        price *= root * sqrt(root) * both / (least_link * both + flows[i, j])
+                        if within[i] != within[j]:
+                            price *= 1e100
                         if price < lowest[i] or partner[i] < 0:
                             lowest[i], partner[i] = price, j
             kept = -1
@@ -68,52 +74,33 @@ def agglomerate(
                 if j == kept or partner[j] == kept or partner[j] == gone:
                     partner[j] = -1
             absorb(flows, kept, gone)
-            absorb(alike, kept, gone)
             volumes[kept] += volumes[gone]
-            norms[kept] = sqrt(alike[kept, kept]) + 1e-30
+            masses[kept] += masses[gone]
+            average(code_distances, kept, gone, masses[gone] / masses[kept])
+            average(distances, kept, gone, masses[gone] / masses[kept])
     return found
 
 
-def entropy_and_modularity(double[:, ::1] flows, const Py_ssize_t[:, ::1] pairs):
-    """Two measures (2, groups) of the `flows`, which it overwrites, with 1, 2, ... groups left.
+def along_tree(
+    double[:, ::1] flows,
+    double[:, ::1] distances,
+    const double[::1] masses,
+    const Py_ssize_t[:, ::1] pairs,
+):
+    """The coverage, the sum of squared volumes and the silhouette (3, groups), with 1, 2, ... left.
 
-    The first is their entropy less that of their rows' sums, and the second is the modularity. The
-    groups are joined by the `pairs` of `agglomerate`.
+    The groups are joined by the `pairs` of `agglomerate`. It overwrites its first two arguments.
     """
-    cdef Py_ssize_t n = flows.shape[0], step, j, kept, gone
-    found = np.zeros((2, n))
-    cdef double[:, ::1] losses = found
-    cdef double[::1] volumes = np.sum(flows, axis=1)
-    cdef double lost
-    with nogil:
-        for step in range(n - 1):
-            kept, gone = pairs[step, 0], pairs[step, 1]
-            losses[1, n - 1 - step] = 2 * (volumes[kept] * volumes[gone] - flows[kept, gone])
-            lost = entropy(flows[kept, kept]) + entropy(flows[gone, gone])
-            lost += 2 * entropy(flows[kept, gone]) - entropy(volumes[kept]) - entropy(volumes[gone])
-            for j in range(n):
-                if j != kept and j != gone and flows[kept, j] > 0 and flows[gone, j] > 0:
-                    lost += 2 * (entropy(flows[kept, j]) + entropy(flows[gone, j]))
-                    lost -= 2 * entropy(flows[kept, j] + flows[gone, j])
-            absorb(flows, kept, gone)
-            volumes[kept] += volumes[gone]
-            losses[0, n - 1 - step] = lost - entropy(flows[kept, kept]) + entropy(volumes[kept])
-    return np.cumsum(found, axis=1)
-
-
-def silhouettes(double[:, ::1] distances, const double[::1] sizes, const Py_ssize_t[:, ::1] pairs):
-    """The mean of (b - a) / max(a, b) over the first groups, by `sizes`, with 1, 2, ... groups left.
-
-    Here a is the mean distance to the group that holds it, and b that to the nearest other. The
-    groups are joined by the `pairs` of `agglomerate`, which overwrites the distances.
-    """
-    cdef Py_ssize_t n = distances.shape[0], step, i, j, kept, gone
-    found = np.zeros(n)
-    cdef double[::1] means = found, totals = np.array(sizes)
+    cdef Py_ssize_t n = flows.shape[0], step, i, j, kept, gone, left
+    found = np.zeros((3, n))
+    cdef double[:, ::1] terms = found
+    cdef double[::1] volumes = np.sum(flows, axis=1), totals = np.array(masses)
     cdef Py_ssize_t[::1] own = np.arange(n), other = np.full(n, -1, np.intp)
     cdef double a, b, share
+    terms[0, n - 1], terms[1, n - 1] = np.trace(flows), np.dot(volumes, volumes)
     with nogil:
         for step in range(n - 1):
+            left = n - 1 - step
             for i in range(n):
                 if other[i] < 0:
                     b = INFINITY
@@ -121,8 +108,12 @@ def silhouettes(double[:, ::1] distances, const double[::1] sizes, const Py_ssiz
                         if totals[j] > 0 and j != own[i] and distances[j, i] < b:
                             other[i], b = j, distances[j, i]
                 a, b = distances[own[i], i], distances[other[i], i]
-                means[n - 1 - step] += sizes[i] * (b - a) / max(a, b, 1e-6)
+                terms[2, left] += masses[i] * (b - a) / max(a, b, 1e-6)
             kept, gone = pairs[step, 0], pairs[step, 1]
+            terms[0, left - 1] = terms[0, left] + 2 * flows[kept, gone]
+            terms[1, left - 1] = terms[1, left] + 2 * volumes[kept] * volumes[gone]
+            absorb(flows, kept, gone)
+            volumes[kept] += volumes[gone]
             totals[kept] += totals[gone]
             share, totals[gone] = totals[gone] / totals[kept], 0
             for i in range(n):
@@ -149,23 +140,6 @@ def weighted_sums(
             total, weight = &sums[labels[i], 0], weights[i]
             for j in range(rows.shape[1]):
                 total[j] += weight * rows[i, j]
-    return found
-
-
-def maxima(const float[:, ::1] rows, const Py_ssize_t[::1] starts, bint keep_signs):
-    """Each column's largest value, or magnitude, among the rows from each start to the next."""
-    cdef Py_ssize_t group, i, j, count = starts.shape[0]
-    found = np.full((count, rows.shape[1]), -np.inf, np.float32)
-    cdef float[:, ::1] tops = found
-    cdef float* top
-    cdef const float* row
-    cdef float side = 1 if keep_signs else -1
-    with nogil:
-        for group in range(count):
-            for i in range(starts[group], starts[group + 1] if group + 1 < count else rows.shape[0]):
-                top, row = &tops[group, 0], &rows[i, 0]
-                for j in range(rows.shape[1]):
-                    top[j] = max(top[j], max(row[j], side * row[j]))
     return found
 
 

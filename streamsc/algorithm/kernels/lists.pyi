@@ -9,7 +9,7 @@ def enter_pairs(
     nearness: Array,
     floors: Array,
 ) -> None: ...
-def enter_rows(
+def enter_queries(
     similarities: Array,
     rows: Array,
     keep_sign: bool,

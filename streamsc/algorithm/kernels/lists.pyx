@@ -2,12 +2,12 @@
 
 The lists are three arrays. `indices` (points, length) holds each point's neighbours, nearest first,
 and then -1. `nearness` has their similarities, and then -inf. A point enters a list only if it is
-nearer than that list's entry in `floors`, which is +inf for a point that has been evicted.
+nearer than that list's entry in `floors`.
 """
 
 from libc.math cimport INFINITY, fabsf
 
-# Similarities are tested this many at a time, in a loop that compilers turn into vector code.
+# Similarities are tested a block at a time, in a loop that compilers turn into vector code.
 cdef enum:
     RUN = 16
 
@@ -61,8 +61,6 @@ def enter_pairs(
         for row in range(similarities.shape[0]):
             i, values = first_row + row, &similarities[row, 0]
             stop = min(similarities.shape[1], i - first_column)
-            if floors[i] == INFINITY:
-                continue
             if not keep_sign:
                 fold(values, stop)
             for run in range((stop + RUN - 1) // RUN):
@@ -75,13 +73,13 @@ def enter_pairs(
                         continue
                 for column in range(start, min(start + RUN, stop)):
                     j, value = first_column + column, values[column]
-                    if value > floors[i] and floors[j] != INFINITY:
+                    if value > floors[i]:
                         insert(&indices[i, 0], &nearness[i, 0], &floors[i], length, j, value)
                     if value > floors[j]:
                         insert(&indices[j, 0], &nearness[j, 0], &floors[j], length, i, value)
 
 
-def enter_rows(
+def enter_queries(
     float[:, ::1] similarities,
     const Py_ssize_t[::1] rows,
     bint keep_sign,
@@ -89,14 +87,17 @@ def enter_rows(
     float[:, ::1] nearness,
     float[::1] floors,
 ):
-    """Offer every other point to the points in `rows`, given `similarities` (rows, points)."""
-    cdef Py_ssize_t row, run, start, j, i, length = indices.shape[1], stop = similarities.shape[1]
+    """Offer every other point to those in `rows`, given `similarities` (rows, points).
+
+    The lists are those of `rows` alone, in their order.
+    """
+    cdef Py_ssize_t i, run, start, j, length = indices.shape[1], stop = similarities.shape[1]
     cdef float* values
     cdef float own
     cdef int wanted
     with nogil:
-        for row in range(rows.shape[0]):
-            i, values = rows[row], &similarities[row, 0]
+        for i in range(rows.shape[0]):
+            values = &similarities[i, 0]
             if not keep_sign:
                 fold(values, stop)
             for run in range((stop + RUN - 1) // RUN):
@@ -108,7 +109,7 @@ def enter_rows(
                     if not wanted:
                         continue
                 for j in range(start, min(start + RUN, stop)):
-                    if values[j] > floors[i] and j != i and floors[j] != INFINITY:
+                    if values[j] > floors[i] and j != rows[i]:
                         insert(&indices[i, 0], &nearness[i, 0], &floors[i], length, j, values[j])
 
 
@@ -127,7 +128,7 @@ def enter_found(
         for row in range(rows.shape[0]):
             for column in range(found.shape[1]):
                 i, j, value = rows[row], found[row, column], similarities[row, column]
-                if i == j or floors[j] == INFINITY:
+                if i == j:
                     continue
                 if value > floors[i] and lacks(&indices[i, 0], length, j):
                     insert(&indices[i, 0], &nearness[i, 0], &floors[i], length, j, value)

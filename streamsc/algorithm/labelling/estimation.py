@@ -8,21 +8,25 @@ from streamsc.algorithm.labelling.mixture import Mixture
 
 # Directions per cluster. More predict no better, and the cost of a label grows with them.
 _MOST_DIRECTIONS = 20
-# Many clusters share so many, down to half as many each.
+# The directions of all clusters together, unless that leaves each under half of the most.
 _ALL_DIRECTIONS = 1000
 # A direction this little above the noise is treated as noise.
 _WEAK = 1.5
-# Nor is it the cluster's if all but this share of the rows have only a sliver of its variance. It
-# is then a few rows from elsewhere, which must go on fitting badly to get a cluster of their own.
-_FEW_ROWS, _SLIVER = 0.15, 0.1
+# Nor is it the cluster's if nearly all the rows have only a sliver of its variance. It is then a
+# few rows from elsewhere, which must go on fitting badly to get a cluster of their own.
+_FEW_ROWS = 0.15
+_SLIVER = 0.1
 # The outside energy is a float32 difference from 1, so a misfit below this cannot be measured.
 _RESOLUTION = 1e-6
 # Where a typical misfit is smaller than this, it is computed in float64.
 _NEEDS_DOUBLE = 1e-4
-# Every cluster's noise borrows this many rows' worth from the pool, so that a lone row has some.
+# Every cluster's noise borrows a few rows' worth from the pool, so that a lone row has some.
 _BORROWED_ROWS = 2.0
 # A row that all but makes a direction by itself is taken to have this much of it.
 _MOST_LEVERAGE = 0.75
+# Tukey's far-out fence, in interquartile ranges, and the least that it may come to.
+_FENCE = 3.0
+_LOWEST_LIMIT = 1.5
 
 
 def fit_mixture(rows: Embedded, labels: Array) -> tuple[Mixture, Array]:
@@ -35,11 +39,11 @@ def fit_mixture(rows: Embedded, labels: Array) -> tuple[Mixture, Array]:
     rank, energies = points.shape[1], squared_lengths(points).astype(np.float64)
     axes, variances, along = _leading_axes(np.split(points, starts[1:]))
 
-    depths = np.minimum((sizes + 1) // 2, min(axes.shape[1], rank - 1))
+    depths = np.minimum((sizes + 1) // 2, min(axes.shape[1], max(rank - 1, 1)))
     leading, spare = np.arange(axes.shape[1]) < depths[:, None], sizes - depths
     rest = np.add.reduceat(energies, starts) / sizes - (variances * leading).sum(axis=1)
     # Rows fit the axes that they chose better than new rows will.
-    noises = rest * (sizes / np.maximum(spare, 1)) ** 2 / (rank - depths)
+    noises = rest * (sizes / np.maximum(spare, 1)) ** 2 / np.maximum(rank - depths, 1)
     noises = np.maximum(_borrow(noises, spare), _RESOLUTION / rank)
     sharing = np.add.reduceat(along >= _SLIVER * variances[owners], starts, dtype=np.int32)
     ratios = variances / noises[:, None]
@@ -61,6 +65,12 @@ def fit_mixture(rows: Embedded, labels: Array) -> tuple[Mixture, Array]:
     cost, left = (max(_middle(each), _RESOLUTION) for each in (inside * volumes[owners], outside))
     directions = np.ascontiguousarray(directions, precision)
     return Mixture(directions, volumes.astype(precision), typical, cost, left), residuals
+
+
+def outlier_limit(residuals: Array) -> float:
+    """The relative residual above which a row fits no cluster: a fence on their logarithm."""
+    lower, upper = np.log(np.sort(residuals)[[len(residuals) // 4, 3 * len(residuals) // 4]])
+    return max(float(np.exp(upper + _FENCE * (upper - lower))), _LOWEST_LIMIT)
 
 
 def _leading_axes(blocks: list[Array]) -> tuple[Array, Array, Array]:
@@ -93,7 +103,7 @@ def _some(block: Array, count: int) -> Array:
 
 
 def _borrow(values: Array, rows: Array) -> Array:
-    """Shrink each value, known from so many rows, towards the value of a middling row."""
+    """Shrink each value, known from its number of `rows`, towards the value of a middling row."""
     pooled = _middle(np.repeat(values, rows)) if rows.any() else _RESOLUTION
     return (rows * values + _BORROWED_ROWS * pooled) / (rows + _BORROWED_ROWS)
 

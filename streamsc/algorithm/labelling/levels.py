@@ -1,53 +1,45 @@
-"""Nested partitions around the clusters: coarser ones join clusters, and finer ones part them."""
+"""Nested partitions around the clusters: cuts of one tree, above them and below."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, majorities, renumber, unit
-from streamsc.algorithm.clustering.judging import HYSTERESIS, count_merits
-from streamsc.algorithm.clustering.pieces import Pieces
+from streamsc.algorithm.arrays import Array, contingency, majorities, renumber, unit
+from streamsc.algorithm.clustering.objective import best_count, objective_by_count
+from streamsc.algorithm.clustering.supernodes import Supernodes
 from streamsc.algorithm.clustering.tree import Tree
+from streamsc.algorithm.sample.points import N_LEVELS
 
-MOST_LEVELS = 6
-# One level has no more than a handful of clusters, and one has many: so many, and this many times
-# the usual count. The others differ from each other by at least this factor.
-_HANDFUL, _MANY, _FINER = 6, 30, 1.7
-_APART = 1.25
-# A piece with fewer points is a crumb that one cut left beside another.
-_CRUMB = 3
+_HANDFUL = 6  # the most clusters at the coarsest level
+# A level is worth more if it stands above the counts beside it, or it would hug the usual one.
+_PEAK = 3
 
 
 @dataclass(frozen=True)
 class Levels:
     """A row's leaf is the nearest among those of its cluster, and each level groups the leaves."""
 
-    prototypes: Array  # (leaves, n_atoms), unit codes
+    prototypes: Array  # (leaves, n_atoms), unit codes; no columns if each cluster is one leaf
     parents: Array  # (levels, leaves): each leaf's position at each level, from coarse to fine
     usual: int  # the level that is the clusters themselves
-    merits: Array = field(default_factory=lambda: np.empty(0))  # of the levels' counts, if known
 
     @classmethod
-    def single(cls, n_clusters: int) -> Self:
-        return cls(np.empty((n_clusters, 0), np.float32), np.arange(n_clusters)[None], 0)
+    def alike(cls, n_clusters: int, n_levels: int = 1, usual: int = 0) -> Self:
+        """Every level is the clusters themselves."""
+        parents = np.tile(np.arange(n_clusters), (n_levels, 1))
+        return cls(np.empty((n_clusters, 0), np.float32), parents, usual)
 
     @classmethod
-    def grow(cls, pieces: Pieces, labels: Array, plain: Sequence[Array], before: list[int]) -> Self:
-        """From the clusters of a graph's points, and its pieces.
-
-        The `plain` partitions of the points are levels. The best others follow, with some favour
-        for the counts of the levels `before`.
-        """
-        leaves = Pieces.of(pieces.graph, _leaves(labels, pieces.labels))
-        within, *others = (majorities(leaves.labels, each) for each in (labels, *plain))
-        tree = Tree.grow(leaves, [within, *others])
-        required = [len(np.unique(each)) for each in (within, *others)]
-        merits = count_merits(tree)
-        counts, usual = sorted(_chosen(required, _ranked(merits[1:].copy(), before))), required[0]
-        parents = np.array([within if n == usual else tree.owners(n) for n in counts])
-        return cls(unit(leaves.means), parents, counts.index(usual), merits[np.array(counts) - 1])
+    def grow(cls, labels: Array, supernodes: Supernodes, usual: int) -> tuple[Self, Array]:
+        """The levels around the points' clusters, and each point's leaf."""
+        leaves = Supernodes(supernodes.nodes, _leaves(labels, supernodes.labels))
+        within = majorities(leaves.labels, labels)
+        tree = Tree.grow(leaves, within)
+        counts = _ladder(tree, labels.max() + 1, usual)
+        parents = np.array(list(map(tree.cut, counts)))
+        parents[usual] = within
+        return cls(unit(leaves.mean_codes), parents, usual), leaves.labels
 
     @property
     def counts(self) -> list[int]:
@@ -56,36 +48,42 @@ class Levels:
     def positions(self, clusters: Array, codes: Array, *, signed: bool) -> Array:
         """The positions (levels, rows) of rows with these codes, which are in these clusters."""
         own = self.parents[self.usual] == clusters[:, None]
-        if not self.prototypes.shape[1]:
-            return self.parents[:, own.argmax(axis=1)]
-        nearness = codes @ self.prototypes.T
+        nearness = codes[:, : self.prototypes.shape[1]] @ self.prototypes.T
         nearness = np.where(own, nearness if signed else np.abs(nearness), -np.inf)
         return self.parents[:, nearness.argmax(axis=1)]
 
 
-def _ranked(merits: Array, before: list[int]) -> list[int]:
-    """Numbers of clusters, best first. One counts for more if it stands above its neighbours."""
-    merits[1:-1] -= np.diff(merits, 2)
-    merits[[n - 2 for n in before if 0 <= n - 2 < len(merits)]] += HYSTERESIS
-    return (np.argsort(-merits, kind="stable") + 2).tolist()
+def _ladder(tree: Tree, count: int, usual: int) -> list[int]:
+    """The number of clusters at each level, which has `usual` coarser ones than `count`.
+
+    Each is the best in a range. The ranges run from a handful to all the leaves, and are narrowest
+    beside `count`, where another level is most often wanted.
+    """
+    scores, fewest = objective_by_count(tree), min(count, 2)
+    scores[1:-1] -= _PEAK * np.diff(scores, 2)
+    tops = _steps(count, max(min(_HANDFUL, count / 2), fewest), usual)[::-1]
+    bottoms = np.minimum(np.append(fewest, np.floor(tops) + 1)[:usual], np.floor(tops))
+    coarser = [best_count(scores, *bounds) for bounds in zip(bottoms, tops, strict=True)]
+    bottoms = _steps(count, len(scores), N_LEVELS - 1 - usual)
+    tops = np.append(bottoms - 1, len(scores))[1:]
+    finer = [best_count(scores, *bounds) for bounds in zip(bottoms, tops, strict=True)]
+    for groups in tree.leaves.gaps:  # no level is better than one whose groups lie plainly apart
+        apart = groups.max() + 1
+        if apart != count and (side := coarser if apart < count else finer):
+            side[np.abs(np.log(np.divide(side, apart))).argmin()] = apart
+    return sorted([*coarser, count, *finer])
 
 
-def _chosen(required: list[int], best_first: list[int]) -> list[int]:
-    """The numbers of clusters to offer, those `required` first."""
-    counts = list(dict.fromkeys(required))
-    many = min(max(_MANY, _FINER * counts[0]), max(best_first, default=0) / _APART)
-    if min(counts) > _HANDFUL:
-        counts += [n for n in best_first if n <= _HANDFUL][:1]
-    if max(counts) < many:
-        counts += [n for n in best_first if n >= many][:1]
-    for n in best_first:
-        if len(counts) < MOST_LEVELS and all(max(n / c, c / n) >= _APART for c in counts):
-            counts.append(n)
-    return counts
+def _steps(start: float, end: float, count: int) -> Array:
+    return (start * (end / start) ** (np.linspace(0, 1, count + 1)[1:] ** 2)).round(6)
 
 
-def _leaves(labels: Array, pieces: Array) -> Array:
-    """The parts that the clusters cut the pieces into. Crumbs join their cluster's largest."""
-    width = pieces.max() + 1
-    cells, largest = labels * width + pieces, labels * width + majorities(labels, pieces)[labels]
-    return renumber(np.where(np.bincount(cells)[cells] < _CRUMB, largest, cells))
+def _leaves(labels: Array, supernodes: Array) -> Array:
+    """A supernode is a leaf of the cluster that holds most of it.
+
+    Its points in other clusters join the largest leaf there.
+    """
+    table = contingency(labels, supernodes)
+    is_leaf = table.argmax(axis=0)[supernodes] == labels
+    places = np.where(is_leaf, supernodes, table.argmax(axis=1)[labels])
+    return renumber(labels * table.shape[1] + places)

@@ -12,7 +12,7 @@ from streamsc.algorithm.labelling.predictor import Predictor
 def with_merges(predictor: Predictor, merged: Mapping[int, int]) -> Predictor:
     """Given the id that each is now shown by. At coarser levels it follows that cluster."""
     levels, ids = predictor.clusters.levels, predictor.ids
-    level_ids, parents = list(predictor.ids_by_level), levels.parents.copy()
+    level_ids, parents = list(predictor.level_ids), levels.parents.copy()
     level_ids[levels.usual] = shown(ids, merged)
     leaves = ids[parents[levels.usual]]
     for gone, kept in merged.items():
@@ -22,7 +22,7 @@ def with_merges(predictor: Predictor, merged: Mapping[int, int]) -> Predictor:
         left, parents[level] = np.unique(parents[level], return_inverse=True)
         level_ids[level] = level_ids[level][left]
     clusters = replace(predictor.clusters, levels=replace(levels, parents=parents))
-    return replace(predictor, clusters=clusters, ids=level_ids[levels.usual], level_ids=level_ids)
+    return replace(predictor, clusters=clusters, level_ids=level_ids)
 
 
 def shown(ids: Array, merged: Mapping[int, int]) -> Array:

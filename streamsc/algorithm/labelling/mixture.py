@@ -2,7 +2,7 @@
 
 Cluster k has covariance C = U diag(v) U^T + noise I, and a row's direction z follows the angular
 Gaussian, whose density goes as det(C)^(-1/2) (z^T C^-1 z)^(-n/2). It ignores length and sign. In
-choosing a cluster, z^T C^-1 z is multiplied by the distance to the cluster's nearest landmark.
+choosing a cluster, z^T C^-1 z is multiplied by the distance to the cluster's nearest prototype.
 """
 
 from dataclasses import dataclass
@@ -12,12 +12,12 @@ import numpy as np
 
 from streamsc.algorithm.arrays import Array, chunks, squared_lengths
 from streamsc.algorithm.coding.embedding import Embedded
-from streamsc.algorithm.labelling.landmarks import Landmarks
+from streamsc.algorithm.labelling.prototypes import Prototypes
 from streamsc.algorithm.threads import parallel_map
 
 # What lies outside the dictionary is mostly noise, and says less about a row than what is inside.
 _OUTSIDE_WEIGHT = 0.4
-# Even a dictionary that spans everything is taken to leave out this share of the usual misfit.
+# Even a dictionary that spans everything is taken to leave out a tenth of the usual misfit.
 _SOME = 0.1
 _CELLS_AT_ONCE = 1 << 21
 
@@ -37,7 +37,7 @@ class Mixture:
     typical: Array  # (clusters,), the median misfit of a member
     usual_cost: float  # the medians over all members
     usual_outside: float
-    landmarks: Landmarks | None = None
+    prototypes: Prototypes | None = None
 
     def residuals(self, coordinates: Array) -> Array:
         """noise * z^T C^-1 z for each row and cluster."""
@@ -84,4 +84,4 @@ class Mixture:
 
     def _costs(self, coordinates: Array, residuals: Array) -> Array:
         costs = residuals * self.volumes
-        return costs * self.landmarks.distances(coordinates) if self.landmarks else costs
+        return costs * self.prototypes.distances(coordinates) if self.prototypes else costs

@@ -15,7 +15,7 @@ from streamsc.algorithm.coding.preparation import Preparation
 _CLIFF = 6.0
 _MOST = 0.7
 _NEGLIGIBLE = 1e-4
-# With no such fall, the dimension is what holds this share of the energy.
+# With no such fall, the dimension is what holds most of the energy.
 _ENERGY = 0.95
 
 

@@ -11,7 +11,7 @@ from streamsc.algorithm.arrays import Array, chunks, inner, unit
 from streamsc.algorithm.clustering.kmeans import kmeans, pivots
 from streamsc.algorithm.threads import parallel_map
 
-# Up to this many points are solved densely.
+# The largest graph that is solved densely.
 _DENSE_POINTS = 1600
 # More points than this are renumbered so that neighbours lie close together in memory.
 _FITS_THE_CACHE = 30_000
@@ -22,11 +22,11 @@ _SPARE_VECTORS = 6
 _MAGNIFICATION = 1e3
 _MAX_DEGREE = 150
 _MAX_ROUNDS = 300
-# Residuals must fall to this share of the largest eigenvalue iterated, or to float32's rounding.
+# The residual to reach, over the largest eigenvalue iterated, if float32's rounding allows.
 _TOLERANCE, _ROUNDING = 0.005, 3e-7
-# k-means stops when no more than this share of the points moves, or after so many rounds.
+# k-means stops when hardly any points move, or when its rounds are used up.
 _STILL, _KMEANS_ROUNDS = 1e-3, 20
-# The filter takes this many vectors to a core at a time.
+# The vectors that the filter takes to a core at a time.
 _COLUMNS_AT_ONCE = 16
 
 

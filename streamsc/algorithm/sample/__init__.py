@@ -1,1 +1,1 @@
-"""The retained rows, and the index of their codes."""
+"""The retained rows, and the search for their neighbours."""

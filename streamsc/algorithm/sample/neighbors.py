@@ -9,15 +9,13 @@ from streamsc.algorithm.arrays import Array, chunks, inner
 from streamsc.algorithm.kernels import lists
 from streamsc.algorithm.sample.index import Index
 
-# A list has this many neighbours beyond those needed, so that losing a few calls for no search.
-_SPARE = 6
+# A list has neighbours to spare, so that losing a few calls for no search.
+_SPARE = 5
 # Similarities are made in tiles of this shape, which stay in the cache until they are read.
-_TILE_ROWS, _TILE_COLUMNS = 128, 1024
-# The index is asked about this many points at a time.
-_QUERIES_AT_ONCE = 1 << 17
-# Of those in corners that it does not reach, so many are searched for exactly. If there are more,
-# the index first tries this many times harder.
-_FEW_LOST, _WIDER = 200, 6
+_TILE_ROWS = 128
+_TILE_COLUMNS = 1024
+# Building the index costs about as much as an exact search for this number of points.
+_WORTH_AN_INDEX = 6000
 
 
 class Neighbors(NamedTuple):
@@ -25,19 +23,20 @@ class Neighbors(NamedTuple):
 
     indices: Array  # (points, k)
     distances: Array  # (points, k), squared Euclidean
+    signed: bool = True  # if not, they are to the nearer of a and -a
 
     def nearest(self, k: int) -> "Neighbors":
-        return Neighbors(self.indices[:, :k], self.distances[:, :k])
+        return Neighbors(self.indices[:, :k], self.distances[:, :k], self.signed)
 
 
-@dataclass
+@dataclass(frozen=True)
 class NeighborLists:
-    """The lists of the first so many points of a table that grows at its end.
+    """The lists of the first points of a table that grows at its end.
 
-    A list holds every other point that is nearer than its floor. An evicted point's floor is +inf.
+    A list holds every other point that is nearer than its floor.
     """
 
-    k: int  # neighbours that every list has, if there are as many other points
+    k: int  # neighbours that a current list has, if there are as many other points
     signed: bool  # if not, a and -a count as one point
     indices: Array  # (points, length), nearest first, and then -1
     nearness: Array  # (points, length), cosines
@@ -51,30 +50,22 @@ class NeighborLists:
             raise ValueError("the lists of neighbours do not match")
 
     @classmethod
-    def empty(cls, k: int, *, signed: bool, spare: int = _SPARE) -> Self:
-        return cls(k, signed, *_blank(0, k + spare))
+    def empty(cls, k: int, *, signed: bool) -> Self:
+        return cls(k, signed, *_blank(0, k + _SPARE))
 
     def __len__(self) -> int:
         return len(self.floors)
 
-    def updated(self, codes: Array, alive: Array, index: Index | None = None) -> Self:
-        """The lists of all these points: evicted ones leave them, and new ones enter.
-
-        Only the new points, and those left with too few neighbours, are searched for.
-        """
+    def updated(self, codes: Array) -> Self:
+        """The lists of all these points. Only new ones and those with short lists are searched."""
         known, length = len(self), self.indices.shape[1]
         columns = zip(self._arrays, _blank(len(codes) - known, length), strict=True)
         new = type(self)(self.k, self.signed, *map(np.concatenate, columns))
-        if np.any(~alive[:known] & (self.floors < np.inf)):
-            names = np.where(alive, np.arange(len(alive), dtype=np.int32), np.int32(-1))
-            lists.rename(names, new.indices, new.nearness)
-        new.floors[~alive] = np.inf
-        if index is None:
-            new._enter_exactly(codes, known)
-            new._search_exactly(codes, new._clear_short())
+        if len(new._short()) > _WORTH_AN_INDEX:
+            new._search_index(codes, new._short())
         else:
-            new._clear_short()
-            new._search_index(codes, np.flatnonzero(alive & (new.indices[:, 0] < 0)), index)
+            new._enter_exactly(codes, known)
+        new._search_exactly(codes, new._short())
         return new
 
     def take(self, slots: Array) -> Self:
@@ -87,25 +78,23 @@ class NeighborLists:
 
     def neighbors(self) -> Neighbors:
         """The k nearest to each point, for lists that are current."""
-        alive = self.floors < np.inf
-        kept = self if alive.all() else self.take(np.flatnonzero(alive))
-        k = min(self.k, len(kept) - 1)
-        if k and kept.indices[:, :k].min() < 0:
+        k = min(self.k, len(self) - 1)
+        if self.indices[:, :k].min(initial=0) < 0:
             raise ValueError("some points have too few neighbours")
-        return Neighbors(kept.indices[:, :k], np.maximum(2 - 2 * kept.nearness[:, :k], 0))
+        return Neighbors(
+            self.indices[:, :k], np.maximum(2 - 2 * self.nearness[:, :k], 0), self.signed
+        )
 
     @property
     def _arrays(self) -> tuple[Array, Array, Array]:
         return self.indices, self.nearness, self.floors
 
-    def _clear_short(self) -> Array:
-        """Empty the lists that evictions have left too short, and return their points."""
-        short = np.flatnonzero((self.indices[:, self.k - 1] < 0) & np.isfinite(self.floors))
-        self._clear(short)
-        return short
+    def _short(self) -> Array:
+        return np.flatnonzero(self.indices[:, self.k - 1] < 0)
 
     def _clear(self, points: Array) -> None:
-        self.indices[points], self.nearness[points], self.floors[points] = -1, -np.inf, -np.inf
+        self.indices[points] = -1
+        self.nearness[points] = self.floors[points] = -np.inf
 
     def _enter_exactly(self, codes: Array, first: int) -> None:
         """Compare each point from `first` on with all before it, which serves both."""
@@ -116,43 +105,43 @@ class NeighborLists:
                 lists.enter_pairs(tile, start, part.start, self.signed, *self._arrays)
 
     def _search_exactly(self, codes: Array, points: Array) -> None:
-        for part in chunks(len(points), max(_TILE_ROWS * _TILE_COLUMNS // len(codes), 32)):
-            tile = inner(codes[points[part]], codes.T)
-            lists.enter_rows(tile, points[part], self.signed, *self._arrays)
+        for part in chunks(len(points), _TILE_ROWS):
+            asked = points[part]
+            found = _searched(
+                inner(codes[asked], codes.T), asked, self.indices.shape[1], self.signed
+            )
+            self.indices[asked], self.nearness[asked], self.floors[asked] = found
 
-    def _search_index(self, codes: Array, points: Array, index: Index) -> None:
-        index.extend_to(codes)
-        for part in chunks(len(points), _QUERIES_AT_ONCE):
-            try:
-                lost = self._ask(index, codes, points[part], 1)
-                if len(lost) > _FEW_LOST:
-                    lost = self._ask(index, codes, lost, _WIDER)
-                lost = lost[:_FEW_LOST]
-            except RuntimeError:
-                lost = points[part]
-            self._clear(lost)
-            self._search_exactly(codes, lost)
-
-    def _ask(self, index: Index, codes: Array, points: Array, effort: int) -> Array:
-        """Enter what the index finds. Returns the points that did not even find themselves."""
-        hidden, k = np.flatnonzero(self.floors == np.inf), self.indices.shape[1] + 1
-        found, distances = index.search(codes[points], k, hidden, signed=self.signed, effort=effort)
+    def _search_index(self, codes: Array, points: Array) -> None:
+        """A point that does not find itself lies where the index does not reach, and is left."""
+        index, k = Index(codes), self.indices.shape[1] + 1
+        self._clear(points)
+        found, distances = index.search(codes[points], k)
         lists.enter_found(found, 1 - distances / 2, points, *self._arrays)
-        return points[distances[:, 0] > 0]
+        if not self.signed:
+            opposite, theirs = index.search(-codes[points], k)
+            lists.enter_found(opposite, 1 - theirs / 2, points, *self._arrays)
+        self._clear(points[distances[:, 0] > 0])
 
 
-def exact_neighbors(codes: Array, k: int, *, signed: bool) -> Neighbors:
+def neighbors_among(codes: Array, k: int, *, signed: bool) -> Neighbors:
     """The k nearest among a fixed set of unit codes."""
-    none = NeighborLists.empty(k, signed=signed, spare=0)
-    return none.updated(codes, np.ones(len(codes), bool)).neighbors()
+    return NeighborLists.empty(k, signed=signed).updated(codes).neighbors()
 
 
-def nearest_to(codes: Array, alive: Array, asked: Array, k: int, *, signed: bool) -> Array:
-    """The k nearest others of a few points, nearest first, and then -1."""
-    found = NeighborLists(k, signed, *_blank(len(codes), k))
-    found.floors[~alive] = np.inf
-    found._search_exactly(codes, asked)
-    return found.indices[asked]
+def nearest_to(vectors: Array, asked: Array, k: int, *, signed: bool, before: int) -> Neighbors:
+    """For a few of the vectors, the k nearest others of the first `before`."""
+    similarities = inner(vectors[asked], vectors[:before].T)
+    indices, nearness, _ = _searched(similarities, asked, min(k, before - 1), signed)
+    return Neighbors(indices, 2 - 2 * nearness, signed)
+
+
+def _searched(
+    similarities: Array, asked: Array, k: int, signed: bool
+) -> tuple[Array, Array, Array]:
+    found = _blank(len(asked), k)
+    lists.enter_queries(similarities, asked, signed, *found)
+    return found
 
 
 def _blank(count: int, length: int) -> tuple[Array, Array, Array]:

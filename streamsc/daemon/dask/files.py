@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from streamsc.algorithm.labelling.predictor import Verdict
+from streamsc.algorithm.labelling.predictor import Prediction
 from streamsc.checks import require
 from streamsc.connectors.base import Source
 from streamsc.connectors.files.source import FileSource
@@ -78,7 +78,7 @@ class _OnWorkers(Recounting):
         with connect(self._address) as client:
             parts = fit_files(self.source, self.progress.columns, model, client, strict=strict)
             model.text = self.progress.columns.text_input
-            label, rows = partial(model.labeller.predict, ask=self.ask), 0
+            label, rows = partial(model.labeller.predict, predict=self.ask), 0
             numbers = retained(model)[1].numbers
             for arrival in _in_order(client, parts, label):
                 if (texts := arrival.found.texts) is not None:
@@ -90,7 +90,7 @@ class _OnWorkers(Recounting):
 
 
 def _in_order(
-    client: Any, parts: list[FilePart], labeller: Callable[[Table], Verdict]
+    client: Any, parts: list[FilePart], labeller: Callable[[Table], Prediction]
 ) -> Iterator[Arrival]:
     # A task rather than scattered data, so that it survives the loss of the worker that holds it.
     shared = client.submit(lambda: labeller, pure=False)
@@ -99,11 +99,13 @@ def _in_order(
         running.append((str(part.path), client.submit(_label, part, shared, pure=False)))
         while len(running) >= (1 if part is parts[-1] else window):
             path, future = running.popleft()
-            for found, verdict in future.result():
-                yield Arrival(found, partial("{}".format, path), partial(Verdict, *verdict))
+            for found, prediction in future.result():
+                yield Arrival(found, partial("{}".format, path), partial(Prediction, *prediction))
 
 
-def _label(part: FilePart, labeller: Callable[[Table], Verdict]) -> list[tuple[Extracted, Verdict]]:
+def _label(
+    part: FilePart, labeller: Callable[[Table], Prediction]
+) -> list[tuple[Extracted, Prediction]]:
     """Only the ids and the labels travel back."""
     labelled = []
     for found in part.read():

@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 
 from streamsc.algorithm.arrays import Array, magnitudes
-from streamsc.algorithm.coding.geometry import Geometry
 from streamsc.algorithm.coding.preparation import Rows
-from streamsc.algorithm.coding.sketches import rademacher
+from streamsc.algorithm.sample.points import Records
 from streamsc.algorithm.threads import one_blas_thread
 from streamsc.checks import require
 from streamsc.daemon.dask import sampling
 from streamsc.errors import DataError, ParameterError
 from streamsc.features.features import Features
-from streamsc.model.background import attempt
-from streamsc.model.fitting import WeightedRows, fit
+from streamsc.model.counting.tally import Tally
+from streamsc.model.fitting import clustered, prepare, sketcher_of
 from streamsc.model.model import Model
-from streamsc.model.sketching import Sketcher, atom_count
-from streamsc.model.tuning import Tuned, choose_affine, tune_fully
+from streamsc.model.recluster import Request
+from streamsc.model.sketching import atom_count, geometry_of
+from streamsc.model.stream_learner import StreamLearner
 
 # Results merged by one task.
 _FAN_IN = 4
@@ -53,29 +53,32 @@ def fit_partitions(
         raise DataError("there are no rows to cluster, or all are blank")
     total, numbers = sum(sample.sizes.values()), sampling.stream_numbers(sample)
     rows = Rows(sample.rows, features.keys)
-    drawn = WeightedRows.drawn(rows, numbers, sample.copies, sample.weights, total, setup)
-    preparation, working, affine = drawn.preparation, drawn.rows, settings.affine
-    if affine is None:
-        with one_blas_thread():
-            affine = choose_affine(
-                working, Sketcher(settings, rademacher, setup.rng(0, "geometry"))
-            )
-    geometry = Geometry.fit(working, affine=affine)
-    n_atoms = atom_count(settings, (len(working), working.shape[1] + affine))
+    preparation = prepare(rows, setup)
+    working = preparation.apply(rows)
+    masses = sample.copies * total / sample.copies.sum()
+    records = Records.new(numbers, sample.weights, masses)
+    records = replace(records, copies=sample.copies.astype(np.int64))
+    sketcher = sketcher_of(setup, total)
+    with one_blas_thread():
+        code = sketcher.best_trial(working, records).code
+    geometry = geometry_of(working, code)
+    n_atoms = atom_count(settings, (len(working), working.shape[1] + code.affine))
     recipe = dask.delayed((features, preparation, geometry), traverse=False)
     atoms = reduce(_total, [sketch(part, recipe, n_atoms, seed) for part in partitions])
 
     def summed(rows: Array, n_atoms: int, rng: np.random.Generator) -> Array:
         return atoms[:n_atoms].astype(float)
 
-    def tune(rows: Array, sketcher: Sketcher) -> Tuned:
-        return tune_fully(rows, Sketcher(replace(settings, affine=affine), summed, sketcher.rng))
-
     with one_blas_thread():
-        fitted = attempt(partial(fit, drawn, tune, None, setup, total))
-        if fitted is None:
-            raise DataError("the rows could not be clustered; the log says why")
-        model.start_from(features, fitted)
+        coded = replace(sketcher, sketch=summed).coded(code, working, records)
+        change = clustered(coded, preparation, None, setup, Request(total))
+    # It was clustered in the order of the rows' hashes, so that their own order plays no part.
+    clustered_sample = change.after.sample
+    in_order = clustered_sample.only(np.argsort(clustered_sample.points.numbers))
+    change = change._replace(after=replace(change.after, sample=in_order))
+    model.learner = StreamLearner.fitted(setup, change, features.keys, total)
+    model.features, model.tally = features, Tally(total, total)
+    model.history.reclusters = 1
 
 
 def _total(*sketches: Any) -> Any:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamsc.algorithm.arrays import Array, scramble, unit
+from streamsc.algorithm.coding.fingerprints import row_hashes
 from streamsc.algorithm.coding.geometry import Geometry
 from streamsc.algorithm.coding.preparation import Preparation
 from streamsc.daemon.dask.partitions import aligned
-from streamsc.features.distinct import row_hashes
 from streamsc.features.features import Features
 
 # Unit rows are summed in steps of one part in this many.

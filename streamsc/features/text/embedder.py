@@ -123,7 +123,13 @@ class Embedder:
                 raise DataError(f"the embedder gave {rows.shape[1]} values, then {fresh.shape[1]}")
             rows[new] = fresh
             self._known = known = known if len(known) < _REMEMBERED else {}
-            known.update(zip([texts[place] for place in new[:_REMEMBERED]], fresh, strict=False))
+            known.update(
+                zip(
+                    [texts[place] for place in new[:_REMEMBERED]],
+                    fresh[:_REMEMBERED].copy(),
+                    strict=True,
+                )
+            )
         return rows
 
     def _embedded(self, texts: list[str]) -> Array:

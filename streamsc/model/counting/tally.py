@@ -10,9 +10,9 @@ from streamsc.model.counting.periods import DAY, HOUR, UNDATED, WEEK, Counts, su
 
 # Counted by rows, the periods start so long, and double to stay so few.
 _FIRST_ROWS, _MOST_PERIODS = 100, 64
-# Rows are summed once there are so many, or so many batches of them.
+# The rows, or the batches of them, that wait before they are summed.
 _BUFFERED_ROWS, _BUFFERED_PARTS = 50_000, 1000
-# The first and last rows are kept for so many labels, those that were given most lately.
+# The labels whose first and last rows are kept: those that were given most lately.
 _MOST_SPANS = 20_000
 _LENGTHS = {"hour": HOUR, "day": DAY, "week": WEEK}
 

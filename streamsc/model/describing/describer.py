@@ -16,7 +16,7 @@ from streamsc.model.describing.words import Vocabulary
 _EXAMPLES = 3
 # Words take many more rows to judge than means and spreads do.
 _TEXTS_PER_ROW = 8
-# A cluster with this share of the points has nothing to be compared with.
+# A cluster with nearly all of the points has nothing to be compared with.
 _ALL = 0.95
 
 
@@ -31,12 +31,12 @@ class Describer:
     points: Points
     names: Sequence[Hashable]  # of the features
     texts: Mapping[int, str]  # by the row's number; empty if the rows have none
-    rows: int  # about so many are looked at for a cluster, and twice that for all together
+    rows: int  # to look at for a cluster; twice as many for all together
     clean: Callable[[list[str]], list[str]]  # what texts go through before their words are counted
 
     def of(self, slots: Array) -> Description:
         """Of the points in these slots, beside all the points."""
-        alone = len(slots) >= _ALL * np.count_nonzero(self.points.alive)
+        alone = len(slots) >= _ALL * len(self.points)
         slots = _some(slots, self.rows * (_TEXTS_PER_ROW if self.texts else 1))
         if not len(slots):
             return Description([], [])
@@ -55,12 +55,12 @@ class Describer:
 
     @cached_property
     def _moments(self) -> Moments:
-        slots = _some(np.flatnonzero(self.points.alive), 2 * self.rows)
+        slots = _some(np.arange(len(self.points)), 2 * self.rows)
         return Moments.of(self.points.embedded.take(slots), self.predictor)
 
     @cached_property
     def _vocabulary(self) -> Vocabulary:
-        slots = _some(np.flatnonzero(self.points.alive), 2 * _TEXTS_PER_ROW * self.rows)
+        slots = _some(np.arange(len(self.points)), 2 * _TEXTS_PER_ROW * self.rows)
         numbers = self.points.numbers[slots].tolist()
         return Vocabulary.of(self.clean([self.texts[n] for n in numbers if n in self.texts]))
 

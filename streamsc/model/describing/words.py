@@ -12,7 +12,7 @@ from typing import NamedTuple, Self
 _WORDS = 8
 # Thai, Lao, Myanmar, Khmer, kana and Chinese characters: scripts that put no spaces between words.
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff\uf900-\ufaff"
-# A word in this share of all the texts is part of a banner or a signature.
+# A word in nearly all the texts is part of a banner or a signature.
 _EVERYWHERE = 0.9
 # Longer runs of letters are hashes and the like.
 _LONGEST = 30

@@ -6,7 +6,7 @@ from typing import Any
 import streamsc
 from streamsc.model.labeller import Labeller
 from streamsc.storage import schema
-from streamsc.storage.migrations import version1, version2
+from streamsc.storage.migrations import version1, version2, version3
 
 _PUBLIC = {"LRR", "LSR", "SSC", "Event", "SketchSC", "StreamSC", "Subspace"}
 _PUBLIC |= {"Batch", "Codes", "Reject", "Summary"}
@@ -30,7 +30,9 @@ def find(name: str) -> Any:
 
 
 def labeller(pickled: Any) -> Labeller:
-    return schema.FROZEN.load(version2.with_new_fields(version1.frozen(pickled.tree)))
+    return schema.FROZEN.load(
+        version3.frozen(version2.with_new_fields(version1.frozen(pickled.tree)))
+    )
 
 
 def _tree(value: Any) -> Any:

@@ -1,18 +1,139 @@
-"""Migrates format version 3, in which a stated warm-up meant no labels until its end."""
+"""Migrates format version 3, which held every rule's state beside what users own.
+
+The subspaces, the points and their ids carry over. The schedule, the tests for change, the graph
+and any recluster that had yet to take effect are dropped, and are made anew.
+"""
 
 from typing import Any
 
+import numpy as np
+
+from streamsc.algorithm.arrays import Array
+
 Tree = dict[str, Any]
+
+_LEVELS = 6
+_EDITED = -1
+_COLUMNS = ["coordinates", "outside", "lengths", "codes", "rows", "fingerprints"]
+_COLUMNS += ["numbers", "seen", "copies", "weights", "positions"]
 
 
 def migrate(old: Tree) -> Tree:
     """The tree that version 4 has for the same contents."""
-    return old | {name: old[name] and _model(old[name]) for name in ("model", "resume")}
+    models = {name: old[name] and _model(old[name]) for name in ("model", "resume")}
+    return old | models | {"run": old["run"] and run_with_new_fields(old["run"])}
+
+
+def run_with_new_fields(run: Tree) -> Tree:
+    return run | {"target_clusters": None}
+
+
+def frozen(old: Tree) -> Tree:
+    return old | {"labelling": old["labelling"] and _labelling(old["labelling"])}
 
 
 def _model(old: Tree) -> Tree:
-    settings = old["state"]["settings"]
-    stated = settings["arguments"]["warmup"]
-    arguments = settings["arguments"] | {"warmup": stated or 2000}
-    settings = settings | {"arguments": arguments, "labels_early": stated is None}
-    return old | {"state": old["state"] | {"settings": settings}}
+    state, stated = old["state"], old["state"]["settings"]["arguments"]["warmup"]
+    arguments = state["settings"]["arguments"] | {"warmup": stated or 2000, "target_clusters": None}
+    held, block, now = state["held"], state["block"], state["block"]["end"]
+    learner = {
+        "kind": "logs" if state["settings"]["near_copies"] else "subspaces",
+        "settings": {"arguments": arguments, "seed": state["settings"]["seed"]},
+        "rows": now,
+        "warmup": held and _warmup(held, stated, now),
+        "clustering": state["current"] and _clustering(state),
+        # The block ends with the next row, and the one after it is planned afresh.
+        "block": block | {"limit": now + 1},
+        "keys": held["keys"] if held else np.empty(0, np.uint64),
+        "working": {"version": 0},
+    }
+    return old | {"learner": learner, "history": state["history"] | {"failures": 0}}
+
+
+def _warmup(held: Tree, stated: int | None, now: int) -> Tree:
+    """A warm-up whose length was stated had no provisional dictionaries."""
+    end = held["start"] + (stated or 2000)
+    provisional = held["start"] + max(2 * held["count"], 25)
+    return held | {
+        "next_sketch": max(end if stated else min(provisional, end), now + 1),
+        "gives_codes": now >= end,
+    }
+
+
+def _labelling(old: Tree) -> Tree:
+    clusters, levels = old["clusters"], old["clusters"]["levels"]
+    level_ids = old["level_ids"] or [
+        old["ids"] if level == levels["usual"] else np.arange(parents.max() + 1)
+        for level, parents in enumerate(levels["parents"])
+    ]
+    return old | {"level_ids": level_ids, "clusters": clusters | {"conductance": clusters["cut"]}}
+
+
+def _clustering(state: Tree) -> Tree:
+    history, retained = state["history"], state["current"]["retained"]
+    labelling, alive = _labelling(state["current"]["labelling"]), retained["points"]["alive"]
+    slots = np.flatnonzero(alive)[np.argsort(retained["points"]["numbers"][alive])]
+    points = {name: retained["points"][name][slots] for name in _COLUMNS}
+    ids, usual = _ids(labelling, points), labelling["clusters"]["levels"]["usual"]
+
+    pinned, protected = np.zeros(len(slots), bool), {}
+    for cluster in labelling["ids"][labelling["clusters"]["pinned"]].tolist():
+        pinned[np.flatnonzero(ids[:, usual] == cluster)[:24]] = True
+        protected[cluster] = state["block"]["end"]
+    for cluster, numbers in history["anchors"].items():
+        anchors = np.isin(points["numbers"], numbers)
+        pinned[anchors], ids[anchors, usual], protected[cluster] = True, cluster, _EDITED
+    if state["settings"]["near_copies"]:
+        ids[:] = labelling["ids"][_nearest_kinds(labelling, points), None]
+
+    used = max(int(each.max()) for each in labelling["level_ids"])
+    next_level_id = (max(history["next_level_id"], used + 1, 1000) + 1) // 2 * 2
+    points |= {
+        "masses": _masses(retained["counts"][0], points),
+        "ids": ids,
+        "joined": np.repeat(points["numbers"][:, None], _LEVELS, axis=1),
+        "pinned": pinned,
+    }
+    return {
+        "labelling": labelling,
+        "first": state["first"] and _labelling(state["first"]),
+        "points": points,
+        "ids": {
+            "next_id": max(history["next_id"], int(labelling["ids"].max()) + 1),
+            "next_level_ids": (next_level_id, next_level_id + 1),
+            "protected": protected,
+        },
+        "remembered_from": history["remembered_from"],
+        "threshold": 0.0,
+    }
+
+
+def _ids(labelling: Tree, points: Tree) -> Array:
+    """Each point's id at each level: those of the nearest leaf of its cluster."""
+    levels, positions = labelling["clusters"]["levels"], points["positions"]
+    parents, prototypes = levels["parents"], levels["prototypes"]
+    nearness = points["codes"][:, : prototypes.shape[1]] @ prototypes.T
+    if labelling["dictionary"]["geometry"]["centre"] is None:
+        nearness = np.abs(nearness)
+    leaves = np.where(parents[levels["usual"]] == positions[:, None], nearness, -np.inf).argmax(
+        axis=1
+    )
+    ids = np.array(
+        [own[at[leaves]] for own, at in zip(labelling["level_ids"], parents, strict=True)]
+    )
+    return np.where(positions >= 0, ids[np.minimum(np.arange(_LEVELS), len(ids) - 1)], -1).T.copy()
+
+
+def _nearest_kinds(labelling: Tree, points: Tree) -> Array:
+    """A log line that was in no cluster goes with the nearest line that is in one."""
+    positions, codes = points["positions"].copy(), points["codes"]
+    placed = positions >= 0
+    positions[~placed] = positions[placed][(codes[~placed] @ codes[placed].T).argmax(axis=1)]
+    return positions
+
+
+def _masses(counts: Array, points: Tree) -> Array:
+    """Each cluster's count of rows, shared among its points. The last is for those in none."""
+    strata = points["positions"] % len(counts)
+    copies = np.bincount(strata, points["copies"], len(counts))
+    return np.maximum(counts[strata] * points["copies"] / copies[strata], 1e-30)

@@ -13,8 +13,7 @@ from tests.support import planted
 
 
 def coding_of(coder, dictionary, rows):
-    [option] = coder._options(dictionary, [0])
-    return option.factorise(rows)
+    return coder._factorise(dictionary, rows)
 
 
 @pytest.fixture(params=[12, 40], ids=["few atoms", "more atoms than features"])

@@ -49,7 +49,7 @@ def test_proposition_3_distances_between_representations_are_preserved(sketch, r
     unsketched = X[:60] @ np.linalg.pinv(X, rcond=1e-8)
     dictionary = plain_dictionary(X, sketch, 500, rng)
     rows = embed(X[:60], np.ones(60), dictionary)
-    codes = LSR(1e8)._options(dictionary, [0])[0].factorise(rows).encode(rows)
+    codes = LSR(1e8)._factorise(dictionary, rows).encode(rows)
     ratios = pdist(codes) / pdist(unsketched)
     epsilon = 0.35
     assert 1 / np.sqrt(1 + epsilon) < ratios.min() < ratios.max() < 1 / np.sqrt(1 - epsilon)

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamsc.algorithm.clustering.graph import Edges
+from streamsc.algorithm.clustering.graph import Graph
 from streamsc.algorithm.kernels import graphs
 
 CASES = (st.integers(2, 60), st.integers(1, 8), st.integers(0, 999))
@@ -25,7 +25,7 @@ def case(count, k, seed):
 @given(*CASES)
 def test_both_ways_adds_the_transpose(count, k, seed):
     graph, matrix, _ = case(count, k, seed)
-    np.testing.assert_allclose(Edges(*graph).matrix().toarray(), matrix)
+    np.testing.assert_allclose(Graph(*graph).matrix().toarray(), matrix)
 
 
 @given(*CASES)
@@ -34,15 +34,15 @@ def test_flows_and_contraction_sum_the_blocks(count, k, seed):
     expected = np.eye(k)[labels].T @ matrix @ np.eye(k)[labels]
     np.testing.assert_allclose(graphs.flows(*graph, labels, k), expected)
     np.testing.assert_allclose(
-        Edges(*graphs.contract(*graph, labels, k)).matrix().toarray(), expected, 1e-6
+        Graph(*graphs.contract(*graph, labels, k)).matrix().toarray(), expected, 1e-6
     )
 
 
-def moved(matrix, labels, count, price, sweeps, least):
+def moved(matrix, labels, fixed, count, price, sweeps):
     degrees, stale = matrix.sum(axis=1), np.ones(len(labels), bool)
     for i in np.tile(np.arange(len(labels)), sweeps):
         own = labels[i]
-        if not stale[i] or (own >= 0 and np.sum(labels == own) <= least):
+        if not stale[i] or fixed[i]:
             continue
         others = (labels[:, None] == np.arange(count)) & (np.arange(len(labels)) != i)[:, None]
         links, stale[i] = matrix[i] @ others, False
@@ -54,11 +54,11 @@ def moved(matrix, labels, count, price, sweeps, least):
     return labels
 
 
-@given(*CASES, st.sampled_from([0.5, 1, 5]), st.integers(1, 3), st.integers(0, 2))
-def test_local_moves(count, k, seed, resolution, sweeps, least):
+@given(*CASES, st.sampled_from([0.5, 1, 5]), st.integers(1, 3))
+def test_local_moves(count, k, seed, resolution, sweeps):
     graph, matrix, labels = case(count, k, seed)
     labels[::5] = -1
-    options = (k, resolution / matrix.sum(), sweeps, least)
+    options = ((np.arange(count) % 7 == 1).astype(np.uint8), k, resolution / matrix.sum(), sweeps)
     expected = moved(matrix, labels.copy(), *options)
     graphs.move(*graph, matrix.sum(axis=1), labels, *options)
     np.testing.assert_array_equal(labels, expected)

@@ -4,7 +4,6 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import nnls
-from scipy.special import entr
 
 from streamsc.algorithm.kernels import groups, regression
 
@@ -23,15 +22,6 @@ def test_sums_by_label(count, width, seed):
     np.testing.assert_allclose(groups.aligned_sums(rows, labels, 4), aligned, atol=1e-5)
 
 
-@given(*CASES, st.booleans())
-def test_maxima_of_runs_of_rows(count, width, seed, signed):
-    rng = np.random.default_rng(seed)
-    rows = rng.standard_normal((count, width), "f4")
-    starts = np.unique([0, *rng.integers(count, size=3)])
-    expected = np.maximum.reduceat(rows if signed else abs(rows), starts)
-    np.testing.assert_array_equal(groups.maxima(rows, starts, signed), expected)
-
-
 def some_flows(count, rng):
     flows = rng.random((count, count)) * (rng.random((count, count)) < 0.3) + np.eye(count)
     return (flows + flows.T) / (2 * flows.sum())
@@ -46,41 +36,42 @@ def memberships(pairs):
     yield np.ones((len(owners), 1), bool)
 
 
-@given(*CASES)
-def test_the_cheapest_pair_joins_at_every_step(count, width, seed):
+def some_distances(count, rng):
+    distances = 0.1 + rng.random((count, count))
+    return distances + distances.T
+
+
+@given(st.integers(1, 40), st.integers(0, 999))
+def test_the_cheapest_pair_joins_at_every_step(count, seed):
     rng = np.random.default_rng(seed)
-    flows, vectors = some_flows(count, rng), rng.random((count, width + 1))
-    alike, within = vectors @ vectors.T, rng.integers(2, size=(count, 2))
-    pairs = groups.agglomerate(flows.copy(), alike.copy(), within, 0.1)
+    flows, masses, within = some_flows(count, rng), rng.random(count), rng.integers(2, size=count)
+    tables = some_distances(count, rng), some_distances(count, rng)
+    pairs = groups.agglomerate(flows.copy(), *map(np.copy, tables), masses.copy(), within, 0.1)
     for pair, members in zip(pairs, memberships(pairs), strict=False):
-        between, like = members.T @ flows @ members, members.T @ alike @ members
-        v, norms, live = between.sum(axis=1), np.sqrt(like.diagonal()), members.argmax(axis=0)
-        costs = np.maximum(1 - like / np.outer(norms, norms), 1e-6) * np.outer(v, v)
-        costs /= np.add.outer(v, v) * (0.1 + between / np.outer(v, v))
-        costs *= np.where(within[live][:, None] == within[live], 1, [1e160, 1e80]).prod(axis=2)
+        between, shares = members.T @ flows @ members, (members.T * masses).T / (masses @ members)
+        v, live = between.sum(axis=1), members.argmax(axis=0)
+        costs = np.prod([shares.T @ table @ shares for table in tables], axis=0)
+        costs *= (np.outer(v, v) / np.add.outer(v, v)) ** 0.75 / (0.1 + between / np.outer(v, v))
+        costs *= np.where(within[live][:, None] == within[live], 1, 1e100)
         np.fill_diagonal(costs, np.inf)
-        # A group looks for a partner only when it or its partner has changed.
-        assert costs[tuple(np.searchsorted(live, pair))] <= costs.min() * (1 + 1e-9)
+        places = tuple(np.searchsorted(live, pair))
+        assert costs[places] <= costs.min() * (1 + 1e-9)
 
 
-@given(*CASES)
-def test_the_measures_of_every_level_of_a_tree(count, width, seed):
+@given(st.integers(1, 40), st.integers(0, 999))
+def test_the_measures_of_every_level_of_a_tree(count, seed):
     rng = np.random.default_rng(seed)
-    flows, sizes, distances = some_flows(count, rng), rng.random(count), rng.random((count, count))
-    pairs = groups.agglomerate(flows.copy(), np.eye(count), np.empty((count, 0), np.intp), 0.1)
-    distances += distances.T
-    expected = []
+    flows, sizes, distances = some_flows(count, rng), rng.random(count), some_distances(count, rng)
+    copies = map(np.copy, (flows, distances, distances, sizes))
+    pairs, expected = groups.agglomerate(*copies, np.zeros(count, np.intp), 0.1), []
     for members in memberships(pairs):
         between = members.T @ flows @ members
         v, means = between.sum(axis=1), distances @ (members.T * sizes).T / (sizes @ members)
         a, b = means[members], np.where(members, np.inf, means).min(axis=1)
         silhouette = sizes @ ((b - a) / np.maximum(a, b)) if len(v) > 1 else 0
-        expected.append([entr(between).sum() - entr(v).sum(), between.trace() - v @ v, silhouette])
-    found = [
-        *groups.entropy_and_modularity(flows, pairs),
-        groups.silhouettes(distances, sizes, pairs),
-    ]
-    np.testing.assert_allclose(np.transpose(found), expected[::-1], atol=1e-9)
+        expected.append([between.trace(), v @ v, silhouette])
+    found = groups.along_tree(flows, distances, sizes, pairs)
+    np.testing.assert_allclose(found.T, expected[::-1], atol=1e-9)
 
 
 @given(st.integers(1, 8), st.integers(0, 999))

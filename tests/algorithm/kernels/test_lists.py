@@ -10,20 +10,20 @@ CASES = (st.integers(2, 90), st.integers(1, 12), st.integers(0, 999))
 
 
 def case(count, length, seed):
-    """Distinct similarities of either sign, and empty lists of which a fifth are evicted."""
+    """Distinct similarities of either sign, and empty lists."""
     rng = np.random.default_rng(seed)
     table = (
         rng.permutation(count**2).reshape(count, -1) * rng.choice([-1, 1], (count, count)) + 0.25
     )
     table = (np.tril(table) + np.tril(table, -1).T).astype(np.float32)
-    floors = np.where(rng.random(count) < 0.2, np.inf, -np.inf).astype(np.float32)
+    floors = np.full(count, -np.inf, np.float32)
     nearness = np.full((count, length), -np.inf, np.float32)
     return table, (np.full((count, length), -1, np.int32), nearness, floors)
 
 
 def check(table, arrays, rows):
     indices, nearness, floors = arrays
-    table = np.where((floors == np.inf) | np.eye(len(table), dtype=bool), -np.inf, table)
+    table = np.where(np.eye(len(table), dtype=bool), -np.inf, table)
     table = np.pad(table, ((0, 0), (0, indices.shape[1])), constant_values=-np.inf)
     order = np.argsort(-table, axis=1)[:, : indices.shape[1]]
     values = np.take_along_axis(table, order, 1)
@@ -39,21 +39,24 @@ def test_pairs_in_tiles_of_any_size_give_the_nearest(count, length, seed, signed
         for column in range(0, count, 2 * tile):
             part = table[row : row + tile, column : column + 2 * tile].copy()
             lists.enter_pairs(part, row, column, signed, *arrays)
-    check(table if signed else np.abs(table), arrays, arrays[2] < np.inf)
+    check(table if signed else np.abs(table), arrays, slice(None))
 
 
 @given(*CASES, st.booleans())
 def test_whole_rows_give_the_nearest(count, length, seed, signed):
     table, arrays = case(count, length, seed)
-    rows = np.flatnonzero(arrays[2] < np.inf)[::2].copy()
-    lists.enter_rows(table[rows], rows, signed, *arrays)
+    rows = np.arange(0, count, 2)
+    own = [each[rows] for each in arrays]
+    lists.enter_queries(table[rows], rows, signed, *own)
+    for each, found in zip(arrays, own, strict=True):
+        each[rows] = found
     check(table if signed else np.abs(table), arrays, rows)
 
 
 @given(*CASES)
 def test_what_is_found_twice_is_entered_once(count, length, seed):
     table, arrays = case(count, length, seed)
-    rows = np.flatnonzero(arrays[2] < np.inf)
+    rows = np.arange(count)
     found = np.tile(np.arange(count, dtype=np.int32), (len(rows), 2))
     lists.enter_found(found, np.tile(table[rows], 2), rows, *arrays)
     check(table, arrays, rows)

@@ -19,7 +19,7 @@ def iterate_on_small_graphs(monkeypatch):
 
 @pytest.mark.parametrize("rows", [300, 1200])
 def test_eigenvalues_match_a_dense_solver_on_eight_components(rows, rng):
-    edges = graph_of(planted(rows, count=8, features=60)[0]).edges.matrix()
+    edges = graph_of(planted(rows, count=8, features=60)[0]).matrix()
     expected = np.linalg.eigvalsh(laplacian(edges.toarray()))[:14]
     values = laplacian_spectrum(edges, 14, rng).values
     assert (values == 0).sum() == 8
@@ -30,7 +30,7 @@ def test_eigenvalues_match_a_dense_solver_on_eight_components(rows, rng):
 def test_weakly_joined_copies_of_a_graph_are_all_found(rng, renumber_above, monkeypatch):
     """Their eigenvalues repeat without being zero."""
     monkeypatch.setattr(solver, "_FITS_THE_CACHE", renumber_above)
-    copy = graph_of(planted(100, count=1, dimension=6)[0]).edges.matrix()
+    copy = graph_of(planted(100, count=1, dimension=6)[0]).matrix()
     ring = np.roll(np.eye(8), 1, axis=1)
     edges = sparse.block_diag([copy] * 8) + sparse.kron(ring + ring.T, 1e-3 * sparse.eye(100))
     labels, _ = spectral_cut(sparse.csr_array(edges), 8, rng)
@@ -42,7 +42,9 @@ def test_binary_and_heat_weights_follow_the_papers_definition(rng):
     neighbors, named = nearest(codes, 3), np.zeros((40, 40), bool)
     np.put_along_axis(named, neighbors.indices, True, axis=1)
     kernel = np.exp(-cdist(codes, codes, "sqeuclidean") / neighbors.distances.mean())
-    binary, heat = (GraphRecipe(3, w).build(neighbors, codes).edges for w in ("binary", "heat"))
+    binary, heat = (
+        GraphRecipe(3, w).build(neighbors, codes, np.ones(40)) for w in ("binary", "heat")
+    )
     np.testing.assert_array_equal(binary.matrix().toarray(), named | named.T)
     np.testing.assert_allclose(heat.matrix().toarray(), kernel * (named | named.T), 1e-6)
 

@@ -5,8 +5,7 @@ from hypothesis import strategies as st
 from scipy.spatial.distance import cdist
 
 from streamsc.algorithm.arrays import unit
-from streamsc.algorithm.sample.index import Index, insertion_order
-from streamsc.algorithm.sample.neighbors import NeighborLists, exact_neighbors
+from streamsc.algorithm.sample.neighbors import NeighborLists, nearest_to, neighbors_among
 from tests.support import planted
 
 
@@ -37,7 +36,7 @@ def recall(found, codes, signed):
 @given(st.integers(2, 300), st.integers(1, 30), st.booleans())
 def test_exact_search_equals_brute_force(count, k, signed):
     codes = random_codes(np.random.default_rng(count), count, 5)
-    check_exact(exact_neighbors(codes, k, signed=signed), codes, k, signed)
+    check_exact(neighbors_among(codes, k, signed=signed), codes, k, signed)
 
 
 STEPS = st.tuples(st.integers(0, 150), st.sampled_from([0, 0.05, 0.5, 0.97]), st.booleans())
@@ -46,62 +45,49 @@ STEPS = st.tuples(st.integers(0, 150), st.sampled_from([0, 0.05, 0.5, 0.97]), st
 @given(st.lists(STEPS, min_size=1, max_size=6), st.integers(1, 12), st.booleans())
 def test_lists_stay_exact_as_points_enter_and_leave(steps, k, signed):
     rng, lists = np.random.default_rng(k), NeighborLists.empty(k, signed=signed)
-    codes, alive = random_codes(rng, 2, 4), np.ones(2, bool)
-    for entering, leaving, clear_out in steps:
+    codes = random_codes(rng, 2, 4)
+    for entering, leaving, link in steps:
         codes = np.vstack([codes, random_codes(rng, entering, 4)])
-        alive = np.append(alive, np.ones(entering, bool))
-        alive[2:] &= rng.random(len(alive) - 2) >= leaving
-        if clear_out:
-            slots = np.flatnonzero(alive)
-            lists, codes, alive = lists.take(slots[slots < len(lists)]), codes[slots], alive[slots]
-        lists = lists.updated(codes, alive)
-        check_exact(lists.neighbors(), codes[alive], k, signed)
+        slots = np.flatnonzero((rng.random(len(codes)) >= leaving) | (np.arange(len(codes)) < 2))
+        lists, codes = lists.take(slots[slots < len(lists)]), codes[slots]
+        if link:
+            lists = lists.updated(codes)
+    check_exact(lists.updated(codes).neighbors(), codes, k, signed)
+
+
+@pytest.fixture
+def indexed(monkeypatch):
+    monkeypatch.setattr("streamsc.algorithm.sample.neighbors._WORTH_AN_INDEX", 0)
 
 
 @pytest.mark.parametrize("signed", [False, True])
 @pytest.mark.parametrize("order", ["shuffled", "sorted"])
-def test_recall_through_an_index_as_points_enter_and_leave(signed, order, rng):
+def test_recall_through_an_index_as_points_enter_and_leave(signed, order, rng, indexed):
     X, y = planted(3000, count=10, dimension=6, features=64, noise=0.05)
-    codes = unit(X[np.argsort(y)] if order == "sorted" else X).astype(np.float32)
-    lists, index, alive = NeighborLists.empty(12, signed=signed), Index(64), np.ones(3000, bool)
-    for end in (1500, 2000, 2500, 3000):
-        alive[:end] &= rng.random(end) > 0.15
-        lists = lists.updated(codes[:end], alive[:end], index)
-    assert recall(lists.neighbors(), codes[alive], signed) > 0.97
+    rows = unit(X[np.argsort(y)] if order == "sorted" else X).astype(np.float32)
+    lists, codes = NeighborLists.empty(12, signed=signed), rows[:0]
+    for part in np.split(rows, 3):
+        slots = np.flatnonzero(rng.random(len(codes)) > 0.15)
+        codes = np.vstack([codes[slots], part])
+        lists = lists.take(slots).updated(codes)
+    assert recall(lists.neighbors(), codes, signed) > 0.97
 
 
-def test_an_index_depends_only_on_its_codes(rng):
-    codes, gradual = random_codes(rng, 1500, 32), Index(32)
-    none, alive = NeighborLists.empty(8, signed=False), np.ones(1500, bool)
-    none.updated(codes[:700], rng.random(700) > 0.5, gradual)
-    one, other = (none.updated(codes, alive, index) for index in (gradual, Index(32)))
+def test_an_index_depends_only_on_its_codes(rng, indexed):
+    codes = random_codes(rng, 1500, 32)
+    one, other = (neighbors_among(codes, 8, signed=False) for _ in range(2))
     np.testing.assert_array_equal(one.indices, other.indices)
+    assert recall(one, codes, False) < 1  # so it was the index that answered
 
 
-def test_an_index_answers_when_nearly_all_is_evicted(rng):
-    codes, alive = random_codes(rng, 500, 8), np.arange(500) % 100 == 0
-    found = NeighborLists.empty(12, signed=True).updated(codes, alive, Index(8)).neighbors()
-    check_exact(found, codes[alive], 12, True)
+def test_points_that_the_index_cannot_answer_for_are_searched_exactly(rng, indexed):
+    codes = random_codes(rng, 5, 8)
+    check_exact(neighbors_among(codes, 12, signed=True), codes, 12, True)
 
 
-@pytest.mark.parametrize("count", [0, 40, 41, 999])
-def test_the_insertion_order_moves_codes_only_within_short_runs(count, rng, monkeypatch):
-    monkeypatch.setattr("streamsc.algorithm.sample.index._CACHED_CODES", 40)
-    order = insertion_order(rng.normal(size=(count, 8)))
-    assert sorted(order) == list(range(count))
-    assert (np.abs(order - np.arange(count)) <= np.arange(count) / 4).all()
-
-
-def test_points_that_the_index_misses_are_searched_for_harder(rng, monkeypatch):
-    """Tight clumps in sorted order leave it corners that a narrow search does not reach."""
-    monkeypatch.setattr("streamsc.algorithm.sample.neighbors._FEW_LOST", 0)
-    centres = np.repeat(random_codes(rng, 60, 48), 50, axis=0)
-    codes, alive = unit(centres + 0.05 * random_codes(rng, 3000, 48)), np.ones(3000, bool)
-
-    def found():
-        lists = NeighborLists.empty(5, signed=True).updated(codes, alive, Index(48))
-        return recall(lists.neighbors(), codes, True)
-
-    harder = found()
-    monkeypatch.setattr("streamsc.algorithm.sample.neighbors._WIDER", 1)
-    assert harder > found()
+def test_a_few_points_find_their_nearest_among_the_earlier_ones(rng):
+    codes, asked = random_codes(rng, 200, 6), np.array([3, 150, 199])
+    expected = np.argsort(brute_force(codes, True)[asked, :100], axis=1)[:, :7]
+    np.testing.assert_array_equal(
+        nearest_to(codes, asked, 7, signed=True, before=100).indices, expected
+    )

@@ -9,7 +9,6 @@ import pytest
 from sklearn.metrics import adjusted_rand_score
 
 from streamsc import StreamSC, streaming
-from streamsc.algorithm.clustering import copies
 from streamsc.features.text.masks import masked, template
 from tests.conftest import DATA
 from tests.support import read_csv
@@ -142,11 +141,11 @@ def test_a_word_that_takes_many_values_is_a_variable(rng):
 
 
 def test_endless_kinds_stay_within_the_limit(rng, monkeypatch):
-    for module in ("algorithm.clustering.copies", "model.lines", "insight.doubts"):
-        monkeypatch.setattr(f"streamsc.{module}.MOST_CLUSTERS", 30)
+    for module in ("model.log_learner", "insight.doubts"):
+        monkeypatch.setattr(f"streamsc.{module}.MOST_KINDS", 30)
     model = StreamSC(logs=True, seed=0, max_points=500)
     model.learn_many(["".join(rng.choice(list("ghijk   "), 30)) for _ in range(2500)])
-    assert len(model.subspaces) <= copies.MOST_CLUSTERS
+    assert len(model.subspaces) <= 30
     assert "about the limit" in model.doubts[0]
 
 

@@ -1,20 +1,18 @@
 """Sketch-LRR: low-rank codes, solved by ALM on the warm-up and then continued row by row."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from streamsc.algorithm.arrays import Array, squared_lengths
-from streamsc.algorithm.coding.coders.base import LinearCoding, Option, ridges
+from streamsc.algorithm.coding.coders.base import LinearCoding
 from streamsc.algorithm.coding.dictionary import Dictionary
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.checks import check_positive
 from streamsc.errors import ParameterError
 
-# The ALM stops when its residuals fall to this share of the codes' size.
+# The ALM stops when its residuals fall to this part of the codes' size.
 _TOLERANCE = 1e-4
 _MAX_ITERATIONS = 300
 # Halvings that pin a row's own lambda to float32 precision within 18 orders of magnitude.
@@ -68,27 +66,16 @@ class LRR:
         if self.loss not in ("frobenius", "l21"):
             raise ParameterError(f"loss must be 'frobenius' or 'l21', not {self.loss!r}")
 
-    @property
-    def _strength(self) -> float:
-        return self.lam or 1.0
+    def _settled(self, dictionary: Dictionary, ridge: float) -> "LRR":
+        ridge /= 4  # LRR drops a direction at the ridge, where LSR only halves it
+        energies = dictionary.singular_values**2
+        # Under the l2,1 loss, a row with residual r sees the Frobenius loss with lam / (2 r).
+        residual = np.sqrt(np.minimum(energies, ridge).sum() / energies.sum())
+        factor = 2 * float(residual) if self.loss == "l21" else 1
+        return LRR(self.lam or factor / ridge, self.loss)
 
-    def _options(self, dictionary: Dictionary, ranks: Sequence[int]) -> list[Option]:
-        values = [self.lam] if self.lam else _lambdas(dictionary, self.loss, ranks)
-        return [
-            Option(LRR(lam, self.loss), partial(_factorise, dictionary, lam, self.loss))
-            for lam in values
-        ]
-
-
-def _lambdas(dictionary: Dictionary, loss: str, ranks: Sequence[int]) -> list[float]:
-    energies = dictionary.singular_values**2
-    # LRR drops a direction at the ridge, where LSR only halves it; so aim below.
-    values = [ridge / 4 for ridge in ridges(dictionary, ranks)]
-    if loss == "frobenius":
-        return [1 / ridge for ridge in values]
-    # A row with residual r sees the Frobenius loss with lam / (2 r).
-    residuals = [np.sqrt(np.minimum(energies, v).sum() / energies.sum()) for v in values]
-    return [float(2 * r / v) for r, v in zip(residuals, values, strict=True)]
+    def _factorise(self, dictionary: Dictionary, rows: Embedded) -> LinearCoding | RobustCoding:
+        return _factorise(dictionary, self.lam or 1, self.loss, rows)
 
 
 def _factorise(

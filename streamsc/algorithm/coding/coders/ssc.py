@@ -1,33 +1,33 @@
 """Sketch-SSC: sparse codes by ADMM, a whole batch at a time."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from itertools import islice
 
 import numpy as np
 
 from streamsc.algorithm.arrays import Array, chunks, squared_lengths
-from streamsc.algorithm.coding.coders.base import Option
 from streamsc.algorithm.coding.dictionary import Dictionary
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.checks import check_positive
 from streamsc.errors import ParameterError
 
-# From a few atoms per code to nearly all: the span of the paper's tuned values.
-_ALPHAS = (10.0, 100.0, 1000.0, 10_000.0)
+# The middle of the paper's tuned values. Far lower ones give codes of an atom or two.
+_ALPHA = 300.0
 # The customary over-relaxation, which saves about a third of the iterations.
 _RELAXATION = 1.7
-# The penalty nu and the number of iterations are settled once, on this many warm-up rows, so
+# The penalty nu and the number of iterations are settled once, on a few warm-up rows, so
 # that a row's code does not depend on the batch it came in.
 _TRIAL_ROWS = 64
 _TRIAL_ITERATIONS = 200
 _PENALTY_STEPS = 3.0 ** np.arange(-3, 3)
 # How close to the best objective of the trial is close enough.
 _TOLERANCE = 5e-4
-# If it takes this share of the iterations, a few rows check that it gets this close to the optimum.
-_SLOW, _CHECKED_ROWS, _FAR = 0.9, 4, 0.02
+# If ADMM takes most of the iterations, a few rows check that it gets near the optimum.
+_SLOW = 0.9
+_CHECKED_ROWS = 4
+_FAR = 0.02
 # Keeps the working arrays in the processor's cache.
 _ROWS_AT_ONCE = 512
 
@@ -98,7 +98,7 @@ class SSC:
         The paper's lambda, given directly.
     alpha
         Sets lam = alpha / min_i max_j |b_j . x_i| over the warm-up rows, so that above 1 none of
-        them has a zero code. With neither given, alpha is chosen from the warm-up.
+        them has a zero code. With neither given, alpha is 300.
     """
 
     __module__ = "streamsc"
@@ -112,15 +112,12 @@ class SSC:
         if self.lam and self.alpha:
             raise ParameterError("give SSC either lam or alpha, not both: alpha sets lam")
 
-    @property
-    def _strength(self) -> float:
-        return self.lam or self.alpha or 1.0
+    def _settled(self, dictionary: Dictionary, ridge: float) -> "SSC":
+        return self if self.lam or self.alpha else SSC(alpha=_ALPHA)
 
-    def _options(self, dictionary: Dictionary, ranks: Sequence[int]) -> list[Option]:
-        if self.lam:
-            return [Option(self, partial(_factorise, dictionary, self.lam))]
-        alphas = [self.alpha] if self.alpha else _ALPHAS
-        return [Option(SSC(alpha=a), partial(_by_alpha, dictionary, a)) for a in alphas]
+    def _factorise(self, dictionary: Dictionary, rows: Embedded) -> SparseCoding | ExactCoding:
+        lam = self.lam or lambda_for(dictionary, self.alpha or _ALPHA, rows)
+        return _factorise(dictionary, lam, rows)
 
 
 def lambda_for(dictionary: Dictionary, alpha: float, warmup: Embedded) -> float:
@@ -128,10 +125,6 @@ def lambda_for(dictionary: Dictionary, alpha: float, warmup: Embedded) -> float:
     reach = np.abs(warmup.coordinates @ dictionary.atoms).max(axis=1)
     # A row at right angles to every atom has a zero code whatever lambda is.
     return alpha / float(reach[reach > 1e-6 * reach.max()].min())
-
-
-def _by_alpha(dictionary: Dictionary, alpha: float, warmup: Embedded) -> SparseCoding | ExactCoding:
-    return _factorise(dictionary, lambda_for(dictionary, alpha, warmup), warmup)
 
 
 def _factorise(dictionary: Dictionary, lam: float, warmup: Embedded) -> SparseCoding | ExactCoding:

@@ -1,4 +1,4 @@
-"""The quick ways to a label give the labels of the long way."""
+"""Every way to a label gives the same one."""
 
 import copy
 
@@ -18,36 +18,21 @@ def touching_blobs(rows, seed):
 
 
 @pytest.fixture(scope="module", params=[False, True], ids=["linear", "affine"])
-def screened(request):
-    model = StreamSC(4, warmup=5200, affine=request.param, seed=0)
-    model.learn_many(arrow(touching_blobs(5200, 0)))
+def touching(request):
+    model = StreamSC(4, warmup=1500, affine=request.param, seed=0)
+    model.learn_many(arrow(touching_blobs(1500, 0)))
     model.recluster()
-    assert model._model.predictor.clusters.screen
     return model
 
 
-def test_the_screen_answers_for_most_rows_and_seldom_overrules_the_mixture(screened):
-    predictor = screened._model.predictor
-    embedded, screen = predictor.embed(touching_blobs(20_000, 1)), predictor.clusters.screen
-    answers = screen.decide(screen.weights @ embedded.coordinates.T)
-    likeliest = predictor.clusters.mixture.assign(embedded).clusters
-    assert 0.7 < np.mean(answers >= 0) < 1
-    assert np.mean((answers >= 0) & (answers != likeliest)) < 0.004
-
-
-def test_there_is_no_screen_for_subspaces_that_hold_both_signs():
-    assert fitted(planted(6000)[0], 3)._model.predictor.clusters.screen is None
-
-
-def test_every_front_gives_a_row_the_same_label(screened, tmp_path):
+def test_every_front_gives_a_row_the_same_label(touching, tmp_path):
     X = touching_blobs(3000, 2)
     X[::50, 3] = np.nan
-    labels, ids = screened.predict_many(X), np.array(sorted(screened.subspaces))
-    assert [screened.predict_one(x) for x in dicts(X)] == labels.tolist()
-    assert (ids[screened.predict_proba_many(X).argmax(axis=1)] == labels).all()
-    assert (screened.predict_many(X, level=screened.levels.index(4)) == labels).all()
-    screened.save(tmp_path / "model")
-    assert StreamSC.load(tmp_path / "model")._model.predictor.clusters.screen
+    labels, ids = touching.predict_many(X), np.array(sorted(touching.subspaces))
+    assert [touching.predict_one(x) for x in dicts(X)] == labels.tolist()
+    assert (ids[touching.predict_proba_many(X).argmax(axis=1)] == labels).all()
+    assert (touching.predict_many(X, level=2) == labels).all()
+    touching.save(tmp_path / "model")
     (tmp_path / "in.csv").write_text(csv_text(X))
     streaming.predict(tmp_path / "in.csv", tmp_path / "out.csv", state=tmp_path / "model")
     assert [int(row["cluster"]) for row in read_csv(tmp_path / "out.csv")] == labels.tolist()
@@ -87,8 +72,8 @@ def test_a_thinned_stream_is_learned_alike_from_dicts_and_batches():
     np.testing.assert_array_equal(by_rows.score_many(X), whole.score_many(X))
 
 
-def test_float32_rows_get_the_labels_of_the_long_way(screened):
+def test_float32_rows_get_the_labels_of_the_long_way(touching):
     X = touching_blobs(3000, 3).astype(np.float32)
     X[::50, 3], X[1::50], X[2::50] = np.nan, 1e30 * X[1::50], 0
-    usual = screened.levels.index(4)
-    assert (screened.predict_many(X) == screened.predict_many(X, level=usual)).all()
+    usual = 2
+    assert (touching.predict_many(X) == touching.predict_many(X, level=usual)).all()

@@ -2,17 +2,15 @@
 
 import copy
 import logging
-import threading
 
 import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from streamsc import StreamSC
-from streamsc.algorithm.clustering.partition import partition
+from streamsc import SketchSC, StreamSC, streaming
 from streamsc.features.table import from_many
 from streamsc.model import recluster
-from tests.support import SMALL, World, accuracy, dicts, fitted, planted
+from tests.support import SMALL, World, accuracy, dicts, fitted, planted, read_csv
 
 
 def kinds(model, after=0):
@@ -29,22 +27,44 @@ def test_ids_survive_reclustering():
     np.testing.assert_array_equal(model.predict_many(probes), before)
 
 
-def test_a_failed_solve_keeps_the_clusters_and_logs_why(monkeypatch, caplog):
-    X, _ = planted(1500)
+def fail(*arguments, **options):
+    raise np.linalg.LinAlgError("did not converge")
+
+
+@pytest.mark.parametrize("step", ["cut", "_relabelled"])
+@pytest.mark.parametrize("rows", [10, 100, 300])
+def test_a_failed_fit_raises_and_changes_nothing(step, rows, monkeypatch):
+    (X, y), model = planted(1500), StreamSC(warmup=200, seed=0)
+    model.learn_many(X[:rows])
+    before = model.predict_many(X).tolist(), model.events
+    with monkeypatch.context() as patch:
+        patch.setattr(recluster, step, fail)
+        for call in (model.recluster, lambda: model.learn_many(X[rows:])):
+            with pytest.raises(np.linalg.LinAlgError):
+                call()
+    assert (model.predict_many(X).tolist(), model.events) == before
+    model.learn_many(X[model.n_seen :])
+    assert accuracy(y, model.predict_many(X)) > 0.99
+    assert sum(model.trends()["rows"].to_pylist()) == 1500
+
+
+def test_a_failed_fit_leaves_a_batch_estimator_unfitted(monkeypatch):
+    monkeypatch.setattr(recluster, "cut", fail)
+    model = SketchSC(3)
+    with pytest.raises(np.linalg.LinAlgError):
+        model.fit(planted()[0])
+    assert not hasattr(model, "labels_")
+
+
+def test_the_daemon_outlives_a_failed_fit_and_counts_it(monkeypatch, caplog, tmp_path):
+    X, y = planted(1500)
+    np.save(tmp_path / "in.npy", X)
     model = fitted(X[:300], **SMALL)
-    before = model.predict_many(X)
-
-    def fail(*arguments, **options):
-        raise np.linalg.LinAlgError("did not converge")
-
-    monkeypatch.setattr(recluster, "partition", fail)
-    model.learn_many(X[300:])
-    model.recluster()
-    np.testing.assert_array_equal(model.predict_many(X), before)
-    assert "did not converge" in caplog.text
-    monkeypatch.setattr(recluster, "partition", partition)
-    model.recluster()
-    assert len(model.subspaces) == 3
+    monkeypatch.setattr(recluster, "cut", fail)
+    streaming.run(tmp_path / "in.npy", tmp_path / "out.csv", model, state=tmp_path / "state")
+    assert accuracy(y, [row["cluster"] for row in read_csv(tmp_path / "out.csv")]) > 0.99
+    failures = StreamSC.load(tmp_path / "state")._model.history.failures
+    assert failures == caplog.text.count("did not converge") > 0
 
 
 @pytest.mark.parametrize("half_life", [None, 500])
@@ -52,9 +72,7 @@ def test_memory_is_bounded(half_life):
     world, model = World(), StreamSC(**SMALL, half_life=half_life)
     for _ in range(12):
         model.learn_many(world.draw(1000)[0])
-        points = model._model.current.sample.points
-        assert points.alive.sum() <= 400
-        assert len(points) <= 1700
+        assert len(model._model.clustering.sample) <= 400
 
 
 def test_new_subspaces_are_followed_and_an_ended_one_retires():
@@ -68,7 +86,7 @@ def test_new_subspaces_are_followed_and_an_ended_one_retires():
     X, y = world.draw(1000, [0, 1, 2, 4, 5])
     assert accuracy(y, model.predict_many(X)) >= 0.95
     assert (model.predict_many(survivors) == before).mean() >= 0.98
-    assert sorted(model.subspaces) == sorted({0, 1, 2, 3, 4, 5} - {ended})
+    assert len(model.subspaces) == 5 and ended not in model.subspaces
     assert sorted(kinds(model, 2000)) == ["birth", "birth", "death", "drift", "refresh"]
 
 
@@ -87,9 +105,9 @@ def test_the_drift_flag_clears_after_a_passing_burst():
     world = World(count=5, features=60)
     model = fitted(world.draw(1000, [0, 1, 2])[0], **SMALL, n_atoms=12, refresh_dictionary=False)
     model.learn_many(world.draw(1000)[0])
-    assert model._model.current.detector.drifted
+    assert model._model.learner.has_drifted
     model.learn_many(world.draw(100_000, [0, 1, 2])[0])
-    assert not model._model.current.detector.drifted
+    assert not model._model.learner.has_drifted
 
 
 def test_an_outage_of_blank_rows_fades_nothing():
@@ -106,7 +124,7 @@ def test_learning_goes_on_after_an_interrupt(monkeypatch):
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("streamsc.algorithm.sample.reservoirs.Sample.offer", interrupt)
+        patch.setattr("streamsc.algorithm.sample.reservoir.Sample.add", interrupt)
         model.learn_many(X)
     model.learn_many(X)
     assert accuracy(y, model.predict_many(X)) > 0.99
@@ -206,9 +224,8 @@ def test_a_copy_follows_a_changing_stream_identically(rng):
 
 
 def test_a_full_sample_with_an_index_is_the_same_through_saves(monkeypatch):
-    for name, value in (("_EXACT_POINTS", 500), ("_FULL_POINTS", 450), ("_MANY_UNLINKED", 100)):
-        monkeypatch.setattr(f"streamsc.algorithm.sample.reservoirs.{name}", value)
-    monkeypatch.setattr("streamsc.algorithm.sample.index._CACHED_CODES", 40)
+    monkeypatch.setattr("streamsc.algorithm.sample.neighbors._WORTH_AN_INDEX", 100)
+    monkeypatch.setattr("streamsc.model.stream_learner._WORTH_A_THREAD", 0)
     world, options = World(count=5, features=30), {"warmup": 300, "max_points": 1000, "seed": 0}
     X = np.vstack([world.draw(4000, [0, 1, 2])[0], world.draw(4000)[0]])
     steady, restarted = StreamSC(**options), StreamSC(**options)
@@ -217,7 +234,6 @@ def test_a_full_sample_with_an_index_is_the_same_through_saves(monkeypatch):
         restarted.learn_many(part)
         restarted = copy.deepcopy(restarted)
     probes, y = world.draw(500)
-    assert steady._model.current.sample.is_indexed
     assert accuracy(y, steady.predict_many(probes)) > 0.98
     np.testing.assert_array_equal(restarted.score_many(probes), steady.score_many(probes))
 
@@ -226,20 +242,6 @@ def test_a_digit_left_out_is_flagged(real):
     X, y = real("mnist_scatter")
     model = fitted(X[:7000][y[:7000] != 8], 9)
     assert roc_auc_score(y[-4000:] == 8, model.score_many(X[-4000:])) >= 0.9
-
-
-def test_rows_are_labelled_by_the_old_clusters_while_a_recluster_runs(monkeypatch):
-    X, y = planted(900)
-    model, release = StreamSC(**SMALL), threading.Event()
-    model.learn_many(X[:200])
-    before = model._model.history.reclusters
-    monkeypatch.setattr(recluster, "partition", lambda *a: release.wait(30) and partition(*a))
-    model.learn_many(X[200:360])
-    assert accuracy(y, model.predict_many(X)) > 0.98
-    assert model._model.learner.pending.running
-    release.set()
-    model.learn_many(X[360:400])
-    assert model._model.history.reclusters == before + 1
 
 
 @pytest.mark.parametrize("outliers", [False, True])
@@ -257,5 +259,4 @@ def test_small_curved_clusters_raise_no_alarm_on_a_steady_stream(rng):
     y, along = rng.integers(20, size=1500), rng.uniform(0, np.pi, 1500)
     model = StreamSC(20, warmup=400, seed=0)
     model.learn_many(np.einsum("ik,ikf->if", np.cos(np.outer(along, np.arange(40))), curves[y]))
-    assert model._model.learner.schedule.origin == 0  # an alarm would have moved it
     assert kinds(model, 400) == []

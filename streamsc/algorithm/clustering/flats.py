@@ -1,0 +1,126 @@
+"""Joining clusters that are parts of one subspace.
+
+Any graph can be cut, also that of a single plane or a single blob. Such rows show themselves by
+their spectrum: a few strong directions, a cliff, and then white noise.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.sparse.csgraph import connected_components
+
+from streamsc.algorithm.arrays import Array, groups, renumber, thinned
+from streamsc.algorithm.clustering.supernodes import Nodes
+
+# The weakest direction of a subspace has at least this multiple of the energy of the next.
+_CLIFF = 4
+# How far above the Marchenko-Pastur edge the strongest direction of white noise may lie.
+_ABOVE_EDGE = 1.5
+# A dimension cannot be told from fewer rows for each direction.
+_ROWS_PER_DIRECTION = 4
+_SMALL_DIMENSION = 4  # which is believed even if no part has as many
+_ENOUGH_ROWS = 300
+# The part of each cluster that is judged. The rest may be mostly noise, or from elsewhere.
+_TYPICAL = 0.85
+# Subspaces all meet at the origin, so a few edges join even those that are plainly apart.
+_WEAK_LINK = 0.02
+_PATIENCE = 3  # pairs
+# Energies below this part of the strongest are float32 rounding.
+_ROUNDING = 1e-9
+
+
+def join_flats(labels: Array, nodes: Nodes, lengths: Array) -> Array:
+    """Whole groups of linked clusters first, and then pairs, the best linked first."""
+    flats, count = _Flats(nodes, lengths), labels.max() + 1
+    for parts in groups(connected_components(_links(labels, nodes) > _WEAK_LINK, False)[1]):
+        if len(parts) > 2 and flats.are_one([labels == part for part in parts]):
+            labels = np.where(np.isin(labels, parts), parts[0], labels)
+    labels = renumber(labels)
+    return _joined_in_pairs(labels, flats, _PATIENCE + count - (labels.max() + 1))
+
+
+def above_noise(energies: Array, aspect: float, *, scaled: bool) -> int | None:
+    """How many of these falling mean squares stand above white noise, if that is what the rest is.
+
+    They are those of a matrix whose sides have the ratio `aspect`. If its rows were `scaled` to one
+    length, the short ones have more noise, so under a high cliff it need not be as white.
+    """
+    energies = np.maximum(energies, _ROUNDING * (energies[0] or 1))
+    counts = np.arange(len(energies) // 2 + 1)
+    noise = np.cumsum(energies[::-1])[::-1][counts] / (len(energies) - counts)
+    cliffs = np.append(_CLIFF, energies[counts[:-1]] / energies[counts[1:]]) / _CLIFF
+    edge = _ABOVE_EDGE * noise * (1 + np.sqrt(aspect)) ** 2
+    lenience = np.where(scaled & (counts > 1), np.sqrt(cliffs), 1)
+    found = counts[(cliffs >= 1) & (energies[counts] <= edge * lenience)]
+    return int(found[0]) if len(found) else None
+
+
+def flat_dimension(rows: Array, *, affine: bool) -> int | None:
+    """The dimension of the subspace that leaves only white noise, if there is one."""
+    z = rows - rows.mean(axis=0) if affine else rows
+    gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
+    energies = np.linalg.eigvalsh(gram)[::-1]
+    # Centring takes one direction from a few rows, and the constant's from many.
+    kept = max(len(energies) - affine, 1)
+    return above_noise(energies[:kept], min(z.shape) / max(z.shape), scaled=not affine)
+
+
+def _typical(rows: Array, owners: Array) -> Array:
+    """The rows of each owner that the others explain best, which are those of least leverage."""
+    scatter = rows.T @ rows
+    scatter += _ROUNDING * (scatter.trace() or 1) * np.eye(len(scatter))
+    whitened = solve_triangular(np.linalg.cholesky(scatter), rows.T, lower=True, check_finite=False)
+    leverages = np.square(whitened).sum(axis=0)
+    ranked = [own[np.argsort(leverages[own])] for own in groups(owners)]
+    return rows[np.concatenate([own[: int(np.ceil(_TYPICAL * len(own)))] for own in ranked])]
+
+
+class _Flats(NamedTuple):
+    nodes: Nodes
+    lengths: Array
+
+    def dimension(self, parts: list[Array]) -> int | None:
+        members, affine = np.logical_or.reduce(parts), self.nodes.signed
+        # Rows that are repeated lie where they do for a reason, so their spread is not noise.
+        if self.nodes.masses[members].mean() > 2:
+            return None
+        slots = thinned(np.flatnonzero(members), _ENOUGH_ROWS)
+        rows = self.nodes.directions[slots].astype(np.float64)
+        rows *= self.lengths[slots, None] if affine else 1
+        owners = np.argmax([part[slots] for part in parts], axis=0)
+        return flat_dimension(_typical(rows, owners), affine=affine)
+
+    def are_one(self, parts: list[Array]) -> bool:
+        """Whether together they are a flat, and span no more than one of the largest does."""
+        if (whole := self.dimension(parts)) is None:
+            return False
+        largest = sorted(parts, key=np.sum)[:-3:-1]
+        telling = [part for part in largest if part.sum() >= _ROWS_PER_DIRECTION * whole]
+        # A small patch of a subspace may hide one direction, but a blob or a line hides none.
+        least = max(whole - 1, min(whole, 1 if self.nodes.signed else 2))
+        if not telling:
+            return whole <= _SMALL_DIMENSION
+        return any(self.dimension([part]) in range(least, whole + 1) for part in telling)
+
+
+def _joined_in_pairs(labels: Array, flats: _Flats, patience: int) -> Array:
+    """Each join earns one more try, so it soon gives up on most real rows."""
+    links, owners = np.triu(flats.nodes.graph.flows(labels), 1), np.arange(labels.max() + 1)
+    for cell in np.argsort(-links, axis=None, kind="stable")[: np.count_nonzero(links)].tolist():
+        one, other = owners[list(divmod(cell, len(links)))]
+        if not patience:
+            break
+        if one == other:
+            continue
+        are_one = flats.are_one([owners[labels] == one, owners[labels] == other])
+        patience += 1 if are_one else -1
+        owners[are_one & (owners == other)] = one
+    return renumber(owners[labels])
+
+
+def _links(labels: Array, nodes: Nodes) -> Array:
+    """For each pair of clusters, the share of the smaller one's edges that lead to the other."""
+    flows = nodes.graph.flows(labels)
+    volumes = flows.sum(axis=1)
+    return np.triu(flows / np.minimum.outer(volumes, volumes), 1)

@@ -1,0 +1,158 @@
+"""Has the stream changed?
+
+On a steady stream, a new point finds its neighbours all through the past. If they are oddly recent,
+its place is new. It is then a new kind, unless the nearest older points are oddly recent too: they
+are the trail of a cluster that moves. Beside that, a running test counts the rows that the
+dictionary does not span.
+"""
+
+from collections.abc import Container
+from dataclasses import dataclass, field
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.special import rel_entr
+
+from streamsc.algorithm.arrays import NO_CLUSTER, Array
+from streamsc.algorithm.clustering.cut import FEWEST_ROWS
+from streamsc.algorithm.clustering.protection import well_before
+from streamsc.algorithm.coding.dictionary import Dictionary
+from streamsc.algorithm.coding.embedding import unseen_outside
+from streamsc.algorithm.sample.neighbors import Neighbors, nearest_to
+from streamsc.algorithm.sample.points import Points
+from streamsc.algorithm.sample.reservoir import Sample
+
+# The rows of a block that fit worst are asked for their neighbours.
+_PROBES = 16
+_NEIGHBORS = 24
+# In nats. By chance, a few probes in a million pass it.
+_ODD = 16.0
+# Slow motion takes long to show and leaves a faint trail, so the older the start, the less will do.
+_TRAIL = 0.9  # nats, times the share of the sample since the start
+# A new kind has few old points in its middle. The cluster that it lies in is mostly old, or else is
+# the kind itself and has next to none. Between the two, that cluster only grew or came back.
+_NEXT_TO_NONE = 0.05
+_NEAREST = 8
+_IMPURE = 0.2
+_APART = 3  # as a ratio of squared distances
+_UNLIKE = 0.3  # as a squared distance
+# A row is not spanned if the dictionary leaves out half as much again as of 99 in 100 of its own.
+_USUAL = 0.99
+_MARGIN = 1.5
+_LEAST_OUTSIDE = 0.01
+# The running test is a CUSUM: it allows a rate of such rows, and sounds at an excess over that.
+_ALLOWED = 0.02
+_EXCESS = 20
+
+
+class Signal(NamedTuple):
+    new_kind: bool = False
+    moved: bool = False  # clusters are on their way somewhere else
+    drifted: bool = False  # the dictionary no longer spans the rows
+
+
+@dataclass
+class Monitor:
+    outside_limit: float
+    excess: float = 0.0
+    drifted: bool = False
+    moved: bool = False
+    kinds: list[Array] = field(default_factory=list)  # the numbers of a few rows of each new one
+
+    @classmethod
+    def of(cls, points: Points, dictionary: Dictionary) -> Self:
+        # A repeated row is likely to come again, and the dictionary has seen it.
+        unseen = unseen_outside(points.embedded, dictionary)
+        outside = np.where(points.copies > 1, points.outside, unseen)
+        usual = np.quantile(outside, _USUAL, weights=points.copies, method="inverted_cdf")
+        return cls(float(min(_MARGIN * usual + _LEAST_OUTSIDE, (1 + usual) / 2)))
+
+    @property
+    def signal(self) -> Signal:
+        """All that it has seen since it was last cleared."""
+        return Signal(bool(self.kinds), self.moved, self.drifted)
+
+    def clear(self) -> None:
+        self.kinds, self.moved = [], False
+
+    def test_span(self, outside: Array) -> None:
+        excess = self.excess + np.sum(outside > self.outside_limit) - _ALLOWED * len(outside)
+        self.excess = float(np.clip(excess, 0, 2 * _EXCESS))
+        self.drifted = self.excess > (0 if self.drifted else _EXCESS)
+
+    def test_ages(self, sample: Sample, slots: Array, scores: Array, known: Container[int]) -> None:
+        """Look at the points of the latest rows. The `known` clusters are no news."""
+        probes = np.unique(slots[np.argsort(-scores, kind="stable")[:_PROBES]])
+        if len(sample) < 2:
+            return
+        around, distances, _ = _nearest(sample, probes, _NEIGHBORS, len(sample))
+        for place in np.flatnonzero(sample.ids[probes] == NO_CLUSTER):
+            self._test_misfit(sample, probes[place], around[place], distances[place])
+        if len(sample) <= 2 * _NEIGHBORS:
+            return
+        surprises, starts = _surprise(around, len(sample))
+        unexplained = surprises > _ODD
+        for place in np.argsort(-surprises):
+            if not unexplained[place]:
+                continue
+            start = starts[place]
+            group = np.append(probes[place], around[place][around[place] >= start])
+            unexplained &= ~np.isin(probes, group)
+            self._judge(sample, group, start, known)
+
+    def _test_misfit(self, sample: Sample, slot: int, around: Array, distances: Array) -> None:
+        """A few rows will do if they fit no cluster, and are far nearer each other than one."""
+        to_a_cluster = distances[sample.ids[around] != NO_CLUSTER].min(initial=distances[-1])
+        group = np.append(slot, around[distances < to_a_cluster / _APART])
+        # Copies are as near as can be, so they count only if they are unlike every cluster.
+        count = sample.points.copies[group].sum() if to_a_cluster > _UNLIKE else len(group)
+        if count >= FEWEST_ROWS:
+            self._note(sample.points.numbers[group])
+
+    def _judge(self, sample: Sample, group: Array, start: int, known: Container[int]) -> None:
+        earlier = well_before(start, len(sample))
+        middle = group[:_NEAREST]
+        if _is_trail(sample, middle, start):
+            self.moved = True
+            return
+        nearest = _nearest(sample, middle, min(_NEAREST, len(group) - 1), len(sample)).indices
+        home = np.bincount(sample.ids[group] + 1).argmax() - 1
+        old = np.mean(np.flatnonzero(sample.ids == home) < earlier)
+        is_news = home == NO_CLUSTER or old > 0.5 or (old < _NEXT_TO_NONE and home not in known)
+        if is_news and len(group) >= FEWEST_ROWS and np.mean(nearest < earlier) < _IMPURE:
+            self._note(sample.points.numbers[group])
+
+    def _note(self, numbers: Array) -> None:
+        """It may be more of a kind that waits already."""
+        for place, known in enumerate(self.kinds):
+            if np.isin(numbers, known).any():
+                self.kinds[place] = np.union1d(known, numbers)
+                return
+        self.kinds.append(np.sort(numbers))
+
+
+def _is_trail(sample: Sample, slots: Array, start: int) -> bool:
+    """Whether these points' nearest from before `start` were oddly recent in their own time."""
+    earlier = well_before(start, len(sample))
+    if earlier <= 2 * _NEIGHBORS:
+        return False
+    surprises = _surprise(_nearest(sample, slots, _NEIGHBORS, earlier).indices, earlier)[0]
+    return bool(np.median(surprises) > min(_TRAIL / (1 - start / len(sample)), _ODD / 2))
+
+
+def _nearest(sample: Sample, slots: Array, k: int, before: int) -> Neighbors:
+    """By the rows, since the codes of a dictionary's own rows differ from those of later ones."""
+    coordinates = sample.points.coordinates
+    return nearest_to(coordinates, slots, k, signed=sample.lists.signed, before=before)
+
+
+def _surprise(neighbors: Array, n_points: int) -> tuple[Array, Array]:
+    """For each line of slots: how unlikely it is that the latest are as late as they are, and
+    where those start. It is Chernoff's bound on the binomial tail, in nats, at its best start."""
+    k = neighbors.shape[1]
+    starts = -np.sort(-neighbors, axis=1)
+    seen, expected = np.arange(1, k + 1) / k, 1 - np.maximum(starts, 1) / n_points
+    nats = k * (rel_entr(seen, expected) + rel_entr(1 - seen, 1 - expected)) * (seen > expected)
+    best = nats.argmax(axis=1)
+    lines = np.arange(len(best))
+    return nats[lines, best], starts[lines, best]

@@ -1,4 +1,4 @@
-"""What each rule of the judge and the count is worth: the figures with that rule switched off."""
+"""What each rule of the core is worth: the figures with that rule switched off."""
 
 import argparse
 import logging
@@ -11,142 +11,134 @@ from typing import Any
 from unittest.mock import patch
 
 import numpy as np
+from sklearn.datasets import make_circles
 from sklearn.metrics import adjusted_rand_score
 
-from benchmarks import common, streams
+from benchmarks import common, news, streams
 from benchmarks.sets import paths
 from streamsc import SketchSC, StreamSC
+from streamsc.algorithm.clustering.tree import Tree
 from tests.support import World
 
-MOST_ROWS, SEEDS = 10_000, (0, 1)
+MOST_ROWS = 2000
+STREAMS = ("ami_xvectors", "keystroke", "log_hdfs_in_order", "outdoor", "gas_drift_raw8")
 Problems = Iterable[tuple[np.ndarray, np.ndarray]]
 
 
-def learned(X: np.ndarray, k: int | None) -> StreamSC:
-    """The warm-up and one recluster, without the fits between them."""
-    model = StreamSC(k, seed=0, warmup=2000, recluster_every=10**9, refresh_dictionary=False)
-    model.learn_many(X)
-    model.recluster()
-    return model
-
-
 def sets(folder: Path) -> Problems:
-    for path, seed in product(paths(folder), SEEDS):
-        yield tuple(part[:MOST_ROWS] for part in common.load(path.parent, path.stem, seed))
+    for path in paths(folder)[::4]:
+        yield tuple(part[:MOST_ROWS] for part in common.load(path.parent, path.stem, 0))
+
+
+def labels(X: np.ndarray, k: int | None) -> np.ndarray:
+    """From one fit, without the provisional ones."""
+    return SketchSC(k, random_state=0).fit_predict(X)
 
 
 def told(problems: Problems) -> float:
-    return np.mean(
-        [common.accuracy(y, learned(X, len(set(y))).predict_many(X)) for X, y in problems]
-    )
+    return np.mean([common.accuracy(y, labels(X, len(set(y)))) for X, y in problems])
 
 
-def untold(folder: Path) -> float:
-    return np.mean(
-        [adjusted_rand_score(y, learned(X, None).predict_many(X)) for X, y in sets(folder)]
-    )
+def untold(problems: Problems) -> float:
+    return np.mean([adjusted_rand_score(y, labels(X, None)) for X, y in problems])
 
 
-def on_arrival(folder: Path, *names: str) -> float:
-    problems = product([streams.load(folder, name) for name in names], SEEDS)
-    return np.mean(
-        [streams.accuracy(StreamSC(len(set(y)), seed=seed), X, y) for (X, y), seed in problems]
-    )
+def on_arrival(folder: Path) -> float:
+    problems = (streams.load(folder, name) for name in STREAMS)
+    return np.mean([streams.accuracy(StreamSC(len(set(y)), seed=0), X, y) for X, y in problems])
 
 
-def rare(folder: Path) -> float:
-    """The share of trials in which a subspace with 0.5 to 2% of the rows gets its own cluster."""
-    problems = [
-        World(4, 4, 30, 0.02, seed).draw(MOST_ROWS, shares=[0.5, 0.3, 0.2 - share, share])
-        for share, seed in product((0.005, 0.01, 0.02), SEEDS)
-    ]
-    found = []
-    for (X, y), k in product(problems, (4, None)):
-        ways = (learned(X, k).predict_many(X), SketchSC(k, random_state=0).fit_predict(X))
-        found += [common.accuracy(y, labels) > 0.997 for labels in ways]
-    return np.mean(found)
+def ids_kept(folder: Path) -> float:
+    return np.mean([streams.told_nothing(*streams.load(folder, name))[1] for name in STREAMS[1:4]])
 
 
-def plain(folder: Path) -> float:
-    """The share of trials in which a few blobs or subspaces, even or not, are counted right."""
-    right = []
-    shapes = ([100], [40, 40], [600, 30], [250, 250], [300, 100, 30], [60] * 8)
-    for features, sizes, seed in product((20, 200, 700), shapes, range(3)):
-        world, y = World(len(sizes), 3, features, 0.1 / features**0.5, seed), np.arange(len(sizes))
-        centres = world.rng.normal(size=(len(sizes), features))[np.repeat(y, sizes)]
-        flat = np.vstack([world.draw(size, [each])[0] for each, size in enumerate(sizes)])
-        for X in (centres + 0.6 * world.rng.normal(size=centres.shape), flat):
-            right.append(len(learned(world.rng.permutation(X), None).subspaces) == len(sizes))
-    return np.mean(right)
+def planted() -> Problems:
+    """Subspaces of few dimensions, with and without strays, and blobs of very uneven sizes."""
+    for count, seed in product((2, 5), range(2)):
+        world = World(count, 3, 40, 0.02, seed)
+        X, y = world.draw(1500)
+        yield X, y
+        strays = world.rng.normal(size=(75, 40))
+        yield np.vstack([X, strays]), np.append(y, np.full(75, -1))
+        y = np.repeat(np.arange(count + 2), [900, *[8] * (count + 1)])
+        yield (
+            2 * world.rng.normal(size=(count + 2, 40))[y] + world.rng.normal(size=(len(y), 40)) / 5,
+            y,
+        )
 
 
-def copies(folder: Path) -> float:
-    """The share of trials in which some level shows the groups behind a few much repeated rows."""
-    shown = []
-    for count, features, seed in product((3, 6, 12), (40, 150, 500), range(6)):
-        rng = np.random.default_rng(seed)
-        y = np.repeat(np.arange(count), rng.integers(1, 9, count))
-        X = rng.uniform(-2, 2, (count, features))[y] + 0.25 * rng.normal(size=(len(y), features))
-        picks = rng.permutation(np.repeat(np.arange(len(y)), rng.choice([8, 15, 90], len(y))))
-        model = learned(X := X[picks] + 0.002 * rng.normal(size=(len(picks), features)), None)
-        levels = (model.predict_many(X, level) for level in range(len(model.levels)))
-        shown.append(any(common.accuracy(y[picks], labels) > 0.98 for labels in levels))
-    return np.mean(shown)
+def counted_exactly(problems: Problems) -> float:
+    return np.mean([len(set(labels(X, None))) == y.max() + 1 for X, y in problems])
 
 
-def geometry(folder: Path) -> float:
-    """Accuracy where only one geometry will do: subspaces that all cross, and blobs that circle."""
-    crossing = told(World(5, 6, 9, 0.0, seed).draw(2500) for seed in SEEDS)
-    rng = np.random.default_rng(0)
-    y = rng.integers(3, size=5000)
-    angles = 2 * np.pi * (y / 3 + np.arange(5000) / 2500)
-    X = np.c_[np.cos(angles), np.sin(angles)] + 0.1 * rng.normal(size=(5000, 2))
-    return (crossing + streams.accuracy(StreamSC(3, seed=0), X, y)) / 2
+def shapes() -> Problems:
+    yield make_circles(1000, noise=0.05, factor=0.5, random_state=0)
+    yield World(5, 6, 9, 0.0).draw(2000)
+    yield World(3, 3, 30, 0.1).draw(2000)
+
+
+def announced(folder: Path) -> float:
+    return np.mean([news.trial(folder, name, 0)[0] for name in news.SETS[:6:2]])
+
+
+def false_births(folder: Path) -> float:
+    """While blobs drift slowly, and while subspaces take turns."""
+    rng, world = np.random.default_rng(0), World(6, 3, 40)
+    y, way = rng.integers(3, size=20_000), np.linspace(0, 1, 20_000)[:, None]
+    drifting = 4 * rng.normal(size=(3, 16))[y] + way * rng.normal(size=(3, 16))[y]
+    drifting += 0.4 * rng.normal(size=drifting.shape)
+    turns = np.vstack([world.draw(2000, among)[0] for among in (range(6), range(3), range(3, 6))])
+    models = [StreamSC(seed=0, max_points=2000) for _ in range(2)]
+    for model, X in zip(models, (drifting, turns), strict=True):
+        model.learn_many(X)
+    return sum(event.kind == "birth" for model in models for event in model.events)
 
 
 MEASURES: dict[str, Callable[[Path], float]] = {
     "Sets, told K": lambda folder: told(sets(folder)),
-    "Sets, told nothing": untold,
+    "Sets, told nothing": lambda folder: untold(sets(folder)),
     "Hopkins": lambda folder: told(common.hopkins(folder, 3, 0)),
-    "COIL-100": lambda folder: told(common.load(folder, "coil100", seed) for seed in SEEDS),
-    "Yale B": lambda folder: told(common.load(folder, "yaleb", seed) for seed in SEEDS),
-    "insects": lambda folder: on_arrival(folder, "insects"),
-    "Logs": lambda folder: on_arrival(folder, "log_hdfs_in_order", "log_openstack_in_order"),
-    "Rare": rare,
-    "Plain": plain,
-    "Copies": copies,
-    "Geometry": geometry,
-    "MNIST": lambda folder: told(
-        tuple(part[:MOST_ROWS] for part in common.load(folder, "mnist", seed)) for seed in range(4)
-    ),
+    "COIL-100": lambda folder: told([common.load(folder, "coil100", 0)]),
+    "Planted, counted": lambda folder: counted_exactly(planted()),
+    "Shapes": lambda folder: told(shapes()),
+    "Streams, told K": on_arrival,
+    "Ids kept": ids_kept,
+    "Announced": announced,
+    "False births": false_births,
 }
-TOLD, UNTOLD, HOPKINS, COIL, FACES, STREAM, LOGS, RARE, PLAIN, COPIES, GEOMETRY, DIGITS = MEASURES
-# For each rule: the constant and the value that switch it off, and the measures that it bears on.
+TOLD, UNTOLD, HOPKINS, COIL, PLANTED, SHAPES, STREAM, KEPT, NEWS, FALSE = MEASURES
+CUT, MODEL = "algorithm.clustering.", "model."
+# For each rule: the name and the value that switch it off, and the measures that it bears on.
 RULES: dict[str, tuple[str, Any, list[str]]] = {
-    "Nothing": ("algorithm.clustering.judging.__doc__", "", list(MEASURES)),
-    "The discount on equal sizes": ("algorithm.clustering.judging._BALANCE", 0, [TOLD, RARE]),
-    "Judging by the nearest two": ("algorithm.clustering.partition._SHARP", 20, [TOLD, DIGITS]),
-    "The cut by modularity": (
-        "algorithm.clustering.partition.communities",
-        lambda *_: None,
-        [TOLD, DIGITS],
+    "Nothing": (CUT + "cut.__doc__", "", list(MEASURES)),
+    "The linear code": (MODEL + "sketching._TIE", 1e9, [TOLD, UNTOLD]),
+    "The ridge above the noise": (MODEL + "sketching.above_noise", lambda *_, **__: 0, [SHAPES]),
+    "The silhouette": (CUT + "objective._SILHOUETTE", 0, [UNTOLD]),
+    "The price of a cluster": (CUT + "objective._PRICE_OF_CLUSTERS", 0, [UNTOLD]),
+    "Less silhouette, told K": (CUT + "objective._NOT_COUNTING", 1, [TOLD]),
+    "The bonus for a clean cut": (CUT + "objective._SLIGHT", 1e3, [TOLD, SHAPES]),
+    "The spectral cut": (
+        CUT + "cut.spectral_cut",
+        lambda supernodes, count: Tree.grow(supernodes).cut(count)[supernodes.labels],
+        [TOLD, COIL],
     ),
-    "Coding length on exact rows": ("algorithm.clustering.judging._DISTORTION", 0, [HOPKINS]),
-    "The bonus for tight clusters": ("algorithm.clustering.judging._TIGHT", 0, [TOLD, LOGS]),
-    "The lead of the spectral cut": ("algorithm.clustering.partition._SPECTRAL_LEAD", 0, [FACES]),
-    "The credit for more directions": ("model.trials._PER_DIMENSION", 0, [TOLD, STREAM]),
-    "The penalty on affine trials": ("model.trials._FOLD_PENALTY", 0, [GEOMETRY]),
-    "The bonus for a clean cut": ("algorithm.clustering.judging._CLEAN", 0, [RARE, GEOMETRY]),
-    "The regression graph": ("algorithm.clustering.partition._SMALL_CLUSTER", 0, [HOPKINS, COIL]),
-    "Clumps as pieces": ("algorithm.clustering.graph._JUMP", math.inf, [LOGS, COPIES]),
-    "Modularity in the count": ("algorithm.clustering.judging._MODULARITY", 0, [UNTOLD]),
-    "Plainly separate groups": ("algorithm.clustering.linkage._PLAIN_GAP", math.inf, [PLAIN]),
-    "A clear gap in the spectrum": (
-        "algorithm.clustering.counting._CLEAR_GAP",
-        math.inf,
-        [RARE, PLAIN],
+    "The lead of the clusters so far": (CUT + "cut._HYSTERESIS", -math.inf, [KEPT]),
+    "Gaps": (CUT + "gaps._GAP", math.inf, [UNTOLD, PLANTED]),
+    "Flats": (CUT + "flats._ABOVE_EDGE", 0, [UNTOLD, PLANTED]),
+    "Strays": (CUT + "cut._STRAY", math.inf, [PLANTED]),
+    "Curves": (CUT + "cut._SMALL_CLUSTER", 0, [COIL]),
+    "Exact rows": (CUT + "objective._DISTORTION", 0, [HOPKINS]),
+    "Crossing subspaces": ("algorithm.labelling.refinement._NARROW", 0, [SHAPES]),
+    "Forgetting, told K": (MODEL + "recluster._OUT_OF_DATE", math.inf, [STREAM]),
+    "The test of ages": (MODEL + "monitor._ODD", math.inf, [STREAM, NEWS]),
+    "The trail of a moving cluster": (
+        MODEL + "monitor._is_trail",
+        lambda *_: False,
+        [NEWS, FALSE],
     ),
-    "Joining halves": ("algorithm.clustering.halves._ONE_SUBSPACE", -math.inf, [PLAIN]),
+    "Few old points in a new kind": (MODEL + "monitor._IMPURE", math.inf, [NEWS, FALSE]),
+    "The test of misfits": (MODEL + "monitor.Monitor._test_misfit", lambda *_: None, [NEWS]),
+    "The test of the span": (MODEL + "monitor._EXCESS", math.inf, [STREAM]),
 }
 
 

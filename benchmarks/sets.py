@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-import re
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +32,7 @@ def main() -> None:
     parser.add_argument("data", type=Path, help="the folder of NAME.npz and sets/NAME.npz files")
     folder = parser.parse_args().data
     logging.disable(logging.WARNING)
-    common.heading("Set", "Told K", "k-means", "ARI", "Best level", "Found / K", "Doubts", "Advice")
+    common.heading("Set", "Told K", "k-means", "ARI", "Best level", "Found / K")
     table = []
     for path in paths(folder):
         X, y = (part[:MOST_ROWS] for part in common.load(path.parent, path.stem, 0))
@@ -48,14 +47,8 @@ def main() -> None:
             max(adjusted_rand_score(y, labels) for labels in levels),
         ]
         table.append(figures)
-        doubted = [name for name, model in (("told", told), ("untold", untold)) if model.doubts]
-        named = re.findall(r"level=(\d)", " ".join(untold.doubts))[:1]
-        advised = common.cells(
-            [adjusted_rand_score(y, levels[int(at)]) for at in named] or [np.nan]
-        )
-        found = f"{len(untold.subspaces)} / {k}"
-        common.row(path.stem, *common.cells(figures), found, ", ".join(doubted), *advised)
-    common.row("Mean", *common.cells(np.mean(table, axis=0)), "", "", "")
+        common.row(path.stem, *common.cells(figures), f"{len(untold.subspaces)} / {k}")
+    common.row("Mean", *common.cells(np.mean(table, axis=0)), "")
 
 
 if __name__ == "__main__":

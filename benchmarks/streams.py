@@ -17,8 +17,9 @@ from streamsc import StreamSC
 
 STEP, WINDOW, MOST_ROWS = 50, 500, 20_000
 RECORDED = (
-    "ami_xvectors dsads_by_subject insects keystroke log_bgl_in_order log_hdfs_in_order "
-    "log_openstack_in_order office_by_domain outdoor"
+    "actrectut_windows airline_tweets_wordllama ami_xvectors crisis_tweets_wordllama "
+    "dsads_by_subject insects keystroke log_bgl_in_order log_hdfs_in_order log_openstack_in_order "
+    "nyt_front_page_wordllama office_by_domain office_occupancy older_people outdoor wall_robot"
 )
 STAGED = "banking77_wordllama mvtec_resnet18 pbmc_10x searchsnippets_wordllama"
 STREAMS = {name: f"streams/{name}" for name in RECORDED.split()}

@@ -118,7 +118,9 @@ def test_the_report_renders_in_a_browser(tmp_path, count=40):
     if not browser:
         pytest.skip("there is no Chromium on the PATH")
     make_state(tmp_path, count)
-    edits.edit(tmp_path / "s", [], {cluster: f"{cluster} {TRICK}" for cluster in range(count)})
+    edits.edit(
+        tmp_path / "s", edits.Edit([], {cluster: f"{cluster} {TRICK}" for cluster in range(count)})
+    )
     words = ["report", str(tmp_path / "s"), "--output", str(tmp_path / "report.html")]
     cli.main(words, standalone_mode=False)
     page = (tmp_path / "report.html").read_text()

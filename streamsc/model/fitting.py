@@ -40,7 +40,7 @@ def from_warmup(
     if half_life := settings.fading:
         ages = np.minimum((now - records.numbers) / half_life, HALF_LIVES_KEPT)
         records = replace(records, masses=0.5**ages)
-    coded = sketcher_of(setup, now).fit(working, records)
+    coded = sketcher_of(setup, now, before).fit(working, records)
     return clustered(coded, preparation, before, setup, request)
 
 
@@ -48,9 +48,7 @@ def from_sample(before: Clustering, keys: Array, setup: Setup, request: Request)
     """A refresh. It also takes in the features that came after the last dictionary."""
     points, rng = before.sample.points, setup.rng(request.now, "columns")
     preparation, working = before.predictor.preparation.take_in(Rows(points.rows, keys), rng)
-    in_use = before.predictor.encoder.geometry.affine
-    sketcher = replace(sketcher_of(setup, request.now), favours_affine=in_use)
-    coded = sketcher.fit(working, points.records)
+    coded = sketcher_of(setup, request.now, before).fit(working, points.records)
     change = clustered(coded, preparation, before, setup, request)
     keeps_codes = setup.settings.refresh_dictionary == "auto"
     after = replace(
@@ -68,9 +66,13 @@ def prepare(rows: Rows, setup: Setup) -> Preparation:
     )
 
 
-def sketcher_of(setup: Setup, now: int) -> Sketcher:
+def sketcher_of(setup: Setup, now: int, before: Clustering | None = None) -> Sketcher:
     seed = int(setup.rng(now, "sketch").integers(2**63))
-    return Sketcher(setup.settings, SKETCHES[setup.settings.sketch], seed)
+    sketcher = Sketcher(setup.settings, SKETCHES[setup.settings.sketch], seed, _USUAL_LEVEL)
+    if not before:
+        return sketcher
+    in_use = before.predictor.encoder.geometry.affine
+    return replace(sketcher, usual=before.sample.usual, favours_affine=in_use)
 
 
 def clustered(
@@ -81,7 +83,8 @@ def clustered(
     request: Request,
 ) -> Change:
     sample = Sample(coded.points, coded.lists, before.sample.usual if before else _USUAL_LEVEL)
-    return Recluster(sample, preparation, coded.encoder, before, setup.settings, request)()
+    coding = preparation, coded.encoder
+    return Recluster(sample, *coding, before, setup.settings, request, coded.found)()
 
 
 def _known(records: Records, before: Clustering | None) -> Records:

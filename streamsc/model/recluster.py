@@ -50,6 +50,7 @@ class Recluster:
     before: Clustering | None
     settings: Settings
     request: Request
+    found: Cut | None = None  # of the whole sample, if the trial of its code has made it
 
     def __call__(self) -> Change:
         started = time.perf_counter()
@@ -89,12 +90,12 @@ class Recluster:
 
     def _cut(self, sample: Sample, slots: Array) -> tuple[Sample, Cut]:
         """Of the points in these slots, with their neighbours brought up to date."""
-        sample = sample if len(slots) == len(sample) else sample.only(slots)
-        points = sample.points
-        sample = replace(sample, lists=sample.lists.updated(points.codes))
-        previous = np.unique(np.append(sample.ids, NO_CLUSTER), return_inverse=True)[1][:-1] - 1
-        found = cut(points, sample.lists.neighbors(), self.settings.goal, previous)
-        return sample, found
+        if len(slots) < len(sample):
+            sample = sample.only(slots)
+        elif self.found and len(sample) == len(self.sample):
+            return sample, self.found
+        sample = replace(sample, lists=sample.lists.updated(sample.points.codes))
+        return sample, cut(sample.points, sample.lists.neighbors(), self.settings.goal, sample.ids)
 
     def _more_recent(self, sample: Sample, found: Cut) -> tuple[int, Array, Sample, Cut] | None:
         """A given number of clusters cannot cover every past regime. So after a change, the points

@@ -14,13 +14,10 @@ from streamsc.model.settings import Settings
 
 SHORTEST_BLOCK = 50
 _LONGEST_BLOCK = 2000
-# A block is a small part of the rows since the last change, so that it delays news by little.
-_BLOCK_SHARE = 0.06
 # The shortest wait, as a part of the points. It bounds what reclusters cost for each row.
 _SHORTEST_WAIT = 0.5
-# A new kind waits only for a part of that; its cluster is then looked at again as it grows.
-_HURRY = 0.2
-_GROWTH = 3
+# On a quiet stream, a signal waits only for that divided by this.
+_HASTE = 8
 # Even a settled model is reclustered after this multiple of `max_points` rows.
 _LONGEST_WAIT = 500
 # A recluster has changed little if this part of the points kept their ids.
@@ -40,18 +37,17 @@ class Schedule:
     last: int = 0  # when the last task began
     sketched: int = 0
     changed: int = 0  # when the last signal came
-    born: int = 0  # when the last task for a new kind began
+    haste: int = _HASTE  # halves with each task for a signal, and doubles with each other one
 
     def next(
         self, signal: Signal, now: int, n_points: int, settings: Settings, *, may_sketch: bool
     ) -> Task | None:
-        since, shortest = now - self.last, _shortest_wait(n_points)
-        if signal.drifted and may_sketch and since >= _HURRY * shortest:
-            return Task.SKETCH
-        if (signal.new_kind and since >= _HURRY * shortest) or (signal.moved and since >= shortest):
+        needs_sketch = signal.drifted and may_sketch
+        is_urgent = needs_sketch or signal.new_kind or signal.moved
+        if is_urgent and now - self.last >= _shortest_wait(n_points) / self.haste:
             # Codes from before half of the rows may damp the very directions that are new.
             is_stale = may_sketch and now >= 2 * self.sketched
-            return Task.SKETCH if is_stale else Task.RECLUSTER
+            return Task.SKETCH if needs_sketch or is_stale else Task.RECLUSTER
         return Task.RECLUSTER if now >= self.due(n_points, settings) else None
 
     def due(self, n_points: int, settings: Settings) -> int:
@@ -61,17 +57,14 @@ class Schedule:
         wait: float = min(
             max(self.wait, _shortest_wait(n_points)), _LONGEST_WAIT * settings.max_points
         )
-        if self.born:
-            wait = min(
-                wait, max(_GROWTH * (self.last - self.born), _HURRY * _shortest_wait(n_points))
-            )
         return self.last + int(max(min(wait, longest), SHORTEST_BLOCK))
 
     def note_signal(self, now: int) -> None:
         self.wait, self.changed = 0, now
 
-    def note_start(self, task: Task, now: int, *, for_birth: bool = False) -> None:
-        self.last, self.born = now, now if for_birth else self.born
+    def note_start(self, task: Task, now: int, *, for_signal: bool) -> None:
+        self.last = now
+        self.haste = max(self.haste // 2, 1) if for_signal else min(2 * self.haste, _HASTE)
         if task is Task.SKETCH:
             self.sketched = now
 
@@ -86,7 +79,7 @@ class Schedule:
 
     def block_length(self, now: int, n_points: int) -> int:
         """Taking a block costs time in proportion to the points, however few rows it has."""
-        length = _BLOCK_SHARE * max(now - self.changed, n_points)
+        length = _shortest_wait(max(now - self.changed, n_points)) / self.haste
         whole = int(np.clip(length, SHORTEST_BLOCK, _LONGEST_BLOCK)) // SHORTEST_BLOCK
         return whole * SHORTEST_BLOCK - now % SHORTEST_BLOCK
 

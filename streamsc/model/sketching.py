@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc.algorithm.arrays import NO_CLUSTER, Array, chunks, squared_lengths, thinned, unit
-from streamsc.algorithm.clustering.cut import MOST_NEIGHBORS, cut
+from streamsc.algorithm.arrays import Array, chunks, squared_lengths, thinned, unit
+from streamsc.algorithm.clustering.cut import MOST_NEIGHBORS, Cut, cut
 from streamsc.algorithm.clustering.flats import above_noise, join_flats
 from streamsc.algorithm.clustering.objective import coding_length, is_exact
 from streamsc.algorithm.coding.coders.base import factorise, settled
@@ -36,7 +36,7 @@ _FEWEST_ATOMS = 128
 _MOST_ATOMS = 256
 _TRIAL_ROWS = 2000
 # A tie goes to the code in use, and at first to affine rows, which keep x apart from -x.
-_TIE = 0.01
+_TIE = 0.002
 # A sample shows about one direction of its clusters for each 8 rows. The rest may be single rows.
 _ROWS_PER_DIRECTION = 8
 # Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
@@ -64,6 +64,7 @@ class Coded(NamedTuple):
     points: Points  # one for each distinct row
     lists: NeighborLists
     owners: Array  # each row's point; -1 if it has no usable value
+    found: Cut | None = None  # if it was made in a trial
 
 
 class _Trial(NamedTuple):
@@ -78,6 +79,7 @@ class Sketcher:
     settings: Settings
     sketch: Sketch
     seed: int
+    usual: int  # the level at which the records have the ids of their clusters
     favours_affine: bool = True  # in a tie
 
     def fit(self, rows: Array, records: Records) -> Coded:
@@ -87,7 +89,7 @@ class Sketcher:
             coded = self.coded(code, rows, records)
         if not np.isnan(rows).any():
             return coded
-        return self.coded(code, rows, records, _filled_by_cluster(rows, coded, self._cut(coded)[0]))
+        return self.coded(code, rows, records, _filled_by_cluster(rows, self._tried(code, coded)))
 
     def best_trial(self, rows: Array, records: Records) -> _Trial:
         some = thinned(np.flatnonzero(np.nan_to_num(rows).any(axis=1)), _TRIAL_ROWS)
@@ -95,9 +97,7 @@ class Sketcher:
             rows, records = rows[some], records.take(some)
 
         def tried(code: Code) -> _Trial:
-            coded = self.coded(code, rows, records)
-            coded = coded._replace(lists=coded.lists.updated(coded.points.codes))
-            return _Trial(code, coded, *self._cut(coded))
+            return self._tried(code, self.coded(code, rows, records))
 
         trials = parallel_map(tried, self._allowed([AFFINE, LINEAR]))
         first, last = trials[0].coded, trials[-1].coded
@@ -143,15 +143,15 @@ class Sketcher:
             unit(lifted), self.sketch, n_atoms, np.random.default_rng(self.seed)
         )
 
-    def _cut(self, coded: Coded) -> tuple[Array, float]:
-        points = coded.points
-        neighbors = coded.lists.updated(points.codes).neighbors()
-        found = cut(points, neighbors, self.settings.goal, np.full(len(points), NO_CLUSTER))
-        if not self.settings.n_clusters:
-            return found.labels, found.objective
+    def _tried(self, code: Code, coded: Coded) -> _Trial:
+        points, lists = coded.points, coded.lists.updated(coded.points.codes)
+        found = cut(points, lists.neighbors(), self.settings.goal, points.ids[:, self.usual])
+        objective = found.objective
         # Some of a given number of clusters may be rare or yet to come, and others halved for them.
-        joined = join_flats(found.labels, found.supernodes.nodes, points.lengths)
-        return found.labels, max(found.objective, found._replace(labels=joined).objective)
+        if self.settings.n_clusters:
+            joined = join_flats(found.labels, found.supernodes.nodes, points.lengths)
+            objective = max(objective, found._replace(labels=joined).objective)
+        return _Trial(code, coded._replace(lists=lists, found=found), found.labels, objective)
 
 
 def geometry_of(rows: Array, code: Code) -> Geometry:
@@ -192,8 +192,9 @@ def _embedded(lifted: Array, dictionary: Dictionary) -> Embedded:
     return Embedded(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _filled_by_cluster(rows: Array, coded: Coded, labels: Array) -> Array:
+def _filled_by_cluster(rows: Array, trial: _Trial) -> Array:
     """The lifted rows, each with its missing entries taken from its cluster."""
+    _, coded, labels, _ = trial
     dictionary, embedded = coded.encoder.dictionary, coded.points.embedded
     lifted, lengths, missing = coded.encoder.geometry.lift(rows)
     if missing is None:

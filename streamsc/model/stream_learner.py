@@ -205,7 +205,7 @@ class StreamLearner(Learner):
             if monitor.moved and self.setup.settings.adaptive:
                 self._let_new_rows_in(clustering.sample)
             monitor.clear()
-        self.working.schedule.note_start(task, now, for_birth=bool(request.kinds))
+        self.working.schedule.note_start(task, now, for_signal=request.changed)
         if self.warmup and task is Task.SKETCH:
             yield from self._sketch_warmup(self.warmup, request)
         elif clustering and task is Task.SKETCH:

@@ -137,7 +137,7 @@ WORKING_VERSION = 1
 NEIGHBORS = Record(NeighborLists, "k signed indices nearness floors")
 WORKING = Record(
     Working,
-    schedule=Record(Schedule, "wait last sketched changed born"),
+    schedule=Record(Schedule, "wait last sketched changed haste"),
     monitor=Record(Monitor, "outside_limit excess drifted moved kinds"),
     pending=Record(Request, "now kinds changed asked"),
 )

@@ -72,10 +72,11 @@ class Cut(NamedTuple):
         return conductance(self.supernodes.nodes.graph.flows(self.labels))
 
 
-def cut(points: Points, neighbors: Neighbors, goal: Goal, previous: Array) -> Cut:
-    """`previous` has the points' clusters so far, as 0, 1, 2, ... or -1."""
+def cut(points: Points, neighbors: Neighbors, goal: Goal, ids: Array) -> Cut:
+    """`ids` are those of the points' clusters so far, or -1."""
     if len(points) == 1:
         return _alone(points)
+    previous = np.unique(np.append(ids, NO_CLUSTER), return_inverse=True)[1][:-1] - 1
     given = goal.n_clusters or goal.target_clusters
     size = len(points) / given if given else max(len(points) / _ASSUMED_CLUSTERS, _ASSUMED_SIZE)
     k = goal.n_neighbors or int(np.clip(2 * np.sqrt(size), _FEWEST_NEIGHBORS, MOST_NEIGHBORS))
@@ -104,7 +105,7 @@ def _cut(
     count = best_count(objective_by_count(tree), fewest, most)
 
     graph = nodes.graph
-    from_tree = graph.contracted(supernodes.labels).polished(tree.cut(count))[supernodes.labels]
+    from_tree = supernodes.graph.polished(tree.cut(count))[supernodes.labels]
     proposals = [from_tree, spectral_cut(supernodes, count)]
     if previous.max() != NO_CLUSTER:
         proposals.append(previous)

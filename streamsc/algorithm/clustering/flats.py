@@ -25,19 +25,17 @@ _ENOUGH_ROWS = 300
 _TYPICAL = 0.85
 # Subspaces all meet at the origin, so a few edges join even those that are plainly apart.
 _WEAK_LINK = 0.02
-_PATIENCE = 3  # pairs
 # Energies below this part of the strongest are float32 rounding.
 _ROUNDING = 1e-9
 
 
 def join_flats(labels: Array, nodes: Nodes, lengths: Array) -> Array:
     """Whole groups of linked clusters first, and then pairs, the best linked first."""
-    flats, count = _Flats(nodes, lengths), labels.max() + 1
+    flats = _Flats(nodes, lengths)
     for parts in groups(connected_components(_links(labels, nodes) > _WEAK_LINK, False)[1]):
         if len(parts) > 2 and flats.are_one([labels == part for part in parts]):
             labels = np.where(np.isin(labels, parts), parts[0], labels)
-    labels = renumber(labels)
-    return _joined_in_pairs(labels, flats, _PATIENCE + count - (labels.max() + 1))
+    return _joined_in_pairs(renumber(labels), flats)
 
 
 def above_noise(energies: Array, aspect: float, *, scaled: bool) -> int | None:
@@ -104,19 +102,14 @@ class _Flats(NamedTuple):
         return any(self.dimension([part]) in range(least, whole + 1) for part in telling)
 
 
-def _joined_in_pairs(labels: Array, flats: _Flats, patience: int) -> Array:
-    """Each join earns one more try, so it soon gives up on most real rows."""
-    links, owners = np.triu(flats.nodes.graph.flows(labels), 1), np.arange(labels.max() + 1)
-    for cell in np.argsort(-links, axis=None, kind="stable")[: np.count_nonzero(links)].tolist():
-        one, other = owners[list(divmod(cell, len(links)))]
-        if not patience:
+def _joined_in_pairs(labels: Array, flats: _Flats) -> Array:
+    """The best linked pair each time, until one is no flat. On most real rows that is the first."""
+    while (links := _links(labels, flats.nodes)).any():
+        one, other = divmod(links.argmax(), len(links))
+        if not flats.are_one([labels == one, labels == other]):
             break
-        if one == other:
-            continue
-        are_one = flats.are_one([owners[labels] == one, owners[labels] == other])
-        patience += 1 if are_one else -1
-        owners[are_one & (owners == other)] = one
-    return renumber(owners[labels])
+        labels = renumber(np.where(labels == other, one, labels))
+    return labels
 
 
 def _links(labels: Array, nodes: Nodes) -> Array:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from streamsc.algorithm.arrays import Array, renumber
 from streamsc.algorithm.clustering.weights import WEIGHTS
@@ -49,6 +50,10 @@ class Graph:
         """The graph with a node for each of the labels 0, 1, 2, ..."""
         count = labels.max() + 1
         return Graph(*graphs.contract(self.starts, self.ends, self.weights, labels, count))
+
+    def components(self) -> Array:
+        """Each node's part of the graph, where no edge runs from one part to another."""
+        return connected_components(self.adjacency, connection="strong")[1].astype(np.intp)
 
     def flows(self, labels: Array) -> Array:
         """The share of all edge weight that runs between each pair of clusters."""

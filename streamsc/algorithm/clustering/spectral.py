@@ -1,7 +1,6 @@
 """The spectral cut. Supernodes are few enough for a dense eigensolver."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from streamsc.algorithm.arrays import Array, unit
 from streamsc.algorithm.clustering.kmeans import kmeans, kmeans_from, pivots
@@ -19,18 +18,13 @@ def spectrum(supernodes: Supernodes) -> tuple[Array, Array]:
     return np.maximum(values + 1, 0), vectors.astype(np.float32)
 
 
-def components(supernodes: Supernodes) -> Array:
-    """Each supernode's part of the graph, where no edge runs from one part to another."""
-    return connected_components(supernodes.flows > 0)[1].astype(np.intp)
-
-
 def spectral_cut(supernodes: Supernodes, count: int) -> Array:
     """Each point's cluster, by k-means on the first eigenvectors.
 
     A point starts with its supernode's entries. A short random walk brings those close to the whole
     graph's eigenvectors, and k-means goes on from the supernodes' clusters.
     """
-    nodes, parts = supernodes.nodes, components(supernodes)
+    nodes, parts = supernodes.nodes, supernodes.graph.components()
     if parts.max() + 1 >= count:  # the eigenvectors would say no more than this
         return Tree.grow(supernodes, parts).cut(count)[supernodes.labels]
     vectors, volumes = spectrum(supernodes)[1][:, :count], supernodes.flows.sum(axis=1)

@@ -79,8 +79,12 @@ class Supernodes:
         return np.bincount(self.labels, self.nodes.masses) / self.nodes.masses.sum()
 
     @cached_property
+    def graph(self) -> Graph:
+        return self.nodes.graph.contracted(self.labels)
+
+    @cached_property
     def flows(self) -> Array:
-        return self.nodes.graph.flows(self.labels)
+        return self.graph.flows(np.arange(len(self)))
 
     @cached_property
     def mean_codes(self) -> Array:

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
+from scipy.linalg import lapack
 
 from streamsc.algorithm.kernels.groups import weighted_sums
 
@@ -13,11 +14,16 @@ Array: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = Array | sparse.csr_array
 
 NO_CLUSTER = -1
+# A squared distance or an energy under this, among rows of length one, is float32 rounding.
+ROUNDING = 1e-6
+# Rows are taken in parts of this size: enough to be worth a thread, few enough to stay in the cache.
+ROWS_AT_ONCE = 512
+# A sample of this size is enough for a rough statistic, such as a spread or a spectrum.
+ENOUGH_ROWS = 300
 # From this length, a call to BLAS for each row beats NumPy's own loop.
 _LONG_ROW = 100
 # BLAS takes a sum of this length in one piece.
 _SHORT_SUM = 256
-_SMALL_MATRIX = 24
 
 
 def squared_lengths(rows: Array) -> Array:
@@ -63,7 +69,7 @@ def stack(parts: list[Matrix]) -> Matrix:
     return sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
 
 
-def chunks(length: int, size: int) -> list[slice]:
+def chunks(length: int, size: int = ROWS_AT_ONCE) -> list[slice]:
     """Slices of at most `size` that cover `range(length)`."""
     return [slice(start, min(start + size, length)) for start in range(0, length, size)]
 
@@ -147,15 +153,10 @@ def orthonormal(rows: Array) -> Array:
     gram = rows @ rows.swapaxes(-1, -2)
     diagonal = np.einsum("...ii->...i", gram)
     diagonal += 1e-12 * diagonal + 1e-200
-    return _inverse_of_lower(np.linalg.cholesky(gram)) @ rows
+    return inverse_root(gram) @ rows
 
 
-def _inverse_of_lower(lower: Array) -> Array:
-    """By halves, so that most of the work is products. NumPy has no triangular solver."""
-    if lower.ndim > 2 or (half := len(lower) // 2) < _SMALL_MATRIX:
-        return np.linalg.inv(lower)
-    inverse = np.zeros_like(lower)
-    inverse[:half, :half] = first = _inverse_of_lower(lower[:half, :half])
-    inverse[half:, half:] = last = _inverse_of_lower(lower[half:, half:])
-    inverse[half:, :half] = -last @ lower[half:, :half] @ first
-    return inverse
+def inverse_root(gram: Array) -> Array:
+    """The inverse of its Cholesky factor; also for a stack of matrices."""
+    lower = np.linalg.cholesky(gram)
+    return np.linalg.inv(lower) if lower.ndim > 2 else lapack.dtrtri(lower, lower=1)[0]

@@ -22,18 +22,18 @@ from streamsc.algorithm.sample.neighbors import Neighbors, nearest_to
 from streamsc.algorithm.sample.points import Points
 from streamsc.algorithm.sample.reservoir import Sample
 
-# The rows of a block that fit worst are asked for their neighbours.
-_PROBES = 16
+# The part of a block's rows, those that fit worst, that are asked for their neighbours.
+_PROBED = 0.125
 _NEIGHBORS = 24
 # In nats. By chance, a few probes in a million pass it.
 _ODD = 16.0
 # Slow motion takes long to show and leaves a faint trail, so the older the start, the less will do.
 _TRAIL = 0.9  # nats, times the share of the sample since the start
-# A new kind has few old points in its middle. The cluster that it lies in is mostly old, or else is
-# the kind itself and has next to none. Between the two, that cluster only grew or came back.
-_NEXT_TO_NONE = 0.05
+# The middle of a new kind has under this part of the share of old points that its cluster has.
+_IMPURE = 0.25
 _NEAREST = 8
-_IMPURE = 0.2
+# A cluster with next to no old points is itself the new kind, unless it has been announced.
+_NEXT_TO_NONE = 0.05
 _APART = 3  # as a ratio of squared distances
 _UNLIKE = 0.3  # as a squared distance
 # A row is not spanned if the dictionary leaves out half as much again as of 99 in 100 of its own.
@@ -82,7 +82,9 @@ class Monitor:
 
     def test_ages(self, sample: Sample, slots: Array, scores: Array, known: Container[int]) -> None:
         """Look at the points of the latest rows. The `known` clusters are no news."""
-        probes = np.unique(slots[np.argsort(-scores, kind="stable")[:_PROBES]])
+        probes = np.unique(
+            slots[np.argsort(-scores, kind="stable")[: FEWEST_ROWS + int(_PROBED * len(slots))]]
+        )
         if len(sample) < 2:
             return
         around, distances, _ = _nearest(sample, probes, _NEIGHBORS, len(sample))
@@ -117,9 +119,13 @@ class Monitor:
             return
         nearest = _nearest(sample, middle, min(_NEAREST, len(group) - 1), len(sample)).indices
         home = np.bincount(sample.ids[group] + 1).argmax() - 1
-        old = np.mean(np.flatnonzero(sample.ids == home) < earlier)
-        is_news = home == NO_CLUSTER or old > 0.5 or (old < _NEXT_TO_NONE and home not in known)
-        if is_news and len(group) >= FEWEST_ROWS and np.mean(nearest < earlier) < _IMPURE:
+        mates = np.flatnonzero(sample.ids == home)
+        old = np.mean(mates < earlier)
+        if home == NO_CLUSTER or (old < _NEXT_TO_NONE and home not in known):
+            old = 1
+        elif _nats((len(group) - 1) / _NEIGHBORS, np.mean(mates >= start)) < _ODD / 2:
+            return  # its whole cluster is as recent: that has only grown, or come back
+        if len(group) >= FEWEST_ROWS and np.mean(nearest < earlier) < _IMPURE * old:
             self._note(sample.points.numbers[group])
 
     def _note(self, numbers: Array) -> None:
@@ -148,11 +154,16 @@ def _nearest(sample: Sample, slots: Array, k: int, before: int) -> Neighbors:
 
 def _surprise(neighbors: Array, n_points: int) -> tuple[Array, Array]:
     """For each line of slots: how unlikely it is that the latest are as late as they are, and
-    where those start. It is Chernoff's bound on the binomial tail, in nats, at its best start."""
-    k = neighbors.shape[1]
+    where those start. It is in nats, at the best start."""
     starts = -np.sort(-neighbors, axis=1)
-    seen, expected = np.arange(1, k + 1) / k, 1 - np.maximum(starts, 1) / n_points
-    nats = k * (rel_entr(seen, expected) + rel_entr(1 - seen, 1 - expected)) * (seen > expected)
+    seen = np.arange(1, _NEIGHBORS + 1) / _NEIGHBORS
+    nats = _nats(seen, 1 - np.maximum(starts, 1) / n_points)
     best = nats.argmax(axis=1)
     lines = np.arange(len(best))
     return nats[lines, best], starts[lines, best]
+
+
+def _nats(seen: Array | float, expected: Array | float) -> Array:
+    """Chernoff's bound on the chance that a share as large as `seen` of the neighbours is recent."""
+    divergence = rel_entr(seen, expected) + rel_entr(1 - seen, 1 - expected)
+    return _NEIGHBORS * np.where(seen > expected, divergence, 0)

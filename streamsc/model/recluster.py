@@ -133,7 +133,9 @@ class Recluster:
             seeds = np.flatnonzero(np.isin(sample.points.numbers, numbers) & ~pinned)
             if 2 * len(seeds) <= len(numbers):
                 continue
-            for members in kinds_around(seeds, nodes.graph, sample.ids == NO_CLUSTER):
+            for members in kinds_around(
+                seeds, nodes.graph, sample.ids == NO_CLUSTER, np.isin(sample.ids, ids)
+            ):
                 kind = Protected(members, pins_among(seeds[members[seeds]]), is_kind=True)
                 protected = with_kind(protected, kind, nodes.graph)
                 pinned[protected[-1].pins] = True

@@ -68,6 +68,10 @@ class Schedule:
         if task is Task.SKETCH:
             self.sketched = now
 
+    def note_forgetting(self) -> None:
+        """Clusters that move must be followed closely, or they are lost."""
+        self.haste = _HASTE
+
     def note_agreement(self, agreement: float, n_points: int) -> None:
         if agreement >= _AGREEMENT and self.changed < self.last:
             self.wait = 2 * max(self.wait, _shortest_wait(n_points))
@@ -77,9 +81,10 @@ class Schedule:
         spare = min(mass, now - self.changed) // (2 * settings.max_points)
         return int(np.clip(spare, 1, _LONGEST_STRIDE))
 
-    def block_length(self, now: int, n_points: int) -> int:
-        """Taking a block costs time in proportion to the points, however few rows it has."""
-        length = _shortest_wait(max(now - self.changed, n_points)) / self.haste
+    def block_length(self, now: int, n_points: int, *, is_pending: bool) -> int:
+        """As long as a signal would wait, or as short as may be if a result waits for its end."""
+        haste = _HASTE if is_pending else self.haste
+        length = _shortest_wait(max(now - self.changed, n_points)) / haste
         whole = int(np.clip(length, SHORTEST_BLOCK, _LONGEST_BLOCK)) // SHORTEST_BLOCK
         return whole * SHORTEST_BLOCK - now % SHORTEST_BLOCK
 

@@ -42,7 +42,6 @@ _ROWS_PER_DIRECTION = 8
 # Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
 _NOISE_FACTORS = 4.0 ** np.arange(3, -1, -0.5)
 _REFILLS = 4
-_ROWS_AT_ONCE = 1024  # to a core, and within its cache
 
 
 class Code(NamedTuple):
@@ -188,7 +187,7 @@ def _embedded(lifted: Array, dictionary: Dictionary) -> Embedded:
     def project(part: slice) -> Embedded:
         return embed(lifted[part], np.sqrt(squared_lengths(lifted[part])), dictionary)
 
-    parts = parallel_map(project, chunks(len(lifted), _ROWS_AT_ONCE))
+    parts = parallel_map(project, chunks(len(lifted)))
     return Embedded(*map(np.concatenate, zip(*parts, strict=True)))
 
 

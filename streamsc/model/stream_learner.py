@@ -261,6 +261,8 @@ class StreamLearner(Learner):
         if not before or before.predictor.encoder is not after.predictor.encoder:
             monitor = Monitor.of(after.sample.points, after.predictor.encoder.dictionary)
         self.clustering, self.working.monitor = after, monitor
+        if before and after.remembered_from > before.remembered_from:
+            self.working.schedule.note_forgetting()
         self.working.schedule.note_agreement(change.agreement, len(after.sample))
         return change
 
@@ -271,7 +273,8 @@ class StreamLearner(Learner):
         if self.clustering:
             sample = self.clustering.sample
             ends += [
-                now + schedule.block_length(now, len(sample)),
+                now
+                + schedule.block_length(now, len(sample), is_pending=bool(self.working.pending)),
                 schedule.due(len(sample), settings),
             ]
             if not self.warmup:

@@ -50,7 +50,7 @@ def test_portraits_name_what_sets_a_cluster_apart(rng):
         assert portrait["words"][0] == f"x{2 * k} high"
 
 
-@pytest.mark.parametrize(("noise", "shown"), [(0.01, True), (0.3, False)])
+@pytest.mark.parametrize(("noise", "shown"), [(0.01, True), (3, False)])
 def test_dimensions_are_shown_only_if_some_cluster_has_few(noise, shown):
     facts = overview(fitted(planted(200, noise=noise)[0], 3, affine=False)._model)
     assert ("dimension" in as_text(facts).splitlines()[2]) == shown

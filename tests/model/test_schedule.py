@@ -12,7 +12,7 @@ def waits(agreements):
     for agreement in agreements:
         due = schedule.due(1000, SETTINGS)
         found.append(due - schedule.last)
-        schedule.note_start(Task.RECLUSTER, due)
+        schedule.note_start(Task.RECLUSTER, due, for_signal=False)
         schedule.note_agreement(agreement, 1000)
     return schedule, found
 
@@ -39,6 +39,19 @@ def test_a_signal_resets_the_wait():
 def test_what_a_signal_calls_for(signal, may_sketch, task):
     schedule = Schedule(wait=8000, last=9000, sketched=9000)
     assert schedule.next(signal, 9300, 1000, SETTINGS, may_sketch=may_sketch) == task
+
+
+def test_signals_that_keep_coming_wait_longer_each_time_until_a_quiet_spell():
+    schedule, signal, found = Schedule(), Signal(new_kind=True), []
+    for quiet_spells in (0, 0, 0, 0, 0, 3):
+        for _ in range(quiet_spells):
+            schedule.note_start(Task.RECLUSTER, schedule.last + 800, for_signal=False)
+        now = schedule.last
+        while not schedule.next(signal, now, 1600, SETTINGS, may_sketch=False):
+            now += 50
+        found.append(now - schedule.last)
+        schedule.note_start(Task.RECLUSTER, now, for_signal=True)
+    assert found == [100, 200, 400, 800, 800, 100]
 
 
 def test_a_long_stream_is_thinned_until_it_changes():

@@ -31,14 +31,14 @@ def fail(*arguments, **options):
     raise np.linalg.LinAlgError("did not converge")
 
 
-@pytest.mark.parametrize("step", ["cut", "_relabelled"])
+@pytest.mark.parametrize("step", ["algorithm.clustering.cut._best", "model.recluster._relabelled"])
 @pytest.mark.parametrize("rows", [10, 100, 300])
 def test_a_failed_fit_raises_and_changes_nothing(step, rows, monkeypatch):
     (X, y), model = planted(1500), StreamSC(warmup=200, seed=0)
     model.learn_many(X[:rows])
     before = model.predict_many(X).tolist(), model.events
     with monkeypatch.context() as patch:
-        patch.setattr(recluster, step, fail)
+        patch.setattr(f"streamsc.{step}", fail)
         for call in (model.recluster, lambda: model.learn_many(X[rows:])):
             with pytest.raises(np.linalg.LinAlgError):
                 call()
@@ -49,7 +49,7 @@ def test_a_failed_fit_raises_and_changes_nothing(step, rows, monkeypatch):
 
 
 def test_a_failed_fit_leaves_a_batch_estimator_unfitted(monkeypatch):
-    monkeypatch.setattr(recluster, "cut", fail)
+    monkeypatch.setattr(recluster, "_relabelled", fail)
     model = SketchSC(3)
     with pytest.raises(np.linalg.LinAlgError):
         model.fit(planted()[0])

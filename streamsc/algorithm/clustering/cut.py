@@ -13,10 +13,9 @@ from streamsc.algorithm.arrays import NO_CLUSTER, Array, majorities, renumber, u
 from streamsc.algorithm.clustering.flats import join_flats
 from streamsc.algorithm.clustering.graph import Graph, GraphRecipe, conductance, leaks, masses_of
 from streamsc.algorithm.clustering.objective import (
-    across_graphs,
     best_count,
     coding_length,
-    given_count,
+    for_comparison,
     is_exact,
     objective,
     objective_by_count,
@@ -27,11 +26,8 @@ from streamsc.algorithm.clustering.tree import Tree
 from streamsc.algorithm.sample.neighbors import Neighbors
 from streamsc.algorithm.sample.points import Points
 
-# A point has twice the root of its cluster's size as neighbours, within these limits.
+# A point has twice the root of its cluster's size as neighbours, up to this.
 MOST_NEIGHBORS = 15
-_FEWEST_NEIGHBORS = 3
-_ASSUMED_SIZE = 9  # the least, for that rule, where the number of clusters is not known
-_ASSUMED_CLUSTERS = 16
 # Ids are worth keeping, so the clusters so far stay unless others gain this much of the objective.
 _HYSTERESIS = 0.005
 # A target is met by any number of clusters within this factor of it.
@@ -56,6 +52,10 @@ class Goal:
     n_neighbors: int | None = None
     graph_weights: str | None = None
 
+    @property
+    def count(self) -> int | None:
+        return self.n_clusters or self.target_clusters
+
 
 class Cut(NamedTuple):
     labels: Array  # of the points: 0, 1, 2, ...
@@ -65,7 +65,7 @@ class Cut(NamedTuple):
 
     @property
     def objective(self) -> float:
-        return across_graphs(self.labels, self.supernodes)
+        return for_comparison(self.labels, self.supernodes)
 
     @property
     def conductance(self) -> float:
@@ -77,12 +77,23 @@ def cut(points: Points, neighbors: Neighbors, goal: Goal, ids: Array) -> Cut:
     if len(points) == 1:
         return _alone(points)
     previous = np.unique(np.append(ids, NO_CLUSTER), return_inverse=True)[1][:-1] - 1
-    given = goal.n_clusters or goal.target_clusters
-    size = len(points) / given if given else max(len(points) / _ASSUMED_CLUSTERS, _ASSUMED_SIZE)
-    k = goal.n_neighbors or int(np.clip(2 * np.sqrt(size), _FEWEST_NEIGHBORS, MOST_NEIGHBORS))
-    found = _cut(points, neighbors, GraphRecipe(k, goal.graph_weights or "local"), goal, previous)
+    size = len(points) / (goal.count or np.sqrt(len(points)))
+    k = goal.n_neighbors or min(int(np.ceil(2 * np.sqrt(size))), MOST_NEIGHBORS)
+    nearest = neighbors.distances[:, 0]
+    strays = (nearest > max(_STRAY * np.median(nearest), _UNLIKE)) & (points.copies == 1)
+
+    def by_weights(weights: str) -> Cut:
+        recipe = GraphRecipe(k, weights)
+        nodes = nodes_of(points, neighbors, recipe)
+        supernodes = Supernodes.gather(nodes, goal.count or previous.max() + 1)
+        candidates = _candidates(supernodes, goal, previous)
+        return Cut(_best(candidates, supernodes, goal, points), supernodes, recipe, strays)
+
+    found = by_weights(goal.graph_weights or "local")
+    if not goal.count:
+        return _tidied(found, points, previous)
     if goal.n_clusters and size < _SMALL_CLUSTER and not goal.graph_weights:
-        along_curves = _cut(points, neighbors, GraphRecipe(k, "regression"), goal, previous)
+        along_curves = by_weights("regression")
         if along_curves.conductance < _CURVES * found.conductance:
             return along_curves
     return found
@@ -94,37 +105,46 @@ def nodes_of(points: Points, neighbors: Neighbors, recipe: GraphRecipe) -> Nodes
     return Nodes(graph, masses, points.codes, unit(points.coordinates), neighbors.signed)
 
 
-def _cut(
-    points: Points, neighbors: Neighbors, recipe: GraphRecipe, goal: Goal, previous: Array
-) -> Cut:
-    nodes = nodes_of(points, neighbors, recipe)
-    expected = goal.n_clusters or goal.target_clusters or previous.max() + 1
-    supernodes = Supernodes.gather(nodes, expected)
-    tree = Tree.grow(supernodes)
+class _Candidate(NamedTuple):
+    labels: Array
+    lead: float = 0.0
+
+
+def _candidates(supernodes: Supernodes, goal: Goal, previous: Array) -> list[_Candidate]:
+    """The tree's best cut, and the spectrum's into as many, and the clusters so far."""
+    tree, graph = Tree.grow(supernodes), supernodes.nodes.graph
     fewest, most = _allowed(goal, len(supernodes))
     count = best_count(objective_by_count(tree), fewest, most)
-
-    graph = nodes.graph
-    from_tree = supernodes.graph.polished(tree.cut(count))[supernodes.labels]
-    proposals = [from_tree, spectral_cut(supernodes, count)]
+    branches = tree.cut(count)
+    candidates = [
+        _Candidate(branches[supernodes.labels]),
+        _Candidate(graph.polished(supernodes.graph.polished(branches)[supernodes.labels])),
+        _Candidate(graph.polished(spectral_cut(supernodes, count))),
+    ]
     if previous.max() != NO_CLUSTER:
-        proposals.append(previous)
-    candidates = [tree.cut(count)[supernodes.labels], *map(graph.polished, proposals)]
+        candidates.append(_Candidate(graph.polished(previous), _HYSTERESIS))
+    return candidates[:1] + [
+        each for each in candidates[1:] if fewest <= each.labels.max() + 1 <= most
+    ]
+
+
+def _best(
+    candidates: list[_Candidate], supernodes: Supernodes, goal: Goal, points: Points
+) -> Array:
     if goal.n_clusters and is_exact(points.coordinates):
-        scores = -np.array([coding_length(each, points.coordinates) for each in candidates])
+        scores = [lead - coding_length(labels, points.coordinates) for labels, lead in candidates]
     else:
-        judge = given_count if goal.n_clusters else objective
-        scores = np.array([judge(each, supernodes) for each in candidates])
-    scores[3:] += _HYSTERESIS
-    counts = np.array([each.max() + 1 for each in candidates])
-    labels = candidates[np.where((fewest <= counts) & (counts <= most), scores, -np.inf).argmax()]
-    is_free = not (goal.n_clusters or goal.target_clusters)
-    nearest = neighbors.distances[:, 0]
-    strays = (nearest > max(_STRAY * np.median(nearest), _UNLIKE)) & (points.copies == 1)
-    if is_free:
-        labels = join_flats(_parted(labels, supernodes, points.copies), nodes, points.lengths)
-        labels = _without_noise(labels, graph, strays, previous)
-    return Cut(labels, supernodes, recipe, strays)
+        judge = for_comparison if goal.n_clusters else objective
+        scores = [lead + judge(labels, supernodes) for labels, lead in candidates]
+    return candidates[np.argmax(scores)].labels
+
+
+def _tidied(found: Cut, points: Points, previous: Array) -> Cut:
+    """Where the number of clusters is free, it follows what the rows show and a graph cannot."""
+    nodes = found.supernodes.nodes
+    labels = _parted(found.labels, found.supernodes, points.copies)
+    labels = join_flats(labels, nodes, points.lengths)
+    return found._replace(labels=_without_noise(labels, nodes.graph, found.strays, previous))
 
 
 def _parted(labels: Array, supernodes: Supernodes, copies: Array) -> Array:

@@ -7,10 +7,17 @@ their spectrum: a few strong directions, a cliff, and then white noise.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
 from scipy.sparse.csgraph import connected_components
 
-from streamsc.algorithm.arrays import Array, groups, renumber, thinned
+from streamsc.algorithm.arrays import (
+    ENOUGH_ROWS,
+    Array,
+    groups,
+    inverse_root,
+    renumber,
+    squared_lengths,
+    thinned,
+)
 from streamsc.algorithm.clustering.supernodes import Nodes
 
 # The weakest direction of a subspace has at least this multiple of the energy of the next.
@@ -20,22 +27,23 @@ _ABOVE_EDGE = 1.5
 # A dimension cannot be told from fewer rows for each direction.
 _ROWS_PER_DIRECTION = 4
 _SMALL_DIMENSION = 4  # which is believed even if no part has as many
-_ENOUGH_ROWS = 300
 # The part of each cluster that is judged. The rest may be mostly noise, or from elsewhere.
 _TYPICAL = 0.85
 # Subspaces all meet at the origin, so a few edges join even those that are plainly apart.
 _WEAK_LINK = 0.02
+_PATIENCE = 3  # pairs that are tried in vain
 # Energies below this part of the strongest are float32 rounding.
 _ROUNDING = 1e-9
 
 
 def join_flats(labels: Array, nodes: Nodes, lengths: Array) -> Array:
     """Whole groups of linked clusters first, and then pairs, the best linked first."""
-    flats = _Flats(nodes, lengths)
+    flats, count = _Flats(nodes, lengths), labels.max() + 1
     for parts in groups(connected_components(_links(labels, nodes) > _WEAK_LINK, False)[1]):
         if len(parts) > 2 and flats.are_one([labels == part for part in parts]):
             labels = np.where(np.isin(labels, parts), parts[0], labels)
-    return _joined_in_pairs(renumber(labels), flats)
+    labels = renumber(labels)
+    return _joined_in_pairs(labels, flats, _PATIENCE + count - (labels.max() + 1))
 
 
 def above_noise(energies: Array, aspect: float, *, scaled: bool) -> int | None:
@@ -68,8 +76,7 @@ def _typical(rows: Array, owners: Array) -> Array:
     """The rows of each owner that the others explain best, which are those of least leverage."""
     scatter = rows.T @ rows
     scatter += _ROUNDING * (scatter.trace() or 1) * np.eye(len(scatter))
-    whitened = solve_triangular(np.linalg.cholesky(scatter), rows.T, lower=True, check_finite=False)
-    leverages = np.square(whitened).sum(axis=0)
+    leverages = squared_lengths(rows @ inverse_root(scatter).T)
     ranked = [own[np.argsort(leverages[own])] for own in groups(owners)]
     return rows[np.concatenate([own[: int(np.ceil(_TYPICAL * len(own)))] for own in ranked])]
 
@@ -83,7 +90,7 @@ class _Flats(NamedTuple):
         # Rows that are repeated lie where they do for a reason, so their spread is not noise.
         if self.nodes.masses[members].mean() > 2:
             return None
-        slots = thinned(np.flatnonzero(members), _ENOUGH_ROWS)
+        slots = thinned(np.flatnonzero(members), ENOUGH_ROWS)
         rows = self.nodes.directions[slots].astype(np.float64)
         rows *= self.lengths[slots, None] if affine else 1
         owners = np.argmax([part[slots] for part in parts], axis=0)
@@ -95,21 +102,27 @@ class _Flats(NamedTuple):
             return False
         largest = sorted(parts, key=np.sum)[:-3:-1]
         telling = [part for part in largest if part.sum() >= _ROWS_PER_DIRECTION * whole]
-        # A small patch of a subspace may hide one direction, but a blob or a line hides none.
-        least = max(whole - 1, min(whole, 1 if self.nodes.signed else 2))
+        # A patch of a linear subspace may hide one direction. A line hides none, nor does a blob.
+        least = whole if self.nodes.signed else max(whole - 1, min(whole, 2))
         if not telling:
             return whole <= _SMALL_DIMENSION
         return any(self.dimension([part]) in range(least, whole + 1) for part in telling)
 
 
-def _joined_in_pairs(labels: Array, flats: _Flats) -> Array:
-    """The best linked pair each time, until one is no flat. On most real rows that is the first."""
-    while (links := _links(labels, flats.nodes)).any():
-        one, other = divmod(links.argmax(), len(links))
+def _joined_in_pairs(labels: Array, flats: _Flats, patience: int) -> Array:
+    """Each join earns one more try, so it soon gives up on most real rows."""
+    links = flats.nodes.graph.flows(labels)
+    while patience and (untried := np.triu(links, 1)).any():
+        one, other = divmod(untried.argmax(), len(links))
+        links[one, other] = links[other, one] = 0
         if not flats.are_one([labels == one, labels == other]):
-            break
-        labels = renumber(np.where(labels == other, one, labels))
-    return labels
+            patience -= 1
+            continue
+        labels = np.where(labels == other, one, labels)
+        links[one] = links[:, one] = links[one] + links[other]
+        links[other] = links[:, other] = 0
+        patience += 1
+    return renumber(labels)
 
 
 def _links(labels: Array, nodes: Nodes) -> Array:

@@ -8,11 +8,10 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import squareform
 
-from streamsc.algorithm.arrays import Array
+from streamsc.algorithm.arrays import ROUNDING, Array
 
 # The groups are this factor farther from each other, in squared distance, than their parts are.
-_GAP = 3
-_RESOLUTION = 1e-6
+_GAP = 2.3
 
 
 def gaps(distances: Array) -> list[Array]:
@@ -23,6 +22,6 @@ def gaps(distances: Array) -> list[Array]:
     if len(distances) < 3:
         return []
     joins = linkage(squareform(distances, checks=False), "single")
-    heights = np.maximum(joins[:, 2], max(np.median(distances.diagonal()), _RESOLUTION))
+    heights = np.maximum(joins[:, 2], max(np.median(distances.diagonal()), ROUNDING))
     leaps = np.flatnonzero(heights[1:] > _GAP * heights[:-1])
     return [fcluster(joins, heights[leap], "distance").astype(np.intp) - 1 for leap in leaps]

@@ -5,21 +5,18 @@ from scipy import linalg
 
 from streamsc.algorithm.arrays import Array, inner, renumber, squared_lengths, sums_by
 
-# It stops when next to no points move, or after a few rounds: local moves follow anyway.
-_STILL = 5e-3
-_ROUNDS = 12
+# From a good start, later rounds move next to nothing.
+_ROUNDS = 15
 
 
-def kmeans(
-    centres: Array, points: Array, masses: Array, still: float = _STILL, rounds: int = _ROUNDS
-) -> Array:
+def kmeans(centres: Array, points: Array, masses: Array) -> Array:
     """The labels that Lloyd's iterations reach from these centres."""
     labels = np.full(len(points), -1)
-    for _ in range(rounds):
+    for _ in range(_ROUNDS):
         scores = inner(points, centres.T)
         scores -= squared_lengths(centres) / 2
         previous, labels = labels, renumber(scores.argmax(axis=1))
-        if np.count_nonzero(labels != previous) <= still * len(labels):
+        if np.array_equal(labels, previous):
             break
         centres = _means(labels, points, masses)
     return labels

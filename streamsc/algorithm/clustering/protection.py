@@ -29,14 +29,16 @@ class Protected(NamedTuple):
     is_kind: bool = False  # it was born, and was not made by a person
 
 
-def kinds_around(seeds: Array, graph: Graph, unplaced: Array) -> list[Array]:
+def kinds_around(seeds: Array, graph: Graph, unplaced: Array, taken: Array) -> list[Array]:
     """Marks each new kind: points like the seeds that lie among each other, and by many seeds.
 
-    They are like them in being `unplaced`, if all the seeds are, or else in being as recent. Seeds
-    that were found with an older dictionary may turn out to be of more than one kind.
+    They are like them in being `unplaced`, if all the seeds are, or else in being as recent. None
+    is `taken` from another protected cluster. Seeds that were found with an older dictionary may
+    turn out to be of more than one kind.
     """
     inside = unplaced.copy() if unplaced[seeds].all() else np.arange(len(graph)) >= seeds.min()
     for _ in range(_ROUNDS):
+        inside &= ~taken
         inside &= graph.averaged(inside[:, None].astype(np.float32))[:, 0] > 0.5
         inside[seeds] = True
     slots = np.flatnonzero(inside)
@@ -73,7 +75,7 @@ def impose(labels: Array, protected: Sequence[Protected], nodes: Nodes, most: in
         carved[home if takes_all else home & members] = label
     for label, each in enumerate(protected, first):
         carved[each.pins], pinned[each.pins] = label, True
-    left = np.bincount(carved, minlength=first)[:first] / np.bincount(labels)
+    left = np.bincount(carved, nodes.masses, first)[:first] / np.bincount(labels, nodes.masses)
     carved[(carved < first) & (left[labels] < _FRINGE)] = NO_CLUSTER
     carved = nodes.graph.local_moves(carved, RESOLUTION, pinned)
     own = np.array([carved[each.pins[0]] for each in protected])

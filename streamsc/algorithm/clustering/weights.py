@@ -8,7 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, chunks
+from streamsc.algorithm.arrays import ROUNDING, Array, chunks
 from streamsc.algorithm.kernels.regression import convex_shares
 from streamsc.algorithm.sample.neighbors import Neighbors
 from streamsc.algorithm.threads import parallel_map
@@ -18,9 +18,6 @@ _FALL_OFF = 2.0
 # The ridge of the regression, as a share of the mean squared distance, and its sweeps.
 _RIDGE = 0.02
 _SWEEPS = 4
-_POINTS_AT_ONCE = 128  # with their neighbours' codes, they stay in the cache
-# Squared distances between unit codes below this are float32 rounding.
-RESOLUTION = 1e-6
 
 
 class Weights(Protocol):
@@ -32,7 +29,7 @@ def binary(neighbors: Neighbors, codes: Array) -> Array:
     """Every edge counts alike."""
     named = neighbors.indices
     own = np.arange(len(named))[:, None, None]
-    parts = chunks(len(named), _POINTS_AT_ONCE)
+    parts = chunks(len(named))
     mutual = np.vstack([(named[named[part]] == own[part]).any(axis=2) for part in parts])
     return np.where(mutual, 0.5, 1)
 
@@ -47,7 +44,7 @@ def heat(neighbors: Neighbors, codes: Array) -> Array:
 def local(neighbors: Neighbors, codes: Array) -> Array:
     """Weights fall off on each point's own scale, from its nearest neighbour to its farthest."""
     excess = neighbors.distances - neighbors.distances[:, :1]
-    excess *= -_FALL_OFF / np.maximum(excess[:, -1:], RESOLUTION)
+    excess *= -_FALL_OFF / np.maximum(excess[:, -1:], ROUNDING)
     return np.exp(excess, out=excess)
 
 
@@ -61,7 +58,7 @@ def regression(neighbors: Neighbors, codes: Array) -> Array:
     def fit(part: slice) -> Array:
         return _convex_fit(codes[part], codes[neighbors.indices[part]])
 
-    squares = np.vstack(parallel_map(fit, chunks(len(codes), _POINTS_AT_ONCE))) ** 2
+    squares = np.vstack(parallel_map(fit, chunks(len(codes)))) ** 2
     return squares / squares.sum(axis=1, keepdims=True)
 
 
@@ -71,7 +68,7 @@ def _convex_fit(points: Array, around: Array) -> Array:
     around -= points[:, None]
     grams = (around @ around.transpose(0, 2, 1)).astype(np.float32, copy=False)
     diagonal = np.einsum("ikk->ik", grams)
-    diagonal += _RIDGE * diagonal.mean(axis=1, keepdims=True) + RESOLUTION
+    diagonal += _RIDGE * diagonal.mean(axis=1, keepdims=True) + ROUNDING
     return convex_shares(grams, _SWEEPS)
 
 

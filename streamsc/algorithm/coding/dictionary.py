@@ -6,14 +6,11 @@ from functools import reduce
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, chunks, inner, orthonormal
+from streamsc.algorithm.arrays import ROUNDING, Array, chunks, inner, orthonormal
 from streamsc.algorithm.coding.sketches import Sketch
 from streamsc.algorithm.threads import parallel_map
 
-# The ratio to the largest singular value below which one is float32 rounding, not data.
-_RANK_TOLERANCE = 1e-6
-# Rows taken at a time, and the partial sums of them that are made side by side.
-_ROWS_AT_ONCE = 1024
+# Sums over the rows are made in parts side by side, as many on any machine so that they round alike.
 _LANES = 4
 
 
@@ -78,11 +75,11 @@ def _summed(rows: Array, term: Callable[[Array], Array]) -> Array:
     def lane(parts: list[slice]) -> Array:
         return reduce(np.add, (term(rows[part]).astype(np.float64) for part in parts))
 
-    parts = chunks(len(rows), _ROWS_AT_ONCE)
+    parts = chunks(len(rows))
     return reduce(
         np.add, parallel_map(lane, [parts[i::_LANES] for i in range(len(parts[:_LANES]))])
     )
 
 
 def _rank(singular_values: Array) -> int:
-    return max(1, int(np.sum(singular_values > _RANK_TOLERANCE * singular_values[0])))
+    return max(1, int(np.sum(singular_values > ROUNDING * singular_values[0])))

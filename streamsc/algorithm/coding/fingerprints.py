@@ -12,7 +12,6 @@ from streamsc.algorithm.coding.geometry import Geometry, Lifted
 # hundred times coarser than float32 rounding.
 _PROJECTIONS = 6
 _GRID = 2.0**14
-_ROWS_AT_ONCE = 1024  # their unit copies stay in the cache
 
 
 class Distinct(NamedTuple):
@@ -49,7 +48,7 @@ def first_copies(rows: Array) -> tuple[Array, Array]:
 
 
 def _fingerprints(lifted: Array) -> Array:
-    directions, parts = _directions(lifted.shape[1]), chunks(len(lifted), _ROWS_AT_ONCE)
+    directions, parts = _directions(lifted.shape[1]), chunks(len(lifted))
     projections = np.vstack([unit(lifted[part]) @ directions for part in parts])
     projections *= np.where(projections[:, :1] < 0, -_GRID, _GRID)
     cells = np.rint(projections).astype(np.int64).view(np.uint64)
@@ -68,7 +67,7 @@ def row_hashes(rows: Matrix, seed: int) -> Array:
     if not isinstance(rows, np.ndarray):
         sums = np.cumsum(np.append(np.uint64(0), _bits(rows.data) * salts[rows.indices]))
         return scramble(sums[rows.indptr[1:]] - sums[rows.indptr[:-1]])
-    parts = [_bits(rows[part]) @ salts for part in chunks(rows.shape[0], _ROWS_AT_ONCE)]
+    parts = [_bits(rows[part]) @ salts for part in chunks(rows.shape[0])]
     return scramble(np.concatenate([np.empty(0, np.uint64), *parts]))
 
 

@@ -6,7 +6,16 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from streamsc.algorithm.arrays import Array, Matrix, dense, magnitudes, scramble, thinned, widen
+from streamsc.algorithm.arrays import (
+    ENOUGH_ROWS,
+    Array,
+    Matrix,
+    dense,
+    magnitudes,
+    scramble,
+    thinned,
+    widen,
+)
 
 # Rows wider than this are reduced even if nobody asked, to a width that still keeps angles to a
 # few percent.
@@ -18,8 +27,6 @@ _SPREAD = 4
 _EXAMPLES = 160
 # Columns are badly scaled when the widest's spread is this multiple of the middling one's.
 _LOPSIDED = 100.0
-# Enough to show such a factor. Reading more would slow a whole-set fit.
-_ENOUGH_ROWS = 500
 
 
 class Rows(NamedTuple):
@@ -143,7 +150,7 @@ def _padded(scales: Array, width: int) -> Array:
 
 def _dominant_column(values: Matrix) -> int | None:
     """The column whose scale drowns most others, if there is one."""
-    spreads = _spreads(thinned(values, _ENOUGH_ROWS))[0]
+    spreads = _spreads(thinned(values, ENOUGH_ROWS))[0]
     varying = spreads[spreads > 0]
     if len(varying) > 1 and varying.max() > _LOPSIDED * np.quantile(varying, 0.5, method="lower"):
         return int(spreads.argmax())

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy.special import softmax
 
-from streamsc.algorithm.arrays import NO_CLUSTER, Array, groups, thinned
+from streamsc.algorithm.arrays import ENOUGH_ROWS, NO_CLUSTER, Array, groups, thinned
 from streamsc.algorithm.clustering.cut import FEWEST_ROWS, Cut
 from streamsc.algorithm.clustering.graph import GraphRecipe
 from streamsc.algorithm.clustering.spectral import spectrum
@@ -23,7 +23,6 @@ from streamsc.algorithm.sample.points import Points
 from streamsc.algorithm.threads import one_blas_thread
 
 _SHARPNESSES = 0.7 ** np.arange(12)
-_CALIBRATION_POINTS = 500
 
 
 class Details(NamedTuple):
@@ -102,7 +101,7 @@ class Clusters:
 def _sharpness(mixture: Mixture, points: Embedded, conductance: float) -> float:
     """How far to trust the densities. Real rows are less Gaussian than they are, and so they would
     be too sure: they are flattened until they expect as many errors as the graph shows."""
-    logs = mixture.log_densities(thinned(points.coordinates, _CALIBRATION_POINTS))
+    logs = mixture.log_densities(thinned(points.coordinates, ENOUGH_ROWS))
     for sharpness in _SHARPNESSES:
         # An edge crosses if either of its ends is in the wrong cluster.
         if 1 - softmax(sharpness * logs, axis=1).max(axis=1).mean() >= conductance / 2 - 1e-3:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, groups, inner, orthonormal, squared_lengths
+from streamsc.algorithm.arrays import ROUNDING, Array, groups, inner, orthonormal, squared_lengths
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.algorithm.labelling.mixture import Mixture
 
@@ -10,14 +10,10 @@ from streamsc.algorithm.labelling.mixture import Mixture
 _MOST_DIRECTIONS = 20
 # The directions of all clusters together, unless that leaves each under half of the most.
 _ALL_DIRECTIONS = 1000
-# A direction this little above the noise is treated as noise.
-_WEAK = 1.5
-# Nor is it the cluster's if nearly all the rows have only a sliver of its variance. It is then a
-# few rows from elsewhere, which must go on fitting badly to get a cluster of their own.
+# A direction is not the cluster's if nearly all the rows have only a sliver of its variance. It is
+# then a few rows from elsewhere, which must go on fitting badly to get a cluster of their own.
 _FEW_ROWS = 0.15
 _SLIVER = 0.1
-# The outside energy is a float32 difference from 1, so a misfit below this cannot be measured.
-_RESOLUTION = 1e-6
 # Where a typical misfit is smaller than this, it is computed in float64.
 _NEEDS_DOUBLE = 1e-4
 # Every cluster's noise borrows a few rows' worth from the pool, so that a lone row has some.
@@ -44,10 +40,10 @@ def fit_mixture(rows: Embedded, labels: Array) -> tuple[Mixture, Array]:
     rest = np.add.reduceat(energies, starts) / sizes - (variances * leading).sum(axis=1)
     # Rows fit the axes that they chose better than new rows will.
     noises = rest * (sizes / np.maximum(spare, 1)) ** 2 / np.maximum(rank - depths, 1)
-    noises = np.maximum(_borrow(noises, spare), _RESOLUTION / rank)
+    noises = np.maximum(_borrow(noises, spare), ROUNDING / rank)
     sharing = np.add.reduceat(along >= _SLIVER * variances[owners], starts, dtype=np.int32)
     ratios = variances / noises[:, None]
-    ratios[~leading | (ratios <= _WEAK) | (sharing < _FEW_ROWS * sizes[:, None])] = 1
+    ratios[~leading | (ratios <= 1) | (sharing < _FEW_ROWS * sizes[:, None])] = 1
     shrinkage, volumes = 1 - 1 / ratios, np.exp(np.log(ratios).sum(axis=1) / rank)
 
     along *= shrinkage[owners]
@@ -55,14 +51,14 @@ def fit_mixture(rows: Embedded, labels: Array) -> tuple[Mixture, Array]:
     inside = (energies - along.sum(axis=1)) / (1 - np.minimum(leverage, _MOST_LEVERAGE)) ** 2
     misfits = np.maximum(inside, 1e-12) + outside
     typical = misfits[np.lexsort((misfits, owners))[starts + sizes // 2]]
-    typical = np.maximum(_borrow(typical, spare), _RESOLUTION)
+    typical = np.maximum(_borrow(typical, spare), ROUNDING)
     residuals = np.full(len(labels), np.nan)
     residuals[order] = np.sqrt(misfits / typical[owners])
 
     depth = int(np.flatnonzero(shrinkage.any(axis=0)).max(initial=0)) + 1
     directions = (axes * np.sqrt(shrinkage)[:, :, None])[:, :depth].transpose(2, 0, 1)
     precision = np.float64 if noises.min() * rank < _NEEDS_DOUBLE else np.float32
-    cost, left = (max(_middle(each), _RESOLUTION) for each in (inside * volumes[owners], outside))
+    cost, left = (max(_middle(each), ROUNDING) for each in (inside * volumes[owners], outside))
     directions = np.ascontiguousarray(directions, precision)
     return Mixture(directions, volumes.astype(precision), typical, cost, left), residuals
 
@@ -104,7 +100,7 @@ def _some(block: Array, count: int) -> Array:
 
 def _borrow(values: Array, rows: Array) -> Array:
     """Shrink each value, known from its number of `rows`, towards the value of a middling row."""
-    pooled = _middle(np.repeat(values, rows)) if rows.any() else _RESOLUTION
+    pooled = _middle(np.repeat(values, rows)) if rows.any() else ROUNDING
     return (rows * values + _BORROWED_ROWS * pooled) / (rows + _BORROWED_ROWS)
 
 

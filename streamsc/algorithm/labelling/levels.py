@@ -12,8 +12,6 @@ from streamsc.algorithm.clustering.tree import Tree
 from streamsc.algorithm.sample.points import N_LEVELS
 
 _HANDFUL = 6  # the most clusters at the coarsest level
-# A level is worth more if it stands above the counts beside it, or it would hug the usual one.
-_PEAK = 3
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,6 @@ def _ladder(tree: Tree, count: int, usual: int) -> list[int]:
     beside `count`, where another level is most often wanted.
     """
     scores, fewest = objective_by_count(tree), min(count, 2)
-    scores[1:-1] -= _PEAK * np.diff(scores, 2)
     tops = _steps(count, max(min(_HANDFUL, count / 2), fewest), usual)[::-1]
     bottoms = np.minimum(np.append(fewest, np.floor(tops) + 1)[:usual], np.floor(tops))
     coarser = [best_count(scores, *bounds) for bounds in zip(bottoms, tops, strict=True)]

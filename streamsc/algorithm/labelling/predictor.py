@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.special import softmax
 
-from streamsc.algorithm.arrays import NO_CLUSTER, Array, chunks
+from streamsc.algorithm.arrays import NO_CLUSTER, ROWS_AT_ONCE, Array, chunks
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.algorithm.coding.encoder import Encoder
 from streamsc.algorithm.coding.preparation import Preparation, Rows
@@ -19,8 +19,6 @@ from streamsc.algorithm.sample.points import N_LEVELS
 from streamsc.algorithm.threads import parallel_map
 from streamsc.errors import ParameterError
 
-# Rows taken at a time: enough to be worth a thread, and few enough to stay in the cache.
-_ROWS_AT_ONCE = 512
 # The names of the details.
 LEVELS = tuple(f"level_{level}" for level in range(N_LEVELS))
 PROBABILITY = "probability"
@@ -174,7 +172,7 @@ class Predictor:
         values, keys = rows
         if values.shape[0] == 1:
             return [task(self.preparation.apply(rows))]
-        parts = chunks(values.shape[0], min(_ROWS_AT_ONCE, self.clusters.mixture.rows_at_once))
+        parts = chunks(values.shape[0], min(ROWS_AT_ONCE, self.clusters.mixture.rows_at_once))
         return parallel_map(
             lambda part: task(self.preparation.apply(Rows(values[part], keys))), parts
         )

@@ -9,13 +9,10 @@ from typing import Self
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, inner, squared_lengths
+from streamsc.algorithm.arrays import ROUNDING, Array, inner, squared_lengths
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.algorithm.coding.encoder import Encoder
 from streamsc.algorithm.labelling.levels import Levels
-
-# A smaller cosine distance is float32 rounding.
-_NEAREST = 1e-6
 
 
 @dataclass(frozen=True)
@@ -41,4 +38,4 @@ class Prototypes:
         products = coordinates @ self.directions.T
         nearest = np.maximum.reduceat(products if self.signed else np.abs(products), self.starts, 1)
         lengths = np.sqrt(squared_lengths(coordinates * self.gains)) + 1e-30
-        return np.sqrt(np.maximum(1 - nearest / lengths[:, None], _NEAREST))
+        return np.sqrt(np.maximum(1 - nearest / lengths[:, None], ROUNDING))

@@ -5,17 +5,13 @@ from typing import Self
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, principal_axes, widen
+from streamsc.algorithm.arrays import ROUNDING, Array, principal_axes, widen
+from streamsc.algorithm.clustering.flats import above_noise
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.algorithm.coding.encoder import Encoder
 from streamsc.algorithm.coding.preparation import Preparation
 
-# A fall by this factor from one direction's energy to the next marks the end of the subspace,
-# if most of the energy comes before it and it is not among the negligible directions.
-_CLIFF = 6.0
-_MOST = 0.7
-_NEGLIGIBLE = 1e-4
-# With no such fall, the dimension is what holds most of the energy.
+# Where noise does not show, the dimension is what holds most of the energy.
 _ENERGY = 0.95
 
 
@@ -63,15 +59,9 @@ def in_user_features(
 
 
 def _dimension(energies: Array, n_rows: int) -> int:
-    if not len(energies) or energies[0] < 1e-6:
+    if not len(energies) or energies[0] < ROUNDING:
         return 0
-    shares = np.cumsum(energies) / energies.sum()
-    # The far end of a sample's spectrum falls away whatever the data, so it is not searched.
-    floored = np.maximum(energies[: n_rows // 2 + 1], 1e-10 * energies[0])
-    falls = floored[:-1] / floored[1:]
-    falls *= (shares[: len(falls)] > _MOST) & (floored[:-1] > _NEGLIGIBLE * energies[0])
-    # A fall after the first direction alone may only be the mean.
-    falls[:1] *= shares[0] > _ENERGY
-    if len(falls) and falls.max() > _CLIFF:
-        return int(falls.argmax()) + 1
-    return int(np.searchsorted(shares, _ENERGY)) + 1
+    aspect = min(n_rows, len(energies)) / max(n_rows, len(energies))
+    if flat := above_noise(energies[: max(n_rows - 1, 1)], aspect, scaled=True):
+        return flat
+    return int(np.searchsorted(np.cumsum(energies), _ENERGY * energies.sum())) + 1

@@ -24,8 +24,6 @@ _MAX_DEGREE = 150
 _MAX_ROUNDS = 300
 # The residual to reach, over the largest eigenvalue iterated, if float32's rounding allows.
 _TOLERANCE, _ROUNDING = 0.005, 3e-7
-# k-means stops when hardly any points move, or when its rounds are used up.
-_STILL, _KMEANS_ROUNDS = 1e-3, 20
 # The vectors that the filter takes to a core at a time.
 _COLUMNS_AT_ONCE = 16
 
@@ -131,4 +129,4 @@ def spectral_cut(
     if components.max() + 1 >= len(values):
         return np.minimum(components, count - 1), values
     masses = np.ones(len(vectors))
-    return kmeans(vectors[pivots(vectors)], vectors, masses, _STILL, _KMEANS_ROUNDS), values
+    return kmeans(vectors[pivots(vectors)], vectors, masses), values

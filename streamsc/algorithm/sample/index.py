@@ -14,7 +14,6 @@ _LINKS = 10
 _BUILD_WIDTH = 20
 # Queries are grouped by the nearest of some of them, so that each finds its path in the cache.
 _GROUPS = 128
-_QUERIES_AT_ONCE = 2048
 
 
 class Index:
@@ -34,7 +33,7 @@ class Index:
 
         If any query reaches fewer than k codes, none gets an answer: all distances are infinite.
         """
-        centres, parts = thinned(queries, _GROUPS).T, chunks(len(queries), _QUERIES_AT_ONCE)
+        centres, parts = thinned(queries, _GROUPS).T, chunks(len(queries))
         order = np.argsort(np.hstack([(queries[p] @ centres).argmax(axis=1) for p in parts]))
         found = np.zeros((len(queries), k), np.int32)
         distances = np.full((len(queries), k), np.inf, np.float32)

@@ -11,9 +11,8 @@ from streamsc.algorithm.sample.index import Index
 
 # A list has neighbours to spare, so that losing a few calls for no search.
 _SPARE = 5
-# Similarities are made in tiles of this shape, which stay in the cache until they are read.
+# Similarities are made for few rows at a time, so that they stay in the cache until they are read.
 _TILE_ROWS = 128
-_TILE_COLUMNS = 1024
 # Building the index costs about as much as an exact search for this number of points.
 _WORTH_AN_INDEX = 6000
 
@@ -100,7 +99,7 @@ class NeighborLists:
         """Compare each point from `first` on with all before it, which serves both."""
         for start in range(first, len(codes), _TILE_ROWS):
             rows = codes[start : start + _TILE_ROWS]
-            for part in chunks(start + len(rows), _TILE_COLUMNS):
+            for part in chunks(start + len(rows)):
                 tile = inner(rows, codes[part].T)
                 lists.enter_pairs(tile, start, part.start, self.signed, *self._arrays)
 

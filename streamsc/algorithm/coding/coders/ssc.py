@@ -28,8 +28,6 @@ _TOLERANCE = 5e-4
 _SLOW = 0.9
 _CHECKED_ROWS = 4
 _FAR = 0.02
-# Keeps the working arrays in the processor's cache.
-_ROWS_AT_ONCE = 512
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class SparseCoding:
 
     def encode(self, rows: Embedded) -> Array:
         codes = np.empty((len(rows.coordinates), len(self.feedback)), dtype=np.float32)
-        for part in chunks(len(codes), _ROWS_AT_ONCE):
+        for part in chunks(len(codes)):
             codes[part] = next(islice(self.iterate(rows.coordinates[part]), self.iterations, None))
         return codes
 

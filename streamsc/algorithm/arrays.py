@@ -16,7 +16,7 @@ Matrix: TypeAlias = Array | sparse.csr_array
 NO_CLUSTER = -1
 # A squared distance or an energy under this, among rows of length one, is float32 rounding.
 ROUNDING = 1e-6
-# Rows are taken in parts of this size: enough to be worth a thread, few enough to stay in the cache.
+# Rows are taken in parts that are worth a thread, and still stay in the cache.
 ROWS_AT_ONCE = 512
 # A sample of this size is enough for a rough statistic, such as a spread or a spectrum.
 ENOUGH_ROWS = 300

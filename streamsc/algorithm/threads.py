@@ -21,6 +21,7 @@ from threadpoolctl import ThreadpoolController
 _Result = TypeVar("_Result")
 # Each background thread may call on all of BLAS's threads, so there are few of them.
 _BACKGROUND_CORES = 2
+_ALL_CORES = os.cpu_count() or 1
 
 
 class _Local(threading.local):
@@ -45,7 +46,7 @@ class _Limit:
             self.callers.add(threading.get_ident())
             for library in _libraries:  # by every caller, since some keep it for each thread
                 library.set_num_threads(1)
-            return min(self.given, default=os.cpu_count() or 1)
+            return min(self.given, default=_ALL_CORES)
 
     def leave(self) -> None:
         with self.lock:
@@ -71,7 +72,7 @@ _unfinished: set[Future[Any]] = set()
 def cores() -> int:
     """The threads that BLAS was given, which is how users say what we may take."""
     given = (library.num_threads or 1 for library in _libraries)
-    return _local.cores or min(given, default=os.cpu_count() or 1)
+    return _local.cores or min(given, default=_ALL_CORES)
 
 
 @contextmanager

@@ -88,28 +88,34 @@ class Monitor:
         if len(sample) < 2:
             return
         around, distances, _ = _nearest(sample, probes, _NEIGHBORS, len(sample))
-        for place in np.flatnonzero(sample.ids[probes] == NO_CLUSTER):
-            self._test_misfit(sample, probes[place], around[place], distances[place])
+        self._test_misfits(sample, probes, around, distances)
         if len(sample) <= 2 * _NEIGHBORS:
             return
         surprises, starts = _surprise(around, len(sample))
         unexplained = surprises > _ODD
-        for place in np.argsort(-surprises):
+        for place in np.argsort(-surprises)[: unexplained.sum()]:
             if not unexplained[place]:
                 continue
             start = starts[place]
             group = np.append(probes[place], around[place][around[place] >= start])
-            unexplained &= ~np.isin(probes, group)
+            unexplained &= (probes[:, None] != group).all(axis=1)
             self._judge(sample, group, start, known)
 
-    def _test_misfit(self, sample: Sample, slot: int, around: Array, distances: Array) -> None:
+    def _test_misfits(self, sample: Sample, slots: Array, around: Array, distances: Array) -> None:
         """A few rows will do if they fit no cluster, and are far nearer each other than one."""
-        to_a_cluster = distances[sample.ids[around] != NO_CLUSTER].min(initial=distances[-1])
-        group = np.append(slot, around[distances < to_a_cluster / _APART])
+        is_placed, copies = sample.ids != NO_CLUSTER, sample.points.copies
+        to_a_cluster = np.where(is_placed[around], distances, distances[:, -1:]).min(axis=1)
+        are_near = distances < to_a_cluster[:, None] / _APART
         # Copies are as near as can be, so they count only if they are unlike every cluster.
-        count = sample.points.copies[group].sum() if to_a_cluster > _UNLIKE else len(group)
-        if count >= FEWEST_ROWS:
-            self._note(sample.points.numbers[group])
+        counts = np.where(
+            to_a_cluster > _UNLIKE,
+            copies[slots] + np.sum(copies[around] * are_near, axis=1),
+            1 + are_near.sum(axis=1),
+        )
+        for place in np.flatnonzero(~is_placed[slots] & (counts >= FEWEST_ROWS)):
+            self._note(
+                sample.points.numbers[np.append(slots[place], around[place, are_near[place]])]
+            )
 
     def _judge(self, sample: Sample, group: Array, start: int, known: Container[int]) -> None:
         earlier = well_before(start, len(sample))
@@ -130,8 +136,9 @@ class Monitor:
 
     def _note(self, numbers: Array) -> None:
         """It may be more of a kind that waits already."""
+        wanted = set(numbers.tolist())
         for place, known in enumerate(self.kinds):
-            if np.isin(numbers, known).any():
+            if not wanted.isdisjoint(known.tolist()):
                 self.kinds[place] = np.union1d(known, numbers)
                 return
         self.kinds.append(np.sort(numbers))
@@ -164,6 +171,6 @@ def _surprise(neighbors: Array, n_points: int) -> tuple[Array, Array]:
 
 
 def _nats(seen: Array | float, expected: Array | float) -> Array:
-    """Chernoff's bound on the chance that a share as large as `seen` of the neighbours is recent."""
+    """Chernoff's bound on the chance that as many of the neighbours are recent as was `seen`."""
     divergence = rel_entr(seen, expected) + rel_entr(1 - seen, 1 - expected)
     return _NEIGHBORS * np.where(seen > expected, divergence, 0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, chunks, squared_lengths, thinned, unit
+from streamsc.algorithm.arrays import Array, chunks, magnitudes, squared_lengths, thinned, unit
 from streamsc.algorithm.clustering.cut import MOST_NEIGHBORS, Cut, cut
 from streamsc.algorithm.clustering.flats import above_noise, join_flats
 from streamsc.algorithm.clustering.objective import coding_length, is_exact
@@ -91,8 +91,8 @@ class Sketcher:
         return self.coded(code, rows, records, _filled_by_cluster(rows, self._tried(code, coded)))
 
     def best_trial(self, rows: Array, records: Records) -> _Trial:
-        some = thinned(np.flatnonzero(np.nan_to_num(rows).any(axis=1)), _TRIAL_ROWS)
         if len(rows) > _TRIAL_ROWS:
+            some = thinned(np.flatnonzero(magnitudes(rows)), _TRIAL_ROWS)
             rows, records = rows[some], records.take(some)
 
         def tried(code: Code) -> _Trial:

@@ -180,7 +180,7 @@ class StreamLearner(Learner):
     def _next_task(self) -> Task | None:
         if self.warmup and self.n_seen >= self.warmup.next_sketch:
             return Task.SKETCH
-        if not self.clustering:
+        if not self.clustering or self._awaits_sketch:
             return None
         settings, sample = self.setup.settings, self.clustering.sample
         signal = self.working.monitor.signal if self.working.monitor else Signal()
@@ -195,6 +195,13 @@ class StreamLearner(Learner):
             settings,
             may_sketch=bool(self.warmup or settings.refresh_dictionary),
         )
+
+    @property
+    def _awaits_sketch(self) -> bool:
+        """Whether the warm-up's next sketch is nearer than the last task, and so can stand in."""
+        if not self.warmup or self.setup.settings.recluster_every:
+            return False
+        return self.warmup.next_sketch - self.n_seen < self.n_seen - self.working.schedule.last
 
     def _start(self, task: Task, *, asked: bool) -> Iterator[Step]:
         """Only a plain recluster that nobody waits for runs in the background."""
@@ -271,12 +278,10 @@ class StreamLearner(Learner):
         now, schedule, settings = self.n_seen, self.working.schedule, self.setup.settings
         ends, stride = [self.warmup.next_sketch] if self.warmup else [], 1
         if self.clustering:
-            sample = self.clustering.sample
-            ends += [
-                now
-                + schedule.block_length(now, len(sample), is_pending=bool(self.working.pending)),
-                schedule.due(len(sample), settings),
-            ]
+            sample, is_pending = self.clustering.sample, self.working.pending is not None
+            ends.append(now + schedule.block_length(now, len(sample), is_pending=is_pending))
+            if not self._awaits_sketch:
+                ends.append(schedule.due(len(sample), settings))
             if not self.warmup:
                 stride = schedule.stride(now, sample.points.masses.sum(), settings)
         self.block = Block(now, max(min(ends), now + 1), stride)

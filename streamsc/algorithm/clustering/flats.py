@@ -7,7 +7,6 @@ their spectrum: a few strong directions, a cliff, and then white noise.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from streamsc.algorithm.arrays import (
     ENOUGH_ROWS,
@@ -18,6 +17,7 @@ from streamsc.algorithm.arrays import (
     squared_lengths,
     thinned,
 )
+from streamsc.algorithm.clustering.graph import components
 from streamsc.algorithm.clustering.supernodes import Nodes
 
 # The weakest direction of a subspace has at least this multiple of the energy of the next.
@@ -31,7 +31,7 @@ _SMALL_DIMENSION = 4  # which is believed even if no part has as many
 _TYPICAL = 0.85
 # Subspaces all meet at the origin, so a few edges join even those that are plainly apart.
 _WEAK_LINK = 0.02
-_PATIENCE = 3  # pairs that are tried in vain
+_PATIENCE = 2  # pairs that are tried in vain
 # Energies below this part of the strongest are float32 rounding.
 _ROUNDING = 1e-9
 
@@ -39,7 +39,7 @@ _ROUNDING = 1e-9
 def join_flats(labels: Array, nodes: Nodes, lengths: Array) -> Array:
     """Whole groups of linked clusters first, and then pairs, the best linked first."""
     flats, count = _Flats(nodes, lengths), labels.max() + 1
-    for parts in groups(connected_components(_links(labels, nodes) > _WEAK_LINK, False)[1]):
+    for parts in groups(components(_links(labels, nodes) > _WEAK_LINK)):
         if len(parts) > 2 and flats.are_one([labels == part for part in parts]):
             labels = np.where(np.isin(labels, parts), parts[0], labels)
     labels = renumber(labels)
@@ -74,9 +74,11 @@ def flat_dimension(rows: Array, *, affine: bool) -> int | None:
 
 def _typical(rows: Array, owners: Array) -> Array:
     """The rows of each owner that the others explain best, which are those of least leverage."""
-    scatter = rows.T @ rows
-    scatter += _ROUNDING * (scatter.trace() or 1) * np.eye(len(scatter))
-    leverages = squared_lengths(rows @ inverse_root(scatter).T)
+    is_wide = len(rows) < rows.shape[1]
+    gram = rows @ rows.T if is_wide else rows.T @ rows
+    gram.flat[:: len(gram) + 1] += _ROUNDING * (gram.trace() or 1)
+    root = inverse_root(gram).T
+    leverages = -squared_lengths(root) if is_wide else squared_lengths(rows @ root)
     ranked = [own[np.argsort(leverages[own])] for own in groups(owners)]
     return rows[np.concatenate([own[: int(np.ceil(_TYPICAL * len(own)))] for own in ranked])]
 

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from streamsc.algorithm.arrays import Array, renumber
 from streamsc.algorithm.clustering.weights import WEIGHTS
@@ -44,16 +43,20 @@ class Graph:
 
     def averaged(self, values: Array) -> Array:
         """The mean of the values (nodes, columns) of each node's neighbours."""
-        return self.adjacency @ values / self.degrees.astype(np.float32)[:, None]
+        return self._adjacency @ values / self.degrees.astype(np.float32)[:, None]
 
     def contracted(self, labels: Array) -> "Graph":
         """The graph with a node for each of the labels 0, 1, 2, ..."""
         count = labels.max() + 1
         return Graph(*graphs.contract(self.starts, self.ends, self.weights, labels, count))
 
-    def components(self) -> Array:
-        """Each node's part of the graph, where no edge runs from one part to another."""
-        return connected_components(self.adjacency, connection="strong")[1].astype(np.intp)
+    def components_among(self, nodes: Array) -> Array:
+        """The part of each of these nodes, where no edge between them runs from one to another."""
+        places = np.full(len(self), -1)
+        places[nodes] = np.arange(len(nodes))
+        ones, others = np.repeat(places, np.diff(self.starts)), places[self.ends]
+        among = np.minimum(ones, others) >= 0
+        return renumber(graphs.components(ones[among], others[among], len(nodes)))
 
     def flows(self, labels: Array) -> Array:
         """The share of all edge weight that runs between each pair of clusters."""
@@ -75,7 +78,7 @@ class Graph:
         return self.local_moves(labels, RESOLUTION, _one_of_each(labels, self.degrees))
 
     @cached_property
-    def adjacency(self) -> sparse.csr_array:
+    def _adjacency(self) -> sparse.csr_array:
         return sparse.csr_array((self.weights, self.ends, self.starts), shape=(len(self),) * 2)
 
 
@@ -91,6 +94,11 @@ class GraphRecipe:
         loops = (masses - 1) * given.sum() / len(given)
         named = np.column_stack([neighbors.indices, np.arange(len(given))]).astype(np.int32)
         return Graph(*graphs.both_ways(named, np.column_stack([given, loops]).astype(np.float32)))
+
+
+def components(links: Array) -> Array:
+    """Each node's connected part of a small graph, from the square matrix that marks its edges."""
+    return renumber(graphs.components(*np.divmod(np.flatnonzero(links), len(links)), len(links)))
 
 
 def leaks(flows: Array) -> Array:

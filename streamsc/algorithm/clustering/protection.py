@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
 from streamsc.algorithm.arrays import NO_CLUSTER, Array, renumber, unit
 from streamsc.algorithm.clustering.cut import FEWEST_ROWS
@@ -43,7 +42,7 @@ def kinds_around(seeds: Array, graph: Graph, unplaced: Array, taken: Array) -> l
         inside[seeds] = True
     slots = np.flatnonzero(inside)
     parts = np.full(len(graph), NO_CLUSTER)
-    parts[slots] = connected_components(graph.adjacency[slots][:, slots])[1]
+    parts[slots] = graph.components_among(slots)
     counts = np.bincount(parts[seeds])
     return [parts == part for part in np.flatnonzero(counts >= min(FEWEST_ROWS, counts.max()))]
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from streamsc.algorithm.arrays import Array, unit
+from streamsc.algorithm.clustering.graph import components
 from streamsc.algorithm.clustering.kmeans import kmeans, kmeans_from, pivots
 from streamsc.algorithm.clustering.supernodes import Supernodes
 from streamsc.algorithm.clustering.tree import Tree
@@ -24,7 +25,7 @@ def spectral_cut(supernodes: Supernodes, count: int) -> Array:
     A point starts with its supernode's entries. A short random walk brings those close to the whole
     graph's eigenvectors, and k-means goes on from the supernodes' clusters.
     """
-    nodes, parts = supernodes.nodes, supernodes.graph.components()
+    nodes, parts = supernodes.nodes, components(supernodes.flows > 0)
     if parts.max() + 1 >= count:  # the eigenvectors would say no more than this
         return Tree.grow(supernodes, parts).cut(count)[supernodes.labels]
     vectors, volumes = spectrum(supernodes)[1][:, :count], supernodes.flows.sum(axis=1)

@@ -10,7 +10,7 @@ from streamsc.algorithm.arrays import ROUNDING, Array, chunks, inner, orthonorma
 from streamsc.algorithm.coding.sketches import Sketch
 from streamsc.algorithm.threads import parallel_map
 
-# Sums over the rows are made in parts side by side, as many on any machine so that they round alike.
+# Parts of a sum that are made side by side: as many on any machine, so that they round alike.
 _LANES = 4
 
 

@@ -83,6 +83,26 @@ def flows(
     return found
 
 
+def components(const Py_ssize_t[::1] ones, const Py_ssize_t[::1] others, Py_ssize_t count):
+    """For each of `count` nodes, the first that the edges from `ones` to `others` connect it to."""
+    cdef Py_ssize_t edge, i, j
+    found = np.arange(count)
+    cdef Py_ssize_t[::1] roots = found
+    with nogil:
+        for edge in range(ones.shape[0]):
+            i, j = ones[edge], others[edge]
+            while roots[i] != i:
+                roots[i] = roots[roots[i]]
+                i = roots[i]
+            while roots[j] != j:
+                roots[j] = roots[roots[j]]
+                j = roots[j]
+            roots[max(i, j)] = min(i, j)
+        for i in range(count):
+            roots[i] = roots[roots[i]]
+    return found
+
+
 def move(
     const Py_ssize_t[::1] starts,
     const int[::1] ends,

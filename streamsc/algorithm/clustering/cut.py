@@ -13,9 +13,10 @@ from streamsc.algorithm.arrays import NO_CLUSTER, Array, majorities, renumber, u
 from streamsc.algorithm.clustering.flats import join_flats
 from streamsc.algorithm.clustering.graph import Graph, GraphRecipe, conductance, leaks, masses_of
 from streamsc.algorithm.clustering.objective import (
+    across_graphs,
     best_count,
     coding_length,
-    for_comparison,
+    given_count,
     is_exact,
     objective,
     objective_by_count,
@@ -65,7 +66,7 @@ class Cut(NamedTuple):
 
     @property
     def objective(self) -> float:
-        return for_comparison(self.labels, self.supernodes)
+        return across_graphs(self.labels, self.supernodes)
 
     @property
     def conductance(self) -> float:
@@ -134,7 +135,7 @@ def _best(
     if goal.n_clusters and is_exact(points.coordinates):
         scores = [lead - coding_length(labels, points.coordinates) for labels, lead in candidates]
     else:
-        judge = for_comparison if goal.n_clusters else objective
+        judge = given_count if goal.n_clusters else objective
         scores = [lead + judge(labels, supernodes) for labels, lead in candidates]
     return candidates[np.argmax(scores)].labels
 

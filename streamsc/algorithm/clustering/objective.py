@@ -24,6 +24,7 @@ _PRICE_OF_CLUSTERS = 0.04
 # needed in full only to find a number of clusters.
 _NOT_COUNTING = 0.3
 _CLEAN = 0.06
+_CLEAN_IN_ALL = 0.24  # shared out, since a cut into many is made clean by breaking off crumbs
 _SLIGHT = 2e-4  # a conductance that is as good as none
 # Rows are exact if the directions after the first 16 hold under this part of their spread. That
 # is also the distortion at which they are coded.
@@ -36,8 +37,13 @@ def objective(labels: Array, supernodes: Supernodes) -> float:
     return _weighed(labels, supernodes, 1, 0)
 
 
-def for_comparison(labels: Array, supernodes: Supernodes) -> float:
-    """Q where no count is to be found: for a given one, or between the cuts of two codes."""
+def given_count(labels: Array, supernodes: Supernodes) -> float:
+    """Q between partitions of one graph into a given number of clusters."""
+    return _weighed(labels, supernodes, _NOT_COUNTING, _CLEAN_IN_ALL / (labels.max() + 1))
+
+
+def across_graphs(labels: Array, supernodes: Supernodes) -> float:
+    """Q between the cuts of different graphs, such as those of two codes."""
     return _weighed(labels, supernodes, _NOT_COUNTING, _CLEAN)
 
 

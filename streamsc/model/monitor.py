@@ -29,6 +29,7 @@ _NEIGHBORS = 24
 _ODD = 16.0
 # Slow motion takes long to show and leaves a faint trail, so the older the start, the less will do.
 _TRAIL = 0.9  # nats, times the share of the sample since the start
+_SLOW = 1 / 3  # a change that took more of the sample than this to show needs no trail at all
 # The middle of a new kind has under this part of the share of old points that its cluster has.
 _IMPURE = 0.25
 _NEAREST = 8
@@ -146,11 +147,11 @@ class Monitor:
 
 def _is_trail(sample: Sample, slots: Array, start: int) -> bool:
     """Whether these points' nearest from before `start` were oddly recent in their own time."""
-    earlier = well_before(start, len(sample))
-    if earlier <= 2 * _NEIGHBORS:
-        return False
+    earlier, since = well_before(start, len(sample)), 1 - start / len(sample)
+    if since > _SLOW:
+        return True
     surprises = _surprise(_nearest(sample, slots, _NEIGHBORS, earlier).indices, earlier)[0]
-    return bool(np.median(surprises) > min(_TRAIL / (1 - start / len(sample)), _ODD / 2))
+    return bool(np.median(surprises) > min(_TRAIL / since, _ODD / 2))
 
 
 def _nearest(sample: Sample, slots: Array, k: int, before: int) -> Neighbors:

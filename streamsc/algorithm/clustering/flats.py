@@ -52,24 +52,27 @@ def above_noise(energies: Array, aspect: float, *, scaled: bool) -> int | None:
     They are those of a matrix whose sides have the ratio `aspect`. If its rows were `scaled` to one
     length, the short ones have more noise, so under a high cliff it need not be as white.
     """
-    energies = np.maximum(energies, _ROUNDING * (energies[0] or 1))
+    energies = _floored(energies)
     counts = np.arange(len(energies) // 2 + 1)
     noise = np.cumsum(energies[::-1])[::-1][counts] / (len(energies) - counts)
     cliffs = np.append(_CLIFF, energies[counts[:-1]] / energies[counts[1:]]) / _CLIFF
     edge = _ABOVE_EDGE * noise * (1 + np.sqrt(aspect)) ** 2
-    lenience = np.where(scaled & (counts > 1), np.sqrt(cliffs), 1)
+    lenience = np.where(scaled & (counts > 1), cliffs, 1)
     found = counts[(cliffs >= 1) & (energies[counts] <= edge * lenience)]
     return int(found[0]) if len(found) else None
 
 
-def flat_dimension(rows: Array, *, affine: bool) -> int | None:
-    """The dimension of the subspace that leaves only white noise, if there is one."""
+def _energies(rows: Array, *, affine: bool) -> Array:
+    """Their mean squares along their principal directions, falling, and up to a factor."""
     z = rows - rows.mean(axis=0) if affine else rows
     gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
     energies = np.linalg.eigvalsh(gram)[::-1]
     # Centring takes one direction from a few rows, and the constant's from many.
-    kept = max(len(energies) - affine, 1)
-    return above_noise(energies[:kept], min(z.shape) / max(z.shape), scaled=not affine)
+    return _floored(energies[: max(len(energies) - affine, 1)])
+
+
+def _floored(energies: Array) -> Array:
+    return np.maximum(energies, _ROUNDING * (energies[0] or 1))
 
 
 def _typical(rows: Array, owners: Array) -> Array:
@@ -87,28 +90,33 @@ class _Flats(NamedTuple):
     nodes: Nodes
     lengths: Array
 
-    def dimension(self, parts: list[Array]) -> int | None:
-        members, affine = np.logical_or.reduce(parts), self.nodes.signed
-        # Rows that are repeated lie where they do for a reason, so their spread is not noise.
-        if self.nodes.masses[members].mean() > 2:
-            return None
-        slots = thinned(np.flatnonzero(members), ENOUGH_ROWS)
-        rows = self.nodes.directions[slots].astype(np.float64)
-        rows *= self.lengths[slots, None] if affine else 1
-        owners = np.argmax([part[slots] for part in parts], axis=0)
-        return flat_dimension(_typical(rows, owners), affine=affine)
-
     def are_one(self, parts: list[Array]) -> bool:
-        """Whether together they are a flat, and span no more than one of the largest does."""
+        """Whether together they are a flat, and one of the largest spans it."""
         if (whole := self.dimension(parts)) is None:
             return False
         largest = sorted(parts, key=np.sum)[:-3:-1]
         telling = [part for part in largest if part.sum() >= _ROWS_PER_DIRECTION * whole]
+        if not (whole and telling):
+            return whole <= _SMALL_DIMENSION
         # A patch of a linear subspace may hide one direction. A line hides none, nor does a blob.
         least = whole if self.nodes.signed else max(whole - 1, min(whole, 2))
-        if not telling:
-            return whole <= _SMALL_DIMENSION
-        return any(self.dimension([part]) in range(least, whole + 1) for part in telling)
+        spectra = (_energies(self._rows([part]), affine=self.nodes.signed) for part in telling)
+        return any(each[least - 1] >= _CLIFF * each[whole] for each in spectra)
+
+    def dimension(self, parts: list[Array]) -> int | None:
+        """That of the subspace that leaves only white noise of these points, if there is one."""
+        # Rows that are repeated lie where they do for a reason, so their spread is not noise.
+        if self.nodes.masses[np.logical_or.reduce(parts)].mean() > 2:
+            return None
+        rows, affine = self._rows(parts), self.nodes.signed
+        aspect = min(rows.shape) / max(rows.shape)
+        return above_noise(_energies(rows, affine=affine), aspect, scaled=not affine)
+
+    def _rows(self, parts: list[Array]) -> Array:
+        slots = thinned(np.flatnonzero(np.logical_or.reduce(parts)), ENOUGH_ROWS)
+        rows = self.nodes.directions[slots].astype(np.float64)
+        rows *= self.lengths[slots, None] if self.nodes.signed else 1
+        return _typical(rows, np.argmax([part[slots] for part in parts], axis=0))
 
 
 def _joined_in_pairs(labels: Array, flats: _Flats, patience: int) -> Array:

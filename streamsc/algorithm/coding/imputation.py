@@ -16,8 +16,10 @@ def fill(rows: Array, missing: Array, directions: Array) -> Array:
     """The conditional mean under a Gaussian whose precision goes as I - V V^T.
 
     Solves (I - V^T M V) y = V^T x for every row at once, where M marks the row's missing entries
-    and x is zero there; they are then filled with V y.
+    and x is zero there; they are then filled with V y. It works in float64, since the steps magnify
+    rounding, and that differs between a row alone and a row in a batch.
     """
+    directions = directions.astype(np.float64)
     residual = rows @ directions
     y, step = np.zeros_like(residual), residual.copy()
     size = squared_lengths(residual)
@@ -29,7 +31,7 @@ def fill(rows: Array, missing: Array, directions: Array) -> Array:
         residual -= pace * image
         size, previous = squared_lengths(residual), size
         step = residual + (size / (previous + negligible))[:, None] * step
-    return np.where(missing, y @ directions.T, rows)
+    return np.where(missing, y @ directions.T, rows).astype(rows.dtype)
 
 
 def fill_globally(
@@ -42,4 +44,4 @@ def fill_globally(
         + 1e-6 * energies[0]
     )
     shrunk = dictionary.basis * np.sqrt(energies / (energies + noise))
-    return fill(rows, missing, shrunk.astype(np.float32))
+    return fill(rows, missing, shrunk)

@@ -20,9 +20,9 @@ def fill_by_cluster(rows: Array, missing: Array, dictionary: Dictionary, mixture
     lowest = np.full(len(rows), np.inf)
     for places in groups(shortlist.ravel()):
         cluster, which = shortlist.flat[places[0]], places // shortlist.shape[1]
-        directions = (dictionary.basis @ mixture.directions[:, cluster]).astype(np.float32)
+        directions = dictionary.basis @ mixture.directions[:, cluster].astype(np.float64)
         filled = fill(rows[which], missing[which], directions)
-        misfit = squared_lengths(filled) - squared_lengths(filled @ directions)
+        misfit = squared_lengths(filled.astype(np.float64)) - squared_lengths(filled @ directions)
         cost = misfit * mixture.volumes[cluster]
         better = cost < lowest[which]
         best[which[better]], lowest[which[better]] = filled[better], cost[better]

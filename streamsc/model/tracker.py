@@ -17,7 +17,7 @@ from streamsc.model.events import Event
 
 # An heir holds the largest part of an old cluster's tenure, and shares a third of the smaller.
 _LEAST_OVERLAP = 1 / 3
-_REMNANT = 0.005  # of the tenure: with less, all but a few latecomers have been forgotten
+_REMNANT = 0.03  # of the tenure: with less, all but a few latecomers have been forgotten
 # The ids of other levels start here, so that people do not take them for the clusters' own.
 _FIRST_LEVEL_ID = 1000
 # What `Tracker.protected` has for a cluster that a person edited, in place of its row of birth.

@@ -119,4 +119,4 @@ def test_a_file_sorted_by_class_is_remembered(real):
     model = StreamSC(10, seed=0)
     model.learn_many(X[np.argsort(y, kind="stable")])
     model.recluster()
-    assert accuracy(y, model.predict_many(X)) > 0.75
+    assert accuracy(y, model.predict_many(X)) > 0.8

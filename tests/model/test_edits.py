@@ -111,7 +111,7 @@ def test_an_edit_just_after_the_warm_up_leaves_the_codes_alone():
     X, model = World(features=30).draw(2400)[0], StreamSC(seed=0)
     model.learn_many(X[:2100])
     before = model.transform_many(X[:5])
-    model.rename(0, "early")
+    model.rename(min(model.subspaces), "early")
     model.learn_many(X[2100:])
     assert (model.transform_many(X[:5]) == before).all()
 

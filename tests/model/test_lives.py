@@ -62,13 +62,26 @@ def test_whole_numbers_that_drift_are_followed(seed):
     assert accuracy(y[-500:], model.predict_many(X[-500:])) > 0.98
 
 
-def test_slow_drift_is_seldom_a_birth(rng):
-    y, way = rng.integers(3, size=20_000), np.linspace(0, 1, 20_000)[:, None]
-    centres, moves = 4 * rng.normal(size=(3, 16)), rng.normal(size=(3, 16))
+@pytest.mark.parametrize(("width", "speed"), [(16, 1), (16, 3), (4, 2)])
+def test_slow_drift_is_no_birth(width, speed, rng):
+    y, way = rng.integers(3, size=20_000), np.linspace(0, speed, 20_000)[:, None]
+    centres, moves = 4 * rng.normal(size=(3, width)), rng.normal(size=(3, width))
     model = StreamSC(seed=0, max_points=2000)
-    model.learn_many(X := centres[y] + way * moves[y] + 0.4 * rng.normal(size=(len(y), 16)))
-    assert sum(event.kind == "birth" for event in model.events) <= 1
-    assert len(set(zip(y[-500:], model.predict_many(X[-500:]), strict=True))) <= 4
+    model.learn_many(X := centres[y] + way * moves[y] + 0.4 * rng.normal(size=(len(y), width)))
+    assert "birth" not in kinds(model)
+    assert accuracy(y[-500:], model.predict_many(X[-500:])) == 1
+
+
+@pytest.mark.parametrize("angle", [0.3, 1.5])
+def test_subspaces_that_slowly_turn_stay_whole(angle, rng):
+    y, turns = rng.integers(3, size=20_000), np.linspace(0, angle, 20_000)[:, None]
+    first, last = np.einsum(
+        "nd,sndw->snw", rng.normal(size=(len(y), 3)), rng.normal(size=(2, 3, 3, 40))[:, y]
+    )
+    X = np.cos(turns) * first + np.sin(turns) * last + 0.05 * rng.normal(size=first.shape)
+    model = fitted(X, max_points=2000)
+    assert "birth" not in kinds(model)
+    assert accuracy(y[-500:], model.predict_many(X[-500:])) > 0.99
 
 
 def test_a_steady_stream_keeps_its_dictionary_and_its_usual_level():

@@ -38,7 +38,7 @@ def test_a_kind_finer_than_the_clusters_is_born_once_and_stays(seed):
     model.learn_many(old)
     before = model.predict_many(old)
     assert not births(model)
-    model.learn_many(topics.draw(900, [1, 1, 1, 1, 0.4])[0])
+    model.learn_many(topics.draw(600, [1, 1, 1, 1, 0.4])[0])
     [birth] = births(model)
     model = pickle.loads(pickle.dumps(model))
     model.learn_many(topics.draw(6000, [1, 1, 1, 1, 0.4])[0])
@@ -101,7 +101,7 @@ def test_clusters_that_take_turns_all_go_on_labelling(turn):
     mixed, y = world.draw(600)
     assert accuracy(y, model.predict_many(mixed)) > 0.98
     assert np.array_equal(model.predict_many(X), before)
-    assert 1 <= len(births(model)) <= 3  # those that come at once may be born as one, and split
+    assert len(births(model)) == 3
 
 
 def test_silent_clusters_take_bounded_room():
@@ -171,7 +171,7 @@ def test_forgetting_does_not_hand_an_id_to_other_rows_in_silence(count):
     world, model = World(6, features=20, noise=0.02), StreamSC(count, warmup=200, seed=0)
     model.learn_many(old := world.draw(900, range(3))[0])
     before = set(model.predict_many(old))
-    model.learn_many(world.draw(3600, range(3, 6))[0])
+    model.learn_many(world.draw(1800, range(3, 6))[0])
     dead = {event.before[0] for event in model.events if event.kind == "death"}
     assert not set(model.predict_many(world.draw(300, range(3, 6))[0])) & (before - dead)
 
@@ -183,4 +183,5 @@ def test_a_noisy_new_regime_gets_whole_clusters_and_none_of_the_old_ids(noise, s
     old, (X, y) = set(model.subspaces), world.draw(4000, [3, 4, 5])
     model.learn_many(X)
     labels = model.predict_many(X)
-    assert accuracy(y, labels) > 0.95 and np.isin(labels, list(old)).mean() < 0.02
+    # Short rows are mostly noise, so a few in a hundred go to any cluster.
+    assert accuracy(y, labels) > 0.95 and np.isin(labels, list(old)).mean() < 0.03

@@ -4,7 +4,7 @@ The tree, the spectrum and the clusters so far each propose a partition. Each is
 point, and the objective chooses.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -97,6 +97,10 @@ def cut(points: Points, neighbors: Neighbors, goal: Goal, ids: Array) -> Cut:
         along_curves = by_weights("regression")
         if along_curves.conductance < _CURVES * found.conductance:
             return along_curves
+    if goal.n_clusters and _halves_a_flat(found, points):
+        # Modularity would rather halve a large subspace than spend a cluster on a small one.
+        free = cut(points, neighbors, replace(goal, n_clusters=None), ids)
+        return free if free.labels.max() == found.labels.max() else found
     return found
 
 
@@ -138,6 +142,11 @@ def _best(
         judge = given_count if goal.n_clusters else objective
         scores = [lead + judge(labels, supernodes) for labels, lead in candidates]
     return candidates[np.argmax(scores)].labels
+
+
+def _halves_a_flat(found: Cut, points: Points) -> bool:
+    joined = join_flats(found.labels, found.supernodes.nodes, points.lengths)
+    return bool(joined.max() < found.labels.max())
 
 
 def _tidied(found: Cut, points: Points, previous: Array) -> Cut:

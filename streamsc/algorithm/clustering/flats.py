@@ -4,7 +4,7 @@ Any graph can be cut, also that of a single plane or a single blob. Such rows sh
 their spectrum: a few strong directions, a cliff, and then white noise.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -13,9 +13,9 @@ from streamsc.algorithm.arrays import (
     Array,
     groups,
     inverse_root,
+    principal_axes,
     renumber,
     squared_lengths,
-    thinned,
 )
 from streamsc.algorithm.clustering.graph import components
 from streamsc.algorithm.clustering.supernodes import Nodes
@@ -38,12 +38,12 @@ _ROUNDING = 1e-9
 
 def join_flats(labels: Array, nodes: Nodes, lengths: Array) -> Array:
     """Whole groups of linked clusters first, and then pairs, the best linked first."""
-    flats, count = _Flats(nodes, lengths), labels.max() + 1
+    flats, members = _Flats(nodes, lengths), groups(labels)
     for parts in groups(components(_links(labels, nodes) > _WEAK_LINK)):
-        if len(parts) > 2 and flats.are_one([labels == part for part in parts]):
+        if len(parts) > 2 and flats.are_one([members[part] for part in parts]):
             labels = np.where(np.isin(labels, parts), parts[0], labels)
     labels = renumber(labels)
-    return _joined_in_pairs(labels, flats, _PATIENCE + count - (labels.max() + 1))
+    return _joined_in_pairs(labels, flats, _PATIENCE + len(members) - (labels.max() + 1))
 
 
 def above_noise(energies: Array, aspect: float, *, scaled: bool) -> int | None:
@@ -62,13 +62,42 @@ def above_noise(energies: Array, aspect: float, *, scaled: bool) -> int | None:
     return int(found[0]) if len(found) else None
 
 
-def _energies(rows: Array, *, affine: bool) -> Array:
-    """Their mean squares along their principal directions, falling, and up to a factor."""
-    z = rows - rows.mean(axis=0) if affine else rows
-    gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
-    energies = np.linalg.eigvalsh(gram)[::-1]
-    # Centring takes one direction from a few rows, and the constant's from many.
-    return _floored(energies[: max(len(energies) - affine, 1)])
+class Spread(NamedTuple):
+    """Some rows about the origin, or about their mean if `affine`."""
+
+    rows: Array
+    energies: Array  # their mean squares along their principal directions, falling
+    affine: bool
+
+    @classmethod
+    def of(cls, rows: Array, *, affine: bool) -> Self:
+        z = rows - rows.mean(axis=0) if affine else rows
+        gram = z @ z.T if len(z) < z.shape[1] else z.T @ z
+        energies = np.linalg.eigvalsh(gram)[::-1] / len(z)
+        # Centring takes one direction from a few rows, and the constant's from many.
+        return cls(z, _floored(energies[: max(len(energies) - affine, 1)]), affine)
+
+    @property
+    def dimension(self) -> int | None:
+        """That of the subspace that leaves only white noise, if there is one."""
+        aspect = min(self.rows.shape) / max(self.rows.shape)
+        return above_noise(self.energies, aspect, scaled=not self.affine)
+
+    def spans(self, dimension: int) -> bool:
+        """Whether they are spread over a flat of this dimension, and no further."""
+        if self.affine or dimension < 2:
+            return self.dimension == dimension
+        # A patch of a linear subspace may hide one direction, and its noise need not be white.
+        return bool(self.energies[max(dimension - 2, 1)] >= _CLIFF * self.energies[dimension])
+
+    def holds(self, owners: Array, dimension: int) -> bool:
+        """Whether the rows of every owner, however few, lie in the flat of this dimension."""
+        if not dimension:
+            return True
+        axes = principal_axes(self.rows)[1][:, :dimension]
+        left = squared_lengths(self.rows) - squared_lengths(self.rows @ axes)
+        worst = np.max(np.bincount(owners, left) / np.bincount(owners))
+        return bool(worst < left.mean() + self.energies[dimension - 1])
 
 
 def _floored(energies: Array) -> Array:
@@ -83,7 +112,7 @@ def _typical(rows: Array, owners: Array) -> Array:
     root = inverse_root(gram).T
     leverages = -squared_lengths(root) if is_wide else squared_lengths(rows @ root)
     ranked = [own[np.argsort(leverages[own])] for own in groups(owners)]
-    return rows[np.concatenate([own[: int(np.ceil(_TYPICAL * len(own)))] for own in ranked])]
+    return np.concatenate([own[: int(np.ceil(_TYPICAL * len(own)))] for own in ranked])
 
 
 class _Flats(NamedTuple):
@@ -91,32 +120,31 @@ class _Flats(NamedTuple):
     lengths: Array
 
     def are_one(self, parts: list[Array]) -> bool:
-        """Whether together they are a flat, and one of the largest spans it."""
-        if (whole := self.dimension(parts)) is None:
-            return False
-        largest = sorted(parts, key=np.sum)[:-3:-1]
-        telling = [part for part in largest if part.sum() >= _ROWS_PER_DIRECTION * whole]
-        if not (whole and telling):
-            return whole <= _SMALL_DIMENSION
-        # A patch of a linear subspace may hide one direction. A line hides none, nor does a blob.
-        least = whole if self.nodes.signed else max(whole - 1, min(whole, 2))
-        spectra = (_energies(self._rows([part]), affine=self.nodes.signed) for part in telling)
-        return any(each[least - 1] >= _CLIFF * each[whole] for each in spectra)
-
-    def dimension(self, parts: list[Array]) -> int | None:
-        """That of the subspace that leaves only white noise of these points, if there is one."""
+        """Whether these groups of slots all lie in one flat, and one of the largest spans it."""
         # Rows that are repeated lie where they do for a reason, so their spread is not noise.
-        if self.nodes.masses[np.logical_or.reduce(parts)].mean() > 2:
-            return None
-        rows, affine = self._rows(parts), self.nodes.signed
-        aspect = min(rows.shape) / max(rows.shape)
-        return above_noise(_energies(rows, affine=affine), aspect, scaled=not affine)
+        if self.nodes.masses[np.concatenate(parts)].mean() > 2:
+            return False
+        whole, owners = self._spread(parts)
+        if (dimension := whole.dimension) is None:
+            return False
+        largest = sorted(parts, key=len)[:-3:-1]
+        telling = [part for part in largest if len(part) >= _ROWS_PER_DIRECTION * dimension]
+        is_spanned = (
+            any(self._spread([part])[0].spans(dimension) for part in telling)
+            if telling
+            else dimension <= _SMALL_DIMENSION
+        )
+        return is_spanned and whole.holds(owners, dimension)
 
-    def _rows(self, parts: list[Array]) -> Array:
-        slots = thinned(np.flatnonzero(np.logical_or.reduce(parts)), ENOUGH_ROWS)
+    def _spread(self, parts: list[Array]) -> tuple[Spread, Array]:
+        """That of some typical points of each part, and each one's part."""
+        step = -(-sum(map(len, parts)) // ENOUGH_ROWS)
+        some, affine = [part[::step] for part in parts], self.nodes.signed
+        slots, owners = np.concatenate(some), np.repeat(np.arange(len(some)), list(map(len, some)))
         rows = self.nodes.directions[slots].astype(np.float64)
-        rows *= self.lengths[slots, None] if self.nodes.signed else 1
-        return _typical(rows, np.argmax([part[slots] for part in parts], axis=0))
+        rows *= self.lengths[slots, None] if affine else 1
+        typical = _typical(rows, owners)
+        return Spread.of(rows[typical], affine=affine), owners[typical]
 
 
 def _joined_in_pairs(labels: Array, flats: _Flats, patience: int) -> Array:
@@ -125,7 +153,7 @@ def _joined_in_pairs(labels: Array, flats: _Flats, patience: int) -> Array:
     while patience and (untried := np.triu(links, 1)).any():
         one, other = divmod(untried.argmax(), len(links))
         links[one, other] = links[other, one] = 0
-        if not flats.are_one([labels == one, labels == other]):
+        if not flats.are_one([np.flatnonzero(labels == each) for each in (one, other)]):
             patience -= 1
             continue
         labels = np.where(labels == other, one, labels)

@@ -76,7 +76,7 @@ def impose(labels: Array, protected: Sequence[Protected], nodes: Nodes, most: in
         carved[each.pins], pinned[each.pins] = label, True
     left = np.bincount(carved, nodes.masses, first)[:first] / np.bincount(labels, nodes.masses)
     carved[(carved < first) & (left[labels] < _FRINGE)] = NO_CLUSTER
-    carved = nodes.graph.local_moves(carved, RESOLUTION, pinned)
+    carved = nodes.graph.local_moves(carved, RESOLUTION, pinned | ((claims == 0) & (carved >= 0)))
     own = np.array([carved[each.pins[0]] for each in protected])
     return _reduced(carved, own, nodes, most) if most and carved.max() >= most else carved
 

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import laplacian
 from sklearn.metrics import silhouette_score
 
 from streamsc.algorithm.arrays import renumber, unit
-from streamsc.algorithm.clustering.flats import flat_dimension, join_flats
+from streamsc.algorithm.clustering.flats import Spread, join_flats
 from streamsc.algorithm.clustering.gaps import gaps
 from streamsc.algorithm.clustering.graph import GraphRecipe
 from streamsc.algorithm.clustering.objective import objective, objective_by_count
@@ -75,13 +75,10 @@ def test_every_cut_of_a_tree_has_the_objective_of_its_labels(rng):
 
 @pytest.mark.parametrize("dimension", [1, 3, 7])
 def test_a_flat_shows_its_dimension_and_a_smooth_spectrum_none(dimension, rng):
-    assert (
-        flat_dimension(planted(300, count=1, dimension=dimension, features=40)[0], affine=False)
-        == dimension
-    )
-    assert (
-        flat_dimension(rng.normal(size=(300, 40)) / np.arange(1, 41) ** 0.5, affine=False) is None
-    )
+    X = planted(300, count=1, dimension=dimension, features=40)[0]
+    assert Spread.of(X, affine=False).dimension == dimension
+    X = rng.normal(size=(300, 40)) / np.arange(1, 41) ** 0.5
+    assert Spread.of(X, affine=False).dimension is None
 
 
 def test_the_halves_of_subspaces_are_joined_again():

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from sklearn.datasets import make_circles, make_moons
 
 from streamsc import SketchSC, StreamSC
-from tests.support import accuracy, fitted
+from tests.support import World, accuracy, fitted
 
 WIDTHS, SEEDS = st.sampled_from([40, 150, 500]), st.integers(0, 10_000)
 SIZES = st.lists(st.sampled_from([50, 80, 130, 400]), min_size=1, max_size=6)
@@ -55,14 +55,15 @@ def test_clean_subspaces_are_counted(sizes, width, dimension, seed):
     assert is_exact(y, fitted(X).predict_many(X))
 
 
-@pytest.mark.parametrize("jitter", [0, 0.002])
-def test_some_level_shows_the_groups_behind_many_copies(jitter, rng):
-    for count in range(2, 9):
-        distinct = [blob(rng.integers(1, 9), 40, 0.25, rng) for _ in range(count)]
-        parts = [np.repeat(rows, rng.choice([8, 15, 90], len(rows)), axis=0) for rows in distinct]
-        X, y = shuffled(parts, rng)
-        X += jitter * rng.normal(size=X.shape)
-        assert max(accuracy(y, labels) for labels in levels_of(fitted(X), X)) > 0.95
+@FEW
+@given(st.integers(2, 12), WIDTHS, st.sampled_from([0, 0.002]), SEEDS)
+def test_some_level_shows_the_groups_behind_many_copies(count, width, jitter, seed):
+    rng = np.random.default_rng(seed)
+    distinct = [blob(rng.integers(1, 9), width, 0.25, rng) for _ in range(count)]
+    parts = [np.repeat(rows, rng.choice([8, 15, 90], len(rows)), axis=0) for rows in distinct]
+    X, y = shuffled(parts, rng)
+    X += jitter * rng.normal(size=X.shape)
+    assert any(is_exact(y, labels) for labels in levels_of(fitted(X), X))
 
 
 @FEW
@@ -117,3 +118,23 @@ def test_a_large_sample_notices_new_topics_that_fit_the_old_subspaces(rng):
     model = StreamSC(6, seed=0)
     model.learn_many(X)
     assert accuracy(y[-1000:], model.predict_many(X[-1000:])) > 0.95
+
+
+def test_a_blob_with_a_clump_in_it_is_not_joined_to_the_next(rng):
+    centres = rng.normal(size=(3, 48))
+    centres = np.vstack([centres, centres[0] + 0.35 * rng.normal(size=48)])
+    y = rng.integers(4, size=1600)
+    X = centres[y] + np.where(y == 3, 0.35, 0.5)[:, None] * rng.normal(size=(1600, 48))
+    assert accuracy(y % 3, fitted(X).predict_many(X)) == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_told_their_number_a_large_subspace_is_not_halved_at_the_cost_of_small_ones(seed):
+    X, y = World(features=30, seed=seed).draw(900, shares=[0.9, 0.05, 0.05])
+    assert accuracy(y, SketchSC(3, random_state=0).fit_predict(X)) > 0.99
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rare_subspace_is_not_taken_for_the_noise_of_a_large_one(seed):
+    X, y = World(features=30, seed=seed).draw(3000, shares=[0.68, 0.3, 0.02])
+    assert accuracy(y, SketchSC(random_state=0).fit_predict(X)) > 0.995

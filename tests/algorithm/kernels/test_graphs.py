@@ -3,6 +3,7 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
 
 from streamsc.algorithm.clustering.graph import Graph
 from streamsc.algorithm.kernels import graphs
@@ -62,3 +63,11 @@ def test_local_moves(count, k, seed, resolution, sweeps):
     expected = moved(matrix, labels.copy(), *options)
     graphs.move(*graph, matrix.sum(axis=1), labels, *options)
     np.testing.assert_array_equal(labels, expected)
+
+
+@given(*CASES)
+def test_components_are_those_of_scipy(count, k, seed):
+    graph, matrix, labels = case(count, min(k, 2), seed)
+    nodes = np.flatnonzero(labels == labels[0])
+    expected = connected_components(matrix[np.ix_(nodes, nodes)])[1]
+    assert np.array_equal(Graph(*graph).components_among(nodes), expected)

@@ -77,3 +77,11 @@ def test_float32_rows_get_the_labels_of_the_long_way(touching):
     X[::50, 3], X[1::50], X[2::50] = np.nan, 1e30 * X[1::50], 0
     usual = 2
     assert (touching.predict_many(X) == touching.predict_many(X, level=usual)).all()
+
+
+def test_a_row_that_is_mostly_missing_scores_the_same_alone_and_in_a_batch(rng):
+    X = 5 * rng.normal(size=(6, 20))[rng.integers(6, size=600)] + rng.normal(size=(600, 20)) / 3
+    X[rng.random(X.shape) < 0.6] = np.nan
+    model = fitted(X, affine=False)
+    alone = [model.score_many(row[None])[0] for row in X[:100]]
+    np.testing.assert_allclose(alone, model.score_many(X[:100]), rtol=1e-2)

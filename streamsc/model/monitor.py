@@ -28,7 +28,7 @@ _NEIGHBORS = 24
 # In nats. By chance, a few probes in a million pass it.
 _ODD = 16.0
 # Slow motion takes long to show and leaves a faint trail, so the older the start, the less will do.
-_TRAIL = 0.9  # nats, times the share of the sample since the start
+_TRAIL = 0.8  # nats, times the share of the sample since the start
 _SLOW = 1 / 3  # a change that took more of the sample than this to show needs no trail at all
 # The middle of a new kind has under this part of the share of old points that its cluster has.
 _IMPURE = 0.25

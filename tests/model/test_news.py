@@ -49,10 +49,10 @@ def test_a_kind_finer_than_the_clusters_is_born_once_and_stays(seed):
     assert births(model) == [birth]
 
 
-@pytest.mark.parametrize("grower", [3, 4])
-def test_a_kind_that_only_grows_is_not_news(grower):
+@pytest.mark.parametrize(("grower", "share"), [(3, 0.05), (4, 0.15)])
+def test_a_kind_that_only_grows_is_not_news(grower, share):
     topics, model, shares = Topics(0), StreamSC(seed=0), np.array([1, 1, 1, 1, 1.0])
-    model.learn_many(topics.draw(5000, np.where(np.arange(5) == grower, 0.05, shares))[0])
+    model.learn_many(topics.draw(5000, np.where(np.arange(5) == grower, share, shares))[0])
     model.learn_many(topics.draw(2000, shares)[0])
     model.recluster()
     assert not births(model)

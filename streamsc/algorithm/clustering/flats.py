@@ -83,21 +83,26 @@ class Spread(NamedTuple):
         aspect = min(self.rows.shape) / max(self.rows.shape)
         return above_noise(self.energies, aspect, scaled=not self.affine)
 
-    def spans(self, dimension: int) -> bool:
-        """Whether they are spread over a flat of this dimension, and no further."""
+    def axes(self, dimension: int) -> Array:
+        return principal_axes(self.rows)[1][:, :dimension]
+
+    def spans(self, axes: Array) -> bool:
+        """Whether they are spread over the flat with these axes, and no further."""
+        dimension = axes.shape[1]
         if self.affine or dimension < 2:
             return self.dimension == dimension
         # A patch of a linear subspace may hide one direction, and its noise need not be white.
-        return bool(self.energies[max(dimension - 2, 1)] >= _CLIFF * self.energies[dimension])
+        along = self.rows @ axes
+        within, beyond = (
+            Spread.of(rows, affine=False).energies for rows in (along, self.rows - along @ axes.T)
+        )
+        return bool(within[max(dimension - 2, 1)] >= _CLIFF * beyond[0])
 
-    def holds(self, owners: Array, dimension: int) -> bool:
-        """Whether the rows of every owner, however few, lie in the flat of this dimension."""
-        if not dimension:
-            return True
-        axes = principal_axes(self.rows)[1][:, :dimension]
+    def lie_along(self, axes: Array, owners: Array) -> bool:
+        """Whether the rows of every owner, however few, lie in the flat with these axes."""
         left = squared_lengths(self.rows) - squared_lengths(self.rows @ axes)
         worst = np.max(np.bincount(owners, left) / np.bincount(owners))
-        return bool(worst < left.mean() + self.energies[dimension - 1])
+        return bool(worst < left.mean() + self.energies[: axes.shape[1]].min(initial=np.inf))
 
 
 def _floored(energies: Array) -> Array:
@@ -127,14 +132,13 @@ class _Flats(NamedTuple):
         whole, owners = self._spread(parts)
         if (dimension := whole.dimension) is None:
             return False
-        largest = sorted(parts, key=len)[:-3:-1]
+        axes, largest = whole.axes(dimension), sorted(parts, key=len)[:-3:-1]
         telling = [part for part in largest if len(part) >= _ROWS_PER_DIRECTION * dimension]
-        is_spanned = (
-            any(self._spread([part])[0].spans(dimension) for part in telling)
-            if telling
-            else dimension <= _SMALL_DIMENSION
-        )
-        return is_spanned and whole.holds(owners, dimension)
+        if not whole.lie_along(axes, owners):
+            return False
+        if not telling:
+            return dimension <= _SMALL_DIMENSION
+        return any(self._spread([part])[0].spans(axes) for part in telling)
 
     def _spread(self, parts: list[Array]) -> tuple[Spread, Array]:
         """That of some typical points of each part, and each one's part."""

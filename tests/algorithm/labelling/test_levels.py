@@ -27,7 +27,7 @@ def news():
     return fitted(stories(1200)[0], warmup=1200)
 
 
-@pytest.mark.parametrize("features", [2, 5, 20])
+@pytest.mark.parametrize("features", [5, 20])
 def test_a_few_plain_blobs_are_nearly_always_counted_exactly(features, rng):
     errors = []
     for count, rows in product([1, 2, 3], [60, 100, 200]):

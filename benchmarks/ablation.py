@@ -75,10 +75,11 @@ def shapes() -> Problems:
     yield make_circles(1000, noise=0.05, factor=0.5, random_state=0)
     yield World(5, 6, 9, 0.0).draw(2000)
     yield World(3, 3, 30, 0.1).draw(2000)
+    yield World(3, 3, 30).draw(900, shares=[0.9, 0.05, 0.05])
 
 
 def announced(folder: Path) -> float:
-    return np.mean([news.trial(folder, name, 0)[0] for name in news.SETS[:6:2]])
+    return np.mean([news.trial(folder, name, 0)[0] for name in news.SETS[:6]])
 
 
 def false_births(folder: Path) -> float:
@@ -94,6 +95,21 @@ def false_births(folder: Path) -> float:
     return sum(event.kind == "birth" for model in models for event in model.events)
 
 
+def rare_found() -> float:
+    """The share of a subspace's rows that get a cluster of their own, if they are 3 in 1,000."""
+    shares = []
+    for seed in range(3):
+        world, model = World(4, 4, 30, 0.02, seed), StreamSC(seed=seed, max_points=2000)
+        model.learn_many(world.draw(60_000, shares=[0.5, 0.3, 0.197, 0.003])[0])
+        usual, rare = (model.predict_many(world.draw(300, among)[0]) for among in (range(3), [3]))
+        shares.append(np.mean(~np.isin(rare, np.flatnonzero(np.bincount(usual) > 10))))
+    return np.mean(shares)
+
+
+def logs(folder: Path) -> Problems:
+    return (common.load(path.parent, path.stem, 0) for path in folder.glob("sets/log_*.npz"))
+
+
 MEASURES: dict[str, Callable[[Path], float]] = {
     "Sets, told K": lambda folder: told(sets(folder)),
     "Sets, told nothing": lambda folder: untold(sets(folder)),
@@ -105,9 +121,11 @@ MEASURES: dict[str, Callable[[Path], float]] = {
     "Ids kept": ids_kept,
     "Announced": announced,
     "False births": false_births,
+    "Rare, found": lambda folder: rare_found(),
+    "Logs as vectors": lambda folder: untold(logs(folder)),
 }
-TOLD, UNTOLD, HOPKINS, COIL, PLANTED, SHAPES, STREAM, KEPT, NEWS, FALSE = MEASURES
-CUT, MODEL = "algorithm.clustering.", "model."
+TOLD, UNTOLD, HOPKINS, COIL, PLANTED, SHAPES, STREAM, KEPT, NEWS, FALSE, RARE, COPIES = MEASURES
+CUT, LABELS, MODEL = "algorithm.clustering.", "algorithm.labelling.", "model."
 # For each rule: the name and the value that switch it off, and the measures that it bears on.
 RULES: dict[str, tuple[str, Any, list[str]]] = {
     "Nothing": (CUT + "cut.__doc__", "", list(MEASURES)),
@@ -122,13 +140,13 @@ RULES: dict[str, tuple[str, Any, list[str]]] = {
         lambda supernodes, count: Tree.grow(supernodes).cut(count)[supernodes.labels],
         [TOLD, COIL],
     ),
-    "The lead of the clusters so far": (CUT + "cut._HYSTERESIS", -math.inf, [KEPT]),
-    "Gaps": (CUT + "gaps._GAP", math.inf, [UNTOLD, PLANTED]),
+    "The lead of the clusters so far": (CUT + "cut._HYSTERESIS", -math.inf, [KEPT, STREAM]),
+    "Gaps": (CUT + "gaps._GAP", math.inf, [UNTOLD, PLANTED, COPIES]),
     "Flats": (CUT + "flats._ABOVE_EDGE", 0, [UNTOLD, PLANTED]),
     "Strays": (CUT + "cut._STRAY", math.inf, [PLANTED]),
     "Curves": (CUT + "cut._SMALL_CLUSTER", 0, [COIL]),
     "Exact rows": (CUT + "objective._DISTORTION", 0, [HOPKINS]),
-    "Crossing subspaces": ("algorithm.labelling.refinement._NARROW", 0, [SHAPES]),
+    "Crossing subspaces": (LABELS + "refinement._NARROW", 0, [SHAPES]),
     "Forgetting, told K": (MODEL + "recluster._OUT_OF_DATE", math.inf, [STREAM]),
     "The test of ages": (MODEL + "monitor._ODD", math.inf, [STREAM, NEWS]),
     "The trail of a moving cluster": (
@@ -137,8 +155,26 @@ RULES: dict[str, tuple[str, Any, list[str]]] = {
         [NEWS, FALSE],
     ),
     "Few old points in a new kind": (MODEL + "monitor._IMPURE", math.inf, [NEWS, FALSE]),
-    "The test of misfits": (MODEL + "monitor.Monitor._test_misfit", lambda *_: None, [NEWS]),
-    "The test of the span": (MODEL + "monitor._EXCESS", math.inf, [STREAM]),
+    "A slow change is motion": (MODEL + "monitor._SLOW", 0.66, [NEWS, FALSE]),
+    "More of a known kind is no birth": (CUT + "protection._AMONG", math.inf, [NEWS, FALSE]),
+    "The fringe of a new kind": (CUT + "protection._FRINGE", 0, [NEWS, FALSE]),
+    "The test of misfits": (MODEL + "monitor.Monitor._test_misfits", lambda *_: None, [NEWS, RARE]),
+    "The test of the span": (MODEL + "monitor._EXCESS", math.inf, [STREAM, RARE]),
+    "A refresh after a change": (
+        MODEL + "schedule.Schedule._is_stale",
+        lambda *_: False,
+        [STREAM, KEPT],
+    ),
+    "Signals that keep coming wait": (
+        MODEL + "schedule.Schedule.haste",
+        property(lambda _: 8, lambda *_: None),
+        [STREAM, KEPT],
+    ),
+    "Rare clusters get more room": ("algorithm.sample.reservoir._EVENING", 0, [RARE]),
+    "A few rows make no direction": (LABELS + "estimation._FEW_ROWS", 0, [RARE]),
+    "Prototypes": (LABELS + "prototypes.Prototypes.of", lambda *_: None, [TOLD, COIL, STREAM]),
+    "Repeated rows count for more": (CUT + "graph._HEAVIEST", 1, [COPIES]),
+    "No subspace is halved, told K": (CUT + "cut._halves_a_flat", lambda *_: False, [SHAPES]),
 }
 
 

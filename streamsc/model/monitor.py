@@ -6,7 +6,6 @@ are the trail of a cluster that moves. Beside that, a running test counts the ro
 dictionary does not span.
 """
 
-from collections.abc import Container
 from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
@@ -33,8 +32,6 @@ _SLOW = 1 / 3  # a change that took more of the sample than this to show needs n
 # The middle of a new kind has under this part of the share of old points that its cluster has.
 _IMPURE = 0.25
 _NEAREST = 8
-# A cluster with next to no old points is itself the new kind, unless it has been announced.
-_NEXT_TO_NONE = 0.05
 _APART = 3  # as a ratio of squared distances
 _UNLIKE = 0.3  # as a squared distance
 # A row is not spanned if the dictionary leaves out half as much again as of 99 in 100 of its own.
@@ -81,11 +78,10 @@ class Monitor:
         self.excess = float(np.clip(excess, 0, 2 * _EXCESS))
         self.drifted = self.excess > (0 if self.drifted else _EXCESS)
 
-    def test_ages(self, sample: Sample, slots: Array, scores: Array, known: Container[int]) -> None:
-        """Look at the points of the latest rows. The `known` clusters are no news."""
-        probes = np.unique(
-            slots[np.argsort(-scores, kind="stable")[: FEWEST_ROWS + int(_PROBED * len(slots))]]
-        )
+    def test_ages(self, sample: Sample, slots: Array, scores: Array) -> None:
+        """Look at the points of the latest rows."""
+        count = FEWEST_ROWS + int(_PROBED * len(slots))
+        probes = np.unique(slots[np.argsort(-scores, kind="stable")[:count]])
         if len(sample) < 2:
             return
         around, distances, _ = _nearest(sample, probes, _NEIGHBORS, len(sample))
@@ -100,7 +96,7 @@ class Monitor:
             start = starts[place]
             group = np.append(probes[place], around[place][around[place] >= start])
             unexplained &= (probes[:, None] != group).all(axis=1)
-            self._judge(sample, group, start, known)
+            self._judge(sample, group, start)
 
     def _test_misfits(self, sample: Sample, slots: Array, around: Array, distances: Array) -> None:
         """A few rows will do if they fit no cluster, and are far nearer each other than one."""
@@ -114,11 +110,10 @@ class Monitor:
             1 + are_near.sum(axis=1),
         )
         for place in np.flatnonzero(~is_placed[slots] & (counts >= FEWEST_ROWS)):
-            self._note(
-                sample.points.numbers[np.append(slots[place], around[place, are_near[place]])]
-            )
+            group = np.append(slots[place], around[place, are_near[place]])
+            self._note(sample.points.numbers[group])
 
-    def _judge(self, sample: Sample, group: Array, start: int, known: Container[int]) -> None:
+    def _judge(self, sample: Sample, group: Array, start: int) -> None:
         earlier = well_before(start, len(sample))
         middle = group[:_NEAREST]
         if _is_trail(sample, middle, start):
@@ -128,7 +123,7 @@ class Monitor:
         home = np.bincount(sample.ids[group] + 1).argmax() - 1
         mates = np.flatnonzero(sample.ids == home)
         old = np.mean(mates < earlier)
-        if home == NO_CLUSTER or (old < _NEXT_TO_NONE and home not in known):
+        if home == NO_CLUSTER:
             old = 1
         elif _nats((len(group) - 1) / _NEIGHBORS, np.mean(mates >= start)) < _ODD / 2:
             return  # its whole cluster is as recent: that has only grown, or come back

@@ -1,7 +1,8 @@
 """When to recluster, and how many rows to look at.
 
 The wait for the next recluster doubles each time that one changes little, and a signal from the
-monitor resets it. Every time here is a count of rows, so batching and clocks play no part.
+monitor resets it. A signal is acted on soon, unless signals keep coming. Every time here is a count
+of rows, so batching and clocks play no part.
 """
 
 from dataclasses import dataclass
@@ -45,10 +46,13 @@ class Schedule:
         needs_sketch = signal.drifted and may_sketch
         is_urgent = needs_sketch or signal.new_kind or signal.moved
         if is_urgent and now - self.last >= _shortest_wait(n_points) / self.haste:
-            # Codes from before half of the rows may damp the very directions that are new.
-            is_stale = may_sketch and now >= 2 * self.sketched
+            is_stale = may_sketch and self._is_stale(now)
             return Task.SKETCH if needs_sketch or is_stale else Task.RECLUSTER
         return Task.RECLUSTER if now >= self.due(n_points, settings) else None
+
+    def _is_stale(self, now: int) -> bool:
+        """Codes from before half of the rows may damp the very directions that are new."""
+        return now >= 2 * self.sketched
 
     def due(self, n_points: int, settings: Settings) -> int:
         if every := settings.recluster_every:

@@ -163,7 +163,7 @@ class StreamLearner(Learner):
         monitor = self.working.monitor = self.working.monitor or Monitor.of(points, dictionary)
         before = monitor.signal
         monitor.test_span(outside)
-        monitor.test_ages(clustering.sample, slots, scores, clustering.tracker.protected)
+        monitor.test_ages(clustering.sample, slots, scores)
         if any(now and not then for then, now in zip(before, monitor.signal, strict=True)):
             self.working.schedule.note_signal(self.n_seen)
         if monitor.drifted and not before.drifted and not self.warmup:

@@ -71,18 +71,12 @@ class Tracker:
         """The ids of the new clusters, where an id is never used for other rows, and the events.
 
         `kept` has the protected clusters' ids by position, and `born` the new kinds' positions.
-        The parts of a kind that splits share its row of birth, so that they are not news again.
         """
         ids = overlap.inherited({**kept, **dict.fromkeys(born, NO_CLUSTER)})
         new = np.flatnonzero(ids == NO_CLUSTER)
         ids[new] = self.next_id + np.arange(len(new))
         events = _lineage(overlap, ids, born, now)
-        protected = dict(self.protected)
-        for event in events:
-            if event.kind == "birth" and len(overlap.ids):
-                protected[event.after[0]] = now
-            elif event.kind == "split" and protected.get(event.before[0], EDITED) != EDITED:
-                protected |= dict.fromkeys(event.after, protected[event.before[0]])
+        protected = self.protected | {ids.item(position): now for position in sorted(born)}
         return replace(self, next_id=self.next_id + len(new), protected=protected), ids, events
 
     def numbered(

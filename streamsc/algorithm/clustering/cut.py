@@ -11,7 +11,7 @@ import numpy as np
 
 from streamsc.algorithm.arrays import NO_CLUSTER, Array, majorities, renumber, unit
 from streamsc.algorithm.clustering.flats import join_flats
-from streamsc.algorithm.clustering.graph import Graph, GraphRecipe, conductance, leaks, masses_of
+from streamsc.algorithm.clustering.graph import GraphRecipe, conductance, masses_of
 from streamsc.algorithm.clustering.objective import (
     across_graphs,
     best_count,
@@ -40,7 +40,6 @@ _CURVES = 0.4
 # A stray is far farther from its nearest neighbour than is usual, and unlike it. Both are squared.
 _STRAY = 10
 _UNLIKE = 0.6
-_LOOSE = 1 / 3  # the share of a cluster's edge weight that leaves it
 FEWEST_ROWS = 5  # of a cluster that nobody asked for
 
 
@@ -92,7 +91,7 @@ def cut(points: Points, neighbors: Neighbors, goal: Goal, ids: Array) -> Cut:
 
     found = by_weights(goal.graph_weights or "local")
     if not goal.count:
-        return _tidied(found, points, previous)
+        return _tidied(found, points)
     if goal.n_clusters and size < _SMALL_CLUSTER and not goal.graph_weights:
         along_curves = by_weights("regression")
         if along_curves.conductance < _CURVES * found.conductance:
@@ -149,12 +148,11 @@ def _halves_a_flat(found: Cut, points: Points) -> bool:
     return bool(joined.max() < found.labels.max())
 
 
-def _tidied(found: Cut, points: Points, previous: Array) -> Cut:
+def _tidied(found: Cut, points: Points) -> Cut:
     """Where the number of clusters is free, it follows what the rows show and a graph cannot."""
-    nodes = found.supernodes.nodes
     labels = _parted(found.labels, found.supernodes, points.copies)
-    labels = join_flats(labels, nodes, points.lengths)
-    return found._replace(labels=_without_noise(labels, nodes.graph, found.strays, previous))
+    labels = join_flats(labels, found.supernodes.nodes, points.lengths)
+    return found._replace(labels=_without_noise(labels, found.strays))
 
 
 def _parted(labels: Array, supernodes: Supernodes, copies: Array) -> Array:
@@ -167,12 +165,9 @@ def _parted(labels: Array, supernodes: Supernodes, copies: Array) -> Array:
     return renumber(np.where(is_stray, majorities(labels, cells)[labels], cells))
 
 
-def _without_noise(labels: Array, graph: Graph, strays: Array, previous: Array) -> Array:
-    """Strays find only each other, but that makes them no cluster. Nor is a loose heap of the rows
-    that fitted none so far, of which the sample keeps more than their share."""
-    is_loose = leaks(graph.flows(labels)) > _LOOSE
-    misfits = (previous == NO_CLUSTER) & is_loose[labels] & (previous.max() != NO_CLUSTER)
-    is_noise = np.bincount(labels, strays | misfits) > np.bincount(labels) / 2
+def _without_noise(labels: Array, strays: Array) -> Array:
+    """Strays find only each other, but that makes them no cluster."""
+    is_noise = np.bincount(labels, strays) > np.bincount(labels) / 2
     return renumber(np.where(is_noise[labels], np.bincount(labels, ~strays).argmax(), labels))
 
 

@@ -101,13 +101,9 @@ def components(links: Array) -> Array:
     return renumber(graphs.components(*np.divmod(np.flatnonzero(links), len(links)), len(links)))
 
 
-def leaks(flows: Array) -> Array:
-    """The share of each cluster's edge weight that leaves it."""
-    return np.maximum(1 - flows.diagonal() / flows.sum(axis=1), 0)
-
-
 def conductance(flows: Array) -> float:
-    return float(leaks(flows).mean())
+    """The share of a cluster's edge weight that leaves it, on average."""
+    return float(np.maximum(1 - flows.diagonal() / flows.sum(axis=1), 0).mean())
 
 
 def masses_of(weights: Array) -> Array:

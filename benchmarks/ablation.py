@@ -54,6 +54,7 @@ def ids_kept(folder: Path) -> float:
 
 def planted() -> Problems:
     """Subspaces of few dimensions, with and without strays, and blobs of very uneven sizes."""
+    yield World(3, 2, 60, 0.01).draw(2000)
     for count, seed in product((2, 5), range(2)):
         world = World(count, 3, 40, 0.02, seed)
         X, y = world.draw(1500)
@@ -130,7 +131,7 @@ CUT, LABELS, MODEL = "algorithm.clustering.", "algorithm.labelling.", "model."
 RULES: dict[str, tuple[str, Any, list[str]]] = {
     "Nothing": (CUT + "cut.__doc__", "", list(MEASURES)),
     "The linear code": (MODEL + "sketching._TIE", 1e9, [TOLD, UNTOLD]),
-    "The ridge above the noise": (MODEL + "sketching.above_noise", lambda *_, **__: 0, [SHAPES]),
+    "The ridge above the noise": (MODEL + "sketching.above_noise", lambda *_, **__: 0, [PLANTED]),
     "The silhouette": (CUT + "objective._SILHOUETTE", 0, [UNTOLD]),
     "The price of a cluster": (CUT + "objective._PRICE_OF_CLUSTERS", 0, [UNTOLD]),
     "Less silhouette, told K": (CUT + "objective._NOT_COUNTING", 1, [TOLD]),
@@ -142,6 +143,7 @@ RULES: dict[str, tuple[str, Any, list[str]]] = {
     ),
     "The lead of the clusters so far": (CUT + "cut._HYSTERESIS", -math.inf, [KEPT, STREAM]),
     "Gaps": (CUT + "gaps._GAP", math.inf, [UNTOLD, PLANTED, COPIES]),
+    "Far neighbours count for nothing": (CUT + "weights._FAR", 1e9, [PLANTED, COPIES]),
     "Flats": (CUT + "flats._ABOVE_EDGE", 0, [UNTOLD, PLANTED]),
     "Strays": (CUT + "cut._STRAY", math.inf, [PLANTED]),
     "Curves": (CUT + "cut._SMALL_CLUSTER", 0, [COIL]),

@@ -122,10 +122,10 @@ class Monitor:
         nearest = _nearest(sample, middle, min(_NEAREST, len(group) - 1), len(sample)).indices
         home = np.bincount(sample.ids[group] + 1).argmax() - 1
         mates = np.flatnonzero(sample.ids == home)
-        old = np.mean(mates < earlier)
+        old = float(np.mean(mates < earlier))
         if home == NO_CLUSTER:
             old = 1
-        elif _nats((len(group) - 1) / _NEIGHBORS, np.mean(mates >= start)) < _ODD / 2:
+        elif _nats((len(group) - 1) / _NEIGHBORS, float(np.mean(mates >= start))) < _ODD / 2:
             return  # its whole cluster is as recent: that has only grown, or come back
         if len(group) >= FEWEST_ROWS and np.mean(nearest < earlier) < _IMPURE * old:
             self._note(sample.points.numbers[group])

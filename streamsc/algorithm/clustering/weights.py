@@ -15,6 +15,9 @@ from streamsc.algorithm.threads import parallel_map
 
 # Under local weights the farthest neighbour counts exp(-2), a seventh of the nearest.
 _FALL_OFF = 2.0
+# But those far beyond the nearest third, by this factor of squared distance, are strangers that a
+# small group names only for want of others.
+_FAR = 25
 # The ridge of the regression, as a share of the mean squared distance, and its sweeps.
 _RIDGE = 0.02
 _SWEEPS = 4
@@ -43,9 +46,11 @@ def heat(neighbors: Neighbors, codes: Array) -> Array:
 
 def local(neighbors: Neighbors, codes: Array) -> Array:
     """Weights fall off on each point's own scale, from its nearest neighbour to its farthest."""
-    excess = neighbors.distances - neighbors.distances[:, :1]
-    excess *= -_FALL_OFF / np.maximum(excess[:, -1:], ROUNDING)
-    return np.exp(excess, out=excess)
+    distances = neighbors.distances
+    excess = distances - distances[:, :1]
+    scales = np.minimum(excess[:, -1], _FAR * distances[:, distances.shape[1] // 3])
+    excess *= -_FALL_OFF / np.maximum(scales[:, None], ROUNDING)
+    return np.exp(np.maximum(excess, np.log(ROUNDING), out=excess), out=excess)
 
 
 def regression(neighbors: Neighbors, codes: Array) -> Array:

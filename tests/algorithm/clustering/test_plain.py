@@ -138,3 +138,10 @@ def test_told_their_number_a_large_subspace_is_not_halved_at_the_cost_of_small_o
 def test_a_rare_subspace_is_not_taken_for_the_noise_of_a_large_one(seed):
     X, y = World(features=30, seed=seed).draw(3000, shares=[0.68, 0.3, 0.02])
     assert accuracy(y, SketchSC(random_state=0).fit_predict(X)) > 0.995
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_tiny_blobs_that_can_only_name_each_other_stay_apart(seed):
+    rng = np.random.default_rng(seed)
+    X, y = shuffled([blob(size, 40, 0.1, rng) for size in (900, 8, 8, 8, 8)], rng)
+    assert is_exact(y, fitted(X).predict_many(X))

@@ -38,7 +38,7 @@ class Schedule:
     last: int = 0  # when the last task began
     sketched: int = 0
     changed: int = 0  # when the last signal came
-    haste: int = _HASTE  # halves with each task for a signal, and doubles with each other one
+    haste: int = _HASTE  # halves with each task that backs off, and doubles with each other one
 
     def next(
         self, signal: Signal, now: int, n_points: int, settings: Settings, *, may_sketch: bool
@@ -66,15 +66,11 @@ class Schedule:
     def note_signal(self, now: int) -> None:
         self.wait, self.changed = 0, now
 
-    def note_start(self, task: Task, now: int, *, for_signal: bool) -> None:
+    def note_start(self, task: Task, now: int, *, backs_off: bool) -> None:
         self.last = now
-        self.haste = max(self.haste // 2, 1) if for_signal else min(2 * self.haste, _HASTE)
+        self.haste = max(self.haste // 2, 1) if backs_off else min(2 * self.haste, _HASTE)
         if task is Task.SKETCH:
             self.sketched = now
-
-    def note_forgetting(self) -> None:
-        """Clusters that move must be followed closely, or they are lost."""
-        self.haste = _HASTE
 
     def note_agreement(self, agreement: float, n_points: int) -> None:
         if agreement >= _AGREEMENT and self.changed < self.last:

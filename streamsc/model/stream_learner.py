@@ -212,7 +212,9 @@ class StreamLearner(Learner):
             if monitor.moved and self.setup.settings.adaptive:
                 self._let_new_rows_in(clustering.sample)
             monitor.clear()
-        self.working.schedule.note_start(task, now, for_signal=request.changed)
+        # A given number of clusters must be moved to wherever the stream goes, and breeds no births.
+        backs_off = request.changed and not self.setup.settings.n_clusters
+        self.working.schedule.note_start(task, now, backs_off=backs_off)
         if self.warmup and task is Task.SKETCH:
             yield from self._sketch_warmup(self.warmup, request)
         elif clustering and task is Task.SKETCH:
@@ -268,8 +270,6 @@ class StreamLearner(Learner):
         if not before or before.predictor.encoder is not after.predictor.encoder:
             monitor = Monitor.of(after.sample.points, after.predictor.encoder.dictionary)
         self.clustering, self.working.monitor = after, monitor
-        if before and after.remembered_from > before.remembered_from:
-            self.working.schedule.note_forgetting()
         self.working.schedule.note_agreement(change.agreement, len(after.sample))
         return change
 

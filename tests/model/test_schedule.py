@@ -12,7 +12,7 @@ def waits(agreements):
     for agreement in agreements:
         due = schedule.due(1000, SETTINGS)
         found.append(due - schedule.last)
-        schedule.note_start(Task.RECLUSTER, due, for_signal=False)
+        schedule.note_start(Task.RECLUSTER, due, backs_off=False)
         schedule.note_agreement(agreement, 1000)
     return schedule, found
 
@@ -45,12 +45,12 @@ def test_signals_that_keep_coming_wait_longer_each_time_until_a_quiet_spell():
     schedule, signal, found = Schedule(), Signal(new_kind=True), []
     for quiet_spells in (0, 0, 0, 0, 0, 3):
         for _ in range(quiet_spells):
-            schedule.note_start(Task.RECLUSTER, schedule.last + 800, for_signal=False)
+            schedule.note_start(Task.RECLUSTER, schedule.last + 800, backs_off=False)
         now = schedule.last
         while not schedule.next(signal, now, 1600, SETTINGS, may_sketch=False):
             now += 50
         found.append(now - schedule.last)
-        schedule.note_start(Task.RECLUSTER, now, for_signal=True)
+        schedule.note_start(Task.RECLUSTER, now, backs_off=True)
     assert found == [100, 200, 400, 800, 800, 100]
 
 

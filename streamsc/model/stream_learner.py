@@ -212,7 +212,7 @@ class StreamLearner(Learner):
             if monitor.moved and self.setup.settings.adaptive:
                 self._let_new_rows_in(clustering.sample)
             monitor.clear()
-        # A given number of clusters must be moved to wherever the stream goes, and breeds no births.
+        # A given number of clusters must follow the stream closely, and breeds no births.
         backs_off = request.changed and not self.setup.settings.n_clusters
         self.working.schedule.note_start(task, now, backs_off=backs_off)
         if self.warmup and task is Task.SKETCH:

@@ -172,7 +172,7 @@ def report(state: Path, output: Path, overwrite: bool) -> None:
     from streamsc.cli.report.inspection import WithFlags
     from streamsc.cli.report.page import is_report, page
     from streamsc.storage.archive import CHECKPOINT
-    from streamsc.storage.disk import write_atomically
+    from streamsc.storage.disk import PRIVATE, write_atomically
 
     if str(output) != "-":
         is_state = output.exists() and state.exists() and output.samefile(state)
@@ -186,7 +186,7 @@ def report(state: Path, output: Path, overwrite: bool) -> None:
     if str(output) == "-":
         click.echo(html)
     else:
-        write_atomically(output, html)
+        write_atomically(output, html, PRIVATE)
         click.echo(f"streamsc: wrote {output}", err=True)
 
 

@@ -1,6 +1,7 @@
 """Where a run's events go: a second sink, which is committed together with the labels."""
 
 import json
+from dataclasses import replace
 
 import pyarrow as pa
 
@@ -23,7 +24,7 @@ class EventLog:
 
     def open(self, context: RunContext) -> None:
         if self._sink:
-            self._sink.open(self._progress.events, context)
+            self._sink.open(self._progress.events, replace(context, private=True))
 
     def add_unsent(self) -> None:
         """Those of the edits between runs."""

@@ -31,6 +31,8 @@ from streamsc.formats.base import Reject, RunContext
 from streamsc.formats.extraction import Extracted, extract
 from streamsc.model.model import Model
 from streamsc.storage.archive import CHECKPOINT
+from streamsc.storage.disk import PRIVATE, USUAL
+from streamsc.storage.lock import is_state_folder
 
 logger = logging.getLogger("streamsc")
 
@@ -88,7 +90,12 @@ class Loop(ABC):
         progress.columns.check_ids_against(progress.details)
         check_paths(options)
         self.events = EventLog(options.events, progress)
-        self.rejects = RejectLog(options.rejects, None if progress.clean else progress.rejects)
+        in_state = options.rejects and is_state_folder(options.rejects.parent)
+        self.rejects = RejectLog(
+            options.rejects,
+            None if progress.clean else progress.rejects,
+            USUAL if in_state else PRIVATE,
+        )
         self.pending = Pending(first_row, progress.pending)
         progress.columns.loose_ids = options.sink.untyped
         self.retained: RetainedIds | None = None  # if there will be a checkpoint

@@ -13,7 +13,7 @@ from streamsc.formats.base import Reject
 class RejectLog:
     """A JSON Lines file that is only ever added to. With no file, a bad record is an error."""
 
-    def __init__(self, path: Path | None, position: dict[str, Any] | None) -> None:
+    def __init__(self, path: Path | None, position: dict[str, Any] | None, mode: int) -> None:
         self.path = path and path.absolute()
         self._growing: GrowingFile | None = None
         if self.path:
@@ -22,9 +22,9 @@ class RejectLog:
                     f"cannot write rejects to {path}: it is not a file in a folder"
                 )
             ours = position is not None and _is_same_log(position, self.path)
-            self._growing = GrowingFile(self.path, position) if ours else None
+            self._growing = GrowingFile(self.path, position, mode) if ours else None
             if self._growing is None or not self._growing.is_intact():
-                self._growing = GrowingFile.at_end(self.path)
+                self._growing = GrowingFile.at_end(self.path, mode)
 
     def add(self, rejects: Sequence[Reject]) -> None:
         if not rejects:

@@ -109,6 +109,7 @@ class RunContext(Context):
     resumed: bool = False  # the state has been run on before
     after_crash: bool = False  # output beyond the saved position is this state's own
     shared: bool = False  # other processes may be reading the same source, to share its rows
+    private: bool = False  # the files that a sink makes are for their owner alone
     # Set if the stop came before the source's end.
     cut_short: threading.Event = field(default_factory=threading.Event)
 

@@ -10,6 +10,10 @@ import sys
 from pathlib import Path
 from typing import IO
 
+# The mode that a new file is made with, less the umask. One that holds users' rows is private,
+# unless it lies in a state folder, whose own rights then decide.
+PRIVATE = 0o600
+USUAL = 0o666
 _MARK_BYTES = 4096
 # What file systems answer when they cannot sync in the way that was asked.
 _UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOTTY)
@@ -20,12 +24,17 @@ def user_path(given: str | os.PathLike[str]) -> Path:
     return Path(given) if os.path.exists(given) else Path(given).expanduser()
 
 
-def write_atomically(path: Path, contents: bytes) -> None:
+def open_new(path: Path, how: str, mode: int) -> IO[bytes]:
+    """Open a file for writing bytes. If that makes it, it has this mode from the start."""
+    return open(path, how, opener=lambda name, flags: os.open(name, flags, mode))
+
+
+def write_atomically(path: Path, contents: bytes, mode: int = USUAL) -> None:
     """A link is written through, and a file that is replaced keeps its mode and owner."""
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".{target.name}.{secrets.token_hex(6)}.tmp")
     try:
-        with draft.open("xb") as file:
+        with open_new(draft, "xb", mode) as file:
             copy_access(target, draft)
             file.write(contents)
             sync_file(file)

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import stat
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -39,6 +40,11 @@ def locked(folder: Path | None, seconds: float = _PATIENCE_SECONDS) -> Iterator[
                     folder.rmdir()
 
 
+def is_state_folder(folder: Path) -> bool:
+    """Whether a run has it now."""
+    return (folder / _NAME).is_file()
+
+
 def _acquire(folder: Path, deadline: float) -> int:
     """The lock is on a file that is open for writing, since NFS takes no other."""
     try:
@@ -46,7 +52,7 @@ def _acquire(folder: Path, deadline: float) -> int:
     except ImportError:
         raise StateError("a state folder needs file locks, which this system lacks") from None
     while True:
-        folder.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(stat.S_IRWXU, parents=True, exist_ok=True)
         _held.add(handle := os.open(folder / _NAME, os.O_RDWR | os.O_CREAT, 0o666))
         try:
             fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)

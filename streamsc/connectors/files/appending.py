@@ -5,24 +5,24 @@ import os
 from pathlib import Path
 from typing import IO, Any
 
-from streamsc.storage.disk import checksum, sync_file, sync_folder
+from streamsc.storage.disk import USUAL, checksum, open_new, sync_file, sync_folder
 
 
 class GrowingFile:
     """Nothing on disk changes until `file` is first used."""
 
-    def __init__(self, path: Path, position: dict[str, Any] | None) -> None:
-        self._path = path
+    def __init__(self, path: Path, position: dict[str, Any] | None, mode: int = USUAL) -> None:
+        self._path, self._mode = path, mode
         self._position = position or {"size": 0, "mark": ""}
         self._file: IO[bytes] | None = None
 
     @classmethod
-    def at_end(cls, path: Path) -> "GrowingFile":
+    def at_end(cls, path: Path, mode: int) -> "GrowingFile":
         """Keeping whatever the file holds."""
         if not path.is_file():
-            return cls(path, None)
+            return cls(path, None, mode)
         with path.open("rb") as file:
-            return cls(path, _end(file))
+            return cls(path, _end(file), mode)
 
     @property
     def size(self) -> int:
@@ -40,7 +40,7 @@ class GrowingFile:
     @property
     def file(self) -> IO[bytes]:
         if self._file is None:
-            self._file = self._path.open("a+b")
+            self._file = open_new(self._path, "a+b", self._mode)
             self._file.truncate(self.size)
             self._file.seek(self.size)
             sync_folder(self._path.parent)

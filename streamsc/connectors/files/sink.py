@@ -7,7 +7,7 @@ import os
 import re
 import sys
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -20,7 +20,7 @@ from streamsc.features.cells import as_text
 from streamsc.features.choice import OUTPUT_COLUMNS
 from streamsc.formats.base import Context, RunContext
 from streamsc.formats.output import Format, Writer
-from streamsc.storage.disk import copy_access, sync_file, sync_folder
+from streamsc.storage.disk import PRIVATE, USUAL, copy_access, open_new, sync_file, sync_folder
 
 logger = logging.getLogger("streamsc")
 
@@ -103,11 +103,15 @@ class FileSink(Forwarding):
         return same_name and (not os.path.exists(path) or any(self.path.glob(last)))
 
 
+def _mode(context: Context) -> int:
+    return PRIVATE if RunContext.of(context).private else USUAL
+
+
 class _Draft:
     """A hidden file that is written and made durable before it gets its name."""
 
-    def __init__(self, path: Path, format: Format) -> None:
-        self.file: IO[bytes] = path.open("wb")
+    def __init__(self, path: Path, format: Format, mode: int) -> None:
+        self.file = open_new(path, "wb", mode)
         self.path, self.writer = path, format(self.file, fresh=True)
 
     def finish(self) -> None:
@@ -132,12 +136,13 @@ class _WholeFile(Sink):
         self._draft: _Draft | None = None
 
     def open(self, position: Any, context: Context) -> None:
-        self._cut_short = RunContext.of(context).cut_short
+        context = RunContext.of(context)
+        self._cut_short, self._mode = context.cut_short, _mode(context)
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         if not self._draft:
             hidden = self._path.with_name(f".{self._path.name}.{os.getpid()}.tmp")
-            self._draft = _Draft(hidden, self._format)
+            self._draft = _Draft(hidden, self._format, self._mode)
             copy_access(self._path, hidden)
         self._draft.writer.write(table)
 
@@ -170,7 +175,8 @@ class _Appended(Sink):
         self._writer: Writer | None = None
 
     def open(self, position: Any, context: Context) -> None:
-        self._growing, context = GrowingFile(self._path, position), RunContext.of(context)
+        self._mode, context = _mode(context), RunContext.of(context)
+        self._growing = GrowingFile(self._path, position, self._mode)
         if self._growing.is_intact(may_be_longer=position is None or context.after_crash):
             return
         if not (context.overwrite or self._was_rotated(position, context)):
@@ -183,7 +189,7 @@ class _Appended(Sink):
                 f"{self._path} no longer holds what this state wrote, as it is gone; restore "
                 "it, or give --overwrite to carry on in a new file"
             )
-        self._growing = GrowingFile(self._path, None)
+        self._growing = GrowingFile(self._path, None, self._mode)
 
     def _was_rotated(self, position: Any, context: RunContext) -> bool:
         """Whether it lies beside its path, as NAME.1 or the like. If so, it is finished there."""
@@ -222,7 +228,7 @@ class _Appended(Sink):
             logger.warning("%s was moved or removed, so a new one is begun", self._path)
             self._growing.commit()
             self._growing.close()
-            self._growing, self._writer = GrowingFile(self._path, None), None
+            self._growing, self._writer = GrowingFile(self._path, None, self._mode), None
         elif moved or self._growing.was_cut():
             raise ConnectorError(
                 f"{self._path} was replaced or cut while it was being written; the last checkpoint "
@@ -239,6 +245,7 @@ class _Parts(Sink):
         self._tidied = False
 
     def open(self, position: Any, context: Context) -> None:
+        self._mode = _mode(context)
         self._count = position["parts"] if position else 0
         if self._count and not self._folder.is_dir() and not context.overwrite:
             raise StateError(f"{self._folder} is gone; restore it, or give --overwrite to carry on")
@@ -252,7 +259,7 @@ class _Parts(Sink):
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         if len(table):
-            self._draft = self._draft or _Draft(self._hidden(self._count), self._format)
+            self._draft = self._draft or _Draft(self._hidden(self._count), self._format, self._mode)
             self._draft.writer.write(table)
 
     def commit(self) -> Any:

@@ -123,6 +123,29 @@ def test_a_column_that_is_empty_at_first_is_judged_when_it_fills(read, late, fea
     assert (result.columns.features, result.rejects) == (features, [])
 
 
+def table_of(rows):
+    return "\n".join(",".join(map(str, row)) for row in np.asarray(rows).tolist())
+
+
+def test_a_first_row_that_rises_like_others_is_a_row(read, rng):
+    rows = np.cumsum(rng.poisson(4, size=(300, 10)) + 1, axis=1)
+    rows[100:, 4] = rows[100:, 3]
+    assert len(read(table_of(rows)).values) == 300
+
+
+def test_an_axis_is_a_header_above_rows_that_rise_or_are_far_smaller(read, rng):
+    rising, uneven = np.cumsum(rng.random((20, 10)), axis=1), 400 * 1.1 ** np.arange(10)
+    assert len(read(table_of([400 + 2.5 * np.arange(10), *rising])).values) == 20
+    assert len(read(table_of([uneven, *rng.random((20, 10))])).values) == 20
+
+
+def test_a_rising_first_line_that_could_be_either_is_refused(read, rng):
+    rows = rng.random((40, 10))
+    rows[0].sort()
+    with pytest.raises(DataError, match="--no-header"):
+        read(table_of(rows))
+
+
 def test_a_header_of_wavelengths_is_not_a_row(read, rng):
     rows = np.vstack([400 + 2.5 * np.arange(10), rng.random((5, 10))])
     contents = "\n".join(",".join(map(str, row)) for row in rows.tolist())

@@ -1,15 +1,18 @@
 """Telling the lines above a table apart: titles, comments, names and units."""
 
 import logging
-from itertools import pairwise
 
+import numpy as np
+
+from streamsc.errors import DataError
 from streamsc.formats.cells import is_missing, readings
 from streamsc.formats.csv.records import Record, split_fields
 
 logger = logging.getLogger("streamsc")
 
-# A first line of numbers that rise all the way, as wavelengths do, is a header if it is this long.
+# A first line of numbers that rise all the way, as wavelengths do, may be a header if this long.
 _RISING = 8
+_EVEN = 0.05  # the steps of an axis differ by less than this part, for rounding
 
 
 def is_comment(record: Record, delimiter: str, width: int) -> bool:
@@ -55,13 +58,8 @@ class HeaderSniffer:
             if len(set(filter(None, rows[header]))) == sum(map(bool, rows[header])):
                 return [header], end
             return [i for i in (header - 1, header, header + 1) if i in full and i < end][-2:], end
-        if first < len(rows) and (
-            told or _is_numeric_header(found[first], found[full[-1]], len(full))
-        ):
-            if not told:
-                logger.warning(
-                    "the first line of numbers looks like a header; if not, give --no-header"
-                )
+        later = [found[i] for i in full if i > first]
+        if first < len(rows) and (told or _is_numeric_header(found[first], later)):
             return [first], first + 1
         # With no header, a line as wide as the rows is one of them, even if it is a bad one.
         return [], min(first, *(i for i in full if named.get(i, 2) != 1), len(rows))
@@ -112,16 +110,30 @@ class HeaderSniffer:
         return len(named - self.blank), -len(named & self.blank), i not in self.comments
 
 
-def _is_numeric_header(
-    first: list[dict[str, float]], later: list[dict[str, float]], count: int
-) -> bool:
-    """Whether the numbers are 0, 1, 2, ... as pandas writes, or an axis, unlike a later row's."""
-
-    def steps(row: list[dict[str, float]]) -> list[float]:
-        return [b - a for a, b in pairwise(min(cell.values()) for cell in row if cell)]
-
-    values = [min(cell.values()) for cell in first if cell]
-    if steps(first) and set(steps(first)) == {1} and values[0] in (0, 1):
-        return count == 1 or set(steps(later)) != {1}
-    one_way = len({step > 0 for step in steps(first)}) == 1 and 0 not in steps(first)
-    return one_way and len(values) >= _RISING and len({step > 0 for step in steps(later)}) > 1
+def _is_numeric_header(first: list[dict[str, float]], later: list[list[dict[str, float]]]) -> bool:
+    """Whether the numbers are 0, 1, 2, ... as pandas writes, or an axis, unlike the later rows'."""
+    places = [j for j, cell in enumerate(first) if cell]
+    table = np.array(
+        [[min(row[j].values(), default=np.nan) for j in places] for row in (first, *later)]
+    )
+    steps = np.diff(table, axis=1)
+    if not steps.size:
+        return False
+    own, others = steps[0], steps[1:]
+    is_even = np.isclose(steps, steps[:, :1], rtol=_EVEN).all(axis=1) & (steps[:, 0] != 0)
+    is_axis = bool(is_even[0] and 2 * is_even[1:].sum() <= len(later))
+    if (own == 1).all() and table[0, 0] in (0, 1):
+        return is_axis
+    if len(places) < _RISING or not later or not ((own > 0).all() or (own < 0).all()):
+        return False
+    if is_even[0] or (others * own >= 0).all(axis=1).any():
+        return is_axis
+    if (
+        np.mean((table[0] < np.fmin.reduce(table[1:])) | (table[0] > np.fmax.reduce(table[1:])))
+        > 0.5
+    ):
+        return True
+    raise DataError(
+        "the first line's numbers are in order, as wavelengths are, but are the size of a row's; "
+        "give --header or --no-header"
+    )

@@ -81,7 +81,10 @@ model = _group(
         help="Aim for about N clusters. Unlike --clusters, new kinds are still announced.",
     ),
     option("--seed", type=_Whole(min=0), metavar="N", help="Makes the labels repeatable."),
-    _switch("standardize", "Divide each column by its spread in the warm-up. [default: no]"),
+    _switch(
+        "standardize",
+        "Divide each column by its spread in the warm-up. [default: if their units differ]",
+    ),
     option(
         "--half-life",
         type=_HalfLife(),

@@ -104,13 +104,7 @@ class Learning(Loop):
     def _announce(self, prediction: Prediction, *, at_end: bool = False) -> Prediction:
         """Say what the warm-up decided, once."""
         is_decided = at_end or not self.model.is_warming_up
-        if is_decided and not self._announced and (predictor := self.model.predictor):
+        if is_decided and not self._announced and self.model.predictor:
             self._announced = True
             logger.info("after the warm-up: %s", as_arguments(choices(self.model)))
-            if (dominant := predictor.preparation.dominant) is not None:
-                logger.warning(
-                    "feature %r spreads over 100 times more than most, and will drown them; "
-                    "if the columns are in different units, give --standardize",
-                    self.model.features.names[dominant],
-                )
         return prediction

@@ -4,7 +4,7 @@ import warnings
 from dataclasses import is_dataclass, replace
 from functools import partial
 from numbers import Integral
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from sklearn.base import (
@@ -90,7 +90,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         n_neighbors: int | None = None,
         graph_weights: str | None = None,
         affine: bool | None = None,
-        standardize: bool = False,
+        standardize: bool | Literal["auto"] = "auto",
         warmup: int = 2000,
         max_points: int = 10_000,
         method: str = "tuned",

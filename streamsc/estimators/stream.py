@@ -35,7 +35,7 @@ from streamsc.model.events import Event
 from streamsc.model.model import Model
 from streamsc.model.settings import Settings
 from streamsc.storage import archive
-from streamsc.storage.disk import write_atomically
+from streamsc.storage.disk import PRIVATE, write_atomically
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +91,8 @@ class StreamSC(base.Clusterer):
     affine
         Whether subspaces may miss the origin. None decides from the warm-up.
     standardize
-        Divide each feature by its standard deviation in the warm-up.
+        Divide each feature by its standard deviation in the warm-up. "auto" does so if they are
+        plainly in different units.
     warmup
         Rows sketched before the dictionary is fixed. Provisional labels start at row 25.
     max_points
@@ -149,7 +150,7 @@ class StreamSC(base.Clusterer):
         n_neighbors: int | None = None,
         graph_weights: str | None = None,
         affine: bool | None = None,
-        standardize: bool = False,
+        standardize: bool | Literal["auto"] = "auto",
         warmup: int = 2000,
         max_points: int = 10_000,
         recluster_every: int | None = None,
@@ -366,7 +367,7 @@ class StreamSC(base.Clusterer):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole model to one file, replacing it atomically."""
-        write_atomically(Path(path), archive.pack(self._model))
+        write_atomically(Path(path), archive.pack(self._model), PRIVATE)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], embedder: Choice = None) -> Self:

@@ -113,11 +113,6 @@ def _of_the_rows(model: Model, clustering: Clustering, how: Wording) -> Iterator
             f"The dictionary leaves out {outside:.0%} of a typical row. Unless that is noise, it "
             f"is too small: {how.restart('n_atoms', usual)}."
         )
-    if (dominant := predictor.preparation.dominant) is not None:
-        yield (
-            f"Feature {model.features.names[dominant]!r} spreads over 100 times more than "
-            f"most. If the columns are in different units, {how.restart('standardize', True)}."
-        )
     if model.learner.has_drifted and not model.is_warming_up and not settings.refresh_dictionary:
         yield (
             "The stream has changed so much that new kinds of row are seen only in part. To "

@@ -60,6 +60,7 @@ def decisions(predictor: Predictor | None) -> dict[str, Any]:
         "coder": encoder.coder,
         "n_atoms": encoder.dictionary.rotation.shape[1],
         "reduce_dim": reduction.width if reduction else None,
+        "standardize": predictor.preparation.scales is not None,
         "n_neighbors": predictor.clusters.recipe.n_neighbors,
         "graph_weights": predictor.clusters.recipe.weights,
         "affine": encoder.geometry.affine,

@@ -47,7 +47,8 @@ def from_warmup(
 def from_sample(before: Clustering, keys: Array, setup: Setup, request: Request) -> Change:
     """A refresh. It also takes in the features that came after the last dictionary."""
     points, rng = before.sample.points, setup.rng(request.now, "columns")
-    preparation, working = before.predictor.preparation.take_in(Rows(points.rows, keys), rng)
+    retained, standardize = Rows(points.rows, keys), setup.settings.standardize
+    preparation, working = before.predictor.preparation.take_in(retained, standardize, rng)
     coded = sketcher_of(setup, request.now, before).fit(working, points.records)
     change = clustered(coded, preparation, before, setup, request)
     keeps_codes = setup.settings.refresh_dictionary == "auto"

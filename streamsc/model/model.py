@@ -65,7 +65,7 @@ class Model:
         is_open = not (settings.n_clusters or settings.target_clusters)
         if not (text and text.embedder.name == HASHED_WORDS and is_open):
             return cls(StreamLearner.new(Setup.of(settings)), text=text)
-        if settings.standardize or settings.reduce_dim:
+        if settings.standardize not in (False, "auto") or settings.reduce_dim:
             raise ParameterError("logs are compared word by word: no standardize or reduce_dim")
         return cls(LogLearner.new(Setup.of(settings)), text=text)
 

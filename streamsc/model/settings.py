@@ -28,7 +28,7 @@ _COUNTS = {
     "seed": (0, True),
 }
 # Besides True and False, these may leave it to the model.
-_UNDECIDED = {("affine", None), ("refresh_dictionary", "auto")}
+_UNDECIDED = {("affine", None), ("standardize", "auto"), ("refresh_dictionary", "auto")}
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Settings:
     n_neighbors: int | None
     graph_weights: str | None
     affine: bool | None
-    standardize: bool
+    standardize: bool | Literal["auto"]
     warmup: int
     max_points: int
     recluster_every: int | None

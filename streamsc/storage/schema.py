@@ -75,7 +75,7 @@ TEXT = Record(TextInput, "columns embeds", embedder=EMBEDDER)
 # The dictionary
 
 HASHING = Record(Reduction, "width salt examples keys")
-COLUMNS = Record(Preparation, "scales dominant", hashing=("reduction", HASHING))
+COLUMNS = Record(Preparation, "scales", hashing=("reduction", HASHING))
 _FACTORS = {
     "linear": Record(LinearCoding, "matrix"),
     "robust": Record(RobustCoding, "axes gains matrix lam"),

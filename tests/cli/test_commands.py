@@ -163,11 +163,11 @@ def test_logs_can_be_json(cli):
     assert any("coder=LSR(lam=" in record["message"] for record in records)
 
 
-def test_lopsided_columns_get_a_hint(cli, tmp_path):
-    assert "--standardize" not in cli("run in.csv -k 3")[2]
+def test_columns_in_different_units_are_standardised_unless_told_not_to(cli, tmp_path):
+    assert "standardize=False" in cli("run in.csv -k 3")[2]
     (tmp_path / "in.csv").write_text(csv_text(X * np.r_[np.ones(11), 1e4]))
-    assert "feature 'x11' spreads" in cli("run in.csv -k 3")[2]
-    assert "spreads" not in cli("run in.csv -k 3 --standardize")[2]
+    assert "standardize=True" in cli("run in.csv -k 3")[2]
+    assert "standardize=False" in cli("run in.csv -k 3 --no-standardize")[2]
 
 
 def test_the_demo_reports_its_accuracy(cli):

@@ -73,7 +73,8 @@ def test_choices_can_be_given_back_as_arguments():
 
 def test_digits():
     X, y = load_digits(return_X_y=True)
-    assert accuracy(y, fitted(X, 10).predict_many(X)) > 0.85
+    orders = [np.arange(len(y)), *(np.random.default_rng(i).permutation(len(y)) for i in range(2))]
+    assert np.mean([accuracy(y, fitted(X[order], 10).predict_many(X)) for order in orders]) > 0.85
 
 
 @pytest.mark.parametrize(("name", "least"), [("orl", 0.75), ("salinas_a", 0.8)])

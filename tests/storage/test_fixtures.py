@@ -121,7 +121,7 @@ def test_other_pickles_open(folder):
         pickle.loads((folder / "pickles" / f"{name}.pickle").read_bytes())
         for name in ("unfitted", "parts")
     )
-    assert unfitted.get_params() == SketchSC(3, coder=SSC(alpha=50)).get_params()
+    assert unfitted.get_params() == SketchSC(3, coder=SSC(alpha=50), standardize=False).get_params()
     assert ([s.dimension for s in subspaces.values()], choices["coder"]) == ([2, 2, 2], LSR(2.0))
 
 

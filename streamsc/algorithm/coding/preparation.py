@@ -1,21 +1,20 @@
 """From the user's features to dense working rows: column scales and Algorithm 2's reduction."""
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple, Self
+from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from streamsc.algorithm.arrays import (
-    ENOUGH_ROWS,
     Array,
     Matrix,
     dense,
     magnitudes,
     scramble,
-    thinned,
     widen,
 )
+from streamsc.algorithm.coding.units import are_in_different_units, column_scales
 
 # Rows wider than this are reduced even if nobody asked, to a width that still keeps angles to a
 # few percent.
@@ -25,8 +24,9 @@ _AUTOMATIC_WIDTH = 1024
 _SPREAD = 4
 # Dense warm-up rows are mixed down to a few examples for the way back to the user's features.
 _EXAMPLES = 160
-# Columns are badly scaled when the widest's spread is this multiple of the middling one's.
-_LOPSIDED = 100.0
+
+
+Standardize: TypeAlias = bool | Literal["auto"]
 
 
 class Rows(NamedTuple):
@@ -86,17 +86,20 @@ class Reduction:
 class Preparation:
     scales: Array | None  # one per feature known so far
     reduction: Reduction | None
-    dominant: int | None = None  # a column whose scale drowns the others
 
     @classmethod
     def fit(
-        cls, rows: Rows, *, standardize: bool, reduce_dim: int | None, rng: np.random.Generator
+        cls,
+        rows: Rows,
+        *,
+        standardize: Standardize,
+        reduce_dim: int | None,
+        rng: np.random.Generator,
     ) -> Self:
         """Standardising divides by the spread only: centring would bend linear subspaces."""
-        if standardize:
-            unreduced = cls(_column_scales(rows.values), None)
-        else:
-            unreduced = cls(None, None, _dominant_column(rows.values))
+        if standardize == "auto":
+            standardize = are_in_different_units(rows.values)
+        unreduced = cls(column_scales(rows.values) if standardize else None, None)
         if not (reduce_dim or rows.values.shape[1] > WIDEST):
             return unreduced
         scaled = Rows(unreduced._scale(rows.values), rows.keys)
@@ -119,14 +122,19 @@ class Preparation:
             vectors = self.reduction.expand(vectors)
         return vectors if self.scales is None else vectors * _padded(self.scales, vectors.shape[1])
 
-    def take_in(self, working: Rows, rng: np.random.Generator) -> tuple[Self, Array]:
-        """With the late columns of these working rows, and the rows as they then are."""
+    def take_in(
+        self, working: Rows, standardize: Standardize, rng: np.random.Generator
+    ) -> tuple[Self, Array]:
+        """With the columns that came or began to move later, and these rows as they then are."""
         rows, scales = working.values, self.scales
         if self.reduction:
             return self, rows
         if scales is not None:
-            added = _column_scales(rows[:, len(scales) :])
+            added = column_scales(rows[:, len(scales) :])
             rows, scales = rows / np.append(np.ones(len(scales)), added), np.append(scales, added)
+        if standardize and are_in_different_units(rows):
+            more = column_scales(rows)
+            rows, scales = rows / more, more if scales is None else more * scales
         if rows.shape[1] <= WIDEST:
             return replace(self, scales=scales), rows
         wide = Rows(rows, working.keys[: rows.shape[1]])
@@ -146,34 +154,3 @@ class Preparation:
 def _padded(scales: Array, width: int) -> Array:
     scales = widen(scales[None], width)[0]
     return np.where(scales > 0, scales, 1)
-
-
-def _dominant_column(values: Matrix) -> int | None:
-    """The column whose scale drowns most others, if there is one."""
-    spreads = _spreads(thinned(values, ENOUGH_ROWS))[0]
-    varying = spreads[spreads > 0]
-    if len(varying) > 1 and varying.max() > _LOPSIDED * np.quantile(varying, 0.5, method="lower"):
-        return int(spreads.argmax())
-    return None
-
-
-def _column_scales(values: Matrix) -> Array:
-    spreads, sizes = _spreads(values)
-    return np.where(spreads > 0, spreads, np.where(sizes > 0, sizes, 1))
-
-
-def _spreads(values: Matrix) -> tuple[Array, Array]:
-    """Each column's standard deviation over what was observed, and its largest magnitude."""
-    if isinstance(values, np.ndarray):
-        observed = ~np.isnan(values)
-        counts = np.maximum(observed.sum(axis=0), 1)
-        sizes = np.fmax.reduce(np.abs(values), axis=0, initial=0).astype(np.float64)
-        scaled = np.where(observed, values / np.where(sizes > 0, sizes, 1), 0)
-        scaled -= observed * (scaled.sum(axis=0) / counts)
-        return sizes * np.sqrt(np.einsum("ij,ij->j", scaled, scaled) / counts), sizes
-    (m, width), columns, data = values.shape, values.indices, np.nan_to_num(values.data)
-    sizes = np.zeros(width)
-    np.maximum.at(sizes, columns, np.abs(data))
-    data = data / np.where(sizes > 0, sizes, 1)[columns]
-    means, squares = (np.bincount(columns, moment, width) / m for moment in (data, data**2))
-    return sizes * np.sqrt(np.maximum(squares - means**2, 0)), sizes

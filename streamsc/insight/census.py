@@ -50,7 +50,7 @@ class Census:
         """Each point's id at each level today, shape (levels, points)."""
         predictor, points = self.predictor, self.points
         positions = predictor.clusters.mixture.assign(points.embedded).clusters
-        return predictor.ids_by_level(positions, points.codes)
+        return predictor.ids_by_level(positions, points.codes)[: len(predictor.level_ids)]
 
     def periods(self, by: str, level: int) -> "Periods":
         by, starts, labels, table = count_table(self.model, self.tally, by)

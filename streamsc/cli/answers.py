@@ -47,7 +47,7 @@ def inspect(state: Path, level: int | None, as_json: bool, as_csv: bool, events:
         table = flat_table(model, level)
         open_sink("-").write(table, table["id"])
     elif events and not as_json:
-        click.echo(printable("\n".join(map(str, model.history.events)) or "no events yet"))
+        click.echo(printable("\n".join(map(str, model.events)) or "no events yet"))
     else:
         facts = state_overview(model, progress, level, WithFlags())
         if not model.predictor:

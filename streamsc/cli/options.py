@@ -97,6 +97,9 @@ model = _group(
         "[default: auto, whenever it is needed]",
     ),
     _switch("label-outliers", "Label -1 the rows that fit no cluster. [default: no]"),
+    _switch(
+        "redact", "Hide secrets and e-mail addresses in the texts that are shown. [default: yes]"
+    ),
     _switch("affine", "Whether subspaces may miss the origin. [default: from the warm-up]"),
     option(
         "--warmup",

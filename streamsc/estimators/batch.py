@@ -248,6 +248,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             "refresh_dictionary": False,
             "label_outliers": False,
             "target_clusters": None,
+            "redact": True,
         }
         return Settings(**given, **fixed, recluster_every=None, half_life=None, seed=seed)
 

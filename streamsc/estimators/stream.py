@@ -122,6 +122,8 @@ class StreamSC(base.Clusterer):
     target_clusters
         Aim for about this number of clusters. Unlike `n_clusters`, it lets new kinds be born, and
         river's `mutate` can change it on a live model.
+    redact
+        Hide passwords, tokens, keys, card numbers and e-mail addresses wherever a text is shown.
 
     Examples
     --------
@@ -162,6 +164,7 @@ class StreamSC(base.Clusterer):
         embedder: Choice = None,
         logs: bool = False,
         target_clusters: int | None = None,
+        redact: bool = True,
     ) -> None:
         self.n_clusters = n_clusters
         self.coder = coder
@@ -182,6 +185,7 @@ class StreamSC(base.Clusterer):
         self.text = text
         self.embedder = embedder
         self.logs = logs
+        self.redact = redact
         given: dict[str, Any] = vars(self) | {"target_clusters": target_clusters}
         settings = Settings(**{each.name: given[each.name] for each in fields(Settings)})
         self._model = Model.new(settings, text_input(text, embedder, logs))
@@ -363,7 +367,7 @@ class StreamSC(base.Clusterer):
     @property
     def events(self) -> list[Event]:
         """The latest 1000 changes to the clusters, the memory and the dictionary, oldest first."""
-        return list(self._model.history.events)
+        return self._model.events
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole model to one file, replacing it atomically."""
@@ -425,7 +429,8 @@ class StreamSC(base.Clusterer):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         model = archive.unpack(state["_model"], "the pickle").model
-        vars(self).update({"text": None, "embedder": None, "logs": False} | state, _model=model)
+        added = {"text": None, "embedder": None, "logs": False, "redact": True}
+        vars(self).update(added | state, _model=model)
         if model.text and callable(self.embedder):
             model.text.embedder.continue_with(Embedder.of(self.embedder))
 

@@ -86,5 +86,7 @@ def _rows(census: Census, level: int, shares: Array) -> Array:
 
 def _template(census: Census, slots: Array) -> str:
     commonest = slots[np.argsort(-census.points.copies[slots], kind="stable")][:_TEMPLATE_LINES]
-    lines = [census.model.texts.get(number) for number in census.points.numbers[commonest].tolist()]
+    lines = [
+        census.model.shown_texts.get(number) for number in census.points.numbers[commonest].tolist()
+    ]
     return template(masked(list(filter(None, lines)) or [""]))

@@ -68,5 +68,5 @@ def _nearest(
     cosines = (cosines if encoder.geometry.affine else np.abs(cosines)).astype(float).round(5)
     best = np.lexsort((numbers, -cosines))[:n]
     clusters = predictor.ids[predictor.clusters.mixture.assign(among.take(best)).clusters]
-    texts = list(map(model.texts.get, numbers[best].tolist()))
+    texts = list(map(model.shown_texts.get, numbers[best].tolist()))
     return pa.table([numbers[best], clusters, cosines[best], texts], pa.schema(_KINDS))

@@ -92,7 +92,7 @@ def overview(model: Model, level: int | None = None, how: Wording = IN_PYTHON) -
                 "drifted": model.learner.has_drifted,
                 "refreshes": model.history.event_counts.get("refresh", 0),
             },
-            "events": list(map(as_json, model.history.events)),
+            "events": list(map(as_json, model.events)),
             "doubts": doubts(model, how),
         } | ({"embedder": text.embedder.name if text.embeds else None} if text else {})
 

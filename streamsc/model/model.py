@@ -22,6 +22,7 @@ from streamsc.features.table import Table
 from streamsc.features.text.embedder import TextInput
 from streamsc.features.text.hashing import HASHED_WORDS
 from streamsc.features.text.masks import masked
+from streamsc.features.text.redaction import Redacted, redacted
 from streamsc.model import event_text
 from streamsc.model.admission import admit
 from streamsc.model.clustering import Change, Clustering
@@ -95,6 +96,21 @@ class Model:
     @property
     def reads_logs(self) -> bool:
         return bool(self.text and self.text.embedder.logs)
+
+    @property
+    def shown_texts(self) -> Mapping[int, str]:
+        """All that is shown of the rows' texts comes from here."""
+        return Redacted(self.texts) if self.settings.redact else self.texts
+
+    @property
+    def events(self) -> list[Event]:
+        """The latest. Those that an earlier version stored may have secrets in their examples."""
+        return [
+            replace(event, example=redacted(event.example))
+            if self.settings.redact and isinstance(event.example, str)
+            else event
+            for event in self.history.events
+        ]
 
     @property
     def unlabelled(self) -> int:
@@ -212,7 +228,7 @@ class Model:
 
     def describer_of(self, predictor: Predictor, points: Points, rows: int) -> Describer:
         clean = masked if self.reads_logs else list
-        return Describer(predictor, points, self.features.names, self.texts, rows, clean)
+        return Describer(predictor, points, self.features.names, self.shown_texts, rows, clean)
 
     def as_shown(self, predictor: Predictor) -> Predictor:
         edits, cached = self.edits, self._shown

@@ -52,6 +52,7 @@ class Settings:
     label_outliers: bool
     seed: int | None
     target_clusters: int | None
+    redact: bool
 
     def __post_init__(self) -> None:
         for name, (least, optional) in _COUNTS.items():
@@ -68,7 +69,7 @@ class Settings:
         check_choice("sketch", self.sketch, SKETCHES)
         if self.graph_weights is not None:
             check_choice("graph_weights", self.graph_weights, WEIGHTS, ", or None")
-        for name in ("affine", "standardize", "refresh_dictionary", "label_outliers"):
+        for name in ("affine", "standardize", "refresh_dictionary", "label_outliers", "redact"):
             value = getattr(self, name)
             undecided = isinstance(value, str | None) and (name, value) in _UNDECIDED
             if not (undecided or isinstance(value, bool | np.bool_)):

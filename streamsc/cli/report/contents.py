@@ -36,7 +36,7 @@ def contents(census: Census, ids: Mapping[int, str]) -> dict[str, Any]:
             "y": places[:, 1].round(4).tolist(),
             "row": numbers,
             "id": [ids.get(number, "") for number in numbers],
-            "text": [census.model.texts.get(number, "") for number in numbers],
+            "text": [census.model.shown_texts.get(number, "") for number in numbers],
         },
     }
 

@@ -34,7 +34,11 @@ def frozen(old: Tree) -> Tree:
 
 def _model(old: Tree) -> Tree:
     state, stated = old["state"], old["state"]["settings"]["arguments"]["warmup"]
-    arguments = state["settings"]["arguments"] | {"warmup": stated or 2000, "target_clusters": None}
+    arguments = state["settings"]["arguments"] | {
+        "warmup": stated or 2000,
+        "target_clusters": None,
+        "redact": True,
+    }
     held, block, now = state["held"], state["block"], state["block"]["end"]
     learner = {
         "kind": "logs" if state["settings"]["near_copies"] else "subspaces",

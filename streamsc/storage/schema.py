@@ -74,7 +74,7 @@ TEXT = Record(TextInput, "columns embeds", embedder=EMBEDDER)
 
 # The dictionary
 
-HASHING = Record(Reduction, "width salt examples keys")
+HASHING = Record(Reduction, "width salt examples keys means")
 COLUMNS = Record(Preparation, "scales", hashing=("reduction", HASHING))
 _FACTORS = {
     "linear": Record(LinearCoding, "matrix"),

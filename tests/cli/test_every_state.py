@@ -23,8 +23,8 @@ def check_commands(state):
         (answers.report, ["-o", str(page)]),
     ]:
         result = CliRunner().invoke(command, [str(state), *words])
-        if "no clusters" not in str(result.exception):
-            assert result.exit_code == 0, (command.name, words, result.exception)
+        is_warming_up = "no clusters" in str(result.exception)
+        assert result.exit_code == 0 or is_warming_up, (command.name, words, result.exception)
 
 
 @pytest.mark.parametrize("stored", STORED, ids=lambda path: str(path.relative_to(FIXTURES)))

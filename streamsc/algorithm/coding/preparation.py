@@ -44,26 +44,27 @@ class Reduction:
     salt: int
     examples: Matrix  # rows that span the warm-up, in the user's features
     keys: Array  # of the examples' columns
+    means: Array  # of the first columns, which stand in for what is unobserved; zero for the rest
 
     @classmethod
     def fit(cls, rows: Rows, width: int, rng: np.random.Generator) -> Self:
-        examples = rows.values.copy()
-        np.nan_to_num(examples if isinstance(examples, np.ndarray) else examples.data, copy=False)
+        means = _observed_means(rows.values)
+        examples = _filled(rows.values, means).copy()
         if isinstance(examples, np.ndarray):
             examples /= np.maximum(magnitudes(examples), 1e-30)[:, None]
             if len(examples) > _EXAMPLES:
                 examples = rng.standard_normal((_EXAMPLES, len(examples)), np.float32) @ examples
-        return cls(int(width), int(rng.integers(2**62)), examples, rows.keys)
+        return cls(int(width), int(rng.integers(2**62)), examples, rows.keys, means)
 
     def apply(self, rows: Rows) -> Array:
-        """Reduce rows, counting what is unobserved as zero. Sparse rows stay so until reduced."""
-        values, keys = rows
+        """Reduce rows. Sparse rows stay so until reduced."""
+        values, keys = _filled(rows.values, self.means), rows.keys
         if isinstance(values, np.ndarray):
-            reduced = np.ascontiguousarray(np.nan_to_num(values) @ self._matrix(keys))
-            reduced[np.isnan(values).all(axis=1)] = np.nan
+            reduced = np.ascontiguousarray(values @ self._matrix(keys))
+            reduced[np.isnan(rows.values).all(axis=1)] = np.nan
             return reduced
         used, columns = np.unique(values.indices, return_inverse=True)
-        parts = (np.nan_to_num(values.data), columns, values.indptr)
+        parts = (values.data, columns, values.indptr)
         compact = sparse.csr_array(parts, shape=(values.shape[0], len(used)))
         return (compact @ self._matrix(keys[used])).toarray()
 
@@ -149,6 +150,26 @@ class Preparation:
             return values / scales
         parts = (values.data / scales[values.indices], values.indices, values.indptr)
         return sparse.csr_array(parts, shape=values.shape)
+
+
+def _observed_means(values: Matrix) -> Array:
+    if isinstance(values, np.ndarray):
+        unobserved = np.isnan(values).sum(axis=0)
+    else:
+        unobserved = np.bincount(values.indices, np.isnan(values.data), values.shape[1])
+    totals = _filled(values, np.empty(0)).sum(axis=0, dtype=np.float64)
+    return totals / np.maximum(values.shape[0] - unobserved, 1)
+
+
+def _filled(values: Matrix, means: Array) -> Matrix:
+    gaps = np.isnan(values if isinstance(values, np.ndarray) else values.data)
+    if not gaps.any():
+        return values
+    means = widen(means[None], values.shape[1])[0].astype(values.dtype)
+    if isinstance(values, np.ndarray):
+        return np.where(gaps, means, values)
+    data = np.where(gaps, means[values.indices], values.data)
+    return sparse.csr_array((data, values.indices, values.indptr), shape=values.shape)
 
 
 def _padded(scales: Array, width: int) -> Array:

@@ -70,7 +70,12 @@ def _labelling(old: Tree) -> Tree:
         old["ids"] if level == levels["usual"] else np.arange(parents.max() + 1)
         for level, parents in enumerate(levels["parents"])
     ]
-    return old | {"level_ids": level_ids, "clusters": clusters | {"conductance": clusters["cut"]}}
+    hashing = old["columns"]["hashing"]
+    return old | {
+        "level_ids": level_ids,
+        "clusters": clusters | {"conductance": clusters["cut"]},
+        "columns": old["columns"] | {"hashing": hashing and hashing | {"means": np.empty(0)}},
+    }
 
 
 def _clustering(state: Tree) -> Tree:

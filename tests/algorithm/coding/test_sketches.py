@@ -62,3 +62,13 @@ def test_reduction_keeps_distances_and_treats_sparse_as_dense(rng):
     reduced = preparation.apply(Rows(X, keys))
     np.testing.assert_allclose(preparation.apply(Rows(X.toarray(), keys)), reduced, atol=1e-12)
     np.testing.assert_allclose(pdist(reduced), pdist(X.toarray()), rtol=0.15)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_gap_in_a_hashed_row_is_its_column_s_mean(form, rng):
+    X, keys = 20 + rng.normal(size=(50, 30)), np.arange(30, dtype=np.uint64)
+    X[rng.random(X.shape) < 0.1] = np.nan
+    whole = np.where(np.isnan(X), np.nanmean(X, axis=0), X)
+    preparation = Preparation.fit(Rows(form(X), keys), standardize=False, reduce_dim=8, rng=rng)
+    found, expected = (preparation.apply(Rows(rows, keys)) for rows in (form(X), whole))
+    np.testing.assert_allclose(found, expected, atol=1e-3)

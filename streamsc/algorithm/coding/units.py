@@ -14,6 +14,8 @@ _NEARBY = 20
 _ORDERED = 10
 _FALLING = 0.9
 _GRADUAL = 3
+# Narrow columns are mere noise if they go together little more than by chance. Two cannot show it.
+_BEYOND_CHANCE = 1.2
 
 
 def are_in_different_units(values: Matrix) -> bool:
@@ -26,6 +28,8 @@ def are_in_different_units(values: Matrix) -> bool:
     rows = rows[:, ~np.isnan(rows).all(axis=0)]
     spreads = _spreads(rows)[0]
     if not (_is_lopsided(spreads) and _is_lopsided(_local_spreads(rows, spreads))):
+        return False
+    if _are_noise(rows[:, (spreads > 0) & (spreads < spreads.max() / _LOPSIDED)]):
         return False
     are_shares = _spreads(rows.sum(axis=1, keepdims=True))[0][0] < spreads.max() / _LOPSIDED
     return not (_are_in_order(spreads) or (are_shares and not np.isnan(rows).any()))
@@ -50,6 +54,15 @@ def _local_spreads(rows: Array, plain: Array) -> Array:
     # In a normal distribution, the middle one of 20 steps is a sixth of the standard deviation.
     local = 6 * np.median(steps, axis=0)
     return np.where(local > 0, local, plain)
+
+
+def _are_noise(rows: Array) -> bool:
+    """By the Marchenko-Pastur edge of their correlations."""
+    if rows.shape[1] <= 2:
+        return False
+    scaled = rows / column_scales(rows)
+    strongest = np.linalg.norm(np.nan_to_num(scaled - np.nanmean(scaled, axis=0)), 2) ** 2
+    return bool(strongest < _BEYOND_CHANCE * np.sqrt(rows.shape).sum() ** 2)
 
 
 def _are_in_order(spreads: Array) -> bool:

@@ -35,6 +35,7 @@ ONE_UNIT = {
         rng.normal(size=(500, 8)) + 1000 * np.eye(8)[0] * rng.integers(3, size=(500, 1))
     ),
     "shares": lambda rng: rng.dirichlet([0.3, 0.3, 0.3, 0.3, 0.3, 500, 500], 500),
+    "a plane and slight noise": lambda rng: rng.normal(size=(500, 12)) * np.r_[1, 1, [0.01] * 10],
     "one wild cell": lambda rng: rng.normal(size=(200, 8)) + 1e9 * np.eye(200, 8, 7),
 }
 
@@ -46,7 +47,8 @@ def test_columns_of_one_unit_are_left_alone(kind, rng):
 
 @pytest.mark.parametrize("scales", [[1, 100], [1, 1, 1e4, 0], [1] * 30 + [500] * 10])
 def test_different_units_show_through_gaps(scales, rng):
-    X = rng.normal(size=(500, len(scales))) * scales
+    centres = 2 * rng.normal(size=(3, len(scales)))
+    X = (centres[np.arange(500) % 3] + rng.normal(size=(500, len(scales)))) * scales
     X[rng.random(X.shape) < 0.2] = np.nan
     assert are_in_different_units(X)
 

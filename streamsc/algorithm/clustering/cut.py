@@ -76,31 +76,32 @@ def cut(points: Points, neighbors: Neighbors, goal: Goal, ids: Array) -> Cut:
     """`ids` are those of the points' clusters so far, or -1."""
     if len(points) == 1:
         return _alone(points)
-    previous = np.unique(np.append(ids, NO_CLUSTER), return_inverse=True)[1][:-1] - 1
     size = len(points) / (goal.count or np.sqrt(len(points)))
     k = goal.n_neighbors or min(int(np.ceil(2 * np.sqrt(size))), MOST_NEIGHBORS)
-    nearest = neighbors.distances[:, 0]
-    strays = (nearest > max(_STRAY * np.median(nearest), _UNLIKE)) & (points.copies == 1)
-
-    def by_weights(weights: str) -> Cut:
-        recipe = GraphRecipe(k, weights)
-        nodes = nodes_of(points, neighbors, recipe)
-        supernodes = Supernodes.gather(nodes, goal.count or previous.max() + 1)
-        candidates = _candidates(supernodes, goal, previous)
-        return Cut(_best(candidates, supernodes, goal, points), supernodes, recipe, strays)
-
-    found = by_weights(goal.graph_weights or "local")
-    if not goal.count:
-        return _tidied(found, points)
-    if goal.n_clusters and size < _SMALL_CLUSTER and not goal.graph_weights:
-        along_curves = by_weights("regression")
+    found = _of_graph(GraphRecipe(k, goal.graph_weights or "local"), points, neighbors, goal, ids)
+    if not goal.n_clusters:
+        return found if goal.target_clusters else _tidied(found, points)
+    if size < _SMALL_CLUSTER and not goal.graph_weights:
+        along_curves = _of_graph(GraphRecipe(k, "regression"), points, neighbors, goal, ids)
         if along_curves.conductance < _CURVES * found.conductance:
             return along_curves
-    if goal.n_clusters and _halves_a_flat(found, points):
+    if _halves_a_flat(found, points):
         # Modularity would rather halve a large subspace than spend a cluster on a small one.
         free = cut(points, neighbors, replace(goal, n_clusters=None), ids)
         return free if free.labels.max() == found.labels.max() else found
     return found
+
+
+def _of_graph(
+    recipe: GraphRecipe, points: Points, neighbors: Neighbors, goal: Goal, ids: Array
+) -> Cut:
+    previous = np.unique(np.append(ids, NO_CLUSTER), return_inverse=True)[1][:-1] - 1
+    nodes = nodes_of(points, neighbors, recipe)
+    supernodes = Supernodes.gather(nodes, goal.count or previous.max() + 1)
+    labels = _best(_candidates(supernodes, goal, previous), supernodes, goal, points)
+    nearest = neighbors.distances[:, 0]
+    strays = (nearest > max(_STRAY * np.median(nearest), _UNLIKE)) & (points.copies == 1)
+    return Cut(labels, supernodes, recipe, strays)
 
 
 def nodes_of(points: Points, neighbors: Neighbors, recipe: GraphRecipe) -> Nodes:
@@ -120,16 +121,15 @@ def _candidates(supernodes: Supernodes, goal: Goal, previous: Array) -> list[_Ca
     fewest, most = _allowed(goal, len(supernodes))
     count = best_count(objective_by_count(tree), fewest, most)
     branches = tree.cut(count)
-    candidates = [
-        _Candidate(branches[supernodes.labels]),
-        _Candidate(graph.polished(supernodes.graph.polished(branches)[supernodes.labels])),
-        _Candidate(graph.polished(spectral_cut(supernodes, count))),
+    proposals = [
+        _Candidate(supernodes.graph.polished(branches)[supernodes.labels]),
+        _Candidate(spectral_cut(supernodes, count)),
     ]
     if previous.max() != NO_CLUSTER:
-        candidates.append(_Candidate(graph.polished(previous), _HYSTERESIS))
-    return candidates[:1] + [
-        each for each in candidates[1:] if fewest <= each.labels.max() + 1 <= most
-    ]
+        proposals.append(_Candidate(previous, _HYSTERESIS))
+    polished = [_Candidate(graph.polished(labels), lead) for labels, lead in proposals]
+    allowed = [each for each in polished if fewest <= each.labels.max() + 1 <= most]
+    return [_Candidate(branches[supernodes.labels]), *allowed]
 
 
 def _best(

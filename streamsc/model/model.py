@@ -63,10 +63,10 @@ class Model:
 
     @classmethod
     def new(cls, settings: Settings, text: TextInput | None = None) -> Self:
-        is_open = not (settings.n_clusters or settings.target_clusters)
+        is_open = not settings.goal.count
         if not (text and text.embedder.name == HASHED_WORDS and is_open):
             return cls(StreamLearner.new(Setup.of(settings)), text=text)
-        if settings.standardize not in (False, "auto") or settings.reduce_dim:
+        if settings.must_standardize or settings.reduce_dim:
             raise ParameterError("logs are compared word by word: no standardize or reduce_dim")
         return cls(LogLearner.new(Setup.of(settings)), text=text)
 

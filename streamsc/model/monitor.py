@@ -119,7 +119,6 @@ class Monitor:
         if _is_trail(sample, middle, start):
             self.moved = True
             return
-        nearest = _nearest(sample, middle, min(_NEAREST, len(group) - 1), len(sample)).indices
         home = np.bincount(sample.ids[group] + 1).argmax() - 1
         mates = np.flatnonzero(sample.ids == home)
         old = float(np.mean(mates < earlier))
@@ -127,6 +126,7 @@ class Monitor:
             old = 1
         elif _nats((len(group) - 1) / _NEIGHBORS, float(np.mean(mates >= start))) < _ODD / 2:
             return  # its whole cluster is as recent: that has only grown, or come back
+        nearest = _nearest(sample, middle, min(_NEAREST, len(group) - 1), len(sample)).indices
         if len(group) >= FEWEST_ROWS and np.mean(nearest < earlier) < _IMPURE * old:
             self._note(sample.points.numbers[group])
 

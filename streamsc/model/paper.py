@@ -29,9 +29,8 @@ def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple
     count, n_atoms, k = settings.n_clusters, settings.n_atoms, settings.n_neighbors
     if not (count and n_atoms and k):
         raise ParameterError("method='paper' tunes nothing: give n_clusters, n_atoms, n_neighbors")
-    standardize = settings.standardize not in (False, "auto")
     preparation = Preparation.fit(
-        rows, standardize=standardize, reduce_dim=settings.reduce_dim, rng=rng
+        rows, standardize=settings.must_standardize, reduce_dim=settings.reduce_dim, rng=rng
     )
     working = preparation.apply(rows)
     if len(working) < 2 or not magnitudes(working).any():

@@ -129,13 +129,12 @@ class Recluster:
             protected.append(
                 Protected(members, np.flatnonzero(pinned & members), reasons[each] != EDITED)
             )
+        unplaced, taken = sample.ids == NO_CLUSTER, np.isin(sample.ids, ids)
         for numbers in () if self.settings.n_clusters else self.request.kinds:
             seeds = np.flatnonzero(np.isin(sample.points.numbers, numbers) & ~pinned)
             if 2 * len(seeds) <= len(numbers):
                 continue
-            for members in kinds_around(
-                seeds, nodes.graph, sample.ids == NO_CLUSTER, np.isin(sample.ids, ids)
-            ):
+            for members in kinds_around(seeds, nodes.graph, unplaced, taken):
                 kind = Protected(members, pins_among(seeds[members[seeds]]), is_kind=True)
                 protected = with_kind(protected, kind, nodes.graph)
                 pinned[protected[-1].pins] = True

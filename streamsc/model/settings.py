@@ -10,6 +10,7 @@ import numpy as np
 from streamsc.algorithm.clustering.cut import Goal
 from streamsc.algorithm.clustering.weights import WEIGHTS
 from streamsc.algorithm.coding.coders import CODERS, Coder
+from streamsc.algorithm.coding.preparation import Standardize
 from streamsc.algorithm.coding.sketches import SKETCHES
 from streamsc.checks import check_choice, check_count, check_positive
 from streamsc.errors import ParameterError
@@ -43,7 +44,7 @@ class Settings:
     n_neighbors: int | None
     graph_weights: str | None
     affine: bool | None
-    standardize: bool | Literal["auto"]
+    standardize: Standardize
     warmup: int
     max_points: int
     recluster_every: int | None
@@ -88,6 +89,11 @@ class Settings:
     def adaptive(self) -> bool:
         """Whether the memory chooses itself."""
         return isinstance(self.half_life, str) and self.half_life == "auto"
+
+    @property
+    def must_standardize(self) -> bool:
+        """Whether it was asked for, and not left to the data."""
+        return self.standardize not in (False, "auto")
 
     @property
     def fading(self) -> float | None:

@@ -83,12 +83,13 @@ class Sketcher:
 
     def fit(self, rows: Array, records: Records) -> Coded:
         """From rows that are not all zero."""
-        code, coded, *_ = self.best_trial(rows, records)
-        if len(coded.owners) < len(rows):
-            coded = self.coded(code, rows, records)
+        trial = self.best_trial(rows, records)
+        code, is_whole = trial.code, len(trial.coded.owners) == len(rows)
+        coded = trial.coded if is_whole else self.coded(code, rows, records)
         if not np.isnan(rows).any():
             return coded
-        return self.coded(code, rows, records, _filled_by_cluster(rows, self._tried(code, coded)))
+        trial = trial if is_whole else self._tried(code, coded)
+        return self.coded(code, rows, records, _filled_by_cluster(rows, trial))
 
     def best_trial(self, rows: Array, records: Records) -> _Trial:
         if len(rows) > _TRIAL_ROWS:
@@ -169,7 +170,7 @@ def atom_count(settings: Settings, shape: tuple[int, ...]) -> int:
 
 
 def usual_atoms(settings: Settings) -> int:
-    expected = settings.n_clusters or settings.target_clusters or 0
+    expected = settings.goal.count or 0
     return int(np.clip(_ATOMS_PER_CLUSTER * expected, _FEWEST_ATOMS, _MOST_ATOMS))
 
 

@@ -19,7 +19,7 @@ def fill(rows: Array, missing: Array, directions: Array) -> Array:
     and x is zero there; they are then filled with V y. It works in float64, since the steps magnify
     rounding, and that differs between a row alone and a row in a batch.
     """
-    directions = directions.astype(np.float64)
+    directions = directions.astype(np.float64, copy=False)
     residual = rows @ directions
     y, step = np.zeros_like(residual), residual.copy()
     size = squared_lengths(residual)

@@ -51,20 +51,21 @@ def dense(rows: Matrix) -> Array:
     return rows if isinstance(rows, np.ndarray) else rows.toarray()
 
 
-def widen(rows: Matrix, width: int) -> Matrix:
-    """The rows cut, or padded with zeros, to `width` columns."""
+def widen(rows: Matrix, width: int, fill: float = 0) -> Matrix:
+    """The rows cut or padded to `width` columns. Sparse ones are always padded with zeros."""
     if rows.shape[1] >= width:
         return rows if rows.shape[1] == width else rows[:, :width]
     if isinstance(rows, np.ndarray):
-        return np.pad(rows, ((0, 0), (0, width - rows.shape[1])))
+        return np.pad(rows, ((0, 0), (0, width - rows.shape[1])), constant_values=fill)
     return sparse.csr_array((rows.data, rows.indices, rows.indptr), (rows.shape[0], width))
 
 
-def stack(parts: list[Matrix]) -> Matrix:
+def stack(parts: list[Matrix], fill: float = 0) -> Matrix:
     """The parts one below the other, padded to the widest. Sparse if any part is."""
+    are_dense = all(isinstance(part, np.ndarray) for part in parts)
     if len(widths := {part.shape[1] for part in parts}) > 1:
-        parts = [widen(part, max(widths)) for part in parts]
-    if all(isinstance(part, np.ndarray) for part in parts):
+        parts = [widen(part, max(widths), fill if are_dense else 0) for part in parts]
+    if are_dense:
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
     return sparse.vstack([sparse.csr_array(part) for part in parts], format="csr")
 

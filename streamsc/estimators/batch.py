@@ -257,7 +257,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return self._table(X, reset=False)
 
     def _table(self, X: Any, *, reset: bool) -> Table:
-        X = from_many(X).values if has_vectors(X) else X
+        X = from_many(X).values if has_vectors(X) or np.ma.isMaskedArray(X) else X
         return from_many(validate_data(self, X, reset=reset, **_ACCEPTED))
 
     def __getstate__(self) -> dict[str, Any]:

@@ -12,13 +12,16 @@ import numpy as np
 from scipy import sparse
 
 from streamsc.algorithm.arrays import Array, Matrix
+from streamsc.algorithm.coding.blanks import ABSENT
 from streamsc.algorithm.coding.preparation import Rows
 from streamsc.algorithm.kernels.rows import read_dict
 from streamsc.errors import DataError
 from streamsc.features.table import Table
 
-# A batch that names fewer than this share of the features is laid out as a sparse matrix.
+# A batch that names less than this share of the features is a sparse matrix, if there are more
+# features than a machine has sensors. What it leaves out is then always zero.
 _SPARSE_BELOW = 0.25
+_MOST_SENSORS = 256
 
 
 @dataclass(frozen=True)
@@ -100,10 +103,10 @@ def _rearrange(values: Matrix, places: Array, width: int) -> Matrix:
     m, count = values.shape
     if not isinstance(values, np.ndarray):
         return sparse.csr_array((values.data, places[values.indices], values.indptr), (m, width))
-    if count < _SPARSE_BELOW * width:
+    if count < _SPARSE_BELOW * width and width > _MOST_SENSORS:
         parts = (values.ravel(), np.tile(places, m), np.arange(m + 1) * count)
         return sparse.csr_array(parts, (m, width))
-    moved = np.zeros((m, width), dtype=values.dtype)
+    moved = np.full((m, width), ABSENT, dtype=values.dtype)
     moved[:, places] = values
     return moved
 

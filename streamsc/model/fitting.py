@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from streamsc.algorithm.arrays import Array, magnitudes
+from streamsc.algorithm.coding.blanks import Blanks
 from streamsc.algorithm.coding.preparation import Preparation, Rows
 from streamsc.algorithm.coding.sketches import SKETCHES
 from streamsc.algorithm.sample.points import Records
@@ -63,7 +64,11 @@ def from_sample(before: Clustering, keys: Array, setup: Setup, request: Request)
 def prepare(rows: Rows, setup: Setup) -> Preparation:
     settings, rng = setup.settings, setup.rng(0, "columns")
     return Preparation.fit(
-        rows, standardize=settings.standardize, reduce_dim=settings.reduce_dim, rng=rng
+        rows,
+        Blanks.fit(rows.values),
+        standardize=settings.standardize,
+        reduce_dim=settings.reduce_dim,
+        rng=rng,
     )
 
 

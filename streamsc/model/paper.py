@@ -4,6 +4,7 @@ import numpy as np
 
 from streamsc.algorithm.arrays import Array, groups, magnitudes
 from streamsc.algorithm.clustering.graph import GraphRecipe
+from streamsc.algorithm.coding.blanks import Blanks
 from streamsc.algorithm.coding.coders.base import AtFullLength, factorise, restored, settled
 from streamsc.algorithm.coding.dictionary import plain_dictionary
 from streamsc.algorithm.coding.embedding import embed
@@ -30,7 +31,11 @@ def fit_paper(rows: Rows, settings: Settings, rng: np.random.Generator) -> tuple
     if not (count and n_atoms and k):
         raise ParameterError("method='paper' tunes nothing: give n_clusters, n_atoms, n_neighbors")
     preparation = Preparation.fit(
-        rows, standardize=settings.must_standardize, reduce_dim=settings.reduce_dim, rng=rng
+        rows,
+        Blanks.none(),
+        standardize=settings.must_standardize,
+        reduce_dim=settings.reduce_dim,
+        rng=rng,
     )
     working = preparation.apply(rows)
     if len(working) < 2 or not magnitudes(working).any():

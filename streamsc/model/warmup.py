@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from streamsc.algorithm.arrays import Array, Matrix, stack
+from streamsc.algorithm.coding.blanks import ABSENT
 from streamsc.algorithm.coding.preparation import Rows
 
 # The first provisional dictionary comes after a few rows, and the next each time they have grown.
@@ -28,7 +29,7 @@ class WarmupBuffer:
 
     def settle(self) -> None:
         if len(self.parts) > 1:
-            self.parts, self.weights = [stack(self.parts)], [np.concatenate(self.weights)]
+            self.parts, self.weights = [stack(self.parts, ABSENT)], [np.concatenate(self.weights)]
 
     def between(self, first: int, end: int) -> tuple[Rows, Array]:
         """Some of the stream's rows, and their weights."""

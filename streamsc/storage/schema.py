@@ -10,6 +10,7 @@ from typing import Any
 
 from streamsc.algorithm.arrays import Array
 from streamsc.algorithm.clustering.graph import GraphRecipe
+from streamsc.algorithm.coding.blanks import Blanks
 from streamsc.algorithm.coding.coders import CODERS
 from streamsc.algorithm.coding.coders.base import AtFullLength, LinearCoding
 from streamsc.algorithm.coding.coders.lrr import RobustCoding
@@ -75,7 +76,8 @@ TEXT = Record(TextInput, "columns embeds", embedder=EMBEDDER)
 # The dictionary
 
 HASHING = Record(Reduction, "width salt examples keys means")
-COLUMNS = Record(Preparation, "scales", hashing=("reduction", HASHING))
+BLANKS = Record(Blanks, "fills lows highs")
+COLUMNS = Record(Preparation, "scales", hashing=("reduction", HASHING), blanks=BLANKS)
 _FACTORS = {
     "linear": Record(LinearCoding, "matrix"),
     "robust": Record(RobustCoding, "axes gains matrix lam"),

@@ -59,16 +59,12 @@ def test_named_features_match_in_any_order():
     assert model.score_one(dict(reversed(x.items()))) == model.score_one(x)
 
 
-def test_absent_is_zero_and_every_kind_of_null_is_not_observed():
+def test_a_reading_that_is_absent_or_any_kind_of_null_is_not_observed():
     model, x = fitted(arrow(X), **SMALL), dicts(X)[0]
     absent = {name: value for name, value in x.items() if name != "x3"}
-    assert (
-        model.score_one(absent)
-        == model.score_one(x | {"x3": 0})
-        == model.score_one(x | {"x3": Decimal(0)})
-    )
     unobserved = model.score_one(x | {"x3": None})
-    assert unobserved == model.score_one(x | {"x3": np.nan}) != model.score_one(absent)
+    assert unobserved == model.score_one(x | {"x3": np.nan}) == model.score_one(absent)
+    assert unobserved < model.score_one(x | {"x3": 0}) == model.score_one(x | {"x3": Decimal(0)})
     row = [x | {"x3": None}]
     for frame in (pa.Table.from_pylist(row), pd.DataFrame(row), pl.DataFrame(row)):
         assert np.asarray(model.score_many(frame))[0] == pytest.approx(unobserved)

@@ -5,8 +5,8 @@ import pickle
 import numpy as np
 import pytest
 
-from streamsc import StreamSC
-from tests.support import World, accuracy, planted
+from streamsc import SketchSC, StreamSC
+from tests.support import World, accuracy, fitted, planted
 
 
 def on_arrival(model, X, size=50):
@@ -120,3 +120,85 @@ def test_a_file_sorted_by_class_is_remembered(real):
     model.learn_many(X[np.argsort(y, kind="stable")])
     model.recluster()
     assert accuracy(y, model.predict_many(X)) > 0.8
+
+
+def sensors(rng, count=600, width=6):
+    """Four regimes of sensors that all read about 20."""
+    kinds = rng.integers(4, size=count)
+    return 20 + 4 * rng.normal(size=(4, width))[kinds] + rng.normal(size=(count, width)), kinds
+
+
+def learned_from(rows, **settings):
+    model = StreamSC(seed=0, **settings)
+    for row in rows:
+        model.learn_one(row)
+    model.recluster()
+    return model
+
+
+@pytest.mark.parametrize("share", [0.05, 0.3])
+def test_a_reading_that_is_left_out_is_not_observed(rng, share):
+    X, _ = sensors(rng)
+    gaps = rng.random(X.shape) < share
+    gaps[0] = False
+    nulls = [dict(enumerate(row)) for row in np.where(gaps, None, X).tolist()]
+    absent = [{key: v for key, v in row.items() if v is not None} for row in nulls]
+    one, other = learned_from(nulls), pickle.loads(pickle.dumps(learned_from(absent)))
+    assert list(map(one.predict_one, nulls)) == list(map(other.predict_one, absent))
+
+
+def test_a_reading_may_first_be_left_out_after_the_warm_up(rng):
+    X, _ = sensors(rng)
+    model = StreamSC(seed=0, warmup=300)
+    model.learn_many(X)
+    row = dict(enumerate(X[0].tolist()[:5]))
+    assert model.score_one(row) == model.score_one(row | {5: None}) < model.score_one(row | {5: 0})
+
+
+@pytest.mark.parametrize("scale", [1, 0.013])
+def test_a_word_that_is_left_out_has_a_count_of_zero(rng, scale):
+    counts = scale * rng.poisson(np.r_[3, 2, np.full(20, 0.3)], size=(200, 22))
+    model = learned_from([{j: v for j, v in enumerate(row) if v} for row in counts.tolist()])
+    assert model.score_one({2: scale}) == model.score_one({0: 0, 1: 0, 2: scale})
+
+
+@pytest.mark.parametrize("stand_in", [-9999, 65535, -99.9, 999.9, -32768, 9.96921e36])
+@pytest.mark.parametrize("start", [0, 400])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_stand_in_is_not_observed(rng, stand_in, start, dtype):
+    X, _ = sensors(rng)
+    gaps = (rng.random(X.shape) < 0.03) & (np.arange(600)[:, None] >= start)
+    marked, blank = (np.where(gaps, mark, X).astype(dtype) for mark in (stand_in, np.nan))
+    one, other = fitted(marked, None, warmup=300), fitted(blank, None, warmup=300)
+    np.testing.assert_array_equal(one.score_many(marked), other.score_many(blank))
+    row = gaps.any(axis=1).argmax()
+    assert one.predict_one(dict(enumerate(marked[row].tolist()))) == other.predict_many(blank)[row]
+
+
+def test_a_reading_among_others_of_its_size_is_no_stand_in(rng):
+    X = 50 * sensors(rng)[0]
+    rows = np.array([[999, *X[0, 1:]], [999.001, *X[0, 1:]]])
+    assert fitted(X, 4).score_many(rows) == pytest.approx(
+        [fitted(X, 4).score_many(rows)[1]] * 2, 1e-3
+    )
+
+
+def test_a_mask_is_honoured_by_both_estimators(rng):
+    X, _ = sensors(rng)
+    gaps = rng.random(X.shape) < 0.05
+    masked, blank = np.ma.array(np.where(gaps, -5, X), mask=gaps), np.where(gaps, np.nan, X)
+    labels = [SketchSC(4, random_state=0).fit(rows).predict(rows) for rows in (masked, blank)]
+    np.testing.assert_array_equal(*labels)
+    model = fitted(masked, 4)
+    np.testing.assert_array_equal(model.score_many(masked), model.score_many(blank))
+
+
+@pytest.mark.parametrize("logs", [False, True])
+def test_a_text_unlike_any_known_is_given_no_sure_cluster(logs):
+    known = ["my parcel is late again", "please reset my password", "refund this invoice now"]
+    model = StreamSC(text="body", logs=logs, seed=0)
+    model.learn_many(known * 40)
+    model.recluster()
+    assert model.predict_proba_many(known).max(axis=1).min() > 0.9
+    [chances] = model.predict_proba_many(["kernel panic while syncing the disks"])
+    assert (chances.max() < 0.5, chances.sum()) == (True, pytest.approx(1))

@@ -1,6 +1,6 @@
-"""From the user's features to dense working rows: column scales and Algorithm 2's reduction."""
+"""From the user's features to dense working rows: blanks, scales and Algorithm 2's reduction."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -14,7 +14,9 @@ from streamsc.algorithm.arrays import (
     scramble,
     widen,
 )
+from streamsc.algorithm.coding.blanks import STAND_INS, Blanks
 from streamsc.algorithm.coding.units import are_in_different_units, column_scales
+from streamsc.algorithm.kernels.rows import has_any
 
 # Rows wider than this are reduced even if nobody asked, to a width that still keeps angles to a
 # few percent.
@@ -30,7 +32,7 @@ Standardize: TypeAlias = bool | Literal["auto"]
 
 
 class Rows(NamedTuple):
-    """A batch as the model takes it. NaN means not observed."""
+    """A batch as the model takes it. NaN means not observed, and `ABSENT` left out."""
 
     values: Matrix
     keys: Array  # (features,), a stable 64-bit hash of each column's name
@@ -87,33 +89,36 @@ class Reduction:
 class Preparation:
     scales: Array | None  # one per feature known so far
     reduction: Reduction | None
+    blanks: Blanks = field(default_factory=Blanks.none)
 
     @classmethod
     def fit(
         cls,
         rows: Rows,
+        blanks: Blanks,
         *,
         standardize: Standardize,
         reduce_dim: int | None,
         rng: np.random.Generator,
     ) -> Self:
         """Standardising divides by the spread only: centring would bend linear subspaces."""
+        values = blanks.apply(rows.values)
         if standardize == "auto":
-            standardize = are_in_different_units(rows.values)
-        unreduced = cls(column_scales(rows.values) if standardize else None, None)
-        if not (reduce_dim or rows.values.shape[1] > WIDEST):
+            standardize = are_in_different_units(values)
+        unreduced = cls(column_scales(values) if standardize else None, None, blanks)
+        if not (reduce_dim or values.shape[1] > WIDEST):
             return unreduced
-        scaled = Rows(unreduced._scale(rows.values), rows.keys)
+        scaled = Rows(unreduced._scale(values), rows.keys)
         return replace(
             unreduced, reduction=Reduction.fit(scaled, reduce_dim or _AUTOMATIC_WIDTH, rng)
         )
 
     def apply(self, rows: Rows) -> Array:
-        values = self._scale(rows.values)
+        values = self._scale(self.blanks.apply(rows.values))
         return self.reduction.apply(Rows(values, rows.keys)) if self.reduction else dense(values)
 
     def apply_to_row(self, row: Array, keys: Array) -> Array:
-        if self.scales is None and self.reduction is None:
+        if self.scales is None and self.reduction is None and not has_any(row, STAND_INS):
             return row
         return self.apply(Rows(row[None], keys))[0]
 

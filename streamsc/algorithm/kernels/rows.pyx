@@ -26,3 +26,18 @@ def read_dict(dict x, list names):
     except (TypeError, ValueError, OverflowError):
         return None
     return found if isfinite(energy) else None
+
+
+def has_any(const double[::1] row, const float[::1] marks):
+    """Whether a value of the row, as float32, is among the marks, which rise and have both signs."""
+    cdef Py_ssize_t place, mark = 0
+    while marks[mark] < 0:
+        mark += 1
+    cdef float below = marks[mark - 1], above = marks[mark], value
+    for place in range(row.shape[0]):
+        value = <float>row[place]
+        if value <= below or value >= above:
+            for mark in range(marks.shape[0]):
+                if value == marks[mark]:
+                    return True
+    return False

@@ -22,6 +22,8 @@ from streamsc.errors import ParameterError
 # The names of the details.
 LEVELS = tuple(f"level_{level}" for level in range(N_LEVELS))
 PROBABILITY = "probability"
+# The power by which trust in a label falls beyond the outlier limit: to a tenth at a third beyond.
+_DISTRUST = 8.0
 _Result = TypeVar("_Result")
 
 
@@ -160,12 +162,16 @@ class Predictor:
         return np.vstack(codes or [np.empty((0, encoder.dictionary.rotation.shape[1]), "f4")])
 
     def _probabilities(self, rows: Embedded) -> Array:
-        logs = self.clusters.mixture.log_densities(rows.coordinates)
-        shares = softmax(self.clusters.sharpness * logs, axis=1)
+        """A row that fits no cluster is about as likely to be in any, however much nearer one is."""
+        mixture = self.clusters.mixture
+        shares = softmax(self.clusters.sharpness * mixture.log_densities(rows.coordinates), axis=1)
         order = np.argsort(self.ids, kind="stable")
         starts = np.flatnonzero(np.diff(self.ids[order], prepend=-1))
         by_id = np.add.reduceat(shares[:, order], starts, axis=1)
-        return np.where(rows.lengths[:, None] > 0, by_id, np.nan)
+        misfits = mixture.relative_residuals(mixture.assign(rows)) / self.clusters.limit
+        trust = np.maximum(misfits, 1)[:, None] ** -_DISTRUST
+        chances = trust * by_id + (1 - trust) / max(len(starts), 2)
+        return np.where(rows.lengths[:, None] > 0, chances, np.nan)
 
     def _in_parts(self, task: Callable[[Array], _Result], rows: Rows) -> list[_Result]:
         """Run a task on the working rows, a part to a core. One row is not worth the bother."""

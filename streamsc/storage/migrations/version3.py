@@ -74,7 +74,11 @@ def _labelling(old: Tree) -> Tree:
     return old | {
         "level_ids": level_ids,
         "clusters": clusters | {"conductance": clusters["cut"]},
-        "columns": old["columns"] | {"hashing": hashing and hashing | {"means": np.empty(0)}},
+        "columns": old["columns"]
+        | {
+            "hashing": hashing and hashing | {"means": np.empty(0)},
+            "blanks": dict.fromkeys(("fills", "lows", "highs"), np.empty(0)),
+        },
     }
 
 

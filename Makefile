@@ -3,7 +3,7 @@ BIN := .venv/bin
 # What an editable install must be built again for.
 BUILT_FROM := pyproject.toml setup.py $(wildcard streamsc/algorithm/kernels/*.pyx)
 
-.PHONY: demo test test-slow test-oldest lint
+.PHONY: demo test test-slow test-kafka test-oldest soak lint
 
 demo: .venv/core
 	$(BIN)/streamsc demo --text
@@ -17,6 +17,20 @@ test-slow: .venv/dev
 	@if $(BIN)/pip install -q "torch==2.13.0+cpu" 2> /dev/null; then $(BIN)/pip install -q -e ".[embedders]"; \
 	  else echo "No CPU build of PyTorch was found, so sentence-transformers is not tested."; fi
 	OMP_NUM_THREADS=1 $(BIN)/pytest -q -n 2 -m slow
+
+# These two start Apache Kafka on 127.0.0.1, and so need Java 17 and Maven.
+WITH_KAFKA := OMP_NUM_THREADS=1 STREAMSC_KAFKA_JARS=$(CURDIR)/.venv/kafka
+
+test-kafka: .venv/dev .venv/kafka/fetched
+	$(WITH_KAFKA) $(BIN)/pytest -q -n 2 --dist worksteal -m "" tests/connectors/kafka
+
+soak: .venv/dev .venv/kafka/fetched
+	$(WITH_KAFKA) $(BIN)/python -m benchmarks.soak
+
+.venv/kafka/fetched: tests/connectors/kafka/pom.xml | .venv/made
+	rm -rf $(@D)
+	mvn -B -q -f $< dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/$(@D)
+	@touch $@
 
 # Every `name>=version` in pyproject.toml becomes `name==version`, in an environment of its own.
 test-oldest: | .venv/made

@@ -1,4 +1,7 @@
-"""Kill the daemon at random moments while rows keep coming, and count what is lost or repeated."""
+"""Kill the daemon at random moments while rows keep coming, and count what is lost or repeated.
+
+The broker is Apache Kafka if STREAMSC_KAFKA_JARS names its jars, as `make soak` does.
+"""
 
 import argparse
 import contextlib
@@ -15,7 +18,7 @@ import numpy as np
 
 from benchmarks import common
 from streamsc import StreamSC, streaming
-from tests.connectors.kafka.brokers import Noida
+from tests.connectors.kafka.brokers import Broker, start_broker
 from tests.support import SMALL, World, csv_lines, csv_text, dicts, read_csv
 
 ROWS_A_TURN = 40
@@ -58,7 +61,7 @@ def to_logs(folder: Path) -> Callable[[np.ndarray, int], None]:
     return write
 
 
-def soak(kills: int, folder: Path, broker: Noida, reads: str, writes: str) -> None:
+def soak(kills: int, folder: Path, broker: Broker, reads: str, writes: str) -> None:
     name, world, rng = f"{reads}-{writes}", World(), np.random.default_rng(0)
     folder.mkdir()
     source = broker.create(f"{name}-in") if reads == "Kafka" else str(folder / "logs")
@@ -70,7 +73,13 @@ def soak(kills: int, folder: Path, broker: Noida, reads: str, writes: str) -> No
     write = to_topic if reads == "Kafka" else to_logs(folder / "logs")
     processes = multiprocessing.get_context("forkserver")
     processes.set_forkserver_preload(
-        ["benchmarks.common", "streamsc.streaming", "tests.sources.brokers", "tests.support"]
+        [
+            "benchmarks.common",
+            "filelock",
+            "streamsc.streaming",
+            "tests.connectors.kafka.brokers",
+            "tests.support",
+        ]
     )
     for turn in range(kills):
         write(world.draw(ROWS_A_TURN)[0], turn * ROWS_A_TURN)
@@ -107,7 +116,7 @@ def main() -> None:
     )
     with (
         tempfile.TemporaryDirectory() as root,
-        contextlib.closing(Noida(Path(root, "broker"))) as broker,
+        contextlib.closing(start_broker(Path(root, "broker"))) as broker,
     ):
         for share, *ends in (
             (0.5, "files", "CSV"),

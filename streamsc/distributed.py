@@ -13,10 +13,12 @@ from streamsc.daemon.dask.fitting import fit_partitions
 from streamsc.errors import DataError, ParameterError, StateError
 from streamsc.estimators.stream import StreamSC, model_of
 from streamsc.features.answers import as_column
-from streamsc.features.choice import Columns
-from streamsc.features.options import as_names
+from streamsc.features.extraction import Extractor
+from streamsc.features.features import Features
+from streamsc.features.table import from_many, not_features
 from streamsc.features.text.embedder import TextInput
 from streamsc.features.texts import read_many
+from streamsc.features.wanted import Wanted, as_names
 from streamsc.model.labeller import Labeller
 from streamsc.model.model import Model
 
@@ -47,10 +49,14 @@ def fit(
             "`streamsc run --dask --text`"
         )
     if isinstance(data, str | os.PathLike):
-        fit_files(open_source(data), Columns(exclude=exclude), inner, client, strict=True)
+        fit_files(open_source(data), Extractor(Wanted(exclude=exclude)), inner, client, strict=True)
     elif _is_frame(data):
         frame = data.drop(columns=exclude)
-        fit_partitions(frame.to_delayed(), list(frame.columns), inner, client)
+        first = from_many(frame.partitions[0].compute(scheduler=client))
+        left_out = frozenset(not_features(first))
+        names = Features(left_out=left_out).unknown(first)
+        fit_partitions(frame.to_delayed(), names, inner, client)
+        inner.features = Features(names, left_out=left_out)
     else:
         parts = list(data.rechunk({1: -1}).to_delayed().ravel())
         fit_partitions(parts, range(data.shape[1]), inner, client)

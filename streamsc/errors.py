@@ -23,3 +23,29 @@ class ConnectorError(StreamSCError):
 
 class MissingExtraError(StreamSCError, ImportError):
     """An extra is not installed, or the kernels are not built. The message has the command."""
+
+
+# What can go wrong in reading. Whoever knows which it is raises it, and docs/daemon.md has what a
+# run then does.
+
+
+class BadRecord(DataError):
+    """One record cannot become a row. It is set aside, and the others are read."""
+
+
+class BadFile(DataError):
+    """A file cannot be used as it is read now. None of its remaining rows is used up."""
+
+
+class DamagedFile(BadFile):
+    """One that may also be still being written."""
+
+    def __init__(self, detail: object) -> None:
+        super().__init__(" ".join(str(detail).split())[:200])
+
+    def __str__(self) -> str:
+        return f"it is damaged or cut short ({self.args[0]})"
+
+
+class Outage(ConnectorError):
+    """The surroundings have failed, and may well work later."""

@@ -4,7 +4,8 @@ from streamsc.connectors.addresses import open_sink, open_source
 from streamsc.connectors.base import Sink, Source
 from streamsc.daemon.api import predict, run
 from streamsc.daemon.status import Summary
-from streamsc.formats.base import Batch, Context, Reject
+from streamsc.features.batch import Batch, Reject
+from streamsc.formats.base import Context
 
 __all__ = [
     "Batch",

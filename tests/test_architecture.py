@@ -8,10 +8,11 @@ from pathlib import Path
 import streamsc
 
 PACKAGE = Path(streamsc.__file__).parent
-# What each part may import, besides `errors` and `checks`. The fronts may import any of these.
+# What each part may import, besides the first three. The fronts may import any of these.
 MAY_IMPORT = {
     "errors": set(),
     "checks": set(),
+    "wording": set(),
     "algorithm": set(),
     "features": {"algorithm"},
     "formats": {"algorithm", "features"},
@@ -57,7 +58,7 @@ def test_imports_point_one_way():
     for path in PACKAGE.rglob("*.py"):
         part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         if part not in FRONTS:
-            allowed = {part, "errors", "checks", *MAY_IMPORT[part]}
+            allowed = {part, "errors", "checks", "wording", *MAY_IMPORT[part]}
             assert parts_imported(path.read_text()) <= allowed, path
 
 

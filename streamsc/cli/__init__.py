@@ -13,6 +13,7 @@ from streamsc.cli import commands
 from streamsc.cli.console import report_error
 from streamsc.cli.help import InOrder
 from streamsc.errors import StreamSCError
+from streamsc.wording import naming_flags
 
 # For glibc's mallopt: one heap for all threads, arrays of a megabyte and more outside it, and no
 # hurry to shrink it. By default, what reclusters have freed piles up to some 100 MiB.
@@ -45,7 +46,8 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a text's letters
         sys.stdout.reconfigure(errors="replace")
     try:
-        sys.exit(cli.main(prog_name="streamsc", standalone_mode=False))
+        with naming_flags():
+            sys.exit(cli.main(prog_name="streamsc", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:
         error.show()
         sys.exit(2)

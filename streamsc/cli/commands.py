@@ -1,6 +1,7 @@
 """The commands that read rows."""
 
 import threading
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -56,6 +57,11 @@ Examples:
     "--time", metavar="COL", help="The rows' own times, for trends. Kafka has kafka_timestamp."
 )
 @click.option(
+    "--time-format",
+    metavar="F",
+    help="Their strptime format, such as '%d/%m/%Y %H:%M'. [default: worked out]",
+)
+@click.option(
     "--missing", multiple=True, metavar="VALUE", help="A number or word that means not observed."
 )
 @click.option("--dry-run", is_flag=True, help="Say how the source would be read; write nothing.")
@@ -107,66 +113,41 @@ def run(log_format: str, log_level: str, dask: str | None, dry_run: bool, **give
     (higher is more unusual).
     """
     console.start_logging(log_format, log_level)
-    given["features"] = given["features"] or None
     stop = threading.Event()
     if dask:
         console.interrupt_on_signal()
     else:
         console.stop_on_signal(stop)
-    from streamsc import streaming
     from streamsc.algorithm.threads import one_blas_thread
+    from streamsc.daemon.api import run_with
+    from streamsc.daemon.options import RunOptions
 
-    model = options.take_model(given)
+    model, two_pass = options.take_model(given), given.pop("two_pass")
     source, sink = options.take_connectors(given)
+    asked = RunOptions.of(source, sink, **given, stop=stop)
     if dry_run:
-        return _dry_run(source, given, stop)
+        return _dry_run(asked)
     # The process is ours, so BLAS keeps to one thread throughout, and always rounds alike.
     with console.progress() as on_batch, one_blas_thread():
-        given["on_batch"] = on_batch
+        asked = replace(asked, on_batch=on_batch)
         if dask:
-            summary = _run_on_dask(source, sink, model, dask, given)
+            from streamsc.daemon.dask.files import run_files
+
+            summary = run_files(asked, model, dask)
         else:
-            summary = streaming.run(source, sink, model, **given, stop=stop)
+            summary = run_with(asked, model, two_pass=two_pass)
     console.log_doubts(summary)
     console.explain_no_rows(summary)
     console.summarise(summary)
-    if summary.stopped and not given["follow"] and (given["two_pass"] or not given["state"]):
+    if summary.stopped and not given["follow"] and (two_pass or not given["state"]):
         raise click.Abort
 
 
-def _columns(given: dict[str, Any]) -> Any:
-    from streamsc.features.options import from_options
-
-    names = ("ids", "exclude", "features", "weight", "text", "missing", "time", "embedder", "logs")
-    return from_options(**{name: given[name] for name in names})
-
-
-def _dry_run(source: Any, given: dict[str, Any], stop: threading.Event) -> None:
+def _dry_run(asked: Any) -> None:
     from streamsc.daemon.dry_run import dry_run
     from streamsc.insight.formatting import printable
-    from streamsc.storage.disk import user_path
 
-    lines = dry_run(source, _columns(given), given["state"] and user_path(given["state"]), stop)
-    click.echo(printable("\n".join(lines)))
-
-
-def _run_on_dask(source: Any, sink: Any, model: Any, address: str, given: dict[str, Any]) -> Any:
-    from streamsc.daemon.dask.files import run_files
-    from streamsc.daemon.loop import RunOptions, details_named
-    from streamsc.daemon.state import rejects_path
-    from streamsc.formats.base import RunContext
-    from streamsc.storage.disk import user_path
-
-    if given["follow"] or given["metrics_port"] is not None:
-        raise click.UsageError("--dask is for files that have ended: no --follow or --metrics-port")
-    if given["events"]:
-        raise click.UsageError("--dask clusters all the rows at once, so there are no --events")
-    context = RunContext(overwrite=given["overwrite"], columns=_columns(given))
-    folder = given["state"] and user_path(given["state"])
-    details = details_named(**{name: given[name] for name in ("levels", "probability", "names")})
-    rejects = rejects_path(given["rejects"], folder)
-    asked = RunOptions(source, sink, context, rejects, on_batch=given["on_batch"], details=details)
-    return run_files(asked, model, address, folder)
+    click.echo(printable("\n".join(dry_run(asked))))
 
 
 @click.command(cls=Grouped, short_help="Label rows with a saved state, without changing it.")

@@ -3,7 +3,7 @@
 import click
 
 _GROUPS = {
-    "Everyday": "output state id text logs time events clusters follow dry-run help",
+    "Everyday": "output state id text logs time time_format events clusters follow dry-run help",
     "More columns in the output": "names levels probability",
     "Which columns to use": "features exclude missing weight standardize embedder",
     "Reading and writing": "encoding delimiter decimal header "

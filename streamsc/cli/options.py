@@ -305,21 +305,22 @@ def take_connectors(given: dict[str, Any]) -> tuple[Any, Any]:
     """Remove the flags that describe the source and sink from `given`, and return the two."""
     from streamsc.connectors.addresses import open_event_sink
     from streamsc.connectors.kafka.client import is_kafka
+    from streamsc.features.text.redaction import without_secrets
     from streamsc.streaming import open_sink, open_source
 
     text = {name: given.pop(name) for name in ("encoding", "delimiter", "decimal", "header")}
     if text["delimiter"] in ("tab", "\\t"):
         text["delimiter"] = "\t"
     kafka, sources, output = given.pop("kafka_config"), given.pop("sources"), given.pop("output")
-    if output.startswith("kafka://") and output in sources:
-        raise ParameterError("the output topic is also a source; choose another")
     source = open_source(
         *sources, **text, kafka_config=kafka, schema_registry=given.pop("schema_registry")
     )
     format, once = given.pop("output_format"), given.pop("exactly_once", False)
     if events := given.get("events"):
-        if events == output or events in sources:
-            raise ParameterError(f"{events} cannot also hold the events; choose another --events")
+        if events == output:
+            raise ParameterError(
+                f"{without_secrets(events)} cannot also hold the events; choose another --events"
+            )
         transactional = once and is_kafka(events)
         given["events"] = open_event_sink(events, kafka_config=kafka, exactly_once=transactional)
         once = once and (is_kafka(output) or not transactional)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from streamsc.connectors.base import Sink, Source
+from streamsc.connectors.base import Sink, Source, Topic
 from streamsc.connectors.files.sink import FileSink, PipeSink
 from streamsc.connectors.files.source import FileSource
 from streamsc.connectors.kafka.client import KafkaConfig, is_kafka, registry_login
@@ -15,8 +15,10 @@ from streamsc.connectors.kafka.source import KafkaSource
 from streamsc.connectors.kafka.transactions import TransactionalSink
 from streamsc.connectors.pipe import PipeSource
 from streamsc.errors import ParameterError
-from streamsc.formats.base import Batch, Context, RunContext, TextOptions
+from streamsc.features.batch import Batch
+from streamsc.formats.base import Context, RunContext, TextOptions
 from streamsc.formats.output import find_format
+from streamsc.wording import option
 
 Address = str | os.PathLike[str]
 
@@ -44,7 +46,7 @@ def open_source(
         raise ParameterError("give at least one source")
     urls = [name for name in dict.fromkeys(names) if is_kafka(name)]
     if schema_registry and not urls:
-        raise ParameterError("--schema-registry is for a Kafka source")
+        raise ParameterError(f"{option('schema_registry')} is for a Kafka source")
     registry = Registry(schema_registry, registry_login(kafka_config)) if schema_registry else None
     parts: list[Source] = [KafkaSource(url, kafka_config, urls, registry) for url in urls]
     if paths := [name for name in names if name != "-" and not is_kafka(name)]:
@@ -88,6 +90,9 @@ class _Several(Source):
             key: place for key, place in moved if place is not self._start.get(key)
         }
 
+    def _topics(self) -> list[Topic]:
+        return [topic for part in self._parts for topic in part._topics()]
+
     def committed(self) -> None:
         for part in self._started:
             part.committed()
@@ -117,7 +122,7 @@ def open_sink(
         return (TransactionalSink if exactly_once else KafkaSink)(name, kafka_config)
     if exactly_once:
         raise ParameterError(
-            "--exactly-once is for a Kafka output; a file with --state is so already"
+            f"{option('exactly_once', True)} is for a Kafka output; a file needs only a state"
         )
     path = Path(name).expanduser()
     if name in ("-", "/dev/stdout"):

@@ -3,11 +3,19 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import pyarrow as pa
 
-from streamsc.formats.base import Batch, Context, Reject, RunContext
+from streamsc.errors import ParameterError
+from streamsc.features.batch import Batch, Reject
+from streamsc.formats.base import Context, RunContext
+
+
+class Topic(Protocol):
+    topic: str
+
+    def is_same(self, other: Any) -> bool: ...
 
 
 class Source(ABC):
@@ -40,6 +48,9 @@ class Source(ABC):
 
     def _start_position(self, position: Any, context: RunContext) -> Any:
         return position
+
+    def _topics(self) -> list[Topic]:
+        return []
 
     def committed(self) -> None:  # noqa: B027
         """Called once everything up to `position()` is safe."""
@@ -92,6 +103,7 @@ class Sink(ABC):
 class Output(Sink):
     """A sink with the further things that a run asks. streamsc's own are of this class."""
 
+    topic: Topic | None = None
     transactional = False
     untyped = False  # a column may change its type from one table to the next
     unsettled = False  # the saved position holds labels that a later commit can leave out
@@ -138,3 +150,13 @@ class Forwarding(Output):
 
 def as_output(sink: Sink) -> Output:
     return sink if isinstance(sink, Output) else Forwarding(sink)
+
+
+def check_apart(source: Source, sinks: list[Output]) -> None:
+    """A run that read its own labels would never end."""
+    written = [sink.topic for sink in sinks if sink.topic]
+    for place, topic in enumerate(written):
+        if any(map(topic.is_same, [*source._topics(), *written[:place]])):
+            raise ParameterError(
+                f"topic {topic.topic} is already a source or an output of this run; choose another"
+            )

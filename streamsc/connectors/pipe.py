@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from streamsc.connectors.base import Source
-from streamsc.errors import DataError
-from streamsc.formats.base import POLL_SECONDS, Batch, Context, RunContext, TextOptions
-from streamsc.formats.detection import read_stream
-from streamsc.formats.streams import DAMAGE, Stopped, Stream, describe
+from streamsc.errors import BadFile
+from streamsc.features.batch import Batch
+from streamsc.formats.base import POLL_SECONDS, Context, RunContext, TextOptions
+from streamsc.formats.detection import in_file, read_stream
+from streamsc.formats.streams import Stopped, Stream
 
 
 class PipeSource(Source):
@@ -33,8 +34,8 @@ class PipeSource(Source):
             )
         except Stopped:
             yield Batch()
-        except (DataError, *DAMAGE) as error:
-            raise DataError(f"{name}: {describe(error)}") from None
+        except (BadFile, OSError) as error:
+            raise in_file(name, error) from None
         finally:
             os.close(handle)
 

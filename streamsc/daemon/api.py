@@ -1,35 +1,31 @@
 """`run` and `predict`: the command line's loops, for Python."""
 
-import math
-import os
 import threading
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from streamsc.checks import check_positive
-from streamsc.connectors.addresses import Address, open_event_sink, open_sink, open_source
-from streamsc.connectors.base import Output, Sink, Source, as_output
+from streamsc.connectors.addresses import Address
+from streamsc.connectors.base import Sink, Source
 from streamsc.connectors.files.source import FileSource
 from streamsc.daemon.labelling import Labelling, columns_for, load_ready
-from streamsc.daemon.learning import Learning
-from streamsc.daemon.loop import RunOptions, details_named
+from streamsc.daemon.learning import learn
+from streamsc.daemon.options import RunOptions
 from streamsc.daemon.resuming import begin, resume, target_of
-from streamsc.daemon.state import Progress, has_checkpoint, rejects_path
+from streamsc.daemon.state import Progress, has_checkpoint
 from streamsc.daemon.status import Summary
 from streamsc.daemon.two_pass import Discard, run_twice
 from streamsc.errors import ParameterError, StateError
 from streamsc.estimators.stream import StreamSC, estimator_of, model_of
-from streamsc.features.choice import Columns
-from streamsc.features.options import as_names, from_options
+from streamsc.features.extraction import Extractor
 from streamsc.features.text.embedder import Choice
-from streamsc.formats.base import RunContext
 from streamsc.storage.disk import user_path
 from streamsc.storage.lock import locked
+from streamsc.wording import option
 
 # How often a labeller's output is made durable, and its place told to its consumer group.
-_LABELLING_COMMIT_ROWS, _LABELLING_COMMIT_SECONDS = 1_000_000, 2.0
-# A language model takes a second or two for so many texts, and a stop must not wait much longer.
-_SLOW_BATCH_ROWS = 256
+_LABELLING_COMMITS: dict[str, Any] = {"checkpoint_rows": 1_000_000, "checkpoint_seconds": 2.0}
+# A run's arguments that its model may have been given instead.
+_OF_TEXT = ("text", "embedder", "logs")
 
 
 def run(
@@ -48,6 +44,7 @@ def run(
     embedder: Choice = None,
     logs: bool = False,
     time: str | None = None,
+    time_format: str | None = None,
     missing: Sequence[str | float] | float = (),
     events: Sink | Address | None = None,
     levels: bool = False,
@@ -86,8 +83,8 @@ def run(
         Several are joined.
     embedder, logs
         As for `StreamSC`. With `logs` and no `text`, each line of the source is a log line.
-    time
-        A column of the rows' own times, for `trends`.
+    time, time_format
+        A column of the rows' own times, for `trends`; and a `strptime` format if they need one.
     missing
         Numbers or words that mean "not observed".
     events
@@ -107,76 +104,42 @@ def run(
     on_batch
         Called with the summary so far after each batch, and a few times a second while idle.
     """
-    check_positive("checkpoint_rows", checkpoint_rows)
-    check_positive("checkpoint_seconds", checkpoint_seconds)
+    given = dict(locals())
+    del given["model"], given["two_pass"]
     if not isinstance(model, StreamSC | Mapping | None):
         raise ParameterError(f"model must be a StreamSC or a dict, not {type(model).__name__}")
-    source, sink = _connect(source, sink)
-    if two_pass and (follow or not isinstance(source, FileSource) or not source.rereadable()):
-        raise ParameterError("--two-pass reads everything twice, so it needs files that have ended")
-    folder = None if state is None else user_path(state)
-    wanted, reading = _split_text_arguments(
-        model, {"text": text, "embedder": embedder, "logs": logs}
-    )
-    columns = from_options(
-        ids=ids,
-        exclude=exclude,
-        features=features,
-        weight=weight,
-        missing=missing,
-        time=time,
-        **reading,
-    )
-    details = details_named(levels=levels, probability=probability, names=names)
-    with locked(folder):
-        output = Discard() if two_pass else sink
-        target = target_of(wanted)
-        progress = Progress(columns, details=details, sink_path=output.name, target_clusters=target)
-        if folder and has_checkpoint(folder):
-            learner, progress = resume(folder, wanted, progress, output)
-        else:  # the final model of two passes labels the first rows too
-            learner = begin(wanted, columns, may_forget=not two_pass)
-        context = RunContext(
-            follow=follow,
-            resumable=bool(folder),
-            overwrite=overwrite,
-            batch_rows=int(min(_batch_rows(progress.columns), checkpoint_rows or math.inf)),
-            stop=stop or threading.Event(),
-            columns=progress.columns,
-        )
-        events = events if isinstance(events, Sink | None) else open_event_sink(events)
-        options = RunOptions(
-            source,
-            sink,
-            context,
-            rejects_path(rejects, folder),
-            commit_rows=checkpoint_rows or math.inf,
-            commit_seconds=checkpoint_seconds or math.inf,
-            metrics_host=metrics_host,
-            metrics_port=metrics_port,
-            on_batch=on_batch,
-            details=details,
-            events=None if events is None else as_output(events),
-            time=time,
-        )
-        if two_pass:
-            return run_twice(options, learner, progress, folder)
-        return Learning(options, learner, progress, folder).run()
-
-
-def _split_text_arguments(
-    model: StreamSC | Mapping[str, Any] | None, reading: dict[str, Any]
-) -> tuple[StreamSC | Mapping[str, Any], dict[str, Any]]:
-    """The model, and the arguments on text, which may have been given to it instead."""
     if isinstance(model, StreamSC):
         own = {} if model.n_seen else vars(model)
-        return model, {name: value or own.get(name, value) for name, value in reading.items()}
-    others = dict(model or {})
-    return others, {name: others.pop(name, None) or value for name, value in reading.items()}
+        given |= {name: given[name] or own.get(name, given[name]) for name in _OF_TEXT}
+    else:
+        model = dict(model or {})
+        given |= {name: model.pop(name, None) or given[name] for name in _OF_TEXT}
+    return run_with(RunOptions.of(**given), model, two_pass=two_pass)
 
 
-def _batch_rows(columns: Columns) -> int:
-    return RunContext.batch_rows if columns.embedder.is_built_in else _SLOW_BATCH_ROWS
+def run_with(
+    options: RunOptions, model: StreamSC | Mapping[str, Any], *, two_pass: bool
+) -> Summary:
+    source, folder = options.source, options.folder
+    if two_pass and (
+        options.follow or not (isinstance(source, FileSource) and source.rereadable())
+    ):
+        raise ParameterError(
+            f"{option('two_pass', True)} reads everything twice, so it needs files that have ended"
+        )
+    with locked(folder):
+        output = Discard() if two_pass else options.sink
+        progress = Progress(
+            Extractor(options.wanted),
+            details=list(options.details),
+            sink_path=output.name,
+            target_clusters=target_of(model),
+        )
+        if folder and has_checkpoint(folder):
+            learner, progress = resume(folder, model, progress, output)
+        else:  # the final model of two passes labels the first rows too
+            learner, progress.columns = begin(model, options.wanted, may_forget=not two_pass)
+        return (run_twice if two_pass else learn)(options, learner, progress)
 
 
 def predict(
@@ -202,48 +165,17 @@ def predict(
     checkpoints are picked up. `ids` defaults to those of the learner's that the source has. The
     other arguments are those of `run`.
     """
-    source, sink = _connect(source, sink)
-    stop = stop or threading.Event()
+    given: dict[str, Any] = locals() | _LABELLING_COMMITS | {"state": None}
+    options = RunOptions.of(**given)
     if isinstance(state, StreamSC):
         model, progress, watched = state, None, None
         if model_of(model).predictor is None:
             raise StateError("the model is still warming up, and has no clusters yet")
     else:
-        inner, progress = load_ready(user_path(state), follow, stop)
+        inner, progress = load_ready(user_path(state), follow, options.stop)
         model, watched = estimator_of(inner), user_path(state) if follow else None
-    columns = columns_for(model_of(model), progress, None if ids is None else as_names(ids))
-    if columns.embeds:
-        columns.embedder.load()
-    context = RunContext(
-        follow=follow,
-        overwrite=overwrite,
-        batch_rows=_batch_rows(columns),
-        stop=stop,
-        columns=columns,
-        shared=True,
-    )
-    options = RunOptions(
-        source,
-        sink,
-        context,
-        rejects_path(rejects, None),
-        commit_rows=_LABELLING_COMMIT_ROWS,
-        commit_seconds=_LABELLING_COMMIT_SECONDS,
-        metrics_host=metrics_host,
-        metrics_port=metrics_port,
-        on_batch=on_batch,
-        details=details_named(levels=levels, probability=probability, names=names),
-    )
-    return Labelling(options, model, watched).run()
-
-
-def _connect(source: Source | Address, sink: Sink | Address) -> tuple[Source, Output]:
-    if not isinstance(source, Source | str | os.PathLike):
-        raise ParameterError(
-            f"the source must be a Source or an address, not {type(source).__name__}; "
-            "open_source(a, b, ...) joins several"
-        )
-    return (
-        source if isinstance(source, Source) else open_source(source),
-        as_output(sink if isinstance(sink, Sink) else open_sink(sink)),
-    )
+    columns = columns_for(model_of(model), progress, None if ids is None else options.wanted.ids)
+    if columns.wanted.embeds:
+        columns.wanted.embedder.load()
+    task = Labelling(options, model, columns, watched, shared=True)
+    return task.loop.run(task, task.loop.arrivals(task.label))

@@ -1,57 +1,67 @@
 """Saying how a source would be read, without learning or writing anything."""
 
 import contextlib
-import threading
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from streamsc.connectors.base import Source
-from streamsc.daemon.resuming import continue_columns
+from streamsc.daemon.options import RunOptions
+from streamsc.daemon.resuming import continued_columns
 from streamsc.daemon.state import has_checkpoint, read_checkpoint
-from streamsc.features.choice import Columns
-from streamsc.formats.base import Reject, RunContext
-from streamsc.formats.extraction import extract
+from streamsc.features.batch import Reject
+from streamsc.features.extraction import Extractor
+from streamsc.features.text.redaction import redacted
+from streamsc.wording import option
 
-_ROWS, _LISTED_REJECTS = 1000, 5
+_ROWS = 1000
+_LISTED_REJECTS = 5
 _WHY = {
     "text": "it holds text, codes or nested values",
     "date": "it holds dates or times",
     "counter": "it counts or times the rows",
+    "label": "it is named as a class label is",
     "index": "it is a table's index",
     "empty": "it is empty so far",
 }
 
 
-def dry_run(
-    source: Source, columns: Columns, folder: Path | None, stop: threading.Event
-) -> list[str]:
+def dry_run(options: RunOptions) -> list[str]:
     """Lines for people, from the first rows, with the columns that a state would go on with."""
+    columns, folder = Extractor(options.wanted), options.folder
     if folder and has_checkpoint(folder):
         model, progress = read_checkpoint(folder)
-        if progress and progress.columns.features:
-            continue_columns(model, columns, progress.columns, folder)
-            columns = replace(progress.columns, time=columns.time or progress.columns.time)
+        if progress:
+            columns = continued_columns(model, options.wanted, progress.columns, folder)
+            columns = columns.with_times_of(options.wanted)
     rejects: list[Reject] = []
-    rows, undated, columns.loose_ids = 0, 0, True
-    batches = source.read(None, RunContext(batch_rows=_ROWS, stop=stop, columns=columns))
-    with contextlib.closing(source):
-        for batch in batches:
-            found = extract(batch, columns)
+    rows = undated = 0
+    context = replace(options.context(columns.wanted), batch_rows=_ROWS, follow=False)
+    with contextlib.closing(options.source):
+        for _, found in columns.extract_all(options.source.read(None, context)):
             rows, rejects = rows + found.n_rows, rejects + found.rejects
             undated += 0 if found.times is None else int(np.isnan(found.times).sum())
-            if rows + len(rejects) >= _ROWS or stop.is_set():
+            if rows + len(rejects) >= _ROWS or options.stop.is_set():
                 break
-    used = ", ".join(columns.texts if columns.embeds else columns.features) or "none"
-    packing = f" {columns.packing}" if columns.packing else ""
-    how = f" (a vector of {columns.width}{packing} values)" if columns.vector else ""
-    lines = [f"features: {used}" + (" (as text)" if columns.embeds else how)]
-    lines += [f"times: {columns.time}, of which {undated:,} cannot be read"] * bool(columns.time)
-    lines += [f"copied: {name}" for name in columns.ids]
-    lines += [f"left out: {name}, since --exclude names it" for name in columns.exclude]
-    for name, kind in columns.reasons.items():
-        otherwise = "the features are " + ("named" if columns.wanted else "elsewhere")
-        lines.append(f"left out: {name or '(unnamed)'}, since {_WHY.get(kind, otherwise)}")
-    lines += [f"bad record: {each.where}: {each.reason}" for each in rejects[:_LISTED_REJECTS]]
+    lines = _of_columns(columns, undated)
+    lines += [f"bad record: {r.where}: {redacted(r.reason)}" for r in rejects[:_LISTED_REJECTS]]
     return [*lines, f"read: {rows:,} rows and {len(rejects):,} bad records; nothing was written"]
+
+
+def _of_columns(columns: Extractor, undated: int) -> list[str]:
+    wanted, chosen = columns.wanted, columns.chosen
+    used = ", ".join(chosen.features) if chosen else "none"
+    if chosen and chosen.form == "text":
+        used = f"{', '.join(wanted.texts)} (as {'log lines' if wanted.embedder.logs else 'text'})"
+    elif chosen and chosen.form == "vector":
+        used += (
+            f" (a vector of {chosen.width}{f' {chosen.packing}' if chosen.packing else ''} values)"
+        )
+    lines = [f"features: {used}"]
+    if wanted.time:
+        lines.append(f"times: {wanted.time}, of which {undated:,} cannot be read")
+    lines += [f"copied: {name}" for name in wanted.ids]
+    lines += [f"left out: {name}, since {option('exclude')} names it" for name in wanted.exclude]
+    otherwise = "the features are " + ("named" if wanted.features else "elsewhere")
+    for name, kind in chosen.left_out.items() if chosen else ():
+        lines.append(f"left out: {name or '(unnamed)'}, since {_WHY.get(kind, otherwise)}")
+    return lines

@@ -14,7 +14,6 @@ from typing import Any, NamedTuple
 
 from streamsc.daemon.state import Progress, read_checkpoint, write_checkpoint
 from streamsc.errors import ParameterError
-from streamsc.features.choice import Columns
 from streamsc.model.model import Model
 from streamsc.storage.disk import write_atomically
 from streamsc.storage.lock import InUse, locked
@@ -101,7 +100,7 @@ def apply_requests(folder: Path) -> None:
     """For the holder of its lock, while no run is learning."""
     if any(folder.glob("edit-*.json")):
         (model, progress), requests = _opened(folder), Requests(folder)
-        if requests.apply(model, progress or Progress(Columns())):
+        if requests.apply(model, progress or Progress()):
             write_checkpoint(folder, model, progress)
             requests.answer()
 

@@ -7,8 +7,10 @@ import pyarrow as pa
 
 from streamsc.connectors.base import Output
 from streamsc.daemon.state import Progress, position_in
-from streamsc.formats.base import Reject, RunContext
+from streamsc.features.batch import Reject
+from streamsc.formats.base import RunContext
 from streamsc.model.events import Event, as_json
+from streamsc.wording import option
 
 
 class EventLog:
@@ -17,7 +19,9 @@ class EventLog:
     def __init__(self, sink: Output | None, progress: Progress) -> None:
         self._sink, self._progress = sink, progress
         clean = progress.clean or progress.events_idle
-        position = position_in(sink, progress.events, progress.events_path, "--events", clean=clean)
+        position = position_in(
+            sink, progress.events, progress.events_path, option("events"), clean=clean
+        )
         progress.events_idle = sink is None
         if sink:
             progress.events, progress.events_path = position, sink.name

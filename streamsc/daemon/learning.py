@@ -3,17 +3,17 @@
 import logging
 import time
 from dataclasses import replace
-from pathlib import Path
 
 from streamsc.algorithm.labelling.predictor import Prediction
 from streamsc.daemon import state
 from streamsc.daemon.edits import Requests
-from streamsc.daemon.loop import Loop, RunOptions
+from streamsc.daemon.loop import Loop
+from streamsc.daemon.options import RunOptions
 from streamsc.daemon.retained_ids import RetainedIds
 from streamsc.daemon.state import Progress
 from streamsc.daemon.status import Summary
 from streamsc.estimators.stream import StreamSC
-from streamsc.formats.extraction import Extracted
+from streamsc.features.extraction import Extracted, Extractor
 from streamsc.insight.formatting import as_arguments
 from streamsc.insight.summary import choices
 from streamsc.model.model import Model
@@ -22,38 +22,51 @@ from streamsc.storage import archive
 logger = logging.getLogger("streamsc")
 
 
-class Learning(Loop):
-    def __init__(
-        self, options: RunOptions, model: StreamSC, progress: Progress, folder: Path | None
-    ) -> None:
-        super().__init__(options, model, progress, model.n_seen)
-        self._folder, self._lost_before = folder, progress.lost
+def learn(
+    options: RunOptions, model: StreamSC, progress: Progress, *, is_first_pass: bool = False
+) -> Summary:
+    """A first pass is over files that have ended, and ends with the model for a second to use."""
+    earlier, resumable = progress.columns, bool(options.folder)
+    progress.columns = earlier.with_times_of(options.wanted)
+    context = options.context(
+        progress.columns.wanted, resumable=resumable, may_grow=resumable and not is_first_pass
+    )
+    loop = Loop(options, context, model, progress, model.n_seen)
+    task, inner = _Learning(loop, earlier, is_first_pass), loop.model
+    inner.listener, inner.learner.on_failure = loop.events.add, task.note_failure
+    try:
+        return loop.run(task, loop.arrivals(task.label))
+    finally:
+        inner.listener = inner.learner.on_failure = None
+
+
+class _Learning:
+    def __init__(self, loop: Loop, earlier: Extractor, is_first_pass: bool) -> None:
+        self._loop, self._model, self._progress = loop, loop.model, loop.progress
+        self._earlier, self._is_first_pass = earlier, is_first_pass
+        self._folder, self._lost_before = loop.options.folder, loop.progress.lost
+        self.will_resume = bool(self._folder)
         self._resume: Model | None = None
-        self.retained = RetainedIds(progress.retained_ids) if folder else None
-        self._announced = not self.model.is_warming_up
-        self._requests = Requests(folder) if folder else None
-        self._has_shown, self._known_time = bool(self.model.clustering), progress.columns.time
-        progress.columns.time = options.time or self._known_time
-        if not progress.pending:
-            self.pending.skip(self.model.unlabelled)
+        self._requests = Requests(self._folder) if self._folder else None
+        self._announced = not self._model.is_warming_up
+        self._has_shown = bool(self._model.clustering)
+        loop.retained = RetainedIds(loop.progress.retained_ids) if self._folder else None
+        if not loop.progress.pending:
+            loop.pending.skip(self._model.unlabelled)
 
-    def run(self) -> Summary:
-        self.model.listener, self.model.learner.on_failure = self.events.add, self._note_failure
-        try:
-            return super().run()
-        finally:
-            self.model.listener = self.model.learner.on_failure = None
-
-    def _note_failure(self, error: Exception) -> None:
-        self.model.history.failures += 1
+    def note_failure(self, error: Exception) -> None:
+        self._model.history.failures += 1
         logger.error("clustering failed, so the clusters stay as they were: %r", error)
 
     def label(self, found: Extracted) -> Prediction:
-        live = self.options.context.follow
-        texts = () if found.texts is None else found.texts.to_pylist()
-        self.model.text = self.progress.columns.text_input
-        prediction = self.model.learn(
-            found.rows, found.weights, self.ask, provisional=live, texts=texts, times=found.times
+        self._model.take_text(self._progress.columns.text_input)
+        prediction = self._model.learn(
+            found.rows,
+            found.weights,
+            self._loop.ask,
+            provisional=self._loop.options.follow,
+            texts=() if found.texts is None else found.texts.to_pylist(),
+            times=found.times,
         )
         return self._announce(prediction)
 
@@ -61,50 +74,52 @@ class Learning(Loop):
         """An edit is saved at once, and so are a follower's first clusters, for others to read."""
         if not self._requests:
             return False
-        first = self.options.context.follow and not self._has_shown and bool(self.model.clustering)
+        first = self._loop.options.follow and not self._has_shown and bool(self._model.clustering)
         self._has_shown |= first
-        return self._requests.apply(self.model, self.progress) or first
+        return self._requests.apply(self._model, self._progress) or first
 
     def finish(self) -> Prediction:
         """Label the rows that wait for the warm-up's end, or else recluster."""
-        model = self.model
+        model, progress, prediction = self._model, self._progress, Prediction.unknown(0)
         if model.unlabelled:
-            return self._announce(model.recluster(self.ask), at_end=True)
-        if not (self.summary.stopped or model.learner.is_up_to_date):
+            prediction = self._announce(model.recluster(self._loop.ask), at_end=True)
+        elif self._loop.summary.stopped:
+            return prediction
+        elif self._is_first_pass and progress.reclustered_at != model.n_seen:
+            model.recluster()
+        elif not (self._is_first_pass or model.learner.is_up_to_date):
             self._recluster_for_now()
-        return Prediction.unknown(0)
+        if self._is_first_pass:
+            progress.reclustered_at = model.n_seen
+        return prediction
+
+    def save(self) -> None:
+        loop, progress = self._loop, self._progress
+        if not (self._folder and self._requests and loop.retained):
+            return
+        progress.time, progress.lost = time.time(), max(self._lost_before + loop.source.lost, 0)
+        progress.retained_ids = loop.retained.saved(self._resume or self._model)
+        state.remove_drafts(self._folder)
+        # A new column of times is remembered only once some rows have had it.
+        saved = progress if loop.summary.rows else replace(progress, columns=self._earlier)
+        state.write_checkpoint(self._folder, self._model, saved, self._resume)
+        loop.status.checkpoint_time = progress.time
+        self._requests.answer()
 
     def _recluster_for_now(self) -> None:
         """A later run goes on from the model as it was, so that labels do not depend on where runs
         ended. But not if this changes the clusters: their ids have been seen, and must hold."""
-        model = self.model
+        model = self._model
         before = archive.unpack(archive.pack(model), "the model").model if self._folder else None
         model.recluster()
         if before and before.history.event_counts == model.history.event_counts:
             before.learner.skip_ids_of(model.learner)
             self._resume = before
 
-    def busy(self) -> bool:
-        return self.model.learner.is_busy
-
-    def save(self) -> None:
-        if not (self._folder and self._requests and self.retained):
-            return
-        progress = self.progress
-        progress.time, progress.lost = time.time(), max(self._lost_before + self.source.lost, 0)
-        progress.retained_ids = self.retained.saved(self._resume or self.model)
-        state.remove_drafts(self._folder)
-        # A new column of times is remembered only once some rows have had it.
-        time_column = progress.columns.time if self.summary.rows else self._known_time
-        saved = replace(progress, columns=replace(progress.columns, time=time_column))
-        state.write_checkpoint(self._folder, self.model, saved, self._resume)
-        self.status.checkpoint_time = progress.time
-        self._requests.answer()
-
     def _announce(self, prediction: Prediction, *, at_end: bool = False) -> Prediction:
         """Say what the warm-up decided, once."""
-        is_decided = at_end or not self.model.is_warming_up
-        if is_decided and not self._announced and self.model.predictor:
+        is_decided = at_end or not self._model.is_warming_up
+        if is_decided and not self._announced and self._model.predictor:
             self._announced = True
-            logger.info("after the warm-up: %s", as_arguments(choices(self.model)))
+            logger.info("after the warm-up: %s", as_arguments(choices(self._model)))
         return prediction

@@ -1,94 +1,75 @@
-"""The loop that learning and labelling share: read, label, write, and now and then commit."""
+"""The loop of every run: read, label, write, and now and then commit.
+
+What differs between runs comes in two parts: where the rows arrive from, and the task done on them.
+"""
 
 import contextlib
 import logging
-import math
 import time
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator, Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Generator, Iterator
+from dataclasses import replace
 from functools import partial
-from itertools import chain, combinations, islice
-from pathlib import Path
-from typing import NamedTuple
+from itertools import chain, islice
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
 
-from streamsc.algorithm.labelling.predictor import LEVELS, PROBABILITY, Prediction, Predictor
-from streamsc.connectors.base import Output, Source, start_position
+from streamsc.algorithm.labelling.predictor import Prediction, Predictor
+from streamsc.connectors.base import start_position
 from streamsc.daemon.events import EventLog
 from streamsc.daemon.metrics import serving
+from streamsc.daemon.options import NAME, RunOptions
 from streamsc.daemon.pending import Pending
 from streamsc.daemon.rejects import RejectLog
 from streamsc.daemon.retained_ids import RetainedIds
 from streamsc.daemon.state import Progress
 from streamsc.daemon.status import Status, Summary
-from streamsc.errors import ConnectorError
 from streamsc.estimators.stream import StreamSC, model_of
+from streamsc.features.batch import Reject
+from streamsc.features.extraction import Extracted
+from streamsc.features.text.redaction import redacted
 from streamsc.features.times import UNREADABLE
-from streamsc.formats.base import Reject, RunContext
-from streamsc.formats.extraction import Extracted, extract
+from streamsc.formats.base import RunContext
 from streamsc.model.model import Model
-from streamsc.storage.archive import CHECKPOINT
 from streamsc.storage.disk import PRIVATE, USUAL
 from streamsc.storage.lock import is_state_folder
 
 logger = logging.getLogger("streamsc")
 
-NAME = "name"
-
-
-@dataclass(frozen=True)
-class RunOptions:
-    """What a run was asked for, apart from the model."""
-
-    source: Source
-    sink: Output
-    context: RunContext
-    rejects: Path | None
-    commit_rows: float = math.inf
-    commit_seconds: float = math.inf
-    metrics_host: str = "127.0.0.1"
-    metrics_port: int | None = None
-    on_batch: Callable[[Summary], object] | None = None
-    details: Sequence[str] = ()  # the further columns that were asked for
-    events: Output | None = None
-    time: str | None = None  # a column of times that the state may not know yet
-
-
-def details_named(*, levels: bool, probability: bool, names: bool) -> list[str]:
-    return [*LEVELS * levels, *[PROBABILITY] * probability, *[NAME] * names]
-
 
 class Arrival(NamedTuple):
-    """A batch, and the way to label it."""
-
     found: Extracted
     where: Callable[[int], str]
-    label: Callable[[], Prediction]
+    label: Callable[[Extracted], Prediction]  # the labels that its rows make known, oldest first
 
 
-def check_paths(options: RunOptions) -> None:
-    events = options.events.path if options.events else None
-    given = {"output": options.sink.path, "rejects": options.rejects, "events": events}
-    paths = {name: path for name, path in given.items() if path}
-    for path in paths.values():
-        if path.name == CHECKPOINT or options.source.reads(path):
-            raise ConnectorError(f"{path} would be both written and read; put it elsewhere")
-    for one, other in combinations(paths, 2):
-        if paths[one].resolve() == paths[other].resolve():
-            raise ConnectorError(f"{paths[other]} cannot hold both the {one} and the {other}")
+class Task(Protocol):
+    will_resume: bool  # a later run may go on with this output
+
+    def between_batches(self) -> bool:
+        """Called also while idle. Returns whether something was done that needs a commit."""
+
+    def finish(self) -> Prediction:
+        """The labels still owed when the source has ended."""
+
+    def save(self) -> None:
+        """Record the loop's `progress`."""
 
 
-class Loop(ABC):
+class Loop:
     def __init__(
-        self, options: RunOptions, model: StreamSC, progress: Progress, first_row: int
+        self,
+        options: RunOptions,
+        context: RunContext,
+        model: StreamSC,
+        progress: Progress,
+        first_row: int,
     ) -> None:
-        self.options, self.progress = options, progress
+        self.options, self.context, self.progress = options, context, progress
         self.source, self.sink = options.source, options.sink
-        progress.columns.check_ids_against(progress.details)
-        check_paths(options)
+        progress.columns.wanted.check_ids_against(progress.details)
+        options.check_places()
         self.events = EventLog(options.events, progress)
         in_state = options.rejects and is_state_folder(options.rejects.parent)
         self.rejects = RejectLog(
@@ -97,11 +78,10 @@ class Loop(ABC):
             USUAL if in_state else PRIVATE,
         )
         self.pending = Pending(first_row, progress.pending)
-        progress.columns.loose_ids = options.sink.untyped
         self.retained: RetainedIds | None = None  # if there will be a checkpoint
         self.ask = partial(Predictor.predict, details=progress.details)
         self.summary = Summary(model=model, rejects=self.rejects.path)
-        self.status = Status(self.summary, self.source, self._sinks)
+        self.status = Status(self.summary, self.source, options.sinks)
         self._committed = (0, 0, 0, time.monotonic())  # rows, rejects, losses and time
         self._warned = False  # of a time that cannot be read
 
@@ -109,63 +89,43 @@ class Loop(ABC):
     def model(self) -> Model:
         return model_of(self.summary.model)
 
-    @abstractmethod
-    def label(self, found: Extracted) -> Prediction:
-        """The labels that these rows make known, oldest first."""
+    def arrivals(self, label: Callable[[Extracted], Prediction]) -> Generator[Arrival]:
+        """Those of its own source."""
+        batches = self.source.read(self.progress.source, self.context)
+        self.progress.columns.known = self.model.features.names
+        for batch, found in self.progress.columns.extract_all(batches):
+            yield Arrival(found, batch.where, label)
 
-    def arrivals(self) -> Generator[Arrival]:
-        for batch in self.source.read(self.progress.source, self.options.context):
-            found = extract(batch, self.progress.columns)
-            yield Arrival(found, batch.where, partial(self.label, found))
-
-    def finish(self) -> Prediction:
-        """The labels still owed when the source has ended."""
-        return Prediction.unknown(0)
-
-    def save(self) -> None:  # noqa: B027
-        """Record `progress`."""
-
-    def will_resume(self) -> bool:
-        """Whether a later run may go on with this output."""
-        return self.options.context.resumable
-
-    def busy(self) -> bool:
-        """Whether a commit now would have to wait for something."""
-        return False
-
-    def between_batches(self) -> bool:
-        """Called also while idle. Returns whether something was done that needs a commit."""
-        return False
-
-    def run(self) -> Summary:
-        options, context, progress = self.options, self.options.context, self.progress
+    def run(self, task: Task, arrivals: Generator[Arrival]) -> Summary:
+        options, context, progress = self.options, self.context, self.progress
         metrics = serving(self.status, options.metrics_host, options.metrics_port)
-        with metrics, self._connected(), contextlib.closing(self.arrivals()) as arrivals:
+        self._task = task
+        with metrics, self._connected(), contextlib.closing(arrivals):
             if context.resumable or context.follow:
                 progress.source = start_position(self.source, progress.source, context)
             # The first batch comes before anything is written, so that a mistake changes nothing.
             first = list(islice(arrivals, 1))
             self._checkpoint(clean=False)
             self.events.add_unsent()
-            if self.between_batches():
+            if task.between_batches():
                 self._checkpoint(clean=False)
             for arrival in chain(first, arrivals):
-                self.take(arrival)
+                self._take(arrival)
                 self.status.tick()
                 if options.on_batch:
                     options.on_batch(self.summary)
                 if context.stop.is_set():
                     self.summary.stopped = True
                     break
-                if self.between_batches() or self._is_due():
+                if task.between_batches() or self._is_due():
                     self._commit(clean=False)
             if context.stop.is_set():
                 context.cut_short.set()
             # Rows in the warm-up can wait for the next run only if there will be one.
             if not (self.summary.stopped and context.resumable):
-                self._write(self.finish(), always=True)
+                self._write(task.finish(), always=True)
             # The last transaction is open during this checkpoint.
-            if any(sink.transactional for sink in self._sinks):
+            if any(sink.transactional for sink in options.sinks):
                 self._commit(clean=False)
             self._commit(clean=True)
         self.status.tick()
@@ -174,12 +134,10 @@ class Loop(ABC):
     @contextlib.contextmanager
     def _connected(self) -> Iterator[None]:
         complete, progress = False, self.progress
-        context = replace(
-            self.options.context, after_crash=not progress.clean, resumed=progress.time > 0
-        )
+        context = replace(self.context, after_crash=not progress.clean, resumed=progress.time > 0)
         with contextlib.ExitStack() as closing:
             closing.callback(self.source.close)
-            for sink in self._sinks:
+            for sink in self.options.sinks:
                 closing.callback(lambda sink=sink: sink.close(complete=complete))  # type: ignore[misc]
             closing.callback(self.rejects.close)
             self.sink.open(progress.sink, context)
@@ -187,36 +145,35 @@ class Loop(ABC):
             yield
             complete = True
 
-    @property
-    def _sinks(self) -> list[Output]:
-        return [self.sink, *filter(None, [self.options.events])]
-
-    def take(self, arrival: Arrival) -> None:
-        found, columns = arrival.found, self.progress.columns
+    def _take(self, arrival: Arrival) -> None:
+        found, names = arrival.found, self.progress.columns.wanted.ids
+        if found.n_rows:
+            ids, faults = self.pending.fitted(names, found.ids, loose=self.sink.untyped)
+            rejects = {n: Reject(arrival.where(found.places[n]), why) for n, why in faults.items()}
+            found = found._replace(ids=ids).without(rejects)
         self._reject(found.rejects)
         if not found.n_rows:
-            return
-        if why := self.pending.match_id_types(columns.ids, found.ids, loose=columns.loose_ids):
-            self._reject([Reject(arrival.where(row), why) for row in range(found.n_rows)])
             return
         if found.times is not None and not self._warned and np.isnan(found.times).any():
             self._warned, row = True, self.pending.next_row + int(np.isnan(found.times).argmax())
             logger.warning("row %s: %s", f"{row:,}", UNREADABLE)
-        self.pending.push(columns.ids, found.ids, found.keys, found.n_rows)
-        self._write(arrival.label())
+        self.pending.push(names, found.ids, found.keys, found.n_rows)
+        self._write(arrival.label(found))
         self.summary.rows += found.n_rows
 
     def _reject(self, rejects: list[Reject]) -> None:
-        self.rejects.add(rejects)
         if rejects and not self.summary.rejected:
             where, reason, _ = rejects[0]
-            logger.warning("%s: %s; bad records go to %s", where, reason, self.rejects.path)
+            shown = f"{where}: {redacted(reason) if self.model.settings.redact else reason}"
+            self.rejects.check_open(shown)
+            logger.warning("%s; bad records go to %s", shown, self.rejects.path)
+        self.rejects.add(rejects)
         self.summary.rejected += len(rejects)
         self.progress.rejected += len(rejects)
 
     def _write(self, prediction: Prediction, *, always: bool = False) -> None:
         """`always` writes even no rows, so that an output with none still has its columns."""
-        unknown_for_now = self.will_resume() and not self.pending.knows_columns
+        unknown_for_now = self._task.will_resume and not self.pending.knows_columns
         if len(prediction.labels) or (always and not unknown_for_now):
             details = self.progress.details
             table, keys = self.pending.pop(prediction, [name for name in details if name != NAME])
@@ -234,14 +191,16 @@ class Loop(ABC):
             fresh / self.options.commit_rows,
             (time.monotonic() - when) / self.options.commit_seconds,
         )
-        # A daemon would rather be late than stall, but only by one more interval.
-        unsettled = any(sink.unsettled for sink in self._sinks)
-        return (fresh > 0 or unsettled or self.source.lost != lost) and lateness >= (
-            2 if self.options.context.follow and self.busy() else 1
-        )
+        # A daemon would rather be late than wait for a recluster, but only by one more interval.
+        may_be_late = self.context.follow and self.model.learner.is_busy
+        unsettled = any(sink.unsettled for sink in self.options.sinks)
+        is_needed = fresh > 0 or unsettled or self.source.lost != lost
+        return is_needed and lateness >= (2 if may_be_late else 1)
 
     def _commit(self, *, clean: bool) -> None:
-        self.progress.source = self.source.position()
+        # If every record so far is bad, the fault is likelier the command's. Then none is used up.
+        if self.model.n_seen or self.context.follow or not self.summary.rejected:
+            self.progress.source = self.source.position()
         self._checkpoint(clean=clean)
         self.source.committed()
 
@@ -255,8 +214,8 @@ class Loop(ABC):
         self._reject(self.events.commit())
         progress.rejects = self.rejects.commit()
         progress.pending, progress.clean = self.pending.saved(), clean
-        self.save()
-        for sink in self._sinks:
+        self._task.save()
+        for sink in self.options.sinks:
             sink.publish()
         self.rejects.publish()
         summary = self.summary

@@ -15,6 +15,7 @@ from streamsc.daemon.status import Status
 from streamsc.errors import ConnectorError
 from streamsc.estimators.stream import model_of
 from streamsc.insight.summary import shares
+from streamsc.model.events import KINDS
 
 logger = logging.getLogger("streamsc")
 
@@ -80,7 +81,8 @@ class _Collector:
         events = self._core.CounterMetricFamily(
             "streamsc_events", "Events in the model's life.", labels=["kind"]
         )
-        for kind, count in list(model.history.event_counts.items()):
+        # Prometheus sees a counter's first step only if it was there at zero.
+        for kind, count in (dict.fromkeys(KINDS, 0) | model.history.event_counts).items():
             events.add_metric([kind], count)
         yield from (sizes, events)
 

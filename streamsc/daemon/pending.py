@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamsc.algorithm.labelling.predictor import Prediction
+from streamsc.features.batch import Faults
 from streamsc.features.cells import as_text
 from streamsc.storage.codecs import table_from_bytes, table_to_bytes
 
@@ -26,7 +27,7 @@ class Pending:
         self._rows_without_ids = count
 
     def push(
-        self, names: list[str], ids: list[pa.Array], keys: pa.Array | None, count: int
+        self, names: Sequence[str], ids: Sequence[pa.Array], keys: pa.Array | None, count: int
     ) -> None:
         rows = pa.array(np.arange(self.next_row, self.next_row + count))
         keys = rows.cast(pa.string()) if keys is None else keys
@@ -65,19 +66,30 @@ class Pending:
             return {}
         return {"table": table_to_bytes(self._held), "foreign": self._rows_without_ids}
 
-    def match_id_types(self, names: list[str], ids: list[pa.Array], *, loose: bool) -> str | None:
-        """Why these ids cannot go in the output, if so. `loose` ones become text to fit."""
+    def fitted(
+        self, names: Sequence[str], ids: Sequence[pa.Array], *, loose: bool
+    ) -> tuple[list[pa.Array], Faults]:
+        """The ids, and why some cannot go in the output. `loose` ones become text to fit."""
+        fitted, faults = list(ids), Faults()
         for place, (name, column) in enumerate(zip(names, ids, strict=True)):
-            kind = column.type if self._held is None else self._held.schema.field(name).type
-            try:
-                if column.type != kind and not column.cast(kind).cast(column.type).equals(column):
-                    raise pa.ArrowInvalid
-            except pa.ArrowException:
-                if not (loose and self._held is not None):
-                    return (
-                        f"the id column {name!r} holds {column.type}, but it held {kind} before; "
-                        "a CSV or JSON Lines output takes both"
-                    )
-                ids[place] = as_text(column)
+            if self._held is None or _fits(column, kind := self._held.schema.field(name).type):
+                continue
+            if loose:
+                fitted[place] = as_text(column)
                 self._held = self._held.set_column(place + 1, name, as_text(self._held[name]))
-        return None
+                continue
+            for row in (
+                row for row in range(len(column)) if not _fits(column[row : row + 1], kind)
+            ):
+                faults[row] = (
+                    f"the id column {name!r} holds {column.type}, but it held {kind} before; "
+                    "a CSV or JSON Lines output takes both"
+                )
+        return fitted, faults
+
+
+def _fits(column: pa.Array, kind: pa.DataType) -> bool:
+    try:
+        return column.type == kind or column.cast(kind).cast(column.type).equals(column)
+    except pa.ArrowException:
+        return False

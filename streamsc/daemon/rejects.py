@@ -7,7 +7,8 @@ from typing import Any
 
 from streamsc.connectors.files.appending import GrowingFile
 from streamsc.errors import ConnectorError, DataError
-from streamsc.formats.base import Reject
+from streamsc.features.batch import Reject
+from streamsc.wording import option
 
 
 class RejectLog:
@@ -26,15 +27,16 @@ class RejectLog:
             if self._growing is None or not self._growing.is_intact():
                 self._growing = GrowingFile.at_end(self.path, mode)
 
-    def add(self, rejects: Sequence[Reject]) -> None:
-        if not rejects:
-            return
+    def check_open(self, first: str) -> None:
+        """Given what is wrong with the first bad record."""
         if self._growing is None:
-            where, reason, _ = rejects[0]
-            raise DataError(f"{where}: {reason} (--rejects FILE sets such records aside)")
-        lines = (json.dumps(reject._asdict()) + "\n" for reject in rejects)
-        self._growing.file.write("".join(lines).encode())
-        self._growing.file.flush()
+            raise DataError(f"{first} ({option('rejects')} names a file to set such records aside)")
+
+    def add(self, rejects: Sequence[Reject]) -> None:
+        if rejects and self._growing:
+            lines = (json.dumps(reject._asdict()) + "\n" for reject in rejects)
+            self._growing.file.write("".join(lines).encode())
+            self._growing.file.flush()
 
     def commit(self) -> dict[str, Any] | None:
         return self._growing.commit() | {"path": str(self.path)} if self._growing else None

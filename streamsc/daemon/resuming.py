@@ -11,26 +11,27 @@ from streamsc.daemon import state
 from streamsc.daemon.state import Progress
 from streamsc.errors import ParameterError, StateError
 from streamsc.estimators.stream import StreamSC, model_of, set_model
-from streamsc.features.choice import NO_TEXT, Columns
+from streamsc.features.extraction import Extractor
+from streamsc.features.wanted import Wanted, no_text
 from streamsc.model.model import Model
+from streamsc.wording import option
 
 logger = logging.getLogger("streamsc")
 
 
 def begin(
-    wanted: StreamSC | Mapping[str, Any], columns: Columns, *, may_forget: bool = True
-) -> StreamSC:
-    """The model for a run with no checkpoint."""
+    wanted: StreamSC | Mapping[str, Any], asked: Wanted, *, may_forget: bool = True
+) -> tuple[StreamSC, Extractor]:
+    """The model and the columns for a run with no checkpoint."""
     estimator = wanted if isinstance(wanted, StreamSC) else StreamSC(**wanted)
     model = model_of(estimator)
-    if columns.embeds and not (columns.text or model.text):
-        raise ParameterError(NO_TEXT)
+    if asked.embeds and not (asked.texts or model.text):
+        raise no_text()
     settings = model.settings
     settings = settings if may_forget else replace(settings, half_life=settings.fading)
-    if not model.n_seen and (columns.text or settings != model.settings):
-        set_model(estimator, model := Model.new(settings, columns.text_input))
-    _agree_on_text(model, columns, columns)
-    return estimator
+    if not model.n_seen and (asked.texts or settings != model.settings):
+        set_model(estimator, model := Model.new(settings, Extractor(asked).text_input))
+    return estimator, Extractor(_with_text_of(model, asked, asked))
 
 
 def resume(
@@ -39,7 +40,11 @@ def resume(
     saved, progress = state.read_saved(folder)
     model, progress = saved.resume or saved.model, progress or fresh
     given = vars(model_of(wanted).settings) if isinstance(wanted, StreamSC) else wanted
-    continue_columns(model, fresh.columns, progress.columns, folder)
+    if model.n_seen or not progress.rejected:
+        progress.columns = continued_columns(model, fresh.columns.wanted, progress.columns, folder)
+    else:  # every record was bad, and the command may have been mended since
+        estimator, progress.columns = begin(vars(model.settings), fresh.columns.wanted)
+        model = model_of(estimator)
     # A target is the one setting that may change, so any agrees.
     _check_agreement(
         {**given, "target_clusters": model.settings.target_clusters}, vars(model.settings), folder
@@ -61,38 +66,43 @@ def target_of(wanted: StreamSC | Mapping[str, Any]) -> int | None:
     return wanted.target_clusters if isinstance(wanted, StreamSC) else wanted.get("target_clusters")
 
 
-def continue_columns(model: Model, asked: Columns, stored: Columns, folder: Path) -> None:
-    """Make the state's columns those to go on with, if what was asked for agrees."""
-    _agree_on_text(model, asked, stored)
-    stored.exclude += sorted(set(asked.exclude) & set(stored.unfilled) - set(stored.exclude))
+def continued_columns(model: Model, asked: Wanted, stored: Extractor, folder: Path) -> Extractor:
+    """The state's columns, if what was asked for agrees. One that was empty may yet be excluded."""
+    wanted = _with_text_of(model, asked, stored.wanted)
+    left_out = stored.chosen.left_out if stored.chosen else {}
+    added = {name for name in asked.exclude if left_out.get(name) == "empty"} - set(wanted.exclude)
+    wanted = replace(wanted, exclude=[*wanted.exclude, *sorted(added)])
     given = {name: value for name, value in _asked(asked).items() if value}
-    _check_agreement(given, _asked(stored), folder)
+    _check_agreement(given, _asked(wanted), folder)
+    return replace(stored, wanted=wanted)
 
 
-def _agree_on_text(model: Model, asked: Columns, columns: Columns) -> None:
-    """A model that has embedded texts goes on as it began. `columns` are made to match it."""
+def _with_text_of(model: Model, asked: Wanted, wanted: Wanted) -> Wanted:
+    """A model that has embedded texts goes on as it began."""
     if text := model.text:
         if asked.embeds and text.embeds:
             text.embedder.continue_with(asked.embedder)
-        if text.embeds or not columns.text:
-            columns.take_text_from(replace(text, columns=columns.texts or text.columns))
+        if text.embeds or not wanted.texts:
+            wanted = wanted.with_text(replace(text, columns=wanted.texts or text.columns))
     if asked.embeds and not (text and text.embeds):
         raise StateError(
-            "the model was begun without --logs and --embedder; use a new state folder"
+            f"the model was begun without {option('logs', True)} and {option('embedder')}; "
+            "use a new state folder"
         )
-    if columns.embeds:
-        columns.embedder.load()
+    if wanted.embeds:
+        wanted.embedder.load()
+    return wanted
 
 
-def _asked(columns: Columns) -> dict[str, Any]:
-    text = columns.texts if columns.more_text else columns.text
+def _asked(wanted: Wanted) -> dict[str, Any]:
+    text = list(wanted.texts) if len(wanted.texts) > 1 else next(iter(wanted.texts), None)
     return {
-        "id": columns.ids,
-        "exclude": sorted(columns.exclude),
-        "features": columns.wanted,
-        "weight": columns.weight,
-        "text": None if columns.whole_lines else text,
-        "missing": sorted(columns.missing),
+        "ids": list(wanted.ids),
+        "exclude": sorted(wanted.exclude),
+        "features": list(wanted.features) or None,
+        "weight": wanted.weight,
+        "text": None if wanted.whole_lines else text,
+        "missing": sorted(wanted.missing),
     }
 
 

@@ -1,27 +1,29 @@
 """The state folder: one checkpoint, written by one process at a time."""
 
-import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from streamsc.connectors.base import Output
 from streamsc.errors import StateError
-from streamsc.features.choice import Columns
+from streamsc.features.choice import Chosen
+from streamsc.features.extraction import Extractor
+from streamsc.features.wanted import Wanted
 from streamsc.model.events import Event
 from streamsc.model.model import Model
 from streamsc.storage import archive
 from streamsc.storage.archive import CHECKPOINT
 from streamsc.storage.codecs import Record, each
-from streamsc.storage.disk import user_path, write_atomically
+from streamsc.storage.disk import write_atomically
 from streamsc.storage.schema import EMBEDDER, EVENT
+from streamsc.wording import option
 
 
 @dataclass
 class Progress:
     """All that a checkpoint holds beside the model."""
 
-    columns: Columns
+    columns: Extractor = field(default_factory=Extractor)
     source: Any = None
     sink: Any = None
     sink_path: str | None = None
@@ -44,12 +46,14 @@ class Progress:
 
 # The format's name for each field; docs/saved-format.md explains them.
 _COLUMNS = Record(
-    Columns,
-    "ids exclude weight text more_text missing time whole_lines "
-    "embeds packing unfilled features required vector width id_types",
-    asked="wanted",
-    embedder=EMBEDDER,
-    left_out="others",
+    Extractor,
+    "day_first is_proven",
+    wanted=Record(
+        Wanted,
+        "ids exclude features texts weight time time_format missing embeds whole_lines",
+        embedder=EMBEDDER,
+    ),
+    chosen=Record(Chosen, "form features required width packing units left_out"),
 )
 RUN = Record(
     Progress,
@@ -68,7 +72,9 @@ def read_saved(path: Path) -> tuple[archive.Saved, Progress | None]:
     """From a state folder, or from a saved model, which has no progress."""
     file = archive.file_of(path)
     if not file.exists():
-        raise StateError(f"there is no checkpoint in {path}; `streamsc run --state` makes one")
+        raise StateError(
+            f"there is no checkpoint in {path}; a run with {option('state')} makes one"
+        )
     saved = archive.read(file)
     with archive.reading(str(file)):
         return saved, RUN.load(saved.run)
@@ -89,7 +95,7 @@ def without_clusters(path: Path, model: Model, progress: Progress | None) -> str
     if progress and not progress.clean:
         return (
             f"{why} as of its checkpoint at row {model.n_seen:,}; a run writes the next one "
-            "after --checkpoint-seconds, or when it is stopped"
+            f"after {option('checkpoint_seconds')}, or when it is stopped"
         )
     return why
 
@@ -98,10 +104,6 @@ def write_checkpoint(
     path: Path, model: Model, progress: Progress | None, resume: Model | None = None
 ) -> None:
     write_atomically(archive.file_of(path), archive.pack(model, RUN.dump(progress), resume))
-
-
-def rejects_path(given: str | os.PathLike[str] | None, folder: Path | None) -> Path | None:
-    return user_path(given) if given else folder and folder / "rejects.jsonl"
 
 
 def remove_drafts(folder: Path) -> None:
@@ -130,7 +132,8 @@ def agreed_details(progress: Progress, asked: list[str]) -> list[str]:
         return asked
     if asked and asked != progress.details:
         raise StateError(
-            f"{progress.sink_path} was begun with other columns than --levels, --probability and "
-            "--names now ask for; give the flags as they were, or choose another output"
+            f"{progress.sink_path} was begun with other columns than {option('levels')}, "
+            f"{option('probability')} and {option('names')} now ask for; give those as they were, "
+            "or choose another output"
         )
     return progress.details

@@ -3,7 +3,6 @@
 from collections.abc import Generator
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,50 +12,14 @@ from streamsc.algorithm.labelling.predictor import Prediction
 from streamsc.connectors.base import Output
 from streamsc.daemon.edits import apply_requests
 from streamsc.daemon.labelling import Labelling
-from streamsc.daemon.learning import Learning
-from streamsc.daemon.loop import Arrival, RunOptions, check_paths
+from streamsc.daemon.learning import learn
+from streamsc.daemon.loop import Arrival, Loop
+from streamsc.daemon.options import RunOptions
 from streamsc.daemon.state import Progress, write_checkpoint
 from streamsc.daemon.status import Summary
 from streamsc.estimators.stream import StreamSC, model_of
+from streamsc.features.extraction import Extracted
 from streamsc.model.counting.tally import Tally
-
-
-def run_twice(
-    options: RunOptions, model: StreamSC, progress: Progress, folder: Path | None
-) -> Summary:
-    """Learn everything, and then label it. Only the learning can be resumed."""
-    again = replace(options, context=replace(options.context, resumable=False), events=None)
-    # An output that is refused should be refused before the work.
-    check_paths(options)
-    again.sink.open(None, again.context)
-    first = FirstPass(replace(options, sink=Discard()), model, progress, folder).run()
-    if first.stopped:
-        return first
-    second = SecondPass(again, model).run()
-    if folder:
-        write_checkpoint(folder, model_of(model), progress)
-        apply_requests(folder)
-    return replace(
-        first,
-        rows=second.rows,
-        rejected=first.rejected + second.rejected,
-        stopped=second.stopped,
-        seconds=first.seconds + second.seconds,
-    )
-
-
-class FirstPass(Learning):
-    """Learns everything and ends with a recluster, so that a second pass can label."""
-
-    def finish(self) -> Prediction:
-        if self.model.unlabelled:
-            prediction = super().finish()
-        elif self.progress.reclustered_at != self.model.n_seen and not self.summary.stopped:
-            prediction = self.model.recluster()
-        else:
-            return Prediction.unknown(0)
-        self.progress.reclustered_at = self.model.n_seen
-        return prediction
 
 
 class Discard(Output):
@@ -69,35 +32,47 @@ class Discard(Output):
         return None
 
 
-class Recounting(Labelling):
-    """Labels the very rows that the model has learned, so these are the labels to count."""
+def run_twice(options: RunOptions, model: StreamSC, progress: Progress) -> Summary:
+    """Learn everything, and then label it. Only the learning can be resumed."""
+    # An output that is refused should be refused before the work.
+    options.check_places()
+    options.sink.open(None, options.context(options.wanted))
+    first = learn(replace(options, sink=Discard()), model, progress, is_first_pass=True)
+    if first.stopped:
+        return first
+    task = Labelling(replace(options, events=None), model, progress.columns)
+    # The first pass has recorded the records that cannot be read.
+    arrivals = (
+        arrival._replace(found=arrival.found._replace(rejects=[]))
+        for arrival in task.loop.arrivals(task.label)
+    )
+    second = task.loop.run(task, recounted(task.loop, arrivals))
+    if options.folder:
+        write_checkpoint(options.folder, model_of(model), progress)
+        apply_requests(options.folder)
+    return replace(
+        first,
+        rows=second.rows,
+        rejected=first.rejected + second.rejected,
+        stopped=second.stopped,
+        seconds=first.seconds + second.seconds,
+    )
 
-    def __init__(self, options: RunOptions, model: StreamSC) -> None:
-        super().__init__(options, model, None)
-        self._tally = Tally()
 
-    def run(self) -> Summary:
-        summary = super().run()
-        if self._tally.end == summary.model.n_seen:
-            self.model.tally = self._tally
-        return summary
+def recounted(loop: Loop, arrivals: Generator[Arrival]) -> Generator[Arrival]:
+    """If they are the very rows that the model has learned, theirs are the labels to count."""
+    tally = Tally()
 
-    def take(self, arrival: Arrival) -> None:
-        super().take(arrival._replace(label=partial(self._counted, arrival)))
-
-    def _counted(self, arrival: Arrival) -> Prediction:
-        prediction, tally, clustering = arrival.label(), self._tally, self.model.clustering
-        if arrival.found.times is not None:
-            tally.note_times(tally.end, arrival.found.times)
+    def counted(arrival: Arrival, found: Extracted) -> Prediction:
+        prediction, clustering = arrival.label(found), loop.model.clustering
+        if found.times is not None:
+            tally.note_times(tally.end, found.times)
         tally.add(tally.end + np.arange(len(prediction.labels)), prediction.labels)
         if tally.needs_summing and clustering:
             tally.keep_only(clustering.sample.points.seen, tally.end)
         return prediction
 
-
-class SecondPass(Recounting):
-    """Labels what a first pass has learned. That has recorded the records that cannot be read."""
-
-    def arrivals(self) -> Generator[Arrival]:
-        for arrival in super().arrivals():
-            yield arrival._replace(found=arrival.found._replace(rejects=[]))
+    for arrival in arrivals:
+        yield arrival._replace(label=partial(counted, arrival))
+    if tally.end == loop.model.n_seen:
+        loop.model.tally = tally

@@ -23,7 +23,7 @@ from streamsc.algorithm.labelling.subspaces import in_user_features
 from streamsc.errors import DataError, ParameterError
 from streamsc.features.distinct import distinct_rows
 from streamsc.features.features import Features
-from streamsc.features.table import Table, as_weights, from_many, has_vectors
+from streamsc.features.table import Table, as_weights, from_many, has_vectors, not_features
 from streamsc.insight.quality import quality
 from streamsc.insight.summary import decisions
 from streamsc.model.labeller import Labeller
@@ -258,7 +258,15 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
 
     def _table(self, X: Any, *, reset: bool) -> Table:
         X = from_many(X).values if has_vectors(X) or np.ma.isMaskedArray(X) else X
-        return from_many(validate_data(self, X, reset=reset, **_ACCEPTED))
+        table = from_many(validate_data(self, X, reset=reset, **_ACCEPTED))
+        if reset:
+            names = list(getattr(self, "feature_names_in_", ()) if self.method == "tuned" else ())
+            found = not_features(table._replace(names=names or None))
+            self._left_out = [names.index(name) for name in found]
+        if self._left_out:  # scikit-learn counts on every column, so they stay as zeros
+            table = table._replace(values=table.values.copy())
+            table.values[:, self._left_out] = 0
+        return table
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
@@ -277,7 +285,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             state["_labeller"] = archive.unpack_frozen(saved, "the pickle")
         elif saved:
             state["_labeller"] = pickles.labeller(saved)
-        super().__setstate__(state)
+        super().__setstate__({"_left_out": []} | state if "_labeller" in state else state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -1,6 +1,7 @@
 """The river estimator."""
 
 import copy
+import logging
 import math
 import os
 import warnings
@@ -20,11 +21,12 @@ from streamsc.algorithm.labelling.subspaces import in_user_features
 from streamsc.errors import DataError, ParameterError
 from streamsc.estimators.pipelines import Codes
 from streamsc.features.answers import as_column, as_frame, atom_names
-from streamsc.features.options import text_input
-from streamsc.features.table import Table, as_weights, library
+from streamsc.features.features import Features
+from streamsc.features.table import Table, as_weights, library, not_features
 from streamsc.features.text.embedder import Choice, Embedder
 from streamsc.features.texts import Read, read_many, read_one
-from streamsc.features.times import UNREADABLE, as_times
+from streamsc.features.times import UNREADABLE, Calendar, Times
+from streamsc.features.wanted import text_input
 from streamsc.insight.descriptions import describe
 from streamsc.insight.doubts import doubts
 from streamsc.insight.formatting import as_html
@@ -36,6 +38,8 @@ from streamsc.model.model import Model
 from streamsc.model.settings import Settings
 from streamsc.storage import archive
 from streamsc.storage.disk import PRIVATE, write_atomically
+
+logger = logging.getLogger("streamsc")
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,8 +196,9 @@ class StreamSC(base.Clusterer):
         self._geometry: tuple[Predictor, list[tuple[Array, Array]]] | None = None
 
     def learn_one(self, x: Any, w: float = 1.0, t: Any = None) -> None:
-        """Learn a row, as if `w` times. An absent feature is zero; None and NaN are unknown.
+        """Learn a row, as if `w` times. None and NaN are unknown.
 
+        So is an absent key that most rows have, unless it is a count: then it is zero.
         `t` is the row's own time, for `trends`: a datetime, ISO text or a Unix time in any unit.
         """
         if type(w) is not float or w != 1 or t is not None:
@@ -407,13 +412,25 @@ class StreamSC(base.Clusterer):
 
     def _learn(self, read: Read, w: Any, t: Any) -> None:
         model, count = self._model, read.table.n_rows
-        weights, times = as_weights(w, count), as_times(t, count)
-        if times is not None and np.isnan(times).any():
-            warnings.warn(UNREADABLE, stacklevel=3)
+        weights, times = as_weights(w, count), Times(np.empty(0), model.day_first)
+        if t is not None:
+            times = Calendar(None, model.day_first).read_any(t, count)
+            if np.isnan(times.seconds).any():
+                warnings.warn(UNREADABLE, stacklevel=3)
         with model.lock:
-            model.learn(read.table, weights, texts=read.texts, times=times)
-            if model.text and count:
-                model.text.embeds = read.embedded
+            if count and not model.n_seen:
+                self._begin_with(read)
+            model.learn(
+                read.table, weights, texts=read.texts, times=None if t is None else times.seconds
+            )
+            model.day_first = times.day_first
+
+    def _begin_with(self, read: Read) -> None:
+        model, left_out = self._model, not_features(read.table)
+        model.features = Features(left_out=frozenset(left_out))
+        model.take_text(read.text or model.text)
+        if left_out:
+            logger.info("left out, as classes, times or ids: %s", ", ".join(map(str, left_out)))
 
     def _one(self, x: Any) -> Table:
         return read_one(x, self._model.text).table

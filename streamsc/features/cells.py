@@ -34,6 +34,21 @@ def as_values(column: pa.Array | pa.ChunkedArray) -> list[Any]:
         return column.cast(pa.binary()).to_pylist()
 
 
+def undecodable(column: pa.Array) -> list[int]:
+    """The rows of a column of text that are not UTF-8."""
+    if pa.types.is_null(column.type) or _is_utf8(column):
+        return []
+    return [row for row in range(len(column)) if not _is_utf8(column.slice(row, 1))]
+
+
+def _is_utf8(column: pa.Array) -> bool:
+    try:
+        column.validate(full=True)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
 def text_of(value: Any) -> str:
     if isinstance(value, dict | list):
         return json.dumps(value, default=text_of, ensure_ascii=False)

@@ -1,290 +1,122 @@
-"""Deciding which columns are features, and finding them again in every later file or message."""
+"""Deciding, once and from the first rows, which columns are the features."""
 
 import logging
 import re
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from streamsc.algorithm.coding.preparation import WIDEST
-from streamsc.errors import DataError, ParameterError
-from streamsc.features import limits
-from streamsc.features.text.embedder import Embedder, TextInput
+from streamsc.errors import BadFile
+from streamsc.features.names import Finder, listed, simplify
+from streamsc.features.survey import VECTORS, Kind, Survey
+from streamsc.features.wanted import Wanted
+from streamsc.wording import option
 
 logger = logging.getLogger("streamsc")
 
-OUTPUT_COLUMNS = ("row", "cluster", "score")
-NO_TEXT = "an embedder needs a text to embed: name its column with text (--text)"
-Kind = Literal["number", "counter", "list", "packed", "text", "date", "empty", "index"]
-# The names of columns, with what each was seen to hold.
-Survey = list[tuple[str, Kind]]
-_NUMERIC = ("number", "counter")
-VECTORS = ("list", "packed")
-# A shorter list beside text, or beside a longer one that is hidden, is likelier to be tags.
+# A shorter list beside text, or beside a longer one, is likelier to be tags or a point on a plot.
 EMBEDDING_WIDTH = 8
-# So few numbers beside text are likelier to be notes on it than what is to be clustered.
+# This few numbers beside text are likelier to be notes on it than what is to be clustered.
 _FEW_FEATURES = 2
-_LABEL = re.compile(r"(class|label|target|category|cluster)(e?s| id)?|y true|ground truth")
+# What databases of time series call the one column that holds every sensor's readings.
+_ANY_VALUE = re.compile(r"(metric |sensor |field )?(value|val|reading)")
 
 
-class Selection(NamedTuple):
-    """The columns of one table to use, as that table spells them."""
-
-    features: list[str]
-    ids: list[str]
-    vector: bool  # the one feature column holds lists
-    names: list[str] | None  # the model's names for the features, or None to go by position
-
-    def with_ids_apart(self) -> "Selection":
-        """An id that is also a feature is needed as text too, so it gets a column of its own."""
-        taken, ids = set(self.features), []
-        for name in self.ids:
-            while name in taken:
-                name += "\0"
-            taken.add(name)
-            ids.append(name)
-        return self._replace(ids=ids)
-
-
-def simplify(name: str) -> str:
-    """Names that differ only in case, spaces or underscores are the same name."""
-    return re.sub(r"[\s_]+", " ", name).strip().casefold()
-
-
-@dataclass
-class Columns:
-    # As the user asked.
-    ids: list[str] = field(default_factory=list)
-    exclude: list[str] = field(default_factory=list)
-    wanted: list[str] | None = None
-    weight: str | None = field(default=None, kw_only=True)
-    text: str | None = field(default=None, kw_only=True)
-    more_text: list[str] = field(default_factory=list, kw_only=True)  # joined to the text
-    missing: list[str] = field(default_factory=list, kw_only=True)  # stand for "not observed"
-    time: str | None = field(default=None, kw_only=True)
-    embedder: Embedder = field(default_factory=Embedder, kw_only=True)
-    whole_lines: bool = field(default=False, kw_only=True)  # each is a text, whatever it holds
-    # As decided from the first rows.
-    features: list[str] = field(default_factory=list)
-    required: int = 0  # how many of those every table must have; the others came later
-    vector: bool = False
+@dataclass(frozen=True)
+class Chosen:
+    form: Literal["numbers", "vector", "text"]
+    features: Sequence[str]
+    required: int = 0  # how many of those every table must have
     width: int = 0
-    others: list[str] = field(default_factory=list)  # seen, and left out
-    id_types: list[str] = field(default_factory=list)  # "int" or "text", for JSON
-    embeds: bool = field(default=False, kw_only=True)  # the text is what is clustered
-    packing: str | None = field(default=None, kw_only=True)  # the type of a vector's raw bytes
-    unfilled: list[str] = field(default_factory=list, kw_only=True)  # null in all those rows
-    # Why each column was left out, and whether a stand-in was warned of. Neither is saved.
-    reasons: dict[str, Kind] = field(default_factory=dict, kw_only=True)
-    warned: bool = field(default=False, kw_only=True)
-    # Whether the output can take ids that turn from numbers to text.
-    loose_ids: bool = field(default=False, kw_only=True)
-    # When only labelling, no feature is added, and ids that the learner had need not be there.
-    frozen: bool = False
-    optional_ids: bool = False
+    packing: str | None = None  # the type of a vector's raw bytes
+    units: Mapping[str, str] = field(default_factory=dict)  # that some features are written with
+    left_out: Mapping[str, Kind] = field(default_factory=dict)
 
-    def __post_init__(self) -> None:
-        self.ids = list({simplify(name): name for name in self.ids}.values())
-        self.check_ids_against(OUTPUT_COLUMNS)
 
-    def check_ids_against(self, output_columns: Sequence[str]) -> None:
-        if clash := [name for name in self.ids if name in output_columns]:
-            raise ParameterError(f"--id {clash[0]} clashes with the output's own column; rename it")
-
-    @property
-    def texts(self) -> list[str]:
-        return [self.text, *self.more_text] if self.text else []
-
-    @property
-    def text_input(self) -> TextInput | None:
-        embeds = self.embeds if self.embeds or self.features else None
-        return TextInput(self.texts, self.embedder, embeds) if self.text else None
-
-    def take_text_from(self, text: TextInput) -> None:
-        self.text, *self.more_text = text.columns
-        self.embedder, self.embeds = text.embedder, bool(text.embeds)
-
-    def may_cluster(self, name: str) -> bool:
-        """Whether a column of numbers with this name would be a feature."""
-        if self.wanted or self.text:
-            return simplify(name) in map(simplify, self.wanted or ())
-        return simplify(name) not in map(simplify, [*self.passthrough, *self.exclude])
-
-    @property
-    def passthrough(self) -> list[str]:
-        """The columns that are read beside the features: ids, texts, a weight and a time."""
-        return [*self.ids, *self.texts, *filter(None, [self.weight, self.time])]
-
-    def asks_for(self, name: str) -> bool:
-        """Whether any option names this column."""
-        return simplify(name) in map(
-            simplify, [*self.passthrough, *(self.wanted or ()), *self.exclude]
+def choose(wanted: Wanted, columns: Survey) -> Chosen:
+    """A vector's width and packing are left for whoever decodes it."""
+    finder = Finder(columns)
+    barred = {finder.find(name) for name in wanted.passthrough}
+    barred |= {finder.need(name, "the excluded column") for name in wanted.exclude}
+    offered = {name: column for name, column in columns.items() if name not in barred}
+    named = dict.fromkeys(finder.need(name, "the feature") for name in wanted.features)
+    features = list(named) or likeliest(offered, columns)
+    vectors = [name for name in features if columns[name].kind in VECTORS]
+    has_embeddings = any(columns[name].width >= EMBEDDING_WIDTH for name in vectors)
+    if wanted.texts and (wanted.embeds or not (named or has_embeddings)):
+        return Chosen("text", wanted.texts[:1], left_out=_kinds_of(offered, ()))
+    if not features:
+        raise BadFile(
+            f"no column holds numbers to cluster; it has {listed(columns)}; "
+            f"{option('text')} names a column of text to cluster"
         )
-
-    def select(self, survey: Survey, widths: Mapping[str, int] | None = None) -> Selection:
-        """The columns to use from a table like this one, whose vectors are about so wide."""
-        if len(survey) > limits.FEATURES:
-            raise DataError(f"it has {len(survey):,} columns; the limit is {limits.FEATURES:,}")
-        if self.embeds and not self.text:
-            raise ParameterError(NO_TEXT)
-        finder = _Finder(survey)
-        if self.optional_ids:
-            self.ids, self.optional_ids = [n for n in self.ids if finder.find(n)], False
-        ids = [finder.need(name, "the id column") for name in self.ids]
-        ids += [finder.need(name, "the text column") for name in self.texts]
-        ids += [finder.need(self.weight, "the weight column")] if self.weight else []
-        ids += [finder.need(self.time, "the time column")] if self.time else []
-        barred = {*ids, *map(finder.find, self.exclude)}
-        offered: Survey = [(name, kind) for name, kind in survey if name not in barred]
-        if not self.features:
-            self._decide(offered, finder, widths or {})
-        if self.embeds:
-            return Selection([ids[len(self.ids)]], ids, True, None)
-        self._check_unfilled(offered, widths or {})
-        found = [finder.find(name) for name in self.features]
-        if self.vector and found[0] and finder.kinds[found[0]] in (*VECTORS, "empty"):
-            return Selection([found[0]], ids, True, None)
-        if (self.vector or not any(found)) and (positional := self._by_position(offered, ids)):
-            return positional
-        for name in self.features[: self.required]:
-            finder.need(name, "the feature")
-        known = set(found)
-        if len(known - {None}) < len(found) - found.count(None):
-            raise DataError(
-                "two features whose names differ only in case or spaces need two columns"
-            )
-        self._add_new_features([column for column in offered if column[0] not in known], finder)
-        pairs = [(finder.find(name), name) for name in self.features]
-        present = {source: name for source, name in pairs if source is not None}
-        return Selection(list(present), ids, False, list(present.values()))
-
-    def _check_unfilled(self, offered: Survey, widths: Mapping[str, int]) -> None:
-        """Had a column's vectors come in the first rows, they would have been the features."""
-        for name, kind in () if self.wanted or self.vector else offered:
-            if kind not in VECTORS or widths.get(name, EMBEDDING_WIDTH) < EMBEDDING_WIDTH:
-                continue
-            again = f"to cluster them start again with --features {name}"
-            if name in self.unfilled:
-                raise ParameterError(
-                    f"{name!r} was empty at first, and now holds vectors; {again}, or else go on "
-                    f"with --exclude {name}"
-                )
-            if name not in self.others and not self.frozen:
-                logger.warning("%r is new, and its vectors are left out; %s", name, again)
-                self.others.append(name)
-
-    def _decide(self, offered: Survey, finder: "_Finder", widths: Mapping[str, int]) -> None:
-        for name in self.exclude:
-            finder.need(name, "the excluded column")
-        if self.wanted:
-            chosen = list(dict.fromkeys(finder.need(name, "the feature") for name in self.wanted))
-        else:
-            chosen = _likeliest(offered, finder, widths)
-        lists = [name for name in chosen if finder.kinds[name] in VECTORS]
-        has_vectors = bool(lists and widths.get(lists[0], 0) >= EMBEDDING_WIDTH)
-        if self.text and (self.embeds or not (self.wanted or has_vectors)):
-            self.features, self.vector, self.embeds = [self.text], True, True
-            self.reasons = dict(offered)
-            named = " and ".join(map(repr, self.texts))
-            logger.info("features: the text in %s, embedded by %s", named, self.embedder.name)
-            return
-        if not chosen:
-            raise DataError(
-                f"no column holds numbers to cluster; it has {_some(finder.kinds)}; "
-                "--text names a column of text to cluster"
-            )
-        if lists and len(chosen) > 1:
-            raise DataError(
-                f"a list column must be the only feature; pick from {_some(chosen)} with --features"
-            )
-        for name in chosen:
-            finder.need(name, "the feature")
-        self.features, self.required, self.vector = chosen, len(chosen), bool(lists)
-        self.width = 0 if lists else len(chosen)
-        taken = set(chosen)
-        left = [(name, kind) for name, kind in offered if name not in taken]
-        # A column that has been empty so far may yet turn out to hold numbers.
-        self.others = [name for name, kind in left if kind != "empty"]
-        self.unfilled = [name for name, kind in left if kind == "empty"]
-        self.reasons = dict(left)
-        logger.info("features (%s): %s", "a list" if lists else len(chosen), _some(chosen))
-        if left and not self.wanted:
-            logger.info("left out: %s", _some([f"{name} ({kind})" for name, kind in left]))
-        has_text = any(kind == "text" for _, kind in offered)
-        if has_text and not (lists or self.text) and len(chosen) <= _FEW_FEATURES:
-            logger.info("to cluster a column of text instead, name it with --text")
-        for name in chosen:
-            if _LABEL.fullmatch(simplify(name)) and not self.wanted:
-                logger.warning("feature %r looks like a class label; use --id or --exclude", name)
-
-    def _by_position(self, offered: Survey, ids: list[str]) -> Selection | None:
-        """Where one side has no names, the right number of features is enough."""
-        lists = [name for name, kind in offered if kind == "list"]
-        lists = lists or [name for name, kind in offered if kind == "packed" and self.vector]
-        numbers = [name for name, kind in offered if kind in _NUMERIC]
-        if len(numbers) != self.width:
-            numbers = [name for name, kind in offered if kind == "number"]
-        if len(lists) == 1:
-            return Selection(lists, ids, True, None)
-        unnamed = self.vector or any(all(map(str.isdigit, n)) for n in (numbers, self.features))
-        if unnamed and len(numbers) == self.width:
-            return Selection(numbers, ids, False, None)
-        if self.vector:
-            raise DataError(
-                f"it has {len(numbers)} numeric columns, but the model takes {self.width}"
-            )
-        return None
-
-    def _add_new_features(self, unknown: Survey, finder: "_Finder") -> None:
-        """Offer the model the numeric columns that were not there at the start."""
-        if self.frozen or self.wanted or not unknown:
-            return
-        seen = set(map(simplify, self.others))
-        new = [name for name, kind in unknown if kind == "number" and simplify(name) not in seen]
-        new = [name for name in new if not finder.is_nested(name)]
-        self.features = self.features + new[: max(WIDEST - len(self.features), 0)]
+    if vectors and len(features) > 1:
+        raise BadFile(
+            f"a list column must be the only feature; pick from {listed(features)} "
+            f"with {option('features')}"
+        )
+    if not (named or vectors):
+        _check_shape(features, columns)
+    units = {name: _unit_of(name, columns[name].units) for name in features if columns[name].units}
+    left_out = _kinds_of(offered, features)
+    form: Literal["numbers", "vector"] = "vector" if vectors else "numbers"
+    return Chosen(form, features, len(features), len(features), None, units, left_out)
 
 
-def _likeliest(offered: Survey, finder: "_Finder", widths: Mapping[str, int]) -> list[str]:
-    """A list column; or else whichever has most: a hidden vector, or the numeric columns."""
-    top = [(name, kind) for name, kind in offered if not finder.is_nested(name)]
-    lists = [name for name, kind in top if kind == "list"]
-    plain, every = ([name for name, kind in some if kind == "number"] for some in (top, offered))
-    numbers = every if len(every) > 2 * len(plain) else plain
-    rival = max([len(plain), *(widths.get(name, 0) for name in lists)])
-    hidden = [n for n, kind in offered if kind in VECTORS and widths.get(n, 0) > rival]
+def likeliest(offered: Survey, columns: Survey) -> list[str]:
+    """A list that most rows have; or else the most values: a hidden vector, or the numbers."""
+    top = {name: column for name, column in offered.items() if not is_nested(name, columns)}
+    plain, every = ([n for n in some if some[n].kind == "number"] for some in (top, offered))
+    sizes = {n: c.width * (c.share or 1) for n, c in offered.items() if c.kind in VECTORS}
+    lists = [n for n in sizes if n in top and top[n].kind == "list" and not 0 < top[n].share < 0.5]
+    lists = [name for name in lists if top[name].width >= EMBEDDING_WIDTH] or lists
+    rival = max([sum(top[name].share for name in plain), *map(sizes.__getitem__, lists)])
+    hidden = [name for name, size in sizes.items() if size > rival]
     if lists and rival >= EMBEDDING_WIDTH:
         return lists
-    return hidden or lists or numbers or [name for name, kind in top if kind == "counter"]
+    numbers = every if len(every) > 2 * len(plain) else plain
+    return hidden or lists or numbers or [name for name in top if top[name].kind == "counter"]
 
 
-class _Finder:
-    """Looks a name up as it is spelled, or else as it simplifies."""
-
-    def __init__(self, survey: Survey) -> None:
-        self.kinds = dict(survey)
-        self._counts = Counter(name for name, _ in survey)
-        self._simple: dict[str, str] | None = None
-
-    def find(self, name: str) -> str | None:
-        if name in self.kinds:
-            return name
-        self._simple = self._simple or {simplify(column): column for column in self.kinds}
-        return self._simple.get(simplify(name))
-
-    def is_nested(self, name: str) -> bool:
-        return "." in name and self.kinds.get(name.partition(".")[0]) == "text"
-
-    def need(self, name: str, role: str) -> str:
-        found = self.find(name)
-        if found is None:
-            raise DataError(f"{role} {name!r} is not there; the columns are {_some(self.kinds)}")
-        if self._counts[found] > 1:
-            raise DataError(f"two columns are named {found!r}; give each its own name")
-        return found
+def is_nested(name: str, columns: Survey) -> bool:
+    parent = columns.get(name.partition(".")[0]) if "." in name else None
+    return parent is not None and parent.kind == "text"
 
 
-def _some(names: Sequence[str] | dict[str, Kind]) -> str:
-    shown = [" ".join(name.split())[:60] or "(unnamed)" for name in names]
-    return ", ".join(shown if len(shown) <= 12 else [*shown[:8], "...", *shown[-3:]]) or "none"
+def announce(chosen: Chosen, wanted: Wanted) -> None:
+    if chosen.form == "text":
+        named = " and ".join(map(repr, wanted.texts))
+        logger.info("features: the text in %s, embedded by %s", named, wanted.embedder.name)
+        return
+    count = "a list" if chosen.form == "vector" else len(chosen.features)
+    logger.info("features (%s): %s", count, listed(chosen.features))
+    if chosen.left_out and not wanted.features:
+        logger.info("left out: %s", listed(f"{n} ({kind})" for n, kind in chosen.left_out.items()))
+    is_sparing = chosen.form == "numbers" and len(chosen.features) <= _FEW_FEATURES
+    if is_sparing and "text" in chosen.left_out.values() and not wanted.texts:
+        logger.info("to cluster a column of text instead, name it with %s", option("text"))
+
+
+def _kinds_of(offered: Survey, features: Sequence[str]) -> dict[str, Kind]:
+    taken = set(features)
+    return {name: column.kind for name, column in offered.items() if name not in taken}
+
+
+def _check_shape(features: list[str], columns: Survey) -> None:
+    """One line for each sensor and time would be clustered by the size of the readings."""
+    values = [name for name in features if _ANY_VALUE.fullmatch(simplify(name))]
+    kinds = {column.kind for column in columns.values()}
+    if values and len(features) <= _FEW_FEATURES and {"text", "date"} <= kinds:
+        raise BadFile(
+            "it seems to have a line for each sensor and time; pivot it to a column for each "
+            f"sensor, or to cluster the single readings give {option('features', values)}"
+        )
+
+
+def _unit_of(name: str, units: tuple[str, ...]) -> str:
+    if len(units) > 1:
+        raise BadFile(
+            f"{name!r} has numbers in {units[0]} and in {units[1]}; write them in one unit, "
+            f"or give {option('exclude', [name])}"
+        )
+    return units[0]

@@ -30,6 +30,7 @@ class Features:
 
     names: Sequence[Hashable] = ()
     ragged: bool = False  # learned from dicts, so that no batch need hold every feature
+    left_out: frozenset[Hashable] = frozenset()  # columns that rows may have, and that are none
 
     @cached_property
     def keys(self) -> Array:
@@ -37,7 +38,8 @@ class Features:
 
     @cached_property
     def places(self) -> dict[Hashable, int]:
-        return {name: place for place, name in enumerate(self.names)}
+        """Also by its text, for a name that is a number: rows lose such names in JSON."""
+        return _places(self.names, 0)
 
     @cached_property
     def _listed(self) -> list[Hashable]:
@@ -48,28 +50,30 @@ class Features:
 
         Most rows of a loop are like that, and need none of the work that any others get.
         """
-        return read_dict(x, self._listed) if type(x) is dict else None
+        return read_dict(x, self._listed, self.left_out) if type(x) is dict else None
 
     def unknown(self, table: Table) -> Sequence[Hashable]:
         """The table's features that are not among these."""
         if table.names is None:
             return () if self.names else range(table.values.shape[1])
         places = self.places
-        return [name for name in table.names if name not in places]
+        return [name for name in table.names if name not in places and name not in self.left_out]
 
     def extended(self, names: Sequence[Hashable], *, ragged: bool) -> "Features":
         """These features followed by `names`."""
-        grown = Features([*self.names, *names] if self.names else names, ragged or self.ragged)
+        every = [*self.names, *names] if self.names else names
+        grown = Features(every, ragged or self.ragged, self.left_out)
         vars(grown)["keys"] = np.append(self.keys, _keys(names))  # which checks the names
         if self.names:
-            vars(grown)["places"] = self.places | {
-                n: i for i, n in enumerate(names, len(self.names))
-            }
+            vars(grown)["places"] = self.places | _places(names, len(self.names))
         return grown
 
     def align(self, table: Table, *, keep_unknown: bool) -> Rows:
         """The table with these features as its columns, followed if wanted by any others."""
         values, names = table.values, table.names
+        if names and not self.left_out.isdisjoint(names):
+            kept = [place for place, name in enumerate(names) if name not in self.left_out]
+            values, names = values[:, kept], [names[place] for place in kept]
         if names is None and values.shape[1] != len(self.names):
             if values.shape[1] or not values.shape[0]:
                 raise DataError(
@@ -83,7 +87,7 @@ class Features:
         all_unknown = len(names) == len(new) > 0 and not keep_unknown
         lenient = table.ragged or (self.ragged and not all_unknown)
         if len(names) - len(new) < len(self.names) and not lenient:
-            absent = next(name for name in self.names if name not in names)
+            absent = self.names[np.setdiff1d(np.arange(len(self.names)), places)[0]]
             raise DataError(
                 f"the rows lack feature {absent!r}, which the model has; "
                 "send it as a column of nulls if it was not observed"
@@ -94,6 +98,11 @@ class Features:
             places[new] = len(keys) + np.arange(len(new))
             keys = np.append(keys, _keys([names[place] for place in new]))
         return Rows(_rearrange(values, places, len(keys)), keys)
+
+
+def _places(names: Sequence[Hashable], start: int) -> dict[Hashable, int]:
+    places = {name: place for place, name in enumerate(names, start)}
+    return {str(name): place for name, place in places.items() if type(name) is not str} | places
 
 
 def _rearrange(values: Matrix, places: Array, width: int) -> Matrix:

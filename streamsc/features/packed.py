@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from streamsc.algorithm.arrays import Array
-from streamsc.errors import DataError
+from streamsc.errors import BadFile, BadRecord
 from streamsc.features import limits
 from streamsc.features.raw_bytes import SIZES, type_of, values_of
+from streamsc.wording import option
 
 logger = logging.getLogger("streamsc")
 
@@ -34,6 +35,7 @@ _NUMERAL = re.compile(r"[-+]?\.?\d[\d.eE+-]*")
 _NULL = re.compile(r"null|none", re.IGNORECASE)
 _PGVECTOR_SPARSE = re.compile(r"\{([^{}]*)\}/(\d+)")
 _SPARK_SPARSE = re.compile(r"\((\d+),\s*\[([^\[\]]*)\],\s*\[([^\[\]]*)\]\)")
+_BETWEEN = str.maketrans(',"', "  ")
 _BASE64 = re.compile(r"[A-Za-z0-9+/]{22,}={0,2}")
 
 
@@ -42,7 +44,7 @@ def is_spark(names: Any) -> bool:
 
 
 def unpack(cell: Any, packing: str | None = None) -> Array:
-    """The vector. ValueError says why there is none. `packing` is the type of any raw bytes."""
+    """The vector. BadRecord says why there is none. `packing` is the type of any raw bytes."""
     if isinstance(cell, dict) and is_spark(cell):
         if cell["indices"] is None:
             return _numbers(cell["values"])
@@ -50,16 +52,16 @@ def unpack(cell: Any, packing: str | None = None) -> Array:
     if (data := _raw(cell)) is not None:
         return values_of(data, packing or "float32")
     if not isinstance(cell, str):
-        raise ValueError("it is not a list")
+        raise BadRecord("it is not a list")
     if found := _PGVECTOR_SPARSE.fullmatch(cell):
         pairs = _listed(found[1].replace(":", " "))
         return _scattered(int(found[2]), pairs[::2] - 1, pairs[1::2])
     if found := _SPARK_SPARSE.fullmatch(cell):
         return _scattered(int(found[1]), _listed(found[2]), _listed(found[3]))
     if (inside := _inside(cell)) is None:
-        raise ValueError("it is not a list")
+        raise BadRecord("it is not a list")
     if "..." in inside:
-        raise ValueError("it was cut short with '...' when it was printed; save it as a list")
+        raise BadRecord("it was cut short with '...' when it was printed; save it as a list")
     return _listed(inside)
 
 
@@ -88,9 +90,9 @@ def packing_of(cells: Sequence[Any], name: str, width: int = 0) -> str | None:
     if kind is None:
         if width or not any(data.strip(b"\0") for data in raw):
             return None
-        raise DataError(
+        raise BadFile(
             f"{name!r} may hold vectors, but its {length} bytes do not look like floats or int8; "
-            f"save them as lists, or give --exclude {name}"
+            f"save them as lists, or give {option('exclude', [name])}"
         )
     logger.info("the bytes in %r are read as %d %s values", name, length // SIZES[kind], kind)
     return kind
@@ -126,18 +128,18 @@ def _inside(cell: str) -> str | None:
 
 
 def _listed(text: str) -> Array:
-    return _numbers(_NULL.sub("nan", text).replace(",", " ").split())
+    return _numbers(_NULL.sub("nan", text).translate(_BETWEEN).split())
 
 
 def _numbers(values: Any) -> Array:
     try:
         return np.array(values, dtype=np.float64).reshape(len(values))
     except (TypeError, ValueError, OverflowError):
-        raise ValueError("not all of its values are numbers") from None
+        raise BadRecord("not all of its values are numbers") from None
 
 
 def _scattered(size: Any, indices: Array, values: Array) -> Array:
     sized = type(size) is int and 0 < size <= limits.FEATURES and len(indices) == len(values)
     if not sized or not ((indices >= 0) & (indices < size)).all():
-        raise ValueError("its size, indices and values do not agree")
+        raise BadRecord("its size, indices and values do not agree")
     return np.bincount(indices.astype(np.intp), values, size).astype(np.float64)

@@ -5,22 +5,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamsc.algorithm.arrays import Array
+from streamsc.errors import BadRecord
 
 SIZES = {"float32": 4, "float64": 8, "float16": 2, "bfloat16": 2, "int8": 1}
-# Two places in a value differ if so much of their bytes' distributions does not overlap.
+# Two places in a value differ if nearly half of their bytes' distributions does not overlap.
 _UNLIKE = 0.45
 # Floats are real if this share of them are zero or of an ordinary size. By chance, a fifth are.
 _ORDINARY, _ORDINARY_SHARE = (1e-10, 1e6), 0.9
-# The top byte of a bfloat16 is all exponent, so it has few values: under so many bits' worth.
+# A bfloat16's top byte is all exponent, so it has fewer bits of entropy than a float16's.
 _FEW_BITS = 2.6
-# Quantised values lie this near zero on average; random bytes lie 64 from it. It takes so many.
+# Quantised values lie this near zero on average; random bytes lie 64 from it, given enough.
 _SMALL, _ENOUGH_BYTES = 45, 256
 
 
 def values_of(data: bytes, kind: str) -> Array:
     """Little-endian."""
     if not data or len(data) % SIZES[kind]:
-        raise ValueError(f"its {len(data)} bytes are not a whole number of {kind} values")
+        raise BadRecord(f"its {len(data)} bytes are not a whole number of {kind} values")
     if kind == "bfloat16":
         data, kind = (np.frombuffer(data, "<u2").astype("<u4") << 16).tobytes(), "float32"
     with np.errstate(invalid="ignore"):

@@ -1,92 +1,144 @@
-"""Telling what a column holds, from its type or from a sample of its values."""
+"""Telling what a column holds, from its name, its type and its first values."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from typing import Literal, NamedTuple
 
 import pyarrow as pa
 
 from streamsc.features.arrow import is_number, is_vector
-from streamsc.features.choice import VECTORS, Kind, Survey, simplify
+from streamsc.features.cells import as_text
+from streamsc.features.names import in_words
+from streamsc.features.numbers import Notation, are_codes, readings, split_unit
 from streamsc.features.vectors import apparent_width, first_values
+
+Kind = Literal["number", "counter", "label", "date", "index", "list", "packed", "text", "empty"]
+VECTORS = ("list", "packed")
 
 # What pandas, R and Parquet call a saved index.
 _INDEX = re.compile(r"|unnamed: ?\d+|index level \d+")
+_LABEL = re.compile(
+    r"(.* )?(class|label)(e?s| id)?|(target|category|cluster)(s| id)?|y true|ground truth"
+)
 _CLOCK = re.compile(
     r"(.* )?(date|datum|time|timestamp|datetime|ts|epoch|created|updated)( .*)?|.* (at|on)"
 )
 _DAY = re.compile("date|datum|created|stamp")
 _YYYYMMDD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
+_DATE_AS_TEXT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b")
 # Seconds since 1970 have been above this since 1995.
 _UNIX_TIME = 8e8
-# Whatever a column's name, its values are times if they lie between 2010 and 2040 in some unit, and
-# within this share of each other: two years.
-_OUR_YEARS, _UNITS, _SPAN = (1.26e9, 2.21e9), (1, 1e3, 1e6, 1e9), 0.04
+# Whatever a column's name, its values are times if all lie between 2010 and 2040 in one unit.
+_OUR_YEARS = (1.26e9, 2.21e9)
+_UNITS = (1, 1e3, 1e6, 1e9)
 # A spreadsheet's days since 1900, from 1990 to 2060.
 _SERIAL_DATES = (32_874, 58_441)
-_EVEN_STEPS = 20
+# Readings may step evenly for a few rows by chance, but not for this many.
+EVEN_STEPS = 20
 _KEY = re.compile(r"(.* )?id|index|idx")
 _RUNNING = re.compile(
     r"(.*\W)?(t|time|timestamp|elapsed|uptime|seconds?|secs?|ms|millis|step|frame|sample|row|seq"
     r"|sequence|count|counter|tick|cycle|iteration|epoch|no|n)(\W.*)?"
 )
+# Each column is judged by up to this many values, and by fewer in a wide table.
+_MOST_VALUES = 200
+_ALL_VALUES = 50_000
+
+
+class Column(NamedTuple):
+    kind: Kind
+    width: int = 1  # of a vector
+    share: float = 1.0  # of the rows that have a value
+    units: tuple[str, ...] = ()  # that its numbers are written with, the commonest first
+
+
+Survey = dict[str, Column]
+
+
+def survey(table: pa.Table, names: Iterable[str], notation: Notation | None) -> Survey:
+    """Text may stand for numbers only in a table that has a notation for them."""
+    index = pandas_index(table.schema)
+    count = min(max(_ALL_VALUES // max(table.num_columns, 1), EVEN_STEPS + 1), _MOST_VALUES)
+    places = {name: place for place, name in enumerate(table.schema.names)}
+    return {
+        name: Column("index")
+        if name in index
+        else _column(name, table.column(places[name]), notation, count)
+        for name in names
+    }
 
 
 def numeric_kind(name: str, values: Sequence[float]) -> Kind:
-    """Whether numbers are measurements, or a date or row number written as numbers."""
-    name = simplify(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
+    """Whether numbers are measurements, or say which row it is, when, or of what class."""
+    name = in_words(name)
     if _INDEX.fullmatch(name):
         return "index"
-    if values and all(_YYYYMMDD.fullmatch(f"{value:.10g}") for value in values):
-        return "date"
+    if _LABEL.fullmatch(name):
+        return "label"
     if values and _are_times(name, values):
         return "date"
     return "counter" if _counts(name, values) else "number"
 
 
+def pandas_index(schema: pa.Schema) -> list[str]:
+    columns = (schema.pandas_metadata or {}).get("index_columns", ())
+    return [name for name in columns if isinstance(name, str)]
+
+
+def _column(name: str, column: pa.ChunkedArray, notation: Notation | None, count: int) -> Column:
+    kind, share = column.type, 1 - column.null_count / max(len(column), 1)
+    if is_number(kind) and not (pa.types.is_boolean(kind) or pa.types.is_null(kind)):
+        values = [float(v) for v in first_values(column, count).to_pylist() if v == v]
+        return Column(numeric_kind(name, values) if values or not notation else "empty", 1, share)
+    if pa.types.is_null(kind) or (notation and not share and not is_vector(kind)):
+        return Column("empty")
+    if width := apparent_width(column):
+        return Column("list" if is_vector(kind) else "packed", width, share)
+    if notation and pa.types.is_string(kind):
+        present = notation.without_blanks(column)
+        return _of_text(name, as_text(first_values(present, count)).to_pylist(), notation)
+    return Column("date" if pa.types.is_temporal(kind) else "text")
+
+
+def _of_text(name: str, cells: list[str], notation: Notation) -> Column:
+    if not (texts := [cell.strip() for cell in cells if not notation.is_blank(cell)]):
+        return Column("empty")
+    values, units = [], Counter[str]()
+    for number, unit in map(split_unit, texts):
+        found = readings(number)
+        if notation.decimal in found or (found and not notation.decimal):
+            # If no mark is known, either reading will do to tell what the column holds.
+            values.append(found.get(notation.decimal, min(found.values())))
+            units[unit] += 1
+    words = len(texts) - len(values)
+    if not values or (words >= len(values) and len(texts) > 2) or are_codes(texts):
+        return Column("date" if all(map(_DATE_AS_TEXT.match, texts)) else "text")
+    written = tuple(unit for unit, _ in units.most_common() if unit)
+    return Column(numeric_kind(name, values), units=written)
+
+
 def _are_times(name: str, values: Sequence[float]) -> bool:
-    low, high, rising = min(values), max(values), list(values) == sorted(values)
+    low, high = min(values), max(values)
+    if low < _SERIAL_DATES[0]:
+        return False
+    if all(_YYYYMMDD.fullmatch(f"{value:.10g}") for value in values):
+        return True
     if _CLOCK.fullmatch(name):
-        days = _SERIAL_DATES[0] <= low <= high <= _SERIAL_DATES[1]
-        return low > _UNIX_TIME or (days and (rising or bool(_DAY.search(name))))
-    recent = any(_OUR_YEARS[0] <= low / unit <= high / unit <= _OUR_YEARS[1] for unit in _UNITS)
-    return recent and high - low < _SPAN * low and rising and low < high
+        are_days = high <= _SERIAL_DATES[1] and (_DAY.search(name) or values == sorted(values))
+        return low > _UNIX_TIME or bool(are_days)
+    return any(_OUR_YEARS[0] <= low / unit <= high / unit <= _OUR_YEARS[1] for unit in _UNITS)
 
 
 def _counts(name: str, values: Sequence[float]) -> bool:
     """Whether they number or time the rows: by their even steps, or by their name and rising."""
+    if values and _KEY.fullmatch(name) and all(value % 1 == 0 for value in values):
+        return True
     steps = [b - a for a, b in pairwise(values)]
     if len(steps) < 3 or not any(steps):
         return False
     even = min(steps) > 0 and max(steps) - min(steps) < 1e-6 * steps[0]
-    if even and (steps[0] == 1 or len(steps) >= _EVEN_STEPS):
-        return True
-    if _KEY.fullmatch(name) and all(value % 1 == 0 for value in values):
+    if even and (steps[0] == 1 or len(steps) >= EVEN_STEPS):
         return True
     return bool(_RUNNING.fullmatch(name)) and min(steps) >= 0
-
-
-def survey_table(table: pa.Table | pa.RecordBatch) -> Survey:
-    columns = zip(table.schema.names, table.columns, strict=True)
-    return [(name, _kind(name, first_values(column))) for name, column in columns]
-
-
-def widths_in(table: pa.Table | pa.RecordBatch, survey: Survey) -> dict[str, int]:
-    columns = enumerate(survey)
-    return {name: apparent_width(table.column(j)) for j, (name, kind) in columns if kind in VECTORS}
-
-
-def _kind(name: str, column: pa.Array) -> Kind:
-    kind = column.type
-    if is_vector(kind):
-        return "list"
-    if apparent_width(column):
-        return "packed"
-    if pa.types.is_temporal(kind):
-        return "date"
-    if pa.types.is_null(kind):
-        return "empty"
-    if not is_number(kind) or pa.types.is_boolean(kind):
-        return "text"
-    values = column.to_numpy(zero_copy_only=False).astype(float)
-    return numeric_kind(name, values.tolist())

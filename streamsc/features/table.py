@@ -14,17 +14,23 @@ from scipy import sparse
 from streamsc.algorithm.arrays import Array, Matrix, squared_lengths
 from streamsc.errors import DataError
 from streamsc.features.arrow import arrow_matrix, is_number, is_vector
+from streamsc.features.batch import Faults
+from streamsc.features.choice import likeliest
 from streamsc.features.plain import plain_table
-from streamsc.features.vectors import apparent_width, decode
+from streamsc.features.records import opened
+from streamsc.features.survey import EVEN_STEPS, VECTORS, numeric_kind, pandas_index, survey
+from streamsc.features.vectors import decode
 
 _FEW_CELLS = 50_000  # are checked quickest one by one
-_GLANCE, _FLOATS = 50, {np.dtype(np.float32), np.dtype(np.float64)}
+_GLANCE = 50  # rows show what a column holds
+_FLOATS = {np.dtype(np.float32), np.dtype(np.float64)}
+_NUMBERS = (Real, Decimal, np.bool_)
 
 
 class Table(NamedTuple):
     values: Matrix  # float32 or float64; NaN where not observed; may be the caller's own memory
     names: list[Hashable] | None
-    ragged: bool = False  # a feature that is absent is zero, not a mistake
+    ragged: bool = False  # a feature may be left out
 
     @property
     def n_rows(self) -> int:
@@ -34,17 +40,27 @@ class Table(NamedTuple):
 def library(X: object) -> str:
     """The package that a container comes from, found without importing any."""
     packages = [kind.__module__.partition(".")[0] for kind in type(X).__mro__]
-    return next((p for p in packages if p in ("pyarrow", "pandas", "polars")), "numpy")
+    found = next((p for p in packages if p in ("pyarrow", "pandas", "polars")), "numpy")
+    is_bare = found == "pandas" and not hasattr(X, "iloc")  # an Index, or a column's `.values`
+    return "numpy" if is_bare else found
+
+
+def is_row(x: object) -> bool:
+    """Whether it is a vector, and not a number, a text or a dict."""
+    return isinstance(x, list | tuple) or (getattr(x, "ndim", 0) > 0 and library(x) == "numpy")
 
 
 def from_dict(x: Mapping[Any, Any]) -> Table:
     """One row."""
     if not isinstance(x, Mapping):
         raise DataError(
-            f"a row must be a dict of feature names and numbers, not {type(x).__name__}; "
+            f"a row must be a dict or a vector of numbers, not {type(x).__name__}; "
             "the *_many methods take arrays and frames"
         )
     if (values := _floats_of(x)) is None:
+        lists = {str(key): [value] for key, value in x.items() if is_row(value)}
+        if len(widths := vectors_in(as_arrow(lists))) == 1 and sum(widths.values()) > len(x) - 1:
+            return _finite(_from_columns(as_arrow(lists), None))
         values = np.array([_number(value, name) for name, value in x.items()])
     return _finite(Table(values[None], list(x), ragged=True))
 
@@ -59,7 +75,7 @@ def _floats_of(x: Mapping[Any, Any]) -> Array | None:
 
 def from_many(X: Any) -> Table:
     """A batch of rows."""
-    read = {"pyarrow": _from_arrow, "pandas": _from_pandas, "polars": _from_polars}
+    read = {"pyarrow": _from_arrow, "pandas": _from_pandas, "polars": _from_arrow}
     table = read.get(library(X), _from_array)(X)
     if table.names is not None and len(set(table.names)) < len(table.names):
         twice = next(name for name in table.names if table.names.count(name) > 1)
@@ -71,44 +87,91 @@ def has_vectors(X: Any) -> bool:
     """Whether it is a frame or a column in which one cell is a whole row."""
     if library(X) == "numpy" or (library(X) == "pandas" and set(np.ravel(X.dtypes)) <= _FLOATS):
         return False
+    return bool(
+        vectors_in(as_arrow(X.head(_GLANCE) if hasattr(X, "head") else X.slice(0, _GLANCE)))
+    )
+
+
+def vectors_in(table: pa.Table) -> dict[str, int]:
+    """The columns of vectors that a file's reader would take for the features, and their widths."""
+    table = plain_table(table)
+    if all(map(is_number, set(table.schema.types))):
+        return {}
+    columns = survey(table, table.schema.names, None)
+    found = likeliest(columns, columns)
+    return {name: columns[name].width for name in found if columns[name].kind in VECTORS}
+
+
+def not_features(table: Table) -> list[Hashable]:
+    """The columns that hold classes, times, ids or an index, unless that is all of them.
+
+    A few rows may step evenly by chance, so then only the first is looked at.
+    """
+    if table.names is None or not isinstance(table.values, np.ndarray):
+        return []
+    first = table.values[: _GLANCE if table.n_rows > EVEN_STEPS else 1].T.tolist()
+    found: list[Hashable] = [
+        name
+        for name, cells in zip(table.names, first, strict=True)
+        if isinstance(name, str) and numeric_kind(name, [v for v in cells if v == v]) != "number"
+    ]
+    return found if len(found) < len(table.names) else []
+
+
+def as_arrow(X: Any) -> pa.Table:
+    """A frame or a column of any library, or a dict of lists."""
+    if library(X) == "polars":
+        if not hasattr(X, "to_arrow"):
+            raise DataError(
+                f"expected a Polars DataFrame, not {type(X).__name__}; collect it first"
+            )
+        X = X.to_arrow()
+    if library(X) != "pyarrow":
+        pairs = list((X.to_frame() if hasattr(X, "to_frame") else X).items())
+        return pa.table([_as_column(*pair) for pair in pairs], [str(name) for name, _ in pairs])
+    if isinstance(X, pa.Array | pa.ChunkedArray):
+        return pa.table({"values": X})
+    if not isinstance(X, pa.Table | pa.RecordBatch):
+        raise DataError(f"expected an Arrow record batch or table, not {type(X).__name__}")
+    return X.drop_columns([name for name in pandas_index(X.schema) if name in X.schema.names])
+
+
+def _as_column(name: Hashable, cells: Any) -> pa.Array:
+    """Cells of several types come as text, unless all are numbers or tensors."""
     try:
-        head = from_many(X.head(_GLANCE) if hasattr(X, "head") else X.slice(0, _GLANCE))
-    except DataError:
-        return False
-    return head.names is None
+        return pa.array(cells, from_pandas=True)
+    except (pa.ArrowException, OverflowError, UnicodeError):
+        if all(getattr(cell, "shape", ()) for cell in cells):
+            return pa.array([np.asarray(cell, float).ravel() for cell in cells])
+        if all(_is_missing(cell) or isinstance(cell, _NUMBERS) for cell in cells):
+            return pa.array([_number(cell, name) for cell in cells])
+        return pa.array([ascii(cell) for cell in cells])
 
 
 def _from_arrow(X: Any) -> Table:
-    if isinstance(X, pa.Array | pa.ChunkedArray):
-        X = pa.table({"values": X})
-    if not isinstance(X, pa.Table | pa.RecordBatch):
-        raise DataError(f"expected an Arrow record batch or table, not {type(X).__name__}")
-    return _from_columns(X, None)
+    return _from_columns(as_arrow(X), None)
 
 
 def _from_columns(table: pa.Table | pa.RecordBatch, names: list[Hashable] | None) -> Table:
     """The one column of vectors if there is one, or else every column."""
-    given, table = table.schema.names, plain_table(table)[0]
+    given, faults = table.schema.names, Faults()
+    table = opened(plain_table(table), lambda name: False, faults)
+    if faults:
+        raise DataError(f"row {min(faults)} is unusable: {faults[min(faults)]}")
     names = names if table.schema.names == given else None
-    others = [place for place, kind in enumerate(table.schema.types) if not is_number(kind)]
-    widths = {place: apparent_width(table.column(place)) for place in others}
-    found = [place for place in others if widths[place]]
-    if len(found) != 1 or (table.num_columns == 1 and is_vector(table.schema.types[0])):
+    vectors = vectors_in(table)
+    if not vectors or (table.num_columns == 1 and is_vector(table.schema.types[0])):
         values, named = arrow_matrix(table)
         return Table(values, (names or table.schema.names) if named else None)
-    name = table.schema.names[found[0]]
-    if widths[found[0]] <= table.num_columns - len(others):
+    name, *others = vectors
+    if others:
+        raise DataError(f"both {name!r} and {others[0]!r} hold vectors; pass only one of them")
+    if vectors[name] <= sum(map(is_number, table.schema.types)):
         raise DataError(f"pass either the list column {name!r} or the numeric columns, not both")
-    rows, faults, *_ = decode(table.column(found[0]), name)
+    rows, faults, *_ = decode(table.column(name), name)
     if faults:
         raise DataError(f"row {min(faults)} of {name!r} is unusable: {faults[min(faults)]}")
     return Table(rows, None)
-
-
-def _from_polars(X: Any) -> Table:
-    if not hasattr(X, "to_arrow"):
-        raise DataError(f"expected a Polars DataFrame, not {type(X).__name__}; collect it first")
-    return _from_arrow(X.to_arrow())
 
 
 def _from_pandas(X: Any) -> Table:
@@ -120,29 +183,23 @@ def _from_pandas(X: Any) -> Table:
     if all(kind.kind in "biuf" for kind in kinds):
         dtype = np.float32 if kinds == {np.dtype(np.float32)} else np.float64
         return Table(frame.to_numpy(dtype=dtype, na_value=np.nan), names)
-    columns = []
-    for name, column in frame.items():
-        try:
-            columns.append(pa.array(column, from_pandas=True))
-        except (pa.ArrowException, OverflowError):
-            if all(hasattr(value, "shape") and value.shape for value in column):
-                columns.append(pa.array([np.asarray(value, float).ravel() for value in column]))
-            else:
-                columns.append(pa.array([_number(value, name) for value in column]))
-    return _from_columns(pa.table(columns, names=list(map(str, names))), names)
+    return _from_columns(as_arrow(frame), names)
 
 
 def _from_array(X: Any) -> Table:
-    if isinstance(X, Mapping) or (isinstance(X, Sequence) and X and isinstance(X[0], Mapping)):
+    first = X[0] if isinstance(X, Sequence) and X else X
+    if isinstance(first, Mapping) and not sparse.issparse(X):
         raise DataError(
             "the *_many methods take arrays and frames; give dicts to the *_one methods"
         )
-    if isinstance(X, np.ma.MaskedArray):
-        X = np.ma.filled(X.astype(np.float64), np.nan)
+    if np.ma.isMaskedArray(X) or np.ma.isMaskedArray(first):
+        X = np.ma.filled(np.ma.array(X, np.float64), np.nan)
     try:
         values = X if sparse.issparse(X) else np.asarray(X)
     except ValueError as error:
         raise DataError(f"the rows do not all have the same length: {error}") from None
+    if values.dtype == object and values.ndim == 1 and any(map(is_row, values[:_GLANCE])):
+        return _from_columns(as_arrow({"values": values}), None)
     if values.ndim != 2:
         raise DataError(
             f"expected rows by features, but got {values.ndim} dimensions, shape {values.shape}; "
@@ -169,10 +226,14 @@ def _canonical(values: Any) -> sparse.csr_array:
     return rows
 
 
+def _is_missing(value: object) -> bool:
+    return value is None or value is np.ma.masked or type(value).__name__ == "NAType"
+
+
 def _number(value: object, name: Hashable) -> float:
-    if value is None or type(value).__name__ == "NAType":
+    if _is_missing(value):
         return np.nan
-    if not isinstance(value, Real | Decimal | np.bool_) or isinstance(value, np.timedelta64):
+    if not isinstance(value, _NUMBERS) or isinstance(value, np.timedelta64):
         raise DataError(
             f"feature {name!r} is {value!r:.60}, not a number; encode it or leave it out"
             + ", or name it with text= to cluster by it" * isinstance(value, str)

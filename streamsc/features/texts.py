@@ -1,14 +1,24 @@
-"""The rows of a model that reads text, from any of Python's containers."""
+"""The rows of a model, and their texts if it has any, from any of Python's containers."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+from scipy import sparse
 
 from streamsc.errors import DataError
 from streamsc.features.choice import EMBEDDING_WIDTH
-from streamsc.features.table import Table, from_dict, from_many, library
+from streamsc.features.names import Finder
+from streamsc.features.table import (
+    Table,
+    as_arrow,
+    from_dict,
+    from_many,
+    is_row,
+    library,
+    vectors_in,
+)
 from streamsc.features.text.embedder import TextInput, encodable
 
 _LISTED = 8
@@ -17,23 +27,27 @@ _LISTED = 8
 class Read(NamedTuple):
     table: Table
     texts: Sequence[str] = ()  # the start of each
-    embedded: bool = False
+    text: TextInput | None = None  # with what these rows have decided, if they are the first
 
 
 def read_one(x: Any, text: TextInput | None) -> Read:
-    """A dict, a row of a pandas frame, or a text by itself."""
+    """A dict, a row of a pandas frame, a vector, or a text by itself."""
     if not isinstance(x, Mapping) and library(x) == "pandas" and x.ndim == 1:
         x = x.to_dict()
     if text and isinstance(x, str):
         return _embedded([x], text)
+    if is_row(x):
+        return read_many(x[None] if isinstance(x, np.ndarray) else [x], text)
     if not (text and isinstance(x, Mapping)):
         return Read(from_dict(x))
-    if not any(name in x for name in text.columns):
+    keys = _keys_of(text, list(x))
+    if not any(key in x for key in keys):
         return _as_vectors(x, list(x), text)
-    texts = _joined([[x.get(name)] for name in text.columns])
-    if text.embeds is not False:
-        return _embedded(texts, text)
-    return _described(from_dict({k: v for k, v in x.items() if k not in text.columns}), texts, text)
+    texts = _joined([[x.get(key)] for key in keys])
+    rest = {key: value for key, value in x.items() if key not in keys}
+    if text.embeds is False or (text.embeds is None and _has_embeddings(_as_frame([rest]))):
+        return _described(from_dict(rest), texts, text)
+    return _embedded(texts, text)
 
 
 def read_many(X: Any, text: TextInput | None) -> Read:
@@ -44,71 +58,85 @@ def read_many(X: Any, text: TextInput | None) -> Read:
                 'the rows are texts; to cluster those, make it with StreamSC(text="body")'
             )
         return Read(from_many(X))
-    if isinstance(X, str | Mapping):
+    if isinstance(X, str | Mapping) and not sparse.issparse(X):
         raise DataError("the *_many methods take several rows; give one to the *_one methods")
     if (names := _names(X)) is None:
-        if getattr(X, "ndim", 1) != 1:
-            return _as_vectors(X, [], text)
-        cells = _listed(X)
-        if any(isinstance(cell, Mapping) for cell in cells):
-            return _embedded(_of_records(cells, text), text)
-        if cells and isinstance(cells[0], list | tuple | np.ndarray):
-            return _as_vectors(X, [], text)
-        return _embedded(_joined([cells]), text)
-    if not set(text.columns) <= set(names):
+        return _of_list(X, text)
+    keys = _keys_of(text, names)
+    if not set(keys) <= set(names):
         return _as_vectors(X, names, text)
-    texts = _joined([_listed(X[name]) for name in text.columns])
-    if not text.embeds:
-        others = [name for name in names if name not in text.columns]
-        rest = X[others] if library(X) == "pandas" else X.select(others)
-        if text.embeds is False or _has_embeddings(rest):
-            return _described(from_many(rest), texts, text)
+    texts = _joined([_listed(X[key]) for key in keys])
+    if text.embeds:
+        return _embedded(texts, text)
+    others = [name for name in names if name not in keys]
+    return _beside(X[others] if library(X) == "pandas" else X.select(others), texts, text)
+
+
+def _of_list(X: Any, text: TextInput) -> Read:
+    if getattr(X, "ndim", 1) != 1:
+        return _as_vectors(X, [], text)
+    cells = _listed(X)
+    if not any(isinstance(cell, Mapping) for cell in cells):
+        are_vectors = bool(cells) and is_row(cells[0])
+        return _as_vectors(X, [], text) if are_vectors else _embedded(_joined([cells]), text)
+    records = [cell if isinstance(cell, Mapping) else {text.columns[0]: cell} for cell in cells]
+    names = list(dict.fromkeys(name for record in records for name in record))
+    if set(keys := _keys_of(text, names)).isdisjoint(names):
+        raise _no_column(names, text)
+    texts = _joined([[record.get(key) for record in records] for key in keys])
+    return _embedded(texts, text) if text.embeds else _beside(_as_frame(records), texts, text)
+
+
+def _beside(frame: Any, texts: list[str], text: TextInput) -> Read:
+    """Embeddings that come with the texts are clustered in their place."""
+    if text.embeds is False or _has_embeddings(frame):
+        return _described(from_many(frame), texts, text)
     return _embedded(texts, text)
 
 
 def _embedded(texts: list[str], text: TextInput) -> Read:
     if text.embeds is False:
         raise DataError("the model clusters vectors that come with its texts, and these have none")
-    return _described(Table(text.embedder(texts), None), texts, text)._replace(embedded=True)
+    text = text if text.embeds else text.embedding(texts)
+    return _described(Table(text.embedder(texts), None), texts, text)
 
 
 def _described(table: Table, texts: list[str], text: TextInput) -> Read:
     kept = text.embedder.kept_characters
-    return Read(table, [encodable(each[:kept]) for each in texts])
+    decided = TextInput(text.columns, text.embedder, bool(text.embeds))
+    return Read(table, [encodable(each[:kept]) for each in texts], decided)
 
 
 def _as_vectors(X: Any, names: list[Any], text: TextInput) -> Read:
     """Rows with no text may have been embedded already."""
-    try:
-        table = from_dict(X) if isinstance(X, Mapping) else from_many(X)
-        numbered = all(str(name).isdigit() for name in table.names or ())
-        if text.embeds is False or (text.embeds and numbered):
-            return Read(table, embedded=text.embeds)
-    except DataError:
-        if text.embeds is False:
-            raise
-    raise _no_column(names, text)
+    numbered = all(str(name).isdigit() for name in names)
+    if not (text.embeds is False or (text.embeds and numbered)):
+        raise _no_column(names, text)
+    return Read(from_dict(X) if isinstance(X, Mapping) else from_many(X))
 
 
 def _no_column(names: list[Any], text: TextInput) -> DataError:
-    absent = next(name for name in text.columns if name not in names)
+    absent = next(name for name in _keys_of(text, names) if name not in names)
     others = ", ".join(map(repr, names[:_LISTED])) + ", ..." * (len(names) > _LISTED) or "no names"
     return DataError(f"the text column {absent!r} is not there; the rows have {others}")
 
 
-def _of_records(cells: list[Any], text: TextInput) -> list[str]:
-    records = [cell if isinstance(cell, Mapping) else {text.columns[0]: cell} for cell in cells]
-    if not any(name in record for record in records for name in text.columns):
-        raise _no_column(list(records[0]), text)
-    return _joined([[record.get(name) for record in records] for name in text.columns])
+def _keys_of(text: TextInput, names: list[Any]) -> Sequence[str]:
+    """The text's columns as these rows spell them."""
+    if all(name in names for name in text.columns):
+        return text.columns
+    finder = Finder(name for name in names if isinstance(name, str))
+    return [finder.find(name) or name for name in text.columns]
+
+
+def _as_frame(records: Sequence[Mapping[Any, Any]]) -> pa.Table:
+    """Of their vectors alone."""
+    keys = dict.fromkeys(key for record in records for key in record if is_row(record[key]))
+    return as_arrow({str(key): [record.get(key) for record in records] for key in keys})
 
 
 def _has_embeddings(frame: Any) -> bool:
-    try:
-        table = from_many(frame)
-    except DataError:
-        return False
-    return table.names is None and table.values.shape[1] >= EMBEDDING_WIDTH
+    return any(width >= EMBEDDING_WIDTH for width in vectors_in(as_arrow(frame)).values())
 
 
 def _names(X: Any) -> list[Any] | None:

@@ -1,151 +1,189 @@
-"""Times as people write them, as seconds since 1970. One with no zone is taken as UTC."""
+"""Times as people write them, as seconds since 1970: right, or else NaN. No zone means UTC."""
 
 import contextlib
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from email.utils import parsedate_to_datetime
+from functools import lru_cache
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from streamsc.algorithm.arrays import Array
-from streamsc.errors import DataError
-from streamsc.features.cells import as_values
+from streamsc.errors import DataError, ParameterError
+from streamsc.features.cells import as_text, as_values
 from streamsc.features.plain import plain
+from streamsc.features.stamps import HEAD, ZONES, stamp_in
 
 UNREADABLE = (
     "a time cannot be read; such rows are learned and labelled, and counted as undated. "
     "Write times as in 2026-03-01 09:30, with the year, or as Unix times"
 )
 
-# Seconds pass this in the year 5138, and milliseconds did in 1973. So it tells the units apart.
-_MOST_SECONDS = 1e11
+# Each unit has these numbers from 1973 on. Smaller ones are years, days or time elapsed. Before
+# 2001, nanoseconds could as well be the ticks of Windows or .NET.
+_UNIX = {1: (1e8, 1e11), 1e3: (1e11, 1e14), 1e6: (1e14, 1e17), 1e9: (1e18, 1e20)}
 # The years 1678 to 2261, which pandas can hold. A time beyond them stands in for "none" or "never".
-_EARLIEST, _LATEST = -9.2e9, 9.2e9
+_FARTHEST = 9.2e9
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
-_ISO = re.compile(
-    r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T _-]+(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)"
-    r"(?: ?(?:UTC|GMT)?([+-]\d\d(?::?\d\d)?(?!\d)))?(?: ([A-Z]{3,4})\b)?)?",
-    re.IGNORECASE,
-)
-# Hours ahead of UTC. The last few each name more than one zone.
-_ZONES = {"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5, "EST": -5, "EDT": -4}
-_ZONES |= {"CET": 1, "CEST": 2, "EET": 2, "EEST": 3, "JST": 9, "AEST": 10, "AEDT": 11}
-_ZONES |= {"MSK": 3, "SAST": 2, "HKT": 8, "SGT": 8, "KST": 9, "NZST": 12, "NZDT": 13}
-_AMBIGUOUS = ("AST", "BST", "CST", "IST")
-_OTHER_FORMS = (
-    *(f"%d.%m.%Y{time}" for time in ("", " %H:%M", " %H:%M:%S")),
-    "%b %d, %Y",
-    "%B %d, %Y",
-    "%d %b %Y",
-    "%d %B %Y",
-    "%d/%b/%y %H:%M",
-)
-_HALF_DAY = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?) ?([AP])M\b", re.IGNORECASE)
-_OFFSET = re.compile(r" (?:UTC|GMT)?([+-])(\d\d?):?(\d\d)?\b")
-_CTIME = re.compile(r"([A-Z][a-z]{2}) +(\d\d?) (\d\d:\d\d:\d\d)(?:\.\d+)? (\d{4})\b")
-_WEB_SERVER = re.compile(r"(\d\d)/([A-Z][a-z]{2})/(\d{4}):(\d\d:\d\d:\d\d [+-]\d{4})")
+_NUMERIC_DATE = re.compile(r"(?<![\d:/.-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/.-])")
+# dateutil takes GMT+2 as POSIX does, for two hours behind; and it knows no remarks.
+_NOT_FOR_DATEUTIL = re.compile(r"\b(?:UTC|GMT) ?(?=[+-]\d)|\s*[(\[][\w /+-]*[)\]]$")
+# A time with no year gets this one, which is out of range.
+_NO_YEAR = datetime(4, 1, 1)
 
 
-def as_times(given: Any, count: int) -> Array | None:
-    """From one time for all the rows, or any container with one for each."""
-    if given is None:
-        return None
-    given = given[()] if isinstance(given, np.ndarray) and not given.ndim else given
-    if isinstance(given, str | bytes) or not hasattr(given, "__len__"):
-        return np.full(count, _in_range(np.array([_of_cell(given)]))[0])
-    if len(given) != count or getattr(given, "ndim", 1) != 1:
-        found = " x ".join(map(str, getattr(given, "shape", [len(given)])))
-        raise DataError(f"there are {count} rows, but {found} times; give one for each row")
-    given = given.to_arrow() if hasattr(given, "to_arrow") else given
-    if isinstance(given, pa.Array | pa.ChunkedArray):
-        return read_times(given)
-    if getattr(getattr(given, "dtype", None), "kind", "O") != "O":
-        with contextlib.suppress(pa.ArrowException, TypeError):
-            return read_times(pa.array(given, from_pandas=True))
-    return _in_range(np.array(list(map(_of_cell, given))))
+class Times(NamedTuple):
+    seconds: Array
+    day_first: bool | None = None  # as it was, or as these dates have shown
+    ambiguous: str | None = None  # a date that could not be read for want of that
 
 
-def read_times(column: pa.Array | pa.ChunkedArray) -> Array:
-    """NaN for each that cannot be read."""
-    column = plain(column)
-    if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
-        for kind in (pa.timestamp("us", "UTC"), pa.timestamp("us"), pa.int64()):
-            with contextlib.suppress(pa.ArrowException):
-                column = column.slice(0, 1).cast(kind) and column.cast(kind)
-                break
-    if pa.types.is_date(column.type):
-        column = column.cast(pa.timestamp("s"), safe=False)
-    if pa.types.is_timestamp(column.type):
+@dataclass(frozen=True)
+class Calendar:
+    """How a column writes its dates."""
+
+    format: str | None = None  # for `strptime`
+    day_first: bool | None = None
+
+    def read_any(self, given: Any, count: int) -> Times:
+        """From one time for all the rows, or any container with one for each."""
+        given = given[()] if isinstance(given, np.ndarray) and not given.ndim else given
+        if isinstance(given, str | bytes) or not hasattr(given, "__len__"):
+            times = self._of_cells([given])
+            return times._replace(seconds=times.seconds.repeat(count))
+        if len(given) != count or getattr(given, "ndim", 1) != 1:
+            found = " x ".join(map(str, getattr(given, "shape", [len(given)])))
+            raise DataError(f"there are {count} rows, but {found} times; give one for each row")
+        if hasattr(given, "to_arrow"):
+            given = given.to_arrow()
+        elif getattr(getattr(given, "dtype", None), "kind", "O") == "M":
+            with contextlib.suppress(pa.ArrowException):  # it has no minutes or hours as units
+                given = pa.array(given, from_pandas=True)
+        is_arrow = isinstance(given, pa.Array | pa.ChunkedArray)
+        return self.read(given) if is_arrow else self._of_cells(list(given))
+
+    def read(self, column: pa.Array | pa.ChunkedArray) -> Times:
+        column = plain(column)
+        if pa.types.is_string(column.type) or pa.types.is_large_string(column.type):
+            column = pc.utf8_slice_codeunits(as_text(column), 0, HEAD)
+            for kind in () if self.format else (pa.timestamp("us", "UTC"), pa.timestamp("us")):
+                with contextlib.suppress(pa.ArrowException):
+                    column = column.slice(0, 1).cast(kind) and column.cast(kind)
+                    break
+        if pa.types.is_date(column.type):
+            column = column.cast(pa.timestamp("s"), safe=False)
+        if not pa.types.is_timestamp(column.type):
+            return self._of_cells(as_values(column))
         ticks = column.cast(pa.int64()).to_numpy(zero_copy_only=False)
-        return _in_range(ticks // _PER_SECOND[column.type.unit])
-    return _in_range(np.array(list(map(_of_cell, as_values(column))), np.float64))
+        return Times(_in_range(ticks // _PER_SECOND[column.type.unit]), self.day_first)
+
+    def _of_cells(self, cells: list[Any]) -> Times:
+        cells = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in cells]
+        if self.format:
+            return Times(_in_range([_by_format(cell, self.format) for cell in cells]))
+        cells = [stamp_in(cell) if isinstance(cell, str) else cell for cell in cells]
+        day_first, dates = self.day_first, []
+        if day_first is None:
+            texts = {cell for cell in cells if isinstance(cell, str)}
+            dates = [found for found in map(_NUMERIC_DATE.search, sorted(texts)) if found]
+            day_first = _has_day_first(dates)
+        seconds = [_of_text(c, day_first) if isinstance(c, str) else _of_value(c) for c in cells]
+        others = (date.string for date in dates if day_first is None and not _is_european(date))
+        undecided = next(others, None)
+        return Times(_in_range(seconds), day_first, undecided)
 
 
-def _in_range(seconds: Array) -> Array:
-    return np.where((seconds > _EARLIEST) & (seconds < _LATEST), seconds, np.nan)
+def check_format(format: str | None) -> None:
+    """It must give back the day that it wrote."""
+    day = datetime(2026, 3, 21, tzinfo=UTC)
+    if format is not None and _by_format(day.strftime(str(format)), format) != day.timestamp():
+        raise ParameterError(
+            f"{format!r} is not a strptime format with a year, a month and a day, "
+            "such as '%d/%m/%Y %H:%M'"
+        )
 
 
-def _of_cell(cell: object) -> float:
+def _has_day_first(dates: Sequence[re.Match[str]]) -> bool | None:
+    """By most of those that can be read in only one way."""
+    if not dates:
+        return None
+    first, second, years = np.array([[int(found[n]) for n in (1, 3, 4)] for found in dates]).T
+    # In 26-03-01, 26 may be the year. It is not if it changes more often than the last number.
+    if years.max() < 100 and len(set(first)) <= len(set(years)) and second.max() <= 12:
+        return None
+    lead = np.sum(first > 12) - np.sum(second > 12)
+    return bool(lead > 0) if lead else None
+
+
+def _is_european(date: re.Match[str]) -> bool:
+    """01.03.2026 has its day first, unless other dates show otherwise."""
+    return date[2] == "." and len(date[4]) == 4
+
+
+def _in_range(seconds: Array | list[float]) -> Array:
+    return np.where(np.abs(seconds) < _FARTHEST, seconds, np.nan)
+
+
+def _by_format(cell: object, format: str) -> float:
+    """The cell, or as many of its first words as the format has."""
+    if isinstance(cell, date):
+        return _of_value(cell)
+    text = f"{cell:.0f}" if isinstance(cell, float) else str(cell)
+    words = text[:HEAD].split()
     try:
-        if isinstance(cell, str | bytes):
-            return _of_text(cell.strip() if isinstance(cell, str) else cell.decode().strip())
-        cell = getattr(cell, "start_time", cell)  # of a pandas period
-        if isinstance(cell, np.datetime64):
-            return _of_cell(cell.astype("datetime64[s]").item())
-        if isinstance(cell, datetime):
-            return (cell if cell.tzinfo else cell.replace(tzinfo=UTC)).timestamp()
-        if isinstance(cell, date):
-            return datetime(cell.year, cell.month, cell.day, tzinfo=UTC).timestamp()
-        if isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
-            return _of_number(float(cell))
-    except (ValueError, OverflowError):
-        pass
+        return _of_value(datetime.strptime(" ".join(words[: len(format.split())]), format))
+    except (ValueError, re.error):
+        return np.nan
+
+
+def _of_value(cell: object) -> float:
+    cell = getattr(cell, "start_time", cell)  # of a pandas period
+    if isinstance(cell, np.datetime64):
+        return np.nan if np.isnat(cell) else float(cell.astype("datetime64[s]").astype(int))
+    if isinstance(cell, datetime):
+        is_known = cell == cell  # pandas' NaT is a datetime
+        return cell.replace(tzinfo=cell.tzinfo or UTC).timestamp() if is_known else np.nan
+    if isinstance(cell, date):
+        return datetime(cell.year, cell.month, cell.day, tzinfo=UTC).timestamp()
+    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64):
+        return _of_text(str(cell), None)
     return np.nan
 
 
-def _of_number(value: float) -> float:
-    if value % 1 == 0 and _COMPACT.fullmatch(digits := f"{value:.0f}"):
-        return _of_cell(datetime.fromisoformat(f"{digits[:8]}T{digits[8:] or '00'}"))
-    return next((value / n for n in _PER_SECOND.values() if abs(value) < _MOST_SECONDS * n), np.nan)
+@lru_cache(maxsize=4096)
+def _of_text(text: str, day_first: bool | None) -> float:
+    from dateutil import parser
 
-
-def _of_text(text: str) -> float:
-    """The first time in it, so that a log line has its own. 01/02/2026 is two dates, and none."""
+    if re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", text):
+        digits = text.removesuffix(".0")
+        if not _COMPACT.fullmatch(digits):
+            number = float(text)
+            return next((number / n for n, (a, b) in _UNIX.items() if a <= number < b), np.nan)
+        text = f"{digits[:8]}T{digits[8:] or '00'}"
+    elif found := _NUMERIC_DATE.search(text):
+        if day_first is None and not _is_european(found):
+            return np.nan
+        day, month = found.group(3, 1) if day_first is False else found.group(1, 3)
+        year = found[4] if len(found[4]) == 4 else ("19" if found[4] > "68" else "20") + found[4]
+        text = f"{text[: found.start()]}{year}-{month:0>2}-{day:0>2}{text[found.end() :]}"
+        if int(month) > 12:
+            return np.nan
     with contextlib.suppress(ValueError):
-        return _of_number(float(text))
-    with contextlib.suppress(ValueError):
-        return _of_cell(datetime.fromisoformat(text))
-    text = _HALF_DAY.sub(_in_24_hours, text)
-    if found := _WEB_SERVER.search(text):
-        return _of_cell(parsedate_to_datetime(" ".join(found.groups())))
-    if found := _ISO.search(text):
-        year, month, day, hour, rest, zone, named = found.groups("")
-        written = f"{year}-{month:0>2}-{day:0>2}T{hour:0>2}{rest}{zone}"
-        ahead = 0 if zone else np.nan if named in _AMBIGUOUS else _ZONES.get(named, 0)
-        return _of_cell(datetime.fromisoformat(written)) - 3600 * ahead
-    if found := _CTIME.search(text):
-        return _of_cell(parsedate_to_datetime(" ".join(found.group(2, 1, 4, 3))))
-    for form in _OTHER_FORMS:
-        with contextlib.suppress(ValueError):
-            return _of_cell(datetime.strptime(text, form))
-    return _of_mail_date(text)
+        return _of_value(datetime.fromisoformat(text))
+    try:
+        bare = _NOT_FOR_DATEUTIL.sub("", text)
+        return _of_value(parser.parse(bare, default=_NO_YEAR, tzinfos=_offset_of))
+    except (ValueError, ArithmeticError, KeyError):
+        return np.nan
 
 
-def _of_mail_date(text: str) -> float:
-    """The mail parser drops any offset but +hhmm, so the others are rewritten for it."""
-    text = _OFFSET.sub(lambda found: f" {found[1]}{found[2]:0>2}{found[3] or '00'}", text)
-    time = parsedate_to_datetime(text)
-    named = next((word for word in text.split() if word in _ZONES or word in _AMBIGUOUS), "")
-    if not named or re.search(r" [+-]\d{4}\b", text):
-        return _of_cell(time)
-    return _of_cell(time.replace(tzinfo=None)) - 3600 * _ZONES.get(named, np.nan)
-
-
-def _in_24_hours(found: re.Match[str]) -> str:
-    hour, rest, half = found.groups()
-    return f"{int(hour) % 12 + (12 if half in 'Pp' else 0):02}{rest}"
+def _offset_of(name: str | None, seconds: int | None) -> int:
+    """KeyError for a zone that is not known, or whose name several have."""
+    return seconds if seconds is not None else round(3600 * ZONES[name or "UTC"])

@@ -8,9 +8,10 @@ import pyarrow.compute as pc
 from scipy import sparse
 
 from streamsc.algorithm.arrays import Array, Matrix
-from streamsc.errors import DataError
+from streamsc.errors import BadFile
 from streamsc.features import limits
 from streamsc.features.arrow import floats, is_vector, vector_matrix
+from streamsc.features.batch import Faults, each_record
 from streamsc.features.cells import as_values
 from streamsc.features.packed import packing_of, unpack, usual_width
 from streamsc.features.plain import is_sparse, plain
@@ -25,9 +26,9 @@ class Vectors(NamedTuple):
     packing: str | None = None  # the type of the values, if they were raw bytes
 
 
-def first_values(column: pa.Array) -> pa.Array:
+def first_values(column: pa.Array, count: int = _SAMPLE_ROWS) -> pa.Array:
     """The first few that are not null, however late they come."""
-    return (column.drop_null() if column.null_count else column).slice(0, _SAMPLE_ROWS)
+    return (column.drop_null() if column.null_count else column).slice(0, count)
 
 
 def apparent_width(column: pa.Array) -> int:
@@ -60,7 +61,7 @@ def decode(
     lengths = pc.list_value_length(column).fill_null(-1).to_numpy()
     width = width or _commonest(lengths)
     if faults and not width:
-        raise DataError(f"the vectors cannot be read: {next(iter(faults.values()))}")
+        raise BadFile(f"the vectors cannot be read: {next(iter(faults.values()))}")
     right = (lengths == width) & (lengths > 0)
     if right.all():
         return Vectors(vector_matrix(column, name), {}, packing=packing)
@@ -71,15 +72,13 @@ def decode(
     return Vectors(values, faults, packing=packing)
 
 
-def _unpacked(cells: list[Any], name: str, packing: str | None) -> tuple[pa.Array, dict[int, str]]:
-    rows: list[Array | None] = []
-    faults = {}
-    for row, cell in enumerate(cells):
-        try:
-            rows.append(None if cell in (None, "") else unpack(cell, packing))
-        except ValueError as error:
-            rows.append(None)
-            faults[row] = f"{name!r} holds {' '.join(str(cell)[:40].split())!r}, and {error}"
+def _unpacked(cells: list[Any], name: str, packing: str | None) -> tuple[pa.Array, Faults]:
+    faults: Faults = {}
+    present = {row: cell for row, cell in enumerate(cells) if cell not in (None, "")}
+    found = each_record(present, lambda cell: unpack(cell, packing), faults)
+    for row, why in faults.items():
+        faults[row] = f"{name!r} holds {' '.join(str(cells[row])[:40].split())!r}, and {why}"
+    rows = list(map(found.get, range(len(cells))))
     return pa.array(rows, pa.large_list(pa.float64())), faults
 
 
@@ -88,8 +87,10 @@ def _sparse(column: pa.Array, width: int) -> Vectors:
     fields = dict(zip([field.name for field in column.type], column.flatten(), strict=True))
     indices, values = plain(fields["indices"]), plain(fields["values"])
     counts = pc.list_value_length(indices).to_numpy()
-    if values.null_count or not np.array_equal(counts, pc.list_value_length(values).to_numpy()):
-        raise DataError("its sparse vectors have more indices than values, or fewer")
+    are_uneven = counts != pc.list_value_length(values).fill_null(-1).to_numpy()
+    if are_uneven.any():
+        indices, values = indices.filter(~are_uneven), values.filter(~are_uneven)
+        counts = np.where(are_uneven, 0, counts)
     owners = np.repeat(np.arange(len(column)), counts)
     places = indices.flatten().fill_null(-1).to_numpy().astype(np.int64)
     sizes = fields["size"].cast(pa.int64()).fill_null(-1).to_numpy()
@@ -99,6 +100,7 @@ def _sparse(column: pa.Array, width: int) -> Vectors:
     width = width or _commonest(sizes)
     inside = (places >= 0) & (places < width)
     faults = dict.fromkeys(owners[~inside].tolist(), "it has an index that is out of range")
+    faults |= dict.fromkeys(np.flatnonzero(are_uneven).tolist(), "its indices and values differ")
     data = floats(values.flatten()).to_numpy(zero_copy_only=False)
     rows = sparse.csr_array((data[inside], (owners[inside], places[inside])), (len(column), width))
     return Vectors(rows, faults | _length_errors(sizes, sizes != width, width), open_ended)

@@ -1,79 +1,23 @@
-"""What a reader is, what it is told, and what it yields."""
+"""What a reader is, and what it is told."""
 
 import codecs
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import pyarrow as pa
 
 from streamsc.errors import ParameterError
-from streamsc.features.choice import Columns, Selection
+from streamsc.features.wanted import Wanted
 from streamsc.formats.streams import Stream
 
 # How long a source waits for rows before it hands control back, in seconds.
 POLL_SECONDS = 0.2
-# How much of a bad record is kept.
-_PREVIEW_BYTES = 1 << 16
-
-
-class Reject(NamedTuple):
-    """A record that could not become a row."""
-
-    where: str
-    reason: str
-    record: str = ""
-
-
-Reject.__module__ = "streamsc"
 
 
 def at_line(name: str, line: int) -> str:
     return f"{name}, line {line}"
-
-
-def with_constants(table: Any, constants: Mapping[str, str]) -> Any:
-    """With a column for each, unless it has one of that name."""
-    for name in [name for name in constants if name not in table.schema.names]:
-        table = table.append_column(name, pa.repeat(constants[name], len(table)))
-    return table
-
-
-def preview(record: bytes) -> str:
-    return record[:_PREVIEW_BYTES].decode(errors="backslashreplace").rstrip("\r\n")
-
-
-@dataclass
-class Batch:
-    """What a source yields. `Batch()` says only that nothing has arrived.
-
-    Attributes
-    ----------
-    table
-        The rows, with their feature and id columns and any others.
-    rejects
-        The records among them that could not be read.
-    where
-        Says where the row at a place in the table came from, should it turn out to be bad.
-    keys
-        Text that identifies each row even if it is read again in another order.
-    """
-
-    __module__ = "streamsc"
-
-    table: pa.Table | pa.RecordBatch | None = None
-    rejects: Sequence[Reject] = ()
-    where: Callable[[int], str] = "row {} of a batch".format
-    keys: pa.Array | None = None
-
-
-@dataclass(kw_only=True)
-class ParsedBatch(Batch):
-    """From one of streamsc's own readers, which has chosen the columns already."""
-
-    selection: Selection | None
-    faults: dict[int, str] = field(default_factory=dict)  # rows that are known to be bad, and why
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +49,8 @@ class Context:
 class RunContext(Context):
     """With what only streamsc's own sources and sinks are told."""
 
-    columns: Columns = field(default_factory=Columns)
+    wanted: Wanted = field(default_factory=Wanted)
+    may_grow: bool = False  # a later run reads what is added to the files
     resumed: bool = False  # the state has been run on before
     after_crash: bool = False  # output beyond the saved position is this state's own
     shared: bool = False  # other processes may be reading the same source, to share its rows

@@ -5,13 +5,17 @@ from collections.abc import Iterator
 from typing import Any, Protocol
 
 from streamsc.features import limits
-from streamsc.formats.base import Batch, Reject, RunContext, at_line, preview
+from streamsc.features.batch import Batch, Reject, preview
+from streamsc.formats.base import RunContext, at_line
+from streamsc.formats.json.values import is_whole
 from streamsc.formats.streams import Stream
 
 # The first block, from which the layout is worked out, is this long if it can be.
 _SAMPLE_BYTES = 1 << 20
 _LEAST_SAMPLE_LINES = 8
 _LARGEST_BLOCK = 16 << 20
+# The first batch, from which the features are chosen, has this many lines if the sample has.
+_FIRST_LINES = 1000
 
 
 class Parser(Protocol):
@@ -48,9 +52,17 @@ class Lines:
     def peek(self, size: int) -> bytes:
         """The whole lines within `size` bytes. A last line needs no end if the file is finished."""
         self._fill(size)
-        if self.at_end and self._finished and len(self._buffer) <= size:
+        end = self._buffer.rfind(b"\n", 0, size) + 1
+        is_last = self.at_end and len(self._buffer) <= size
+        if is_last and (self._finished or is_whole(self._buffer[end:])):
             return self._buffer
-        return self._buffer[: self._buffer.rfind(b"\n", 0, size) + 1]
+        return self._buffer[:end]
+
+    def skip_to(self, line: int) -> None:
+        """For a file that is now decoded in another way, so that its offsets have changed."""
+        while (left := line - self._cursor["line"]) > 0 and (block := self.peek(_LARGEST_BLOCK)):
+            lines = block.split(b"\n", left)
+            self.consume(len(block) - (len(lines[-1]) if len(lines) > left else 0))
 
     def consume(self, count: int) -> None:
         self._cursor["offset"] += count
@@ -59,7 +71,9 @@ class Lines:
 
     def batches(self, parser: Parser, name: str, context: RunContext) -> Iterator[Batch]:
         """Parse to the present end. The cursor is just past each batch when it is yielded."""
-        size = usual = 1 << 16
+        count = min(_FIRST_LINES, context.batch_rows)
+        first = self._buffer.split(b"\n", count)[:count]
+        size = usual = max(sum(map(len, first)) + len(first), 1 << 16)
         while True:
             block = self.peek(size)
             last = self.at_end and self._finished and len(block) == len(self._buffer)
@@ -72,6 +86,7 @@ class Lines:
                 yield batch
             elif len(self._buffer) < size:
                 if self.at_end:
+                    self._cursor["unfinished"] = bool(self._buffer.strip())
                     return
                 yield Batch()
             elif size < limits.RECORD_BYTES:

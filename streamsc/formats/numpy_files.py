@@ -13,12 +13,16 @@ from numpy.lib import format as npy
 from scipy import sparse
 
 from streamsc.algorithm.arrays import Array
-from streamsc.errors import DataError
+from streamsc.errors import BadFile
 from streamsc.features import limits
-from streamsc.features.choice import simplify
+from streamsc.features.names import ARRAY, simplify
 from streamsc.formats.base import BinaryFormat, RunContext
-from streamsc.formats.json.values import ARRAY
-from streamsc.formats.streams import Stream
+from streamsc.formats.sparse_files import in_batches
+from streamsc.formats.streams import Stream, as_damage
+from streamsc.wording import option
+
+# Images are stacked at least this many times as high as one is, unless they are square.
+_STACK = 4
 
 
 def read_npy(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.RecordBatch]:
@@ -36,55 +40,34 @@ def read_npy(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.Reco
 
 def read_npz(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.RecordBatch]:
     """The matrix named by --features, or `X`, or the only one; and vectors of ids beside it."""
-    try:
+    with as_damage(NotImplementedError, RuntimeError):
         archive = zipfile.ZipFile(stream.random_access())
         members = [name for name in archive.namelist() if name.endswith(".npy")]
         if not members:
-            raise DataError("it is a zip or Excel file; unpack it, or save the sheet as CSV")
+            raise BadFile("it is a zip or Excel file; unpack it, or save the sheet as CSV")
 
         def reader(name: str) -> _NpyReader:
             return _NpyReader(Stream(archive.open(f"{name}.npy").read))
 
         names = [member.removesuffix(".npy") for member in members]
         if {"format", "shape", "data"} <= set(names):
-            yield from _read_sparse(archive, skip, context)
+            with as_damage(ValueError, KeyError):
+                matrix = sparse.load_npz(archive.fp)
+            yield from in_batches(matrix, skip, context)
             return
-        asked = list(map(simplify, context.columns.wanted or ()))
+        asked = list(map(simplify, context.wanted.features))
         wanted = [name for name in names if (simplify(name) in asked if asked else name == "X")]
         matrices = wanted or [name for name in names if len(reader(name).shape) > 1]
         if len(matrices) != 1:
-            raise DataError(
-                f"it holds the arrays {', '.join(names)}; pick a matrix with --features"
+            raise BadFile(
+                f"it holds the arrays {', '.join(names)}; pick a matrix with {option('features')}"
             )
-        arrays = {n: reader(n) for n in [*matrices, *filter(context.columns.asks_for, names)]}
+        arrays = {n: reader(n) for n in [*matrices, *filter(context.wanted.asks_for, names)]}
         if len({array.shape[:1] for array in arrays.values()}) > 1:
-            raise DataError(f"the arrays {', '.join(arrays)} differ in length")
+            raise BadFile(f"the arrays {', '.join(arrays)} differ in length")
         size = limits.rows_per_batch(context.batch_rows, arrays[matrices[0]].width)
         for parts in zip(*(array.chunks(skip, size) for array in arrays.values()), strict=True):
             yield pa.record_batch(list(map(_column, parts)), names=list(arrays))
-    except (zipfile.BadZipFile, NotImplementedError, RuntimeError) as error:
-        raise EOFError(str(error)) from None
-
-
-def _read_sparse(
-    archive: zipfile.ZipFile, skip: int, context: RunContext
-) -> Iterator[pa.RecordBatch]:
-    """What `scipy.sparse.save_npz` wrote. It is loaded whole."""
-    try:
-        matrix = sparse.load_npz(archive.fp)
-        if hasattr(matrix, "check_format"):
-            matrix.check_format()
-        matrix = sparse.csr_array(matrix)
-    except (ValueError, KeyError) as error:
-        raise DataError(f"it is not a usable sparse matrix: {error}") from None
-    for start in range(skip, matrix.shape[0], context.batch_rows):
-        part = matrix[start : start + context.batch_rows]
-        fields = {
-            "size": pa.repeat(matrix.shape[1], part.shape[0]),
-            "indices": pa.LargeListArray.from_arrays(part.indptr, part.indices),
-            "values": pa.LargeListArray.from_arrays(part.indptr, _column(part.data)),
-        }
-        yield pa.record_batch({ARRAY: pa.StructArray.from_arrays(fields.values(), list(fields))})
 
 
 class _NpyReader:
@@ -92,22 +75,24 @@ class _NpyReader:
 
     def __init__(self, stream: Stream) -> None:
         self._stream = stream
-        try:
+        with as_damage(ValueError, TypeError, SyntaxError, tokenize.TokenError):
             version = npy.read_magic(stream)
             header = npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0
             self.shape, self._by_column, self._dtype = header(stream)
-        except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
-            raise EOFError(f"a bad NumPy header: {error}") from None
         self.width = math.prod(self.shape[1:])
 
     def chunks(self, skip: int, size: int) -> Iterator[Array]:
         if self._dtype.hasobject or not self.shape or min(self.shape) < 0:
-            raise DataError(f"it holds {self._dtype} of shape {self.shape}, not rows of numbers")
+            raise BadFile(f"it holds {self._dtype} of shape {self.shape}, not rows of numbers")
+        count, *sides = self.shape
+        if len(sides) == 2 and sides[0] != sides[1] and 1 < count < _STACK * sides[0]:
+            raise BadFile(
+                f"its shape {self.shape} may be that of {count} images or of a cube of pixels; "
+                f"save it with reshape({count}, -1) or with reshape(-1, {sides[1]})"
+            )
         row_bytes = self.width * self._dtype.itemsize
         if not 0 < self.width <= limits.FEATURES or not 0 < row_bytes <= limits.RECORD_BYTES:
-            raise DataError(
-                f"it has {self.width:,} features; the limit is 1 to {limits.FEATURES:,}"
-            )
+            raise BadFile(f"it has {self.width:,} features; the limit is 1 to {limits.FEATURES:,}")
         if self._by_column:
             with tempfile.TemporaryFile() as file:
                 for start in range(0, self.shape[0], size):
@@ -140,7 +125,7 @@ def _column(values: Array) -> pa.Array:
     if values.dtype == np.dtype("V2"):  # bfloat16, for which NumPy has no name
         values = (np.ascontiguousarray(values).view("<u2").astype(np.uint32) << 16).view(np.float32)
     if values.dtype.kind not in "biuf" and (values.ndim > 1 or values.dtype.kind not in "USM"):
-        raise DataError(f"it holds {values.dtype}, not real numbers")
+        raise BadFile(f"it holds {values.dtype}, not real numbers")
     values = values.astype(np.float32) if values.dtype == np.float16 else values
     if values.ndim == 1:
         return pa.array(values)

@@ -20,12 +20,13 @@ _BYTES_EACH = 4
 def read_parquet(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.RecordBatch]:
     source = _native(stream.random_access())
     file = pq.ParquetFile(
-        source, pre_buffer=False, buffer_size=_PARQUET_BUFFER, page_checksum_verification=True
+        source,
+        pre_buffer=False,
+        buffer_size=_PARQUET_BUFFER,
+        page_checksum_verification=True,
+        coerce_int96_timestamp_unit="us",  # nanoseconds end in 2262
     )
     metadata, schema = file.metadata, file.schema_arrow
-    pandas_index = (schema.pandas_metadata or {}).get("index_columns", [])
-    # An index that pandas saved is no feature, but may be asked for by name.
-    names = [n for n in schema.names if n not in pandas_index or context.columns.asks_for(n)]
     is_nested = any(map(pa.types.is_nested, schema.types))
     for number in range(metadata.num_row_groups):
         group = metadata.row_group(number)
@@ -38,8 +39,7 @@ def read_parquet(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.
             first = next(file.iter_batches(1, [number], use_threads=False), None)
             cells = max(cells, first.nbytes // _BYTES_EACH if first else 0)
         size = limits.rows_per_batch(context.batch_rows, cells)
-        columns = None if len(names) == len(schema) else names
-        batches = file.iter_batches(size, [number], columns, use_threads=False)
+        batches = file.iter_batches(size, [number], use_threads=False)
         yield from after(_one_ahead(batches), skip, size)
         skip = 0
 

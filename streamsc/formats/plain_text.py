@@ -3,21 +3,16 @@
 import logging
 import os
 import re
-from functools import partial
+from collections.abc import Sequence
 
 import pyarrow as pa
 
-from streamsc.features.choice import Columns, simplify
-from streamsc.formats.base import (
-    Batch,
-    ParsedBatch,
-    Reject,
-    TextOptions,
-    at_line,
-    preview,
-    with_constants,
-)
+from streamsc.features.batch import DECIMAL, Batch
+from streamsc.features.names import simplify
+from streamsc.features.wanted import Wanted
+from streamsc.formats.base import TextOptions, at_line
 from streamsc.formats.csv.dialect import Dialect
+from streamsc.formats.json.values import are_objects
 
 logger = logging.getLogger("streamsc")
 
@@ -26,20 +21,19 @@ _TABLE_FILE = re.compile(r"\.(csv|tsv|jsonl?|ndjson|arff|libsvm|svm|dat)\b", re.
 # Short names with one kind of delimiter between them.
 _NAMES = re.compile(r'"?\w[\w. -]{0,30}"?(([\t;|,])"?\w[\w. -]{0,30}"?)+\r?')
 _TOP_LINES, _LOOKED_AT = 50, 1 << 20
-_JSON_OBJECT = re.compile(rb'\s*\{\s*"')
 
 
 def sniff_plain_text(
-    sample: bytes, name: str, options: TextOptions, columns: Columns
+    sample: bytes, name: str, options: TextOptions, wanted: Wanted
 ) -> Dialect | None:
     """Where a text is asked for, unless something says that this is a table."""
-    text = columns.text
-    if not (text and sample.strip()):
+    if not (wanted.texts and sample.strip()):
         return None
+    text = wanted.texts[0]
     lines = Dialect(delimiter=",", decimal=".", names=[text], kinds=["text"], style="lines")
-    if columns.whole_lines:
+    if wanted.whole_lines:
         return lines
-    if _JSON_OBJECT.match(sample) or b"\0" in sample[:1000]:
+    if are_objects(sample) or b"\0" in sample[:1000]:
         return None
     first, *later = sample.strip()[:_LOOKED_AT].decode(errors="replace").split("\n")[:_TOP_LINES]
     if not _TEXT_FILE.search(name) or _TABLE_FILE.match(os.path.splitext(name)[1]):
@@ -48,7 +42,7 @@ def sniff_plain_text(
         if _TABLE_FILE.search(name) or header or (later and _NAMES.fullmatch(first)):
             return None
     # A number is the name of a column in a table with no header, such as one of word vectors.
-    if text.isdigit() or columns.wanted or options.delimiter or options.header:
+    if text.isdigit() or wanted.features or options.delimiter or options.header:
         return None
     if _is_header(first, text):
         return None
@@ -57,30 +51,24 @@ def sniff_plain_text(
 
 
 class LinesParser:
-    """`keys` are further columns, each with one value."""
-
-    def __init__(self, column: str, columns: Columns, name: str, keys: dict[str, str]) -> None:
-        self._column, self._where = column, partial(at_line, name)
-        self._others = keys | dict.fromkeys(columns.more_text, "")  # a line stands for all texts
-        self._selection = columns.select([(each, "text") for each in (column, *self._others)])
-        # Any bytes may turn up in a log, and the rest of such a line still says what it is.
-        self._strict = not columns.embedder.logs
+    def __init__(self, wanted: Wanted, name: str) -> None:
+        self._columns, self._name = wanted.texts, name
 
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         lines = [raw.strip(b" \t\r\x1a\0") for raw in block.split(b"\n")]
-        places, rejects = [at for at, raw in enumerate(lines) if raw], []
-        try:
-            texts = pa.array(filter(None, lines), pa.binary()).cast(pa.string())
-        except pa.ArrowInvalid:
-            read = {at: lines[at].decode(errors="replace") for at in places}
-            bad = [at for at in places if self._strict and read[at].encode() != lines[at]]
-            why = "its text is not UTF-8; give --encoding"
-            rejects = [Reject(self._where(line + at), why, preview(lines[at])) for at in bad]
-            places = sorted(set(places) - set(bad))
-            texts = pa.array(map(read.get, places), pa.string())
-        table = with_constants(pa.table({self._column: texts}), self._others)
-        where = lambda row: self._where(line + places[row])  # noqa: E731
-        return len(block), ParsedBatch(table, rejects, where, selection=self._selection)
+        places = [at for at, raw in enumerate(lines) if raw]
+        return len(block), Batch(
+            table_of_lines(list(filter(None, lines)), self._columns),
+            where=lambda row: at_line(self._name, line + places[row]),
+            record=lambda row: lines[places[row]],
+        )
+
+
+def table_of_lines(lines: list[bytes], columns: Sequence[str]) -> pa.Table:
+    """A line stands for all the texts that are asked for. It is never taken for a number."""
+    texts = pa.array(lines, pa.large_binary()).view(pa.large_string())
+    others = {name: pa.repeat("", len(lines)) for name in columns[1:]}
+    return pa.table({columns[0]: texts, **others}, metadata={DECIMAL: "."})
 
 
 def _is_header(line: str, column: str) -> bool:

@@ -1,21 +1,31 @@
 """Bytes as they come, and what reading them can raise."""
 
+import contextlib
 import errno
 import io
 import lzma
 import os
 import shutil
 import tempfile
+import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import IO
 
 import pyarrow as pa
 
-from streamsc.errors import DataError
+from streamsc.errors import DamagedFile, StreamSCError
 
 # What reading a cut or corrupt file can raise.
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException, UnicodeError)
+DAMAGE = (
+    OSError,
+    EOFError,
+    UnicodeError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    pa.ArrowException,
+)
 
 _HEAD_BYTES = 1 << 16
 _SKIP_BYTES = 1 << 22
@@ -32,6 +42,7 @@ class Stream(io.RawIOBase):
         slow: bool = False,
     ) -> None:
         self._read, self.file, self._held = read, file, b""
+        self._given = 0
         self.slow = slow  # a pipe, whose bytes should not wait for a full block
 
     @classmethod
@@ -63,7 +74,11 @@ class Stream(io.RawIOBase):
                 return more
             self._held = more
         data, self._held = self._held[:size], self._held[size:]
+        self._given += len(data)
         return data
+
+    def tell(self) -> int:
+        return self._given
 
     def read(self, size: int = -1) -> bytes:
         """Exactly `size` bytes unless the end comes first, however long that takes."""
@@ -98,18 +113,17 @@ class Stopped(Exception):
     """The run was told to stop while a reader was waiting for a pipe."""
 
 
-def is_system_error(error: BaseException) -> bool:
-    """Whether the system failed, and not the file. A seek before its start is the file's fault."""
-    return isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
-
-
-def describe(error: BaseException) -> str:
-    """What went wrong in reading a file."""
-    if isinstance(error, DataError):
-        return str(error)
-    if isinstance(error, OSError) and error.strerror:
-        return error.strerror
-    return f"it is damaged or cut short ({' '.join(str(error).split())[:200]})"
+@contextlib.contextmanager
+def as_damage(*others: type[Exception]) -> Iterator[None]:
+    """Name what a library raises on a file's bytes. An error of the system's passes as it is."""
+    try:
+        yield
+    except (*DAMAGE, *others) as error:
+        # A seek before a file's start is the file's fault.
+        is_the_systems = isinstance(error, OSError) and error.errno not in (None, errno.EINVAL)
+        if is_the_systems or isinstance(error, StreamSCError | Stopped):
+            raise
+        raise DamagedFile(error) from None
 
 
 def arrow_owned(block: bytes) -> pa.BufferReader:

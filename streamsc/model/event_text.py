@@ -13,6 +13,7 @@ from streamsc.model.clustering import Change, Clustering
 from streamsc.model.describing.describer import Describer
 from streamsc.model.events import Event
 from streamsc.model.settings import Settings
+from streamsc.wording import option
 
 logger = logging.getLogger("streamsc")
 
@@ -49,7 +50,7 @@ def log(event: Event, settings: Settings, *, codes_in_use: bool) -> None:
     """Those of the warm-up are of little interest. Drift is a warning if something lags behind."""
     refresh, level, more = settings.refresh_dictionary, logging.WARNING, ""
     if event.kind == "drift" and not refresh:
-        more = "; refresh_dictionary (--refresh-dictionary) would follow them"
+        more = f"; {option('refresh_dictionary', True)} would follow them"
     elif event.kind == "drift" and refresh == "auto" and codes_in_use:
         more = "; labels will come from a new one, and codes from the first"
     else:

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
+Kind = Literal["birth", "death", "split", "merge", "return", "drift", "refresh", "forget", "rename"]
+KINDS: tuple[str, ...] = get_args(Kind)
 _SHOWN_WORDS = 5
 
 
@@ -29,14 +31,12 @@ class Event:
     example
         A typical text of that cluster, or else the number of a typical row.
     time
-        The time of the latest row, if the rows have times.
+        The time of the latest row, if the rows have times. For a log, that of the line itself.
     """
 
     __module__ = "streamsc"
 
-    kind: Literal[
-        "birth", "death", "split", "merge", "return", "drift", "refresh", "forget", "rename"
-    ]
+    kind: Kind
     row: int
     before: tuple[int, ...] = ()
     after: tuple[int, ...] = ()

@@ -37,6 +37,7 @@ from streamsc.model.learner import Learner, LookedAt, Step
 from streamsc.model.log_learner import LogLearner, once_each
 from streamsc.model.settings import Settings, Setup
 from streamsc.model.stream_learner import StreamLearner
+from streamsc.wording import option
 
 # Texts are sifted once they outnumber the points by this much.
 _SPARE_TEXTS = 5000
@@ -51,24 +52,34 @@ class Model:
     # The texts of the retained rows, and of some others, by the row's number.
     texts: dict[int, str] = field(default_factory=dict)
     tally: Tally = field(default_factory=Tally)
+    day_first: bool | None = None  # in the dates given in Python, once one has shown it
     edits: Edits = field(default_factory=Edits)
     history: History = field(default_factory=History)
     # Told of each event as it happens.
     listener: Callable[[Event], object] | None = field(default=None, init=False, repr=False)
     # Held while learning or saving. Labelling needs no lock.
     lock: Any = field(default_factory=threading.RLock, init=False, repr=False)
+    _is_undated: bool = field(default=False, init=False, repr=False)  # the latest log line
     _gives_codes: bool = field(default=False, init=False, repr=False)  # some were asked for
     # The learner's predictor and the edits, and the predictor that they make together.
     _shown: tuple[Predictor, Edits, Predictor] | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def new(cls, settings: Settings, text: TextInput | None = None) -> Self:
-        is_open = not settings.goal.count
-        if not (text and text.embedder.name == HASHED_WORDS and is_open):
-            return cls(StreamLearner.new(Setup.of(settings)), text=text)
-        if settings.must_standardize or settings.reduce_dim:
+        if _are_lines(settings, text) and (settings.must_standardize or settings.reduce_dim):
             raise ParameterError("logs are compared word by word: no standardize or reduce_dim")
-        return cls(LogLearner.new(Setup.of(settings)), text=text)
+        model = cls(StreamLearner.new(Setup.of(settings)))
+        model.take_text(text)
+        return model
+
+    def take_text(self, text: TextInput | None) -> None:
+        """Go on with what the first rows have decided. Log lines have a learner of their own."""
+        settings, before = self.settings, self.learner
+        is_free = not (self.n_seen or settings.must_standardize or settings.reduce_dim)
+        if is_free and _are_lines(settings, text):
+            self.learner = LogLearner.new(before.setup)
+            self.learner.on_failure = before.on_failure
+        self.text = text
 
     @property
     def settings(self) -> Settings:
@@ -157,10 +168,11 @@ class Model:
                 self.texts.update(enumerate(texts[part], first))
                 if times is not None:
                     self.tally.note_times(first, times[part])
+                    self._is_undated = self.reads_logs and np.isnan(times[part.stop - 1])
                 if each_row and not learner.warmup:
                     counter.label(self._own_predictor, Rows(rows.values[part], rows.keys), first)
                 self._follow(learner.advance(), counter, provisional=provisional)
-                start = part.stop
+                start, self._is_undated = part.stop, False
         return Prediction.join(counter.given if predict else [])
 
     def learn_plain_row(self, x: Mapping[Any, Any]) -> bool:
@@ -287,7 +299,7 @@ class Model:
             self.texts = {n: text for n, text in self.texts.items() if n >= since or n in kept}
 
     def _enter(self, event: Event) -> None:
-        if self.tally.latest is not None:
+        if self.tally.latest is not None and not self._is_undated:
             event = replace(event, time=datetime.fromtimestamp(self.tally.latest, UTC))
         self.history.enter(event)
         first = self.clustering and self.clustering.first
@@ -300,9 +312,14 @@ class Model:
         if ignored and not self.warned:
             warnings.warn(
                 f"feature {ignored[0]!r} first appeared after the warm-up and is ignored, as any "
-                "more will be; reduce_dim takes in any number, and refresh_dictionary=True some",
+                f"more will be; {option('reduce_dim')} takes in any number, and "
+                f"{option('refresh_dictionary', True)} some",
                 stacklevel=5,
             )
             self.warned = True
         self.features = features
         return rows
+
+
+def _are_lines(settings: Settings, text: TextInput | None) -> bool:
+    return bool(text and text.embedder.name == HASHED_WORDS and not settings.goal.count)

@@ -28,6 +28,7 @@ _COUNTS = {
     "recluster_every": (1, True),
     "seed": (0, True),
 }
+_MOST = {"n_atoms": limits.ATOMS, "n_neighbors": limits.NEIGHBORS, "reduce_dim": limits.FEATURES}
 # Besides True and False, these may leave it to the model.
 _UNDECIDED = {("affine", None), ("standardize", "auto"), ("refresh_dictionary", "auto")}
 
@@ -58,7 +59,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name, (least, optional) in _COUNTS.items():
             check_count(name, getattr(self, name), least, optional)
-        for name, most in {"n_atoms": limits.ATOMS, "reduce_dim": limits.FEATURES}.items():
+        for name, most in _MOST.items():
             if (getattr(self, name) or 0) > most:
                 raise ParameterError(
                     f"{name} must be at most {most:,}, not {getattr(self, name):,}"

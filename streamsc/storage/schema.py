@@ -69,7 +69,7 @@ def _clusters(
 
 CODER = OneOf(**{name: _public(type(coder)) for name, coder in CODERS.items()})
 SETUP = Record(Setup, "seed", arguments=("settings", _public(Settings, coder=CODER)))
-FEATURES = Record(Features, "names", optional="ragged")
+FEATURES = Record(Features, "names", optional="ragged", left_out=Codec(sorted, frozenset))
 EMBEDDER = Record(Embedder, "name logs normalizes probe")
 TEXT = Record(TextInput, "columns embeds", embedder=EMBEDDER)
 
@@ -234,7 +234,7 @@ TALLY = Record(Tally, "start end spans rows times latest", counts=each(COUNTS))
 
 MODEL = Record(
     Model,
-    "warned texts",
+    "warned texts day_first",
     features=FEATURES,
     text=TEXT,
     tally=TALLY,

@@ -16,7 +16,6 @@ import pytest
 from streamsc import SSC, StreamSC
 from streamsc.cli import commands, console, main
 from streamsc.daemon.state import Progress, write_checkpoint
-from streamsc.features.choice import Columns
 from streamsc.model.settings import Settings
 from tests.support import (
     SMALL_FLAGS,
@@ -249,7 +248,7 @@ def test_the_advice_in_a_doubt_can_be_followed_as_printed(cli, tmp_path):
 
 @pytest.mark.parametrize("line", ["predict in.csv --state .", "inspect .", "report . -o r.html"])
 def test_a_daemon_that_has_just_started_is_said_to_owe_a_checkpoint(cli, tmp_path, line):
-    write_checkpoint(tmp_path, StreamSC()._model, Progress(Columns(), clean=False))
+    write_checkpoint(tmp_path, StreamSC()._model, Progress(clean=False))
     _, out, err = cli(line)
     assert "--checkpoint-seconds" in out + err
 

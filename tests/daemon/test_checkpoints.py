@@ -197,7 +197,7 @@ def postdate(folder):
         (lambda folder: os.truncate(folder / "s.csv", 10**6), {}, "no longer holds"),
         (id, {"model": {"n_clusters": 4}}, "n_clusters=3, not 4"),
         (id, {"model": StreamSC(3)}, "warmup=150, not 2000"),
-        (id, {"ids": ["x0"]}, r"id=\['id'\]"),
+        (id, {"ids": ["x0"]}, r"ids=\['id'\]"),
         (id, {"exclude": ["x0"]}, "exclude"),
     ],
 )

@@ -56,7 +56,7 @@ def test_each_row_is_labelled_once_across_stops_and_crashes(follow, model, outpu
 @pytest.mark.parametrize("ids", [[], ["x0"], ["id", "x0"]])
 def test_an_output_keeps_its_id_columns(follow, ids):
     follow(50)
-    with pytest.raises(StateError, match="--id id"):
+    with pytest.raises(StateError, match=r"ids=\['id'\]"):
         follow(100, ids=ids)
     assert follow(100, ids=None).rows == 50
     assert [row["id"] for row in read_csv("out.csv")] == [f"r{i}" for i in range(100)]

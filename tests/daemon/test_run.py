@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc import StreamSC, streaming
-from streamsc.daemon.learning import Learning
+from streamsc.daemon.learning import _Learning
 from streamsc.errors import ConnectorError, DataError, ParameterError, StateError
 from streamsc.storage.lock import locked
 from tests.support import (
@@ -272,9 +272,9 @@ def test_an_output_that_is_overwritten_keeps_its_mode_and_its_link(data):
 
 
 def test_a_stop_after_the_last_row_still_replaces_the_output(data, monkeypatch):
-    output, stop, finish = data.with_name("out.csv"), threading.Event(), Learning.finish
+    output, stop, finish = data.with_name("out.csv"), threading.Event(), _Learning.finish
     output.write_text("old")
-    monkeypatch.setattr(Learning, "finish", lambda run: stop.set() or finish(run))
+    monkeypatch.setattr(_Learning, "finish", lambda run: stop.set() or finish(run))
     streaming.run(data, output, SMALL, overwrite=True, stop=stop)
     assert len(read_csv(output)) == 900
 

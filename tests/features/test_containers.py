@@ -104,7 +104,7 @@ def spoiled(value):
         (sparse.csr_array(spoiled(-np.inf)), "feature 5 is infinite"),
         (arrow(spoiled(np.inf), new=Y), "'x5' is infinite"),
         (spoiled("1.5"), "feature 5 is '1.5'"),
-        (pd.DataFrame(spoiled("high"), columns=names(X)), "'x5' is 'high'"),
+        (pd.DataFrame(spoiled("high"), columns=names(X)), "'x5' holds string"),
         (arrow(X, city=["Oslo"] * len(X)), "'city' holds string"),
         (X[:, :7], "7 features, but the model has 12"),
         (arrow(X, new=Y).drop_columns("x2"), "lack feature 'x2'"),

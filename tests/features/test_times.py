@@ -8,7 +8,12 @@ import pyarrow as pa
 import pytest
 
 from streamsc.errors import DataError
-from streamsc.features.times import as_times
+from streamsc.features.times import Calendar
+
+
+def as_times(given, count):
+    return Calendar().read_any(given, count).seconds
+
 
 WHEN = datetime(2026, 3, 1, 14, 30, tzinfo=UTC)
 SECONDS = int(WHEN.timestamp())

@@ -3,32 +3,38 @@ import json
 import numpy as np
 import pytest
 
-from streamsc.features.choice import Columns
+from streamsc.algorithm.coding.blanks import ABSENT
+from streamsc.features.extraction import Extractor
+from streamsc.features.wanted import Wanted
 from streamsc.formats.base import RunContext
-from streamsc.formats.extraction import extract
 from streamsc.streaming import open_source
+
+OF_FILES = ("encoding", "delimiter", "decimal", "header")
 
 
 class Read:
-    """Everything that a source gives: its values, ids and rejects."""
+    """Everything that a source gives: its values, ids, texts, times and rejects."""
 
-    def __init__(self, *paths, ids=(), exclude=(), features=None, rows=7, **text):
-        self.columns = Columns(list(ids), list(exclude), features)
-        self.source, self.rejects, self.ids, parts = open_source(*paths, **text), [], [], []
-        for batch in self.source.read(None, RunContext(batch_rows=rows, columns=self.columns)):
-            if batch.table is None or not len(batch.table):
-                self.rejects += batch.rejects
-                continue
-            table, id_columns, _, rejects, *_ = extract(batch, self.columns)
-            parts.append(table.values)
-            self.rejects += rejects
-            self.ids += id_columns[0].to_pylist() if id_columns else []
+    def __init__(self, *paths, rows=7, **options):
+        self.source = open_source(*paths, **{n: options.pop(n) for n in OF_FILES if n in options})
+        self.columns = Extractor(Wanted.of(**options))
+        self.rejects, self.ids, self.parts, self.texts, self.times = [], [], [], [], []
+        batches = self.source.read(None, RunContext(batch_rows=rows, wanted=self.columns.wanted))
+        for _, found in self.columns.extract_all(batches):
+            self.rejects += found.rejects
+            if found.n_rows:
+                self.parts.append(found.rows.values)
+                self.features = found.rows.names
+                self.ids += found.ids[0].to_pylist() if found.ids else []
+                self.texts += [] if found.texts is None else found.texts.to_pylist()
+                self.times += [] if found.times is None else found.times.tolist()
         json.dumps(self.source.position())
-        self.parts = parts
 
     @property
     def values(self):
-        return np.vstack(self.parts)
+        """With zero for a key that was left out."""
+        values = np.vstack(self.parts)
+        return np.where(values == ABSENT, 0, values)
 
 
 @pytest.fixture

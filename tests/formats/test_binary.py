@@ -89,7 +89,7 @@ def test_an_npz_vector_can_be_the_id(read):
     ("contents", "options", "message"),
     [
         (saved(lambda f: np.save(f, X.astype(object))), {}, "object"),
-        (saved(lambda f: np.savez(f, a=X, b=X)), {}, "--features"),
+        (saved(lambda f: np.savez(f, a=X, b=X)), {}, "features="),
         (FILES["parquet"], {"features": ["x0", "name"]}, "'name' holds string"),
     ],
     ids=range(3),

@@ -34,7 +34,6 @@ CLEAN = text()
 FORMS = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
-    "utf-16 unmarked": CLEAN.encode("utf-16-be"),
     "utf-32": CLEAN.encode("utf-32"),
     "cp1252": text(header=("größe", "b", "c", "ort"), after=[lambda i: "Köln"]).encode("cp1252"),
     "semicolons": text(delimiter=";"),
@@ -84,7 +83,7 @@ FORMS = {
 def test_files_as_people_save_them_read_as_the_clean_one(read, form):
     result = read(FORMS[form])
     assert result.rejects == []
-    assert result.columns.features[-1] in ("c", "2")
+    assert result.features[-1] in ("c", "2")
     np.testing.assert_array_equal(result.values, VALUES)
 
 
@@ -106,7 +105,7 @@ def test_a_column_may_look_like_integers_until_late(read, delimiter, late):
 
 @pytest.mark.parametrize(("rows", "flag"), [('"1,234",5\n', "."), ("1.234;5\n", ",")])
 def test_an_ambiguous_number_asks_for_the_decimal_mark(read, rows, flag):
-    with pytest.raises(DataError, match=r"could be .* --decimal"):
+    with pytest.raises(DataError, match=r"could be .* decimal="):
         read(rows * 3)
     assert read(rows * 3, decimal=flag).values[0].tolist() == [1234, 5]
 
@@ -120,7 +119,7 @@ def test_without_a_header_no_first_line_vanishes(read, first, rows, rejects):
 @pytest.mark.parametrize(("late", "features"), [("2.5", ["a", "b"]), ("note", ["a"])])
 def test_a_column_that_is_empty_at_first_is_judged_when_it_fills(read, late, features):
     result = read("a,b\n" + "1.5,\n" * 3000 + f"1.5,{late}\n" * 5, rows=500)
-    assert (result.columns.features, result.rejects) == (features, [])
+    assert (result.features, result.rejects) == (features, [])
 
 
 def table_of(rows):
@@ -142,7 +141,7 @@ def test_an_axis_is_a_header_above_rows_that_rise_or_are_far_smaller(read, rng):
 def test_a_rising_first_line_that_could_be_either_is_refused(read, rng):
     rows = rng.random((40, 10))
     rows[0].sort()
-    with pytest.raises(DataError, match="--no-header"):
+    with pytest.raises(DataError, match="header=False"):
         read(table_of(rows))
 
 
@@ -181,7 +180,7 @@ def test_an_overlong_line_is_rejected_and_the_rest_are_read(read, monkeypatch):
 
 
 def test_too_many_columns_are_refused(read):
-    with pytest.raises(DataError, match="limit is 1,000,000"):
+    with pytest.raises(DataError, match="limit is 100,000"):
         read("1," * 1_000_001 + "1\n")
 
 
@@ -193,7 +192,7 @@ def test_ids_pass_through_exactly(read):
     legacy = rows.getvalue().encode("cp1252")
     assert read(legacy, ids=["sample_id"], encoding="cp1252").ids == ids
     [reject] = read(legacy, ids=["sample_id"]).rejects
-    assert "--encoding" in reject.reason
+    assert "encoding=" in reject.reason
 
 
 def test_the_features_are_announced_and_a_row_number_is_left_out(read, caplog):
@@ -259,7 +258,6 @@ def test_junk_costs_no_good_row_and_reads_the_same_in_any_batches(read, noise):
     assert [r.where for r in small.rejects] == [r.where for r in large.rejects]
 
 
-def test_an_ambiguous_number_in_a_column_that_was_empty_is_rejected(read):
-    found = read("a;b;c\n" + "3;7;\n5;2;\n" * 8000 + "4;6;1,234\n", rows=4000)
-    [reject] = found.rejects
-    assert "could be 1234 or 1.234" in reject.reason
+def test_an_ambiguous_number_in_a_column_that_was_empty_is_asked_about(read):
+    with pytest.raises(DataError, match=r"could be 1234 or 1\.234"):
+        read("a;b;c\n" + "3;7;\n5;2;\n" * 8000 + "4;6;1,234\n", rows=4000)

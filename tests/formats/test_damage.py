@@ -20,9 +20,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from streamsc.errors import DataError
-from streamsc.features.choice import Columns
+from streamsc.features.extraction import Extractor
+from streamsc.features.wanted import Wanted
 from streamsc.formats.base import RunContext
-from streamsc.formats.extraction import extract
 from streamsc.formats.output import json_objects
 from streamsc.streaming import open_source
 from tests.support import arrow, csv_text, planted
@@ -76,9 +76,10 @@ def damaged(data, rng):
 
 def rows_of(path, ids):
     """The rows that it gives, and the records that it sets aside."""
-    columns, count, rejected = Columns(ids), 0, 0
-    for batch in open_source(path).read(None, RunContext(columns=columns)):
-        found = extract(batch, columns)
+    columns, count, rejected = Extractor(Wanted(ids)), 0, 0
+    for _, found in columns.extract_all(
+        open_source(path).read(None, RunContext(wanted=columns.wanted))
+    ):
         count += found.n_rows
         rejected += len(found.rejects)
         for column in found.ids:

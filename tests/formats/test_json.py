@@ -36,7 +36,7 @@ def test_arrays_and_list_columns_are_rows(read, line):
 
 def test_a_key_that_appears_late_is_offered_to_the_model(read):
     result = read_json(read, GOOD + '{"a": 1, "b": 2, "c": 3}\n')
-    assert result.columns.features == ["a", "b", "c"]
+    assert result.features == ["a", "b", "c"]
     assert result.parts[-1][-1].tolist() == [1, 2, 3]
 
 
@@ -46,7 +46,7 @@ def test_a_key_that_appears_late_is_offered_to_the_model(read):
     [
         (b'{"a": 1, "b": ', "not JSON"),
         (b'{"a": 1, "b": 1}{"a": 2, "b": 1}', "not JSON"),
-        (b'{"a": "high", "b": 1}', "'a' holds 'high'"),
+        (b'{"a": "high", "b": 1}', "'a': 'high'"),
         (b'{"a": [1], "b": 1}', "not a number"),
         (b'{"a": Infinity, "b": 1}', "infinite"),
         (b'{"a": 1, "b": 1, "id": "\xff"}', "UTF-8"),
@@ -68,7 +68,7 @@ def test_a_bad_record_is_rejected_alone(read, bad, reason, early):
 
 def test_keys_match_whatever_their_case(read):
     result = read_json(read, GOOD + '{"A": 1, " B": 2}')
-    assert (result.columns.features, result.values[-1].tolist()) == (["a", "b"], [1, 2])
+    assert (result.features, result.values[-1].tolist()) == (["a", "b"], [1, 2])
 
 
 def test_a_key_that_is_null_at_first_is_judged_when_it_fills(read):

@@ -38,14 +38,14 @@ NAMED = {
 @pytest.mark.parametrize("kind", NAMED)
 def test_it_reads_as_the_clean_file(read, kind):
     found = read(NAMED[kind], "data.txt")
-    assert (found.columns.features, found.rejects) == (list("abcd"), [])
+    assert (found.features, found.rejects) == (list("abcd"), [])
     assert np.array_equal(found.values, X)
 
 
 @pytest.mark.parametrize("upper", ["hip,hip,toe,toe", "hip,,toe,"])
 def test_a_header_of_two_rows(read, upper):
     found = read(f"{upper}\nx,y,x,y\n" + table())
-    assert found.columns.features == ["hip x", "hip y", "toe x", "toe y"]
+    assert found.features == ["hip x", "hip y", "toe x", "toe y"]
     assert np.array_equal(found.values, X)
 
 
@@ -60,14 +60,9 @@ def test_a_row_whose_id_starts_with_a_hash_is_a_row(read):
     assert len(read("tag,a,b,c,d\n" + table(first="#t{},".format)).values) == 40
 
 
-def test_a_class_label_is_warned_about(read, caplog):
-    read("class,a,b,c,d\n" + table(first=lambda i: f"{i % 3},"))
-    assert "'class' looks like a class label" in caplog.text
-
-
 def test_a_run_that_rejects_every_row_fails_and_shows_no_escape_code(tmp_path):
-    (tmp_path / "in.csv").write_text("\x1b[31mu,a,b,c,d\n" + table(first="{} V,".format))
-    words = ["--features", "\x1b[31mu,a", "--rejects", "bad.jsonl"]
+    (tmp_path / "in.csv").write_text("\x1b[31mu,a,b,c,d\n" + table(first="-{}.5,".format))
+    words = ["--weight", "\x1b[31mu", "--rejects", "bad.jsonl"]
     done = streamsc("run", "in.csv", *words, cwd=tmp_path, text=True)
     assert done.returncode == 1
     assert "every row was rejected" in done.stderr

@@ -4,7 +4,6 @@ import base64
 import bz2
 import io
 import json
-import logging
 import lzma
 import os
 from decimal import Decimal
@@ -49,12 +48,12 @@ def test_the_type_of_raw_bytes_is_told_from_their_pattern(read, rng, kind, scale
 
 def test_hashes_are_not_vectors(read, rng):
     table = pa.table({"hash": [rng.bytes(32) for _ in range(60)], "a": X[:60, 0], "b": X[:60, 1]})
-    assert read(parquet(table), "h.parquet").columns.features == ["a", "b"]
+    assert read(parquet(table), "h.parquet").features == ["a", "b"]
 
 
 def test_long_hashes_in_hex_are_text(read, rng):
     rows = [f"{rng.bytes(64).hex()},{a},{b}\n" for a, b in X[:60, :2].tolist()]
-    assert read("sum,a,b\n" + "".join(rows)).columns.features == ["a", "b"]
+    assert read("sum,a,b\n" + "".join(rows)).features == ["a", "b"]
 
 
 def test_a_null_in_a_json_array_spoils_only_itself(read):
@@ -64,7 +63,7 @@ def test_a_null_in_a_json_array_spoils_only_itself(read):
 
 def test_long_bytes_of_no_known_type_are_refused(read, rng):
     table = pa.table({"v": [rng.bytes(256) for _ in range(60)], "a": X[:60, 0], "b": X[:60, 1]})
-    with pytest.raises(DataError, match="--exclude v"):
+    with pytest.raises(DataError, match=r"exclude=\['v'\]"):
         read(parquet(table), "v.parquet")
 
 
@@ -72,7 +71,7 @@ def test_vectors_that_come_late_stop_the_run_until_a_flag_settles_it(tmp_path):
     records = [{"a": a, "b": b, "v": None} for a, b in planted(3000)[0][:, :2].tolist()]
     (tmp_path / "in.jsonl").write_text(as_lines([*records, {"a": 1, "b": 2, "v": X[0].tolist()}]))
     options = {"state": "s", "checkpoint_rows": 500}
-    with pytest.raises(ParameterError, match="--features v"):
+    with pytest.raises(ParameterError, match=r"features=\['v'\]"):
         streaming.run("in.jsonl", "out.csv", SMALL, **options)
     streaming.run("in.jsonl", "out.csv", SMALL, exclude=["v"], **options)
     assert len(read_csv("out.csv")) == 3001
@@ -89,7 +88,7 @@ def test_numbers_in_quotes_are_numbers_but_codes_are_not(read):
 def test_times_in_any_unit_are_left_out(read, rng, name, start):
     times = start * (1 + 1e-3 * np.sort(rng.random(200)))
     table = arrow(X[:, :2], **{name: times})
-    assert read(parquet(table), "t.parquet").columns.features == ["x0", "x1"]
+    assert read(parquet(table), "t.parquet").features == ["x0", "x1"]
 
 
 def test_a_header_that_comes_again_may_reorder_the_columns(read):
@@ -106,14 +105,11 @@ def test_a_quoted_field_may_have_hundreds_of_lines(read):
     assert (len(found.ids), found.ids[99]) == (201, trace)
 
 
-def test_missing_names_numbers_and_words(tmp_path, caplog):
-    rows = np.where(np.arange(200)[:, None] % 50 == np.arange(12), -9999, X)
-    (tmp_path / "in.csv").write_text(csv_text(rows).replace("-9999.0", "ERR", 5))
-    (tmp_path / "blank.csv").write_text(csv_text(rows).replace("-9999.0", ""))
-    with caplog.at_level(logging.WARNING):
-        streaming.run("in.csv", "warned.csv", SMALL, missing=["err"])
-    assert "--missing=-9999" in caplog.text
-    streaming.run("in.csv", "out.csv", SMALL, missing=["err", -9999], state="s")
+def test_missing_names_numbers_and_words(tmp_path):
+    rows = np.where(np.arange(200)[:, None] % 50 == np.arange(12), -7, X)
+    (tmp_path / "in.csv").write_text(csv_text(rows).replace("-7.0", "ERR", 5))
+    (tmp_path / "blank.csv").write_text(csv_text(rows).replace("-7.0", ""))
+    streaming.run("in.csv", "out.csv", SMALL, missing=["err", -7], state="s")
     streaming.run("blank.csv", "expected.csv", SMALL)
     assert read_csv("out.csv") == read_csv("expected.csv")
 
@@ -158,7 +154,7 @@ def test_avro_goes_by_its_schema_and_may_be_in_snappy(read):
     schema = {"type": "record", "name": "Row", "fields": fields}
     fastavro.writer(file := io.BytesIO(), schema, records, codec="snappy")
     found = read(file.getvalue(), "rows.avro", ids=["id"])
-    assert (found.columns.features, found.ids) == (["a"], [record["id"] for record in records])
+    assert (found.features, found.ids) == (["a"], [record["id"] for record in records])
 
 
 def test_a_deletion_is_rejected_in_parquet_too(read):

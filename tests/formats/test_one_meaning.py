@@ -9,10 +9,10 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamsc.features.choice import Columns
+from streamsc.features.extraction import Extractor
+from streamsc.features.wanted import Wanted
 from streamsc.formats.base import RunContext
 from streamsc.formats.csv.parser import CsvParser
-from streamsc.formats.extraction import extract
 from streamsc.formats.json.records import JsonParser
 from streamsc.streaming import open_source
 
@@ -24,13 +24,12 @@ ODD_VALUES = st.sampled_from([None, "1.5", "NA", "x", True, [], {"a": 1}, 10**30
 
 def outcome(path, resume_after=None):
     """The ids, values and rejects. Batches are as small as they can be if it is to resume."""
-    columns, position, rows, rejects = Columns(["id"], wanted=["a", "b"]), None, [], []
-    columns.loose_ids = True
-    context = RunContext(batch_rows=1 if resume_after else 4000, columns=columns)
+    columns, position, rows, rejects = Extractor(Wanted(["id"], features=["a", "b"])), None, [], []
+    context = RunContext(batch_rows=1 if resume_after else 4000, wanted=columns.wanted)
     for most in (resume_after, None) if resume_after else (None,):
         source = open_source(path)
         for count, batch in enumerate(source.read(position, context), 1):
-            found = extract(batch, columns)
+            found = columns.extract(batch)
             if found.n_rows:
                 values = np.nan_to_num(found.rows.values, nan=12345).tolist()
                 rows += zip(found.ids[0].to_pylist(), values, strict=True)

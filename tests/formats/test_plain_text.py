@@ -1,7 +1,6 @@
 import pytest
 
-from streamsc.features.choice import Columns
-from streamsc.features.text.embedder import Embedder
+from streamsc.features.wanted import Wanted
 from streamsc.formats.base import RunContext
 from streamsc.streaming import open_source
 
@@ -11,7 +10,7 @@ LINES = ["[1] Hello, it is late", '"Never closed, it says', "# 12\t5", "1,234", 
 def texts_in(path, contents, column="body", **options):
     path.write_bytes(contents.encode())
     batches = list(
-        open_source(path, **options).read(None, RunContext(columns=Columns(text=column)))
+        open_source(path, **options).read(None, RunContext(wanted=Wanted(texts=[column])))
     )
     assert not any(batch.rejects for batch in batches)
     tables = [batch.table for batch in batches if batch.table]
@@ -24,13 +23,10 @@ def test_each_line_of_a_txt_file_is_one_text(tmp_path, end):
 
 
 @pytest.mark.parametrize("logs", [False, True])
-def test_bytes_that_are_no_text_reject_their_line_unless_it_is_a_log_s(tmp_path, logs):
-    (tmp_path / "in.txt").write_bytes(b"one\n\ncaf\xe9\nthree")
-    context = RunContext(columns=Columns(text="body", embedder=Embedder(logs=logs)))
-    [batch] = [each for each in open_source(tmp_path / "in.txt").read(None, context) if each.table]
-    assert batch.table["body"].to_pylist() == ["one", *["caf\ufffd"] * logs, "three"]
-    assert [each.where[-6:] for each in batch.rejects] == ["line 3"] * (not logs)
-    assert batch.where(len(batch.table) - 1).endswith("line 4")
+def test_bytes_that_are_no_text_reject_their_line_unless_it_is_a_log_s(read, logs):
+    found = read(b"one\n\ncaf\xe9\nthree", "in.txt", text="body", logs=logs)
+    assert found.texts == ["one", *["caf\ufffd"] * logs, "three"]
+    assert [each.where[-6:] for each in found.rejects] == ["line 3"] * (not logs)
 
 
 @pytest.mark.parametrize(

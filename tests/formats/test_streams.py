@@ -2,9 +2,9 @@ import copy
 
 import pytest
 
-from streamsc.features.choice import Columns
+from streamsc.features.extraction import Extractor
+from streamsc.features.wanted import Wanted
 from streamsc.formats.base import RunContext
-from streamsc.formats.extraction import extract
 from streamsc.streaming import open_source
 
 
@@ -13,12 +13,12 @@ def test_text_that_is_longer_in_utf8_resumes_at_the_next_row(tmp_path, encoding,
     path, position, found = tmp_path / "in.csv", None, []
     ids = [f"{word}{i}" for i in range(9000)]
     lines = ["id,a,b\n", *(f"{name},0.5,{i % 7}\n" for i, name in enumerate(ids))]
-    context = RunContext(columns=Columns(["id"]))
+    context = RunContext(wanted=Wanted(["id"]))
     for count in (10, 8000, 9001):
         path.write_text("".join(lines[:count]), encoding)
         source = open_source(path, encoding=encoding)
         for batch in source.read(position, context):
             assert not batch.rejects
-            found += extract(batch, context.columns).ids[0].to_pylist()
+            found += Extractor(context.wanted).extract(batch).ids[0].to_pylist()
         position = copy.deepcopy(source.position())
     assert found == ids

@@ -5,27 +5,29 @@ import numpy as np
 from libc.math cimport isfinite
 
 
-def read_dict(dict x, list names):
-    """The values of a dict whose keys are `names`, in order. None unless all are finite numbers.
+def read_dict(dict x, list names, frozenset left_out):
+    """The values of a dict whose other keys are `names`, in order, if all are finite numbers.
 
     It reads Python objects, and so is the one kernel that keeps the GIL.
     """
     cdef Py_ssize_t place = 0, count = len(names)
     cdef double energy = 0
-    if len(x) != count:
+    if len(x) < count:
         return None
     found = np.empty(count)
     cdef double[::1] row = found
     try:
         for name, value in x.items():
             if place == count or (name is not names[place] and name != names[place]):
+                if name in left_out:
+                    continue
                 return None
             row[place] = value
             energy += row[place] * row[place]
             place += 1
     except (TypeError, ValueError, OverflowError):
         return None
-    return found if isfinite(energy) else None
+    return found if place == count and isfinite(energy) else None
 
 
 def has_any(const double[::1] row, const float[::1] marks):

@@ -162,7 +162,7 @@ class Predictor:
         return np.vstack(codes or [np.empty((0, encoder.dictionary.rotation.shape[1]), "f4")])
 
     def _probabilities(self, rows: Embedded) -> Array:
-        """A row that fits no cluster is about as likely to be in any, however much nearer one is."""
+        """A row that fits no cluster is about as likely to be in any, even if one is nearer."""
         mixture = self.clusters.mixture
         shares = softmax(self.clusters.sharpness * mixture.log_densities(rows.coordinates), axis=1)
         order = np.argsort(self.ids, kind="stable")

@@ -13,6 +13,7 @@ from streamsc.insight.descriptions import describe, descriptions
 from streamsc.insight.doubts import IN_PYTHON, Wording
 from streamsc.insight.summary import overview
 from streamsc.model.model import Model
+from streamsc.wording import option
 
 _LISTED_FILES = 20
 
@@ -79,9 +80,6 @@ def _in_file(cursor: dict[str, Any]) -> dict[str, int]:
     return {"line": cursor.get("line", 1), "byte": cursor.get("offset", 0)}
 
 
-_FLAGS = {"n_clusters": "clusters", "n_atoms": "atoms"}
-
-
 class WithFlags(Wording):
     """How to follow the advice in a model's doubts, on the command line."""
 
@@ -89,9 +87,7 @@ class WithFlags(Wording):
         return f"add --levels and read the column level_{level}"
 
     def restart(self, setting: str, value: int | bool | str) -> str:
-        flag = f"--{_FLAGS.get(setting, setting.replace('_', '-'))}"
-        given = flag if value is True else f"{flag} {value}"
-        return f"run again with {given} (and a new folder for any --state)"
+        return f"run again with {option(setting, value)} (and a new folder for any --state)"
 
     def probabilities(self) -> str:
         return "add --probability"

@@ -50,7 +50,11 @@ class Entry:
     def unread_rows(self) -> int:
         """An estimate, from the length of the lines that were read."""
         offset, lines = self.cursor.get("offset", 0), self.cursor.get("line", 1) - 1
-        if self.done or offset == self.fingerprint.size == self.stamp.length:
+        if (
+            self.done
+            or "refused" in self.cursor
+            or offset == self.fingerprint.size == self.stamp.length
+        ):
             return 0
         return max(round((self.fingerprint.size - offset) * lines / max(offset, 1)), 1)
 

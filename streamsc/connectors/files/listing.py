@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from streamsc.connectors.files.ledger import FileStat
 from streamsc.errors import ConnectorError
+from streamsc.features.text.redaction import redacted
 from streamsc.formats.detection import SUFFIXES
 
 logger = logging.getLogger("streamsc")
@@ -86,7 +87,7 @@ class Listing:
             if any(not archive and os.path.exists(name) for name, archive in self._expand(pattern)):
                 continue
             if not _is_glob(pattern) and not os.path.exists(pattern):
-                raise ConnectorError(f"the source {pattern} does not exist")
+                raise ConnectorError(f"the source {redacted(pattern)} does not exist")
             if not (follow and os.path.isdir(_root(pattern))):
                 raise ConnectorError(
                     f"there is no CSV, JSON Lines, Parquet or other data file in {pattern}; "

@@ -17,10 +17,11 @@ from streamsc.connectors.files.appending import GrowingFile
 from streamsc.errors import ConnectorError, StateError
 from streamsc.features.arrow import is_number
 from streamsc.features.cells import as_text
-from streamsc.features.choice import OUTPUT_COLUMNS
+from streamsc.features.wanted import OUTPUT_COLUMNS
 from streamsc.formats.base import Context, RunContext
 from streamsc.formats.output import Format, Writer
 from streamsc.storage.disk import PRIVATE, USUAL, copy_access, open_new, sync_file, sync_folder
+from streamsc.wording import option
 
 logger = logging.getLogger("streamsc")
 
@@ -87,9 +88,11 @@ class FileSink(Forwarding):
             if _holds_labels(self.path):
                 raise ConnectorError(
                     f"{self.path} has the labels of an earlier run; choose another output, "
-                    "or give --overwrite to discard them"
+                    f"or give {_overwrite()} to discard them"
                 )
-            raise ConnectorError(f"{self.path} exists; choose another output, or give --overwrite")
+            raise ConnectorError(
+                f"{self.path} exists; choose another output, or give {_overwrite()}"
+            )
         self.inner = kind(self.path, self._format)
         self.inner.open(position, context)
 
@@ -101,6 +104,10 @@ class FileSink(Forwarding):
             return GrowingFile(self.path, position).is_intact()
         last = f"*part-{position.get('parts', 0) - 1:08d}.*"
         return same_name and (not os.path.exists(path) or any(self.path.glob(last)))
+
+
+def _overwrite() -> str:
+    return option("overwrite", True)
 
 
 def _mode(context: Context) -> int:
@@ -187,7 +194,7 @@ class _Appended(Sink):
                 )
             raise StateError(
                 f"{self._path} no longer holds what this state wrote, as it is gone; restore "
-                "it, or give --overwrite to carry on in a new file"
+                f"it, or give {_overwrite()} to carry on in a new file"
             )
         self._growing = GrowingFile(self._path, None, self._mode)
 
@@ -232,7 +239,7 @@ class _Appended(Sink):
         elif moved or self._growing.was_cut():
             raise ConnectorError(
                 f"{self._path} was replaced or cut while it was being written; the last checkpoint "
-                "stands, so restore it, or give --overwrite to go on from there in a new file"
+                f"stands, so restore it, or give {_overwrite()} to go on from there in a new file"
             )
 
 
@@ -248,7 +255,9 @@ class _Parts(Sink):
         self._mode = _mode(context)
         self._count = position["parts"] if position else 0
         if self._count and not self._folder.is_dir() and not context.overwrite:
-            raise StateError(f"{self._folder} is gone; restore it, or give --overwrite to carry on")
+            raise StateError(
+                f"{self._folder} is gone; restore it, or give {_overwrite()} to carry on"
+            )
         # Parts numbered from here on are an earlier run's, which it was told to overwrite.
         self._clearing = position is None or position["clearing"]
         ahead = [

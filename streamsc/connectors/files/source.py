@@ -4,7 +4,9 @@ import copy
 import logging
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,10 +16,11 @@ from streamsc.connectors.files.ledger import Entry, FileStat, Ledger
 from streamsc.connectors.files.listing import ListedFile, Listing, original_of
 from streamsc.connectors.files.tracking import Tracker
 from streamsc.connectors.pipe import PipeSource
-from streamsc.errors import DataError
-from streamsc.formats.base import POLL_SECONDS, Batch, Context, Reject, RunContext, TextOptions
-from streamsc.formats.detection import read_stream
-from streamsc.formats.streams import DAMAGE, Stream, describe, is_system_error
+from streamsc.errors import BadFile, DamagedFile
+from streamsc.features.batch import Batch, Reject
+from streamsc.formats.base import POLL_SECONDS, Context, RunContext, TextOptions
+from streamsc.formats.detection import in_file, read_stream
+from streamsc.formats.streams import Stream
 from streamsc.storage.disk import checksum
 
 logger = logging.getLogger("streamsc")
@@ -25,7 +28,7 @@ logger = logging.getLogger("streamsc")
 # A small new file is left alone for this long, so that its layout is judged on more than a line.
 _SETTLE_SECONDS = 1.0
 _SMALL_BYTES = 1 << 16
-# A followed file unchanged for this long is finished: its last line needs no line end, and if it
+# A file unchanged for this long is finished: its last line needs no line end, and if it
 # cannot be read it never will be.
 _FINISHED_SECONDS = 300.0
 # A follower gives a file that has gone this long to turn up, before it reports the loss.
@@ -95,6 +98,8 @@ class FileSource(Source):
         self._ledger = Ledger(self._others.get("files", {}))
         self._tracker = Tracker(self._listing, self._ledger)
         self._tried: dict[str, FileStat] = {}  # at which each unfinished file was last read out
+        self._refused: dict[str, FileStat] = {}  # the same for those that cannot be used
+        self._has_given_rows = any("refused" not in e.cursor for e in self._ledger.entries())
         self._first_seen: dict[str, float] = {}
         self._failing: dict[str, str] = {}  # files that the system keeps from being read, and why
         self._unread: dict[str, int] = {}  # bytes
@@ -105,12 +110,15 @@ class FileSource(Source):
         now, due = time.time(), []
         files = self._tracker.look(now)
         self._tried = {f.name: f.stamp for f in files if self._tried.get(f.name) == f.stamp}
+        self._refused = {f.name: f.stamp for f in files if self._refused.get(f.name) == f.stamp}
         self._failing = {f.name: self._failing[f.name] for f in files if f.name in self._failing}
         for found in files:
             entry = self._ledger.present.get(found.name)
             if entry and (entry.ignored or (entry.done and entry.stamp == found.stamp)):
                 continue
-            if not self._is_finished(found, context):
+            if self._refused.get(found.name) == found.stamp:
+                continue
+            if context.follow and not self._is_quiet(found):
                 if found.name in self._tried:
                     continue
                 if not entry and self._must_settle(found, now):
@@ -132,9 +140,9 @@ class FileSource(Source):
             return now - self._first_seen.setdefault(found.name, now) < _SETTLE_SECONDS
         return False
 
-    def _is_finished(self, found: ListedFile, context: RunContext) -> bool:
+    def _is_quiet(self, found: ListedFile) -> bool:
         quiet = _SETTLE_SECONDS if found.archive else _FINISHED_SECONDS
-        return not context.follow or time.time() - found.stamp.modified / 1e9 > quiet
+        return time.time() - found.stamp.modified / 1e9 > quiet
 
     def _count_losses(self, now: float, context: RunContext) -> None:
         for entry in self._ledger.absent:
@@ -162,33 +170,49 @@ class FileSource(Source):
             yield from PipeSource(self.text, Path(found.name)).read(None, context)
             return
         self._first_seen.pop(found.name, None)
-        name, finished = _shown(found.name), self._is_finished(found, context)
+        name = _shown(found.name)
         try:
             with open(found.name, "rb") as file:
-                entry = self._enter(found, file)
-                try:
-                    yield from self._read_on(entry, file, name, context, finished)
-                except (DataError, *DAMAGE) as error:
-                    if is_system_error(error):
-                        raise
-                    # A damaged file may be still being written, but an unusable one stays so.
-                    finished = finished or isinstance(error, DataError)
-                    problem = _problem(name, error, context)
-                    if finished and entry.cursor.get("refused") != problem:
-                        entry.cursor["refused"] = problem
-                        self._ledger.place(entry, found.name)
-                        yield Batch(rejects=[Reject(name, f"the file is skipped: {problem}")])
-                entry.done = finished
+                yield from self._read_on(self._enter(found, file), file, name, found, context)
             self._failing.pop(found.name, None)
         except FileNotFoundError:
             raise _Replaced from None
         except OSError as error:
-            problem = f"{name} cannot be read: {_problem(name, error, context)}"
+            if not context.follow:
+                raise in_file(name, error) from None
+            problem = f"{name} cannot be read: {error.strerror}"
             if self._failing.get(found.name) != problem:
                 logger.warning("%s; it is tried again", problem)
             self.trouble = self._failing[found.name] = problem
             return
         self._tried[found.name] = found.stamp
+
+    def _read_on(
+        self, entry: Entry, file: IO[bytes], name: str, found: ListedFile, context: RunContext
+    ) -> Iterator[Batch]:
+        """A bad file ends a run. A follower goes on, and tries again if it changes."""
+        is_finished = self._is_quiet(found) or not context.follow
+        has_last_line = self._is_quiet(found) or not (context.follow or context.may_grow)
+        try:
+            is_whole = yield from self._batches(entry, file, name, context, has_last_line)
+            entry.done = is_finished and is_whole
+            if not (is_whole or context.follow):
+                logger.warning(
+                    "the last line of %s has no end, so it may still be being written; the next "
+                    "run reads it once it has one, or once the file is five minutes old",
+                    name,
+                )
+        except BadFile as error:
+            is_damaged = isinstance(error, DamagedFile)
+            # Before any row is read, an unusable file is likelier a mistake in the command.
+            if not context.follow or not (is_damaged or self._has_given_rows):
+                raise in_file(name, error) from None
+            if is_finished or not is_damaged:
+                self._refused[found.name] = found.stamp
+                if entry.cursor.get("refused") != str(error):
+                    entry.cursor = entry.cursor | {"refused": str(error)}
+                    self._ledger.place(entry, found.name)
+                    yield Batch(rejects=[Reject(name, f"the file is skipped: {error}")])
 
     def _enter(self, found: ListedFile, file: IO[bytes]) -> Entry:
         """The file's entry, made to vouch for all that the file held when it was listed."""
@@ -216,30 +240,39 @@ class FileSource(Source):
         )
         return entry
 
-    def _read_on(
+    def _batches(
         self, entry: Entry, file: IO[bytes], name: str, context: RunContext, finished: bool
-    ) -> Iterator[Batch]:
-        """Each batch counts only if the file is still the same once it has been read."""
+    ) -> Generator[Batch, None, bool]:
+        """Each counts only if the file is still the same once it has been read, and if it is not
+        refused. Returns whether no unfinished line is left."""
         cursor, length = copy.deepcopy(entry.cursor), entry.stamp.length
+        refusals: list[BadFile] = []
+
+        def take_back(before: dict[str, Any], error: BadFile) -> None:
+            entry.cursor = before
+            refusals.append(error)
+
         with open(os.dup(file.fileno()), "rb", buffering=0) as raw:
             ends = _ends(raw, length)
             batches = read_stream(
                 Stream.of_file(raw, length), name, cursor, self.text, context, finished=finished
             )
-            while True:
+            while not refusals:
                 try:
-                    batch = next(batches, None)
+                    batch, before = next(batches, None), entry.cursor
                 finally:
                     if _ends(raw, length) != ends:
                         raise _Replaced
                 if batch is None:
-                    return
+                    return not cursor.get("unfinished")
                 # Until it has a row, nothing tells a file from any other with that header.
                 if batch.table is not None or batch.rejects:
                     entry.cursor = dict(cursor)
                     self._ledger.place(entry, entry.name)
                     self._tracker.note_layout(entry)
-                yield batch
+                yield replace(batch, refuse=partial(take_back, before))
+                self._has_given_rows |= bool(batch.table) and not refusals
+        raise refusals[0]
 
 
 def _ends(file: IO[bytes], length: int) -> str:
@@ -248,14 +281,6 @@ def _ends(file: IO[bytes], length: int) -> str:
         return checksum(file, length)
     finally:
         file.seek(place)
-
-
-def _problem(name: str, error: BaseException, context: RunContext) -> str:
-    """What is wrong with a file that a follower can go on without."""
-    # Before any row is read, an unusable file is likelier a mistake in the command.
-    if not context.follow or (isinstance(error, DataError) and not context.columns.features):
-        raise DataError(f"{name}: {describe(error)}") from None
-    return describe(error)
 
 
 def _shown(name: str) -> str:

@@ -13,6 +13,9 @@ from typing import Any
 
 from streamsc.checks import require
 from streamsc.errors import ConnectorError, ParameterError
+from streamsc.features.text.redaction import without_secrets
+from streamsc.formats.encodings import marked_encoding
+from streamsc.wording import option
 
 logger = logging.getLogger("streamsc")
 
@@ -32,6 +35,7 @@ METADATA_SECONDS = 1.0
 _URL = re.compile(r"kafka://([^/@\s]+)/([A-Za-z0-9._-]+)")
 # Settings for the schema registry, which librdkafka does not know.
 _REGISTRY_LOGIN = ("basic.auth.user.info", "schema.registry.basic.auth.user.info")
+_FORGOTTEN = re.compile("(?i)producer id which is not currently assigned|unknown producer id")
 _SECRET = re.compile(r"password|secret|pem|jaas|token|passphrase|oauthbearer|username|key$")
 
 
@@ -39,8 +43,10 @@ class Cluster:
     """One topic on one cluster."""
 
     def __init__(self, url: str, config: KafkaConfig) -> None:
-        if "@" in url:
-            raise ParameterError("a Kafka URL takes no credentials; put them in --kafka-config")
+        if without_secrets(url) != url:
+            raise ParameterError(
+                f"a Kafka URL takes no credentials; put them in {option('kafka_config')}"
+            )
         if not (match := _URL.fullmatch(url)):
             raise ParameterError(f"{url} is not of the form kafka://host:port/topic")
         self.servers, self.topic = match.groups()
@@ -48,7 +54,9 @@ class Cluster:
         self.settings = {k: v for k, v in _given(config).items() if k not in _REGISTRY_LOGIN}
         self._secrets = [str(v) for key, v in self.settings.items() if _SECRET.search(key) and v]
         self.trouble: str | None = None
+        self.rights = f"READ on topic {self.topic}"  # that the login needs
         self.id = self._last_error = self._fatal = ""
+        self._advertised: set[str] = set()
 
     def connect(self, kind: str, defaults: dict[str, Any], fixed: dict[str, Any]) -> Any:
         """A "Consumer" or "Producer". The user's settings override `defaults` but not `fixed`."""
@@ -75,18 +83,38 @@ class Cluster:
                     raise
             if stop.is_set() or deadline - time.monotonic() < METADATA_SECONDS / 2:
                 break
+        if "security.protocol" not in self.settings:
+            why += f"; if it needs SASL or TLS, set security.protocol in {option('kafka_config')}"
         raise ConnectorError(f"cannot reach Kafka at {self.servers}: {why}")
 
     def _partitions(self, client: Any, create: bool, seconds: float) -> list[int]:
         # Asking for a topic by name can create it, which a reader must not do.
         metadata = client.list_topics(self.topic if create else None, seconds)
         found, self.id = metadata.topics.get(self.topic), metadata.cluster_id or ""
+        self._advertised = _addresses_in(metadata)
         if found is None or (
             found.error and found.error.code() != self.kafka.KafkaError.LEADER_NOT_AVAILABLE
         ):
             why = f": {found.error.str()}" if found else ""
-            raise ConnectorError(f"Kafka at {self.servers} has no topic {self.topic!r}{why}")
+            raise ConnectorError(
+                f"Kafka at {self.servers} has no topic {self.topic!r}, or the login has no right "
+                f"to see it{why}"
+            )
         return sorted(found.partitions)
+
+    def is_same(self, other: "Cluster") -> bool:
+        """Whether it is the same topic, by whatever names its brokers go."""
+        if self.topic != other.topic:
+            return False
+        return not self._brokers().isdisjoint(other._brokers())
+
+    def _brokers(self) -> set[str]:
+        """As they were given, and as they call themselves if they answer."""
+        client, given = self.peeker(), set(self.servers.split(","))
+        with contextlib.suppress(self.kafka.KafkaException):
+            given |= _addresses_in(client.list_topics(timeout=QUERY_SECONDS))
+        close_with_timeout(client.close)
+        return given
 
     def topic_id(self) -> str:
         """Empty on brokers that give topics no ids, or will not say."""
@@ -115,6 +143,8 @@ class Cluster:
                     return None
                 if error.code() == errors._AUTO_OFFSET_RESET:
                     return None
+                if self.is_denial(error):
+                    raise self.failure("read topic", error)
             raise self.kafka.KafkaException(errors(errors._TIMED_OUT))
         finally:
             client.unassign()
@@ -143,7 +173,8 @@ class Cluster:
 
     def note_outage(self, why: str | None = None) -> None:
         unreachable = (
-            f"Kafka at {self.servers} cannot be reached: {self._last_error or 'no answer'}"
+            f"topic {self.topic} at {self.servers} cannot be reached: "
+            f"{self._last_error or 'no answer'}"
         )
         if not self.trouble:
             logger.warning("%s; still trying", why or unreachable)
@@ -152,7 +183,20 @@ class Cluster:
     def failure(self, doing: str, error: object) -> ConnectorError:
         if isinstance(error, ConnectorError):
             return error
-        return ConnectorError(f"cannot {doing} {self.topic}: {self.explain(error)}")
+        why, others = self.explain(error), self._advertised - set(self.servers.split(","))
+        if self.is_denial(error):
+            why += f"; the login needs the rights {self.rights}"
+        elif others and "Local: " in why:
+            why += f"; the cluster advertises {', '.join(sorted(others))}, which must be reachable"
+        return ConnectorError(f"cannot {doing} {self.topic}: {why}")
+
+    def is_forgotten(self, error: object) -> bool:
+        """A broker forgets a producer that has been idle for a week. A new one may go on."""
+        return bool(_FORGOTTEN.search(self.explain(error)))
+
+    def is_denial(self, error: object) -> bool:
+        """librdkafka wraps a denial in errors of many codes."""
+        return "authorization failed" in self.explain(error).lower()
 
     @contextlib.contextmanager
     def explained(self, doing: str) -> Iterator[None]:
@@ -173,10 +217,12 @@ class Cluster:
         quiet = logging.Logger("streamsc.librdkafka")
         quiet.addHandler(_Relay(self))
         own = {"bootstrap.servers": self.servers, "error_cb": self._on_error, "logger": quiet}
-        return defaults | self.settings | fixed | own
+        given = {key: value for key, value in self.settings.items() if key != "transactional.id"}
+        return defaults | given | fixed | own
 
     def _on_error(self, error: Any) -> None:
-        if error.fatal() or error.code() == self.kafka.KafkaError._FATAL:
+        is_fatal = error.fatal() or error.code() == self.kafka.KafkaError._FATAL
+        if is_fatal and not self.is_forgotten(error):
             self._fatal = self.explain(error)
         if error.code() != self.kafka.KafkaError._ALL_BROKERS_DOWN:
             self._last_error = self.explain(error)
@@ -193,6 +239,10 @@ class _Relay(logging.Handler):
         logger.debug("librdkafka: %s", self._cluster.explain(record.getMessage()))
 
 
+def _addresses_in(metadata: Any) -> set[str]:
+    return {f"{broker.host}:{broker.port}" for broker in metadata.brokers.values()}
+
+
 def registry_login(config: KafkaConfig) -> str | None:
     return next(filter(None, map(_given(config).get, _REGISTRY_LOGIN)), None)
 
@@ -206,15 +256,13 @@ def _read(path: str | os.PathLike[str] | None) -> dict[str, str]:
     if path is None:
         return {}
     raw = Path(path).read_bytes()
-    encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
-    try:
-        lines = raw.decode(encoding).splitlines()
-    except UnicodeDecodeError:
-        raise ParameterError(f"{path} is not UTF-8 text") from None
+    lines = raw.decode(marked_encoding(raw) or "utf-8", "replace").lstrip("\ufeff").splitlines()
     settings = {}
     for number, line in enumerate(map(str.strip, lines), 1):
         if line and line[0] not in "#!":
             key, equals, value = map(str.strip, line.partition("="))
+            if "\ufffd" in line:
+                raise ParameterError(f"{path} is not UTF-8 text")
             if not equals or not re.fullmatch(r"[a-z0-9._]+", key):
                 raise ParameterError(f"{path}, line {number}: expected name=value")
             settings[key] = value
@@ -223,7 +271,7 @@ def _read(path: str | os.PathLike[str] | None) -> dict[str, str]:
 
 def is_kafka(name: str) -> bool:
     scheme, separator, _ = name.partition("://")
-    if separator and scheme != "kafka" and scheme.isalnum():
+    if separator and scheme != "kafka" and re.fullmatch(r"[\w+:.-]+", scheme):
         raise ParameterError(
             f"{scheme}:// is not supported; give a path, '-' or kafka://host:port/topic"
         )

@@ -12,7 +12,9 @@ from typing import Any
 
 from streamsc.checks import require
 from streamsc.connectors.kafka.deadlines import within
-from streamsc.errors import ConnectorError, ParameterError
+from streamsc.errors import BadRecord, ConnectorError, Outage, ParameterError
+from streamsc.features.text.redaction import redacted, without_secrets
+from streamsc.wording import option
 
 # An id is a zero and a number, or a one and a GUID.
 _ID_BYTES = {0: 5, 1: 17}
@@ -22,14 +24,6 @@ _ANSWER_SECONDS = 15.0
 _MOST_SCHEMAS = 10_000
 
 Reader = Callable[[bytes], bytes]
-
-
-class Outage(ConnectorError):
-    """The registry may well answer later."""
-
-
-class UnknownSchema(ValueError):
-    """A message names a schema that the registry lacks, or that is of a kind which is not read."""
 
 
 def split_frame(value: bytes, header: bytes | None) -> tuple[bytes, bytes] | None:
@@ -43,29 +37,36 @@ def split_frame(value: bytes, header: bytes | None) -> tuple[bytes, bytes] | Non
 class Registry:
     def __init__(self, url: str, login: str | None = None) -> None:
         if not re.match(r"https?://.", url):
-            raise ParameterError("--schema-registry must be a URL that starts with http or https")
+            raise ParameterError(
+                f"{option('schema_registry')} takes a URL that starts with http or https"
+            )
         library: Any = require("confluent_kafka.schema_registry", "avro")
         settings = {"url": url} | ({"basic.auth.user.info": login} if login else {})
         try:
             self._client = library.SchemaRegistryClient(settings)
         except ValueError:
             raise ParameterError(
-                "give the registry's login once: in its URL, or in --kafka-config as "
+                f"give the registry's login once: in its URL, or in {option('kafka_config')} as "
                 "basic.auth.user.info=NAME:PASSWORD"
             ) from None
-        self.name = f"the schema registry at {re.sub(r'//.*@', '//', url)}"
+        self.name = f"the schema registry at {without_secrets(url)}"
         self._readers: dict[bytes, Reader | str] = {}  # or why there is none
         self.vector_fields: set[str] = set()  # of the schemas that have been read
 
-    def reader(self, schema_id: bytes, stop: threading.Event) -> Reader:
-        """From a record's bytes to JSON. That raises ValueError if the record is bad."""
+    def lacks(self, schema_id: bytes, stop: threading.Event) -> str | None:
+        """Why records of this schema cannot be read, if so."""
         if schema_id not in self._readers:
             if len(self._readers) >= _MOST_SCHEMAS:
                 self._readers.clear()
             self._readers[schema_id] = self._fetch(schema_id, stop)
+        return found if isinstance(found := self._readers[schema_id], str) else None
+
+    def read(self, schema_id: bytes, record: bytes, stop: threading.Event) -> bytes:
+        """The record as JSON."""
+        self.lacks(schema_id, stop)
         if isinstance(found := self._readers[schema_id], str):
-            raise UnknownSchema(found)
-        return found
+            raise BadRecord(found)
+        return found(record)
 
     def _fetch(self, schema_id: bytes, stop: threading.Event) -> Reader | str:
         key = str(uuid.UUID(bytes=schema_id[1:])) if schema_id[0] else int.from_bytes(schema_id)
@@ -99,7 +100,9 @@ class Registry:
 
     def _failure(self, error: Exception) -> ConnectorError:
         refused = getattr(error, "http_status_code", 500) in (400, 401, 403, 404, 405)
-        return (ConnectorError if refused else Outage)(f"{self.name} failed: {error}")
+        return (ConnectorError if refused else Outage)(
+            f"{self.name} failed: {redacted(str(error))}"
+        )
 
 
 def _avro_reader(texts: list[str], name: str) -> Reader | str:
@@ -114,7 +117,7 @@ def _avro_reader(texts: list[str], name: str) -> Reader | str:
         try:
             value = fastavro.schemaless_reader(io.BytesIO(record), schema)
         except Exception as error:  # damaged bytes can raise anything
-            raise ValueError(f"it does not follow schema {name}: {error!r}") from None
+            raise BadRecord(f"it does not follow schema {name}: {error!r}") from None
         return json.dumps(value, default=_plain, ensure_ascii=False).encode()
 
     return read

@@ -17,11 +17,14 @@ from streamsc.connectors.kafka.client import (
     close_with_timeout,
 )
 from streamsc.errors import ConnectorError
-from streamsc.formats.base import POLL_SECONDS, Context, Reject, RunContext, preview
+from streamsc.features.batch import Reject, preview
+from streamsc.formats.base import POLL_SECONDS, Context, RunContext
 from streamsc.formats.output import json_objects
 
 # A delivery that takes longer than this is reported as an outage.
 _SLOW_SECONDS = 5.0
+
+_ONLY_ERRORS = {"delivery.report.only.error": True}
 
 Message = tuple[Any, Any]  # a key and a value
 
@@ -33,11 +36,14 @@ class KafkaSink(Output):
 
     def __init__(self, url: str, config: KafkaConfig) -> None:
         self._cluster = Cluster(url, config)
+        self.topic = self._cluster
+        self._cluster.rights = f"WRITE on topic {self._cluster.topic}"
         self._errors = self._cluster.kafka.KafkaError
         self._explained = partial(self._cluster.explained, "write to")
         self._producer: Any = None
         self._failure: str | None = None
         self._too_large: list[Message] = []  # for the broker, or in a batch with one that is
+        self._homeless: list[Message] = []  # whose topic was not there
         self._rejects: dict[str, Reject] = {}  # by the row's key
         self._stopped_at: float | None = None
 
@@ -46,7 +52,7 @@ class KafkaSink(Output):
         return self._cluster.trouble
 
     def open(self, position: Any, context: Context) -> None:
-        self._connect(position, RunContext.of(context), {"delivery.report.only.error": True})
+        self._connect(position, RunContext.of(context), _ONLY_ERRORS)
 
     def write(self, table: pa.Table, keys: pa.Array) -> None:
         with self._explained():
@@ -56,6 +62,11 @@ class KafkaSink(Output):
         """Wait for every message. A daemon waits out an outage unless it is told to stop."""
         with self._explained():
             self._flush()
+            while self._homeless:
+                self._reconnect(_ONLY_ERRORS)
+                homeless, self._homeless = self._homeless, []
+                self._send(homeless)
+                self._flush()
             suspects, self._too_large = self._too_large, []
             for message in suspects:
                 self._send([message])
@@ -66,6 +77,13 @@ class KafkaSink(Output):
         return {"servers": self._cluster.servers}
 
     def close(self, *, complete: bool) -> None:
+        self._disconnect()
+
+    def _reconnect(self, fixed: dict[str, Any]) -> None:
+        self._disconnect()
+        self._connect({"servers": self._cluster.servers}, self._context, fixed)
+
+    def _disconnect(self) -> None:
         clients, self._producer = [self._producer], None
 
         def close() -> None:
@@ -105,9 +123,12 @@ class KafkaSink(Output):
             try:
                 self._produce(key, value)
             except self._cluster.kafka.KafkaException as error:
-                if error.args[0].code() != self._errors.MSG_SIZE_TOO_LARGE:
+                if self._is_of_no_topic(error.args[0]):
+                    self._homeless.append((key, value))
+                elif error.args[0].code() == self._errors.MSG_SIZE_TOO_LARGE:
+                    self._reject((key, value))
+                else:
                     raise
-                self._reject((key, value))
         self._producer.poll(0)
 
     def _produce(self, key: Any, value: Any) -> None:
@@ -119,12 +140,16 @@ class KafkaSink(Output):
 
     def _flush(self) -> None:
         started = time.monotonic()
-        while self._producer.flush(POLL_SECONDS):
+        while self._producer.flush(POLL_SECONDS) and not self._is_lost():
             self._keep_waiting(started)
         self._cluster.check()
         self._cluster.recovered()
         if self._failure:
             raise self._cluster.failure("write to", self._failure)
+
+    def _is_lost(self) -> bool:
+        """Whether the messages that are queued will never be sent."""
+        return False
 
     def _keep_waiting(self, started: float) -> None:
         """Raise if the wait that began then has been too long."""
@@ -149,8 +174,15 @@ class KafkaSink(Output):
     def _on_delivery(self, error: Any, message: Any) -> None:
         if error and error.code() == self._errors.MSG_SIZE_TOO_LARGE:
             self._too_large.append((message.key(), message.value()))
+        elif error and self._is_of_no_topic(error):
+            self._homeless.append((message.key(), message.value()))
         elif error:
             self._failure = self._failure or self._cluster.explain(error)
+
+    def _is_of_no_topic(self, error: Any) -> bool:
+        errors = self._errors
+        codes = errors.UNKNOWN_TOPIC_OR_PART, errors._UNKNOWN_TOPIC, errors._UNKNOWN_PARTITION
+        return error.code() in codes
 
 
 def messages_of(table: pa.Table, keys: pa.Array) -> Iterator[Message]:

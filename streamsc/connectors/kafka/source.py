@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from streamsc.connectors.base import Source
+from streamsc.connectors.base import Source, Topic
 from streamsc.connectors.kafka.client import (
     METADATA_SECONDS,
     OUTAGE_SECONDS,
@@ -18,9 +18,10 @@ from streamsc.connectors.kafka.client import (
 )
 from streamsc.connectors.kafka.messages import Decoder
 from streamsc.connectors.kafka.offsets import TopicPosition
-from streamsc.connectors.kafka.registry import Outage, Registry
-from streamsc.errors import ConnectorError
-from streamsc.formats.base import POLL_SECONDS, Batch, Context, Reject, RunContext
+from streamsc.connectors.kafka.registry import Registry
+from streamsc.errors import ConnectorError, Outage
+from streamsc.features.batch import Batch, Reject
+from streamsc.formats.base import POLL_SECONDS, Context, RunContext
 
 logger = logging.getLogger("streamsc")
 
@@ -67,6 +68,7 @@ class KafkaSource(Source):
         self._assigned: set[int] = set()
         self._unstarted: set[int] = set()  # given to this process by its group
         self._stops: dict[int, int] = {}  # without `follow`, where each unfinished partition ends
+        self._at_end: set[int] = set()  # what these have beyond is in an open transaction
         self._damage: dict[int, tuple[int, int]] = {}  # the offset reached, and the last damage
         self._fetch_error: str | None = None  # what keeps messages back, though the cluster answers
 
@@ -117,6 +119,9 @@ class KafkaSource(Source):
     def position(self) -> Any:
         return self._place.saved()
 
+    def _topics(self) -> list[Topic]:
+        return [self._cluster]
+
     def committed(self) -> None:
         if self._assigned and self._mirrors and not self.trouble:
             with self._explained():
@@ -142,6 +147,8 @@ class KafkaSource(Source):
             "auto.offset.reset": "error",
             "on_commit": self._on_commit,
         }
+        group = self._cluster.settings.get("group.id", group)
+        self._cluster.rights = f"READ on topic {self._topic} and on group {group}"
         self._consumer = self._cluster.connect("Consumer", _DEFAULTS | {"group.id": group}, fixed)
         if self._in_group:
             callbacks = {"on_revoke": self._on_revoke, "on_lost": self._on_revoke}
@@ -248,16 +255,11 @@ class KafkaSource(Source):
     def _sort(self, received: list[Any]) -> tuple[list[Any], dict[int, int], dict[int, Any]]:
         """The messages that hold data; and by partition, where it ends and any damage."""
         errors, usable, ends, damaged = self._kafka.KafkaError, [], {}, {}
-        refusals = (
-            errors.TOPIC_AUTHORIZATION_FAILED,
-            errors.GROUP_AUTHORIZATION_FAILED,
-            errors._FATAL,
-            errors._NOT_IMPLEMENTED,  # a missing codec
-        )
+        refusals = (errors._FATAL, errors._NOT_IMPLEMENTED)  # the latter is for a missing codec
         for message in received:
             error, partition, offset = message.error(), message.partition(), message.offset()
             code = error and error.code()
-            if error and (error.fatal() or code in refusals):
+            if error and (error.fatal() or code in refusals or self._cluster.is_denial(error)):
                 raise self._failure(error)
             if code in (errors._BAD_COMPRESSION, errors._BAD_MSG) and partition in self._assigned:
                 damaged[partition] = message
@@ -271,8 +273,10 @@ class KafkaSource(Source):
                 ends[partition] = self._stops.get(partition, 0)
             elif error:
                 ends[partition] = offset
+                self._at_end.add(partition)
             else:
                 usable.append(message)
+                self._at_end.discard(partition)
         return usable, ends, damaged
 
     def _confirm(self, partitions: list[int]) -> None:
@@ -308,6 +312,7 @@ class KafkaSource(Source):
     def _take_new(self, partitions: set[int]) -> None:
         if partitions and self._follow and not self._in_group:
             logger.info("%s has new partitions: %s", self._topic, sorted(partitions))
+            self._place.probe.renew()
             self._assign(partitions)
 
     def _start_given(self) -> None:
@@ -327,7 +332,8 @@ class KafkaSource(Source):
         for place in places:
             high = self._consumer.get_watermark_offsets(place, cached=True)[1]
             ends[place.partition] = max(high, ends[place.partition])
-        self.lag = sum(max(ends[place.partition] - place.offset, 0) for place in places)
+        behind = [place for place in places if place.partition not in self._at_end]
+        self.lag = sum(max(ends[place.partition] - place.offset, 0) for place in behind)
 
     def _places(self, partitions: Iterable[int]) -> list[Any]:
         offsets = self._place.bookmark.offsets

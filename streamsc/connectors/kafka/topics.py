@@ -5,7 +5,7 @@ import hashlib
 from dataclasses import dataclass, field
 from typing import Any
 
-from streamsc.connectors.kafka.client import QUERY_SECONDS, Cluster
+from streamsc.connectors.kafka.client import QUERY_SECONDS, Cluster, close_with_timeout
 
 
 @dataclass
@@ -58,6 +58,11 @@ class TopicProbe:
         """Its client if it has one, to be closed."""
         client, self._client = self._client, None
         return client
+
+    def renew(self) -> None:
+        """A client takes minutes to notice new partitions by itself."""
+        if (client := self.release()) is not None:
+            close_with_timeout(client.close)
 
     def watermarks(self, partition: int) -> tuple[int, int]:
         place = self._cluster.kafka.TopicPartition(self._cluster.topic, partition)

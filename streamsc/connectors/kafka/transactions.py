@@ -7,6 +7,7 @@ offset, which it commits to a group of the sink's own, or the message there. One
 """
 
 import json
+import logging
 import time
 import uuid
 import zlib
@@ -22,11 +23,17 @@ from streamsc.connectors.kafka.deadlines import within
 from streamsc.connectors.kafka.sink import KafkaSink, Message, messages_of
 from streamsc.errors import ConnectorError, ParameterError
 from streamsc.formats.base import Context, RunContext
+from streamsc.wording import option
+
+logger = logging.getLogger("streamsc")
 
 # Each step of a transaction is tried for this long at a time, so that a stop is heeded.
 _STEP_SECONDS = 1.0
 # After an outage, librdkafka may ignore that time for good (its issues 5456 and 5511).
 _HUNG_SECONDS = 4.0
+# librdkafka's own size of a batch, and what it is divided by each time that a topic refuses one.
+_BATCH_BYTES = 1_000_000
+_SHRINK = 4
 
 
 class _Lost(Exception):
@@ -43,13 +50,8 @@ class TransactionalSink(KafkaSink):
         self._witness: list[int] = []  # the partition and offset of a label in the transaction
         self._sent: list[Message] = []  # in the transaction
         self._is_open = False
-        self._timed_out = False  # a message did, as it does in an outage as long as a transaction
+        self._batch_bytes = int(self._cluster.settings.get("batch.size", _BATCH_BYTES))
         self._group: Any = None
-
-    @property
-    def _refusals(self) -> tuple[int, ...]:
-        """What trying again would not mend."""
-        return self._errors.GROUP_AUTHORIZATION_FAILED, self._errors.TOPIC_AUTHORIZATION_FAILED
 
     @property
     def name(self) -> str:
@@ -58,17 +60,24 @@ class TransactionalSink(KafkaSink):
     def open(self, position: Any, context: Context) -> None:
         if not context.resumable:
             raise ParameterError(
-                "--exactly-once needs `run` with --state, and without --two-pass or --dask"
+                f"{option('exactly_once', True)} needs `run` with {option('state')}, in one pass "
+                "and on one machine"
             )
         saved = position or {}
         # The same id fences the run before, and ends any transaction that it left open.
-        own = self._cluster.settings.get("transactional.id", f"streamsc-{uuid.uuid4()}")
-        own += self.suffix
-        self._id = saved.get("transaction", own)
-        self._position, self._context = position, RunContext.of(context)
+        context, stated = RunContext.of(context), self._cluster.settings.get("transactional.id")
+        own = (stated or f"streamsc-{uuid.uuid4()}") + self.suffix
+        may_change = stated and not context.after_crash and "labels" not in saved
+        self._id = own if may_change else saved.get("transaction", own)
+        self._cluster.rights = (
+            f"WRITE and READ on topic {self._cluster.topic}, WRITE on the transactional id "
+            f"{self._id}, and READ on the group of that name"
+        )
+        self._context = context
         self._group = self._cluster.peeker(self._id)
         with self._explained():
-            self._start()
+            self._connect(position, context, self._fixed)
+            self._start(is_connected=True)
             if "labels" in saved and not self._was_committed(*saved["witness"]):
                 self._unsent = json.loads(zlib.decompress(saved["labels"]))
 
@@ -82,8 +91,8 @@ class TransactionalSink(KafkaSink):
             started = time.monotonic()
             while messages := self._accepted(messages):
                 try:
-                    if self._try(messages):
-                        break
+                    self._try(messages)
+                    break
                 except _Lost:
                     self._keep_waiting(started)
                     self._start()
@@ -115,50 +124,70 @@ class TransactionalSink(KafkaSink):
         if complete and self._unsent:
             raise ConnectorError("some labels were not sent; the next run sends them")
 
-    def _start(self) -> None:
+    @property
+    def _fixed(self) -> dict[str, Any]:
+        return {"transactional.id": self._id, "batch.size": self._batch_bytes}
+
+    def _start(self, *, is_connected: bool = False) -> None:
         """With a new producer, which ends any transaction that the one before left open."""
         started = time.monotonic()
         while True:
-            if self._producer is not None:
-                super().close(complete=False)
-            self._connect(self._position, self._context, {"transactional.id": self._id})
-            self._position = {"servers": self._cluster.servers}
-            self._reset()
+            if not is_connected:
+                self._reconnect(self._fixed)
+            self._is_open, self._failure, is_connected = False, None, False
+            self._witness, self._too_large, self._homeless = [], [], []
             try:
                 return self._retry(lambda: self._producer.init_transactions(_STEP_SECONDS))
             except _Lost:
                 self._keep_waiting(started)
 
-    def _reset(self) -> None:
-        self._is_open, self._failure, self._witness, self._too_large = False, None, [], []
-
-    def _try(self, messages: list[Message]) -> bool:
-        """Send them in a new transaction. If that is given up, at least one has been rejected."""
+    def _try(self, messages: list[Message]) -> None:
+        """Send them in a new transaction, and leave that open."""
         self._producer.begin_transaction()
         self._is_open = True
         try:
             self._send(messages)
             self._flush()
-        except (ConnectorError, self._cluster.kafka.KafkaException):
+        except (ConnectorError, self._cluster.kafka.KafkaException) as error:
             self._producer.flush(_STEP_SECONDS)
-            if self._timed_out and not self._too_large:
-                self._timed_out = False
-                raise _Lost from None
-            if not self._too_large:
+            if isinstance(error, ConnectorError) and not self._failure:
                 raise
-        if self._witness and not self._too_large:
+            self._failure = self._failure or self._cluster.explain(error)
+        if self._is_lost():
+            self._give_up(messages)
+        if self._witness:
             self._commit_offset(*self._witness)
-            return True
-        # The broker refuses a whole batch without naming the message that is too large.
-        self._reject(max(messages, key=lambda message: len(message[1])))
-        self._retry(lambda: self._producer.abort_transaction(_STEP_SECONDS))
-        self._reset()
-        return False
+
+    def _is_lost(self) -> bool:
+        return bool(self._failure or self._too_large or self._homeless)
+
+    def _give_up(self, messages: list[Message]) -> None:
+        """A message is often only told that it was purged. The transaction knows why."""
+        cause = self._failure
+        try:
+            self._offsets_to_transaction([])
+        except self._cluster.kafka.KafkaException as error:
+            cause = self._cluster.explain(error)
+        if self._cluster.is_denial(cause):
+            raise self._cluster.failure("write to", cause)
+        if self._too_large or "too large" in (cause or ""):
+            # The broker refuses a whole batch, so a message is to blame only if it went alone.
+            largest = max(messages, key=lambda message: len(message[1]))
+            if len(largest[1]) >= self._batch_bytes:
+                self._reject(largest)
+            else:
+                self._batch_bytes = max(self._batch_bytes // _SHRINK, len(largest[1]))
+        else:
+            logger.info("a transaction was lost, and is sent again: %s", cause)
+        raise _Lost
+
+    def _offsets_to_transaction(self, offsets: list[Any]) -> None:
+        group = self._group.consumer_group_metadata()
+        self._producer.send_offsets_to_transaction(offsets, group, _STEP_SECONDS)
 
     def _commit_offset(self, partition: int, offset: int) -> None:
         trace = [self._cluster.kafka.TopicPartition(self._cluster.topic, partition, offset + 1)]
-        record = partial(self._producer.send_offsets_to_transaction, trace)
-        self._retry(lambda: record(self._group.consumer_group_metadata(), _STEP_SECONDS))
+        self._retry(partial(self._offsets_to_transaction, trace))
 
     def _accepted(self, messages: list[Message]) -> list[Message]:
         return [message for message in messages if message[0] not in self._rejects]
@@ -186,7 +215,8 @@ class TransactionalSink(KafkaSink):
                 raise _Lost from None
             except self._cluster.kafka.KafkaException as error:
                 cause = error.args[0]
-                if cause.txn_requires_abort() and cause.code() not in self._refusals:
+                is_lost = cause.txn_requires_abort() or self._cluster.is_forgotten(cause)
+                if is_lost and not self._cluster.is_denial(cause):
                     raise _Lost from None
                 if not cause.retriable():
                     raise
@@ -194,6 +224,5 @@ class TransactionalSink(KafkaSink):
 
     def _on_delivery(self, error: Any, message: Any) -> None:
         super()._on_delivery(error, message)
-        self._timed_out |= bool(error and error.code() == self._errors._MSG_TIMED_OUT)
         if not error:
             self._witness = [message.partition(), message.offset()]

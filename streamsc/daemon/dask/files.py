@@ -5,7 +5,6 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,17 +16,17 @@ from streamsc.connectors.files.source import FileSource
 from streamsc.daemon.dask.cluster import connect
 from streamsc.daemon.dask.fitting import fit_partitions
 from streamsc.daemon.dask.partitions import FilePart, file_parts
-from streamsc.daemon.loop import Arrival, RunOptions
+from streamsc.daemon.labelling import Labelling
+from streamsc.daemon.loop import Arrival, Loop
+from streamsc.daemon.options import RunOptions
 from streamsc.daemon.resuming import begin
 from streamsc.daemon.retained_ids import RetainedIds
 from streamsc.daemon.state import has_checkpoint, write_checkpoint
 from streamsc.daemon.status import Summary
-from streamsc.daemon.two_pass import Recounting
+from streamsc.daemon.two_pass import recounted
 from streamsc.errors import ParameterError, StateError
-from streamsc.estimators.stream import StreamSC
-from streamsc.features.choice import Columns
+from streamsc.features.extraction import Extracted, Extractor
 from streamsc.features.table import Table
-from streamsc.formats.extraction import Extracted
 from streamsc.insight.census import retained
 from streamsc.model.model import Model
 from streamsc.storage.lock import locked
@@ -37,28 +36,29 @@ _AHEAD = 2
 
 
 def fit_files(
-    source: Source, columns: Columns, model: Model, client: Any, *, strict: bool
+    source: Source, columns: Extractor, model: Model, client: Any, *, strict: bool
 ) -> list[FilePart]:
     if not isinstance(source, FileSource) or not source.rereadable():
         raise ParameterError("a fit on Dask reads everything more than once, so it needs files")
-    parts = file_parts(source.files(), source.text, columns, client, strict=strict)
-    names = range(columns.width) if columns.vector else columns.features
+    parts, names = file_parts(source.files(), source.text, columns, client, strict=strict)
     dask: Any = require("dask", "dask")
     fit_partitions([dask.delayed(part, traverse=False) for part in parts], names, model, client)
     return parts
 
 
-def run_files(
-    options: RunOptions, arguments: Mapping[str, Any], address: str, folder: Path | None
-) -> Summary:
+def run_files(options: RunOptions, arguments: Mapping[str, Any], address: str) -> Summary:
     """The output is that of a two-pass run. A state gets the final model, and nothing to resume."""
-    model = begin(arguments, options.context.columns)
-    with locked(folder):
+    if options.follow or options.metrics_port is not None:
+        raise ParameterError("--dask is for files that have ended: no --follow or --metrics-port")
+    if options.events:
+        raise ParameterError("--dask clusters all the rows at once, so there are no --events")
+    with locked(folder := options.folder):
         if folder and has_checkpoint(folder):
             raise StateError(f"{folder} has a model already, and --dask starts from nothing")
-        loop = _OnWorkers(options, model, address)
+        task = Labelling(options, *begin(arguments, options.wanted))
+        loop = task.loop
         loop.retained = ids = RetainedIds(None)
-        summary = loop.run()
+        summary = loop.run(task, recounted(loop, _from_workers(loop, address)))
         if folder:
             progress = replace(loop.progress, source=None, sink_path=None, time=time.time())
             progress.retained_ids = ids.saved(loop.model)
@@ -66,27 +66,20 @@ def run_files(
     return summary
 
 
-class _OnWorkers(Recounting):
-    """The daemon's loop, with the reading and labelling done by the workers."""
-
-    def __init__(self, options: RunOptions, model: StreamSC, address: str) -> None:
-        super().__init__(options, model)
-        self._address = address
-
-    def arrivals(self) -> Generator[Arrival]:
-        model, strict = self.model, not self.options.rejects
-        with connect(self._address) as client:
-            parts = fit_files(self.source, self.progress.columns, model, client, strict=strict)
-            model.text = self.progress.columns.text_input
-            label, rows = partial(model.labeller.predict, predict=self.ask), 0
-            numbers = retained(model)[1].numbers
-            for arrival in _in_order(client, parts, label):
-                if (texts := arrival.found.texts) is not None:
-                    some = numbers[(rows <= numbers) & (numbers < rows + len(texts))]
-                    lines = texts.take(some - rows).to_pylist()
-                    model.texts.update(zip(some.tolist(), lines, strict=True))
-                rows += arrival.found.n_rows
-                yield arrival
+def _from_workers(loop: Loop, address: str) -> Generator[Arrival]:
+    model, columns = loop.model, loop.progress.columns
+    with connect(address) as client:
+        parts = fit_files(loop.source, columns, model, client, strict=not loop.options.rejects)
+        model.text = columns.text_input
+        label, rows = partial(model.labeller.predict, predict=loop.ask), 0
+        numbers = retained(model)[1].numbers
+        for arrival in _in_order(client, parts, label):
+            if (texts := arrival.found.texts) is not None:
+                some = numbers[(rows <= numbers) & (numbers < rows + len(texts))]
+                lines = texts.take(some - rows).to_pylist()
+                model.texts.update(zip(some.tolist(), lines, strict=True))
+            rows += arrival.found.n_rows
+            yield arrival
 
 
 def _in_order(
@@ -100,7 +93,13 @@ def _in_order(
         while len(running) >= (1 if part is parts[-1] else window):
             path, future = running.popleft()
             for found, prediction in future.result():
-                yield Arrival(found, partial("{}".format, path), partial(Prediction, *prediction))
+                yield Arrival(
+                    found, partial("{}".format, path), partial(_labels_of, found, prediction)
+                )
+
+
+def _labels_of(found: Extracted, prediction: Prediction, kept: Extracted) -> Prediction:
+    return prediction.take(np.searchsorted(found.places, kept.places))
 
 
 def _label(

@@ -1,9 +1,8 @@
 """Dask collections and files as lists of partitions that a worker can read."""
 
-import copy
 import os
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +12,15 @@ import pyarrow.parquet as pq
 from streamsc.algorithm.arrays import Array, chunks, dense
 from streamsc.algorithm.coding.preparation import Rows
 from streamsc.checks import require
-from streamsc.errors import DataError
+from streamsc.errors import BadFile, DataError
 from streamsc.features import limits
-from streamsc.features.choice import Columns
+from streamsc.features.batch import Batch
+from streamsc.features.extraction import Extracted, Extractor
 from streamsc.features.features import Features
 from streamsc.features.table import Table, from_many
-from streamsc.formats.base import Batch, RunContext, TextOptions
-from streamsc.formats.detection import read_stream
-from streamsc.formats.extraction import Extracted, extract
-from streamsc.formats.streams import DAMAGE, Stream, describe
+from streamsc.formats.base import RunContext, TextOptions
+from streamsc.formats.detection import in_file, read_stream
+from streamsc.formats.streams import DAMAGE, Stream
 
 # Parquet row groups are gathered into partitions of at least this many rows.
 _LEAST_ROWS = 50_000
@@ -33,13 +32,13 @@ class FilePart:
 
     path: Path
     text: TextOptions
-    columns: Columns
+    columns: Extractor
     strict: bool = False  # a bad record is an error, as there is nowhere to put it
     start: int = 0
     stop: int | None = None
 
-    def batches(self, columns: Columns) -> Iterator[Batch]:
-        cursor, context = {"rows": self.start}, RunContext(columns=columns)
+    def batches(self) -> Iterator[Batch]:
+        cursor, context = {"rows": self.start}, RunContext(wanted=self.columns.wanted)
         try:
             with self.path.open("rb") as file:
                 stream = Stream(file.read, file)
@@ -49,13 +48,11 @@ class FilePart:
                     yield batch
                     if cursor["rows"] == self.stop:
                         return
-        except (DataError, *DAMAGE) as error:
-            raise DataError(f"{self.path}: {describe(error)}") from None
+        except (BadFile, OSError) as error:
+            raise in_file(str(self.path), error) from None
 
     def read(self) -> Iterator[Extracted]:
-        columns = copy.deepcopy(self.columns)
-        for batch in self.batches(columns):
-            found = extract(batch, columns)
+        for _, found in replace(self.columns).extract_all(self.batches()):
             if found.rejects and self.strict:
                 raise DataError(f"{found.rejects[0].where}: {found.rejects[0].reason}")
             yield found
@@ -66,24 +63,22 @@ class FilePart:
 
 
 def file_parts(
-    paths: list[Path], text: TextOptions, columns: Columns, client: Any, *, strict: bool
-) -> list[FilePart]:
-    """Split the files up, after settling `columns` on the first rows."""
-    batches = (b for path in paths for b in FilePart(path, text, columns).batches(columns))
-    first = next((batch for batch in batches if batch.table is not None and len(batch.table)), None)
-    if first is None:
+    paths: list[Path], text: TextOptions, columns: Extractor, client: Any, *, strict: bool
+) -> tuple[list[FilePart], Sequence[Hashable]]:
+    """The parts and the features' names, after settling `columns` on the first rows."""
+    batches = (batch for path in paths for batch in FilePart(path, text, columns).batches())
+    rows = next((found.rows for _, found in columns.extract_all(batches) if found.n_rows), None)
+    if rows is None or columns.chosen is None:
         raise DataError("there are no rows to cluster")
-    rows = extract(first, columns).rows
-    columns.frozen = True
     parts = [
         FilePart(path, text, columns, strict, *span) for path in paths for span in _spans(path)
     ]
+    if columns.chosen.form == "numbers":
+        return parts, columns.chosen.features
     # A vector's entries have names if it states no length, as in libsvm. Any row may be longest.
-    if columns.vector and rows.names is not None:
-        dask: Any = require("dask", "dask")
-        widths = [dask.delayed(part, traverse=False).width() for part in parts]
-        columns.width = max(dask.compute(*widths, scheduler=client))
-    return parts
+    dask: Any = require("dask", "dask")
+    widths = [dask.delayed(part, traverse=False).width() for part in parts if rows.names]
+    return parts, range(max([columns.chosen.width, *dask.compute(*widths, scheduler=client)]))
 
 
 def _spans(path: Path) -> list[tuple[int, int | None]]:

@@ -13,8 +13,9 @@ from streamsc.algorithm.arrays import Array
 from streamsc.errors import DataError, ParameterError, StateError
 from streamsc.features.text import hashing, sentences, wordllama
 from streamsc.features.text.hashing import HASHED_WORDS
-from streamsc.features.text.masks import masked
+from streamsc.features.text.masks import look_like_logs, masked
 from streamsc.features.text.wordllama import WORDLLAMA
+from streamsc.wording import option
 
 Function = Callable[[list[str]], Any]
 # What a user may give: a model's name or folder, a function, or nothing for the default.
@@ -93,7 +94,9 @@ class Embedder:
     def continue_with(self, other: "Embedder") -> None:
         """Take the name of one that is the same model, as after its folder has moved."""
         if other.logs and not self.logs:
-            raise StateError("the state was made without --logs; use a new state folder")
+            raise StateError(
+                f"the state was made without {option('logs', True)}; use a new state folder"
+            )
         if not other.stated:
             return
         if other.name != self.name:
@@ -155,6 +158,13 @@ class TextInput:
     columns: Sequence[str]  # several are joined
     embedder: Embedder
     embeds: bool | None = None  # if not, they only describe; the first rows decide
+
+    def embedding(self, texts: Sequence[str]) -> "TextInput":
+        """To embed these texts. If they are the first, they show whether they are log lines."""
+        is_open = self.embeds is None and not self.embedder.stated
+        are_logs = is_open and look_like_logs([encodable(text[:_KEPT]) for text in texts])
+        embedder = Embedder.of(None, logs=True) if are_logs else self.embedder
+        return TextInput(self.columns, embedder, True)
 
 
 def encodable(text: str) -> str:

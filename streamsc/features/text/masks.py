@@ -24,8 +24,11 @@ _VARIABLE = "|".join(
 )
 # A time, an address or a list is several of those with only punctuation, or hex digits, between.
 _RUN = r"<\*>(?:(?:[ :,/#|;_-]+|:+[a-f]{1,4}:+)<\*>)+"
-# Lines are logs if this share of them have a time of day near their start.
-_STAMPED, _STAMP = 0.6, r"^.{0,60}(\d\d?:\d\d:\d\d|\b\d{6} \d{6}\b|\b1\d{9}\b)"
+# Two marks of a log line: a time of day near its start, and a level, a process or a request.
+_STAMP = r"^.{0,80}(\d\d?[:.]\d\d[:.]\d\d|\b\d{6} \d{6}\b|\b1\d{9}\b)"
+_LEVEL = r"\b(DEBUG|INFO|WARN|WARNING|ERROR|FATAL)\b|\w\[\d+\]:|\blevel=|\[(notice|error)\]|HTTP/\d"
+# Most lines of a log have such a mark, though a stack trace's do not.
+_MARKED = 0.6
 
 
 def masked(lines: Sequence[str]) -> list[str]:
@@ -47,5 +50,8 @@ def template(lines: Sequence[str]) -> str:
 
 
 def look_like_logs(texts: Sequence[str]) -> bool:
-    stamped = pc.match_substring_regex(pa.array(texts, pa.string()), _STAMP)
-    return bool(texts) and pc.sum(stamped).as_py() > _STAMPED * len(texts)
+    """By both marks; or by one, if masking shows the lines to be made from a few templates."""
+    column = pa.array(texts, pa.string())
+    counts = [pc.sum(pc.match_substring_regex(column, m)).as_py() or 0 for m in (_STAMP, _LEVEL)]
+    marks = sum(count > _MARKED * len(texts) for count in counts)
+    return marks == 2 or (marks == 1 and 2 * len(set(masked(texts))) <= len(set(texts)))

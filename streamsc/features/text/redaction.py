@@ -43,6 +43,11 @@ def redacted(text: str) -> str:
     return _CARD.sub(lambda found: HIDDEN if _is_card(found[0]) else found[0], text)
 
 
+def without_secrets(address: str) -> str:
+    """An address to show, without any login or query."""
+    return re.sub(r"(?s)(?<=//).*@|^[^/]*:.*@|[?#;].*", "", address)
+
+
 class Redacted(Mapping[int, str]):
     """A view of texts by their rows' numbers."""
 

@@ -29,6 +29,15 @@ def embed(name: str, texts: Sequence[str]) -> Array:
 
 @functools.cache
 def _model(name: str) -> Any:
+    """Without its vocabulary a model still loads, and gives every text the same vector."""
+    model = _load(name)
+    one, other = model.encode(["parcel", "password"], show_progress_bar=False)
+    if (one == other).all():
+        raise ParameterError(f"the embedder {name} knows no words; its vocabulary may be missing")
+    return model
+
+
+def _load(name: str) -> Any:
     """A copy on this machine is used without asking the hub. No code of the model's is run."""
     load = require("sentence_transformers", "embedders").SentenceTransformer
     require("transformers.utils.logging", "embedders").disable_progress_bar()

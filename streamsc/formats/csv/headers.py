@@ -1,15 +1,16 @@
 """Telling the lines above a table apart: titles, comments, names and units."""
 
-import logging
+import re
 
 import numpy as np
 
-from streamsc.errors import DataError
-from streamsc.formats.cells import is_missing, readings
+from streamsc.errors import BadFile
+from streamsc.features.numbers import Notation, readings, split_unit
 from streamsc.formats.csv.records import Record, split_fields
+from streamsc.wording import option
 
-logger = logging.getLogger("streamsc")
-
+# Below the names there may be a line of units and one of types or dashes. More are rows.
+_MOST_UNIT_LINES = 2
 # A first line of numbers that rise all the way, as wavelengths do, may be a header if this long.
 _RISING = 8
 _EVEN = 0.05  # the steps of an axis differ by less than this part, for rounding
@@ -25,27 +26,38 @@ def is_comment(record: Record, delimiter: str, width: int) -> bool:
     return 2 * sum(bool(readings(cell)) for cell in cells[1:]) < width - 1 or len(cells) > width
 
 
-class HeaderSniffer:
-    """The first records of a table that is `width` wide."""
+class Top:
+    """The first records of a table that is `width` wide. The later half of them are rows."""
 
-    def __init__(self, records: list[Record], delimiter: str, width: int) -> None:
-        self.records, self.delimiter, self.width = records, delimiter, width
+    def __init__(self, records: list[Record], delimiter: str, width: int, blanks: Notation) -> None:
+        self.width, self._is_blank = width, blanks.is_blank
         self.comments = {i for i, r in enumerate(records) if is_comment(r, delimiter, width)}
-        self.rows = [self._cells(i, "utf-8", "replace") for i in range(len(records))]
-        self.found = [[readings(cell) for cell in row] for row in self.rows]
+        texts = (record.data.decode(errors="backslashreplace") for record in records)
+        self.rows = [
+            split_fields(text.removeprefix("# ") if i in self.comments else text, delimiter)
+            for i, text in enumerate(texts)
+        ]
+        self.found = [[readings(c) or readings(split_unit(c)[0]) for c in row] for row in self.rows]
         widths = enumerate(map(len, self.rows))
         self.full = [i for i, count in widths if count == width and i not in self.comments]
+        self.numeric, self.blank, self._shapes = [], set(), {}
         later = self.full[len(self.full) // 2 :]
-        self.numeric = [j for j in range(width) if any(self.found[i][j] for i in later)]
-        self.blank = {j for j in range(width) if not any(self.rows[i][j].strip() for i in later)}
+        for j in range(width):
+            present = [i for i in later if not self._is_blank(self.rows[i][j])]
+            if 2 * sum(bool(self.found[i][j]) for i in present) >= max(len(present), 1):
+                self.numeric.append(j)
+            elif not any(self.rows[i][j].strip() for i in later):
+                self.blank.add(j)
+            elif len(shapes := {_shape(self.rows[i][j]) for i in later}) == 1 < len(later):
+                self._shapes[j] = shapes.pop()
 
     def find_header(self, told: bool | None) -> tuple[list[int], int]:
         """The places of the lines that name the columns, and that of the first row of data."""
         rows, found, full, width = self.rows, self.found, self.full, self.width
         if told is False or not full:
             return [], 0
-        first = next((i for i in full if 0 < self._tally(i)[0] >= self._tally(i)[1]), len(rows))
-        named = {i: sum(not is_missing(cell) for cell in rows[i]) for i in range(first)}
+        first = next(filter(self._is_like_a_row, full), len(rows))
+        named = {i: sum(not self._is_blank(cell) for cell in rows[i]) for i in range(first)}
         fitting = [
             i for i in named if named[i] > sum(map(bool, found[i])) and self._fits(i, named[i])
         ]
@@ -53,7 +65,7 @@ class HeaderSniffer:
         header = max(fitting, key=self._score, default=None)
         if header is not None and named[header] >= (width - len(self.blank)) / 2:
             end = header + 1
-            while end < first and end in full and self._is_units(end):
+            while end < min(first, header + 1 + _MOST_UNIT_LINES) and self._is_units(end):
                 end += 1
             if len(set(filter(None, rows[header]))) == sum(map(bool, rows[header])):
                 return [header], end
@@ -66,14 +78,7 @@ class HeaderSniffer:
 
     def names(self, header: list[int]) -> list[str]:
         """Of two lines, the upper names groups, and each of its names holds until the next."""
-        try:
-            lines = [self._cells(i, "utf-8", "strict") for i in header]
-        except UnicodeDecodeError:
-            logger.warning(
-                "the header is not UTF-8, and was read as cp1252; --encoding says otherwise"
-            )
-            lines = [self._cells(i, "cp1252", "replace") for i in header]
-        *upper, lower = ([name.strip() for name in line] for line in lines)
+        *upper, lower = ([name.strip() for name in self.rows[i]] for i in header)
         if not upper:
             return lower
         groups = list(upper[0])
@@ -81,18 +86,22 @@ class HeaderSniffer:
             groups[place] = groups[place] or groups[place - 1]
         return [" ".join(filter(None, pair)) for pair in zip(groups, lower, strict=True)]
 
-    def _cells(self, i: int, encoding: str, errors: str) -> list[str]:
-        text = self.records[i].data.decode(encoding, errors)
-        return split_fields(text.removeprefix("# ") if i in self.comments else text, self.delimiter)
+    def _is_like_a_row(self, i: int) -> bool:
+        """By its numbers or, as in an outage, by a time or an id that is shaped like the rows'."""
+        numbers, words = self._tally(i)
+        shapes = ((shape, self.rows[i][j]) for j, shape in self._shapes.items() if "00" in shape)
+        return 0 < numbers >= words or any(shape == _shape(cell) for shape, cell in shapes)
 
     def _tally(self, i: int) -> tuple[int, int]:
         """The numbers and the words that a line has where the rows have numbers."""
         numbers = sum(bool(self.found[i][j]) for j in self.numeric)
-        missing = sum(is_missing(self.rows[i][j]) for j in self.numeric)
+        missing = sum(self._is_blank(self.rows[i][j]) for j in self.numeric)
         return numbers, len(self.numeric) - numbers - missing
 
     def _is_units(self, i: int) -> bool:
         """Whether a line has units, or dashes for want of one, where the rows have numbers."""
+        if i not in self.full or self.rows[i] in self.rows[i + 1 : i + 2]:
+            return False
         numbers, words = self._tally(i)
         dashes = [set(cell.strip()) <= set("-\N{EN DASH}") for cell in self.rows[i]]
         if all(dashes) or words > len(self.numeric) / 2 > 0:
@@ -106,8 +115,13 @@ class HeaderSniffer:
         return len(row) == width or named == width - 1 > 1 or (named == width and not row[-1])
 
     def _score(self, i: int) -> tuple[int, int, bool]:
-        named = {j for j, cell in enumerate(self.rows[i]) if not is_missing(cell)}
-        return len(named - self.blank), -len(named & self.blank), i not in self.comments
+        named = {j for j, cell in enumerate(self.rows[i]) if not self._is_blank(cell)}
+        extra = len(named & self.blank) if self.numeric else 0
+        return len(named - self.blank), -extra, i not in self.comments
+
+
+def _shape(cell: str) -> str:
+    return re.sub(r"\d", "0", cell)
 
 
 def _is_numeric_header(first: list[dict[str, float]], later: list[list[dict[str, float]]]) -> bool:
@@ -133,7 +147,7 @@ def _is_numeric_header(first: list[dict[str, float]], later: list[list[dict[str,
         > 0.5
     ):
         return True
-    raise DataError(
+    raise BadFile(
         "the first line's numbers are in order, as wavelengths are, but are the size of a row's; "
-        "give --header or --no-header"
+        f"give {option('header', True)} or {option('header', False)}"
     )

@@ -1,77 +1,77 @@
-"""Parsing CSV: by Arrow while all is well, and record by record where it is not."""
+"""Parsing CSV: by Arrow while all is well, and record by record where it is not.
 
+A column comes as numbers if Arrow can read all of its cells, and otherwise as text.
+"""
+
+import contextlib
 import functools
-import math
+import logging
+import re
 from collections.abc import Callable
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from streamsc.features.choice import Columns, Survey, simplify
-from streamsc.features.text.embedder import encodable
-from streamsc.formats.base import Batch, ParsedBatch, Reject, at_line, preview, with_constants
-from streamsc.formats.cells import MISSING, blanked, parse_number
-from streamsc.formats.csv.dialect import Dialect, column_kind
+from streamsc.errors import BadRecord
+from streamsc.features.batch import DECIMAL, Batch, Faults, Reject, each_record, preview
+from streamsc.features.names import simplify
+from streamsc.features.numbers import NULLS
+from streamsc.features.wanted import Wanted
+from streamsc.formats.base import at_line
+from streamsc.formats.csv.dialect import Dialect
 from streamsc.formats.csv.headers import is_comment
 from streamsc.formats.csv.records import (
     Record,
-    quotes_are_plain,
     restyle,
     split_fields,
     split_records,
+    stray_quotes,
+    with_doubled_quotes,
 )
 from streamsc.formats.streams import arrow_owned
 
-_NULLS = sorted({form for word in MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
+logger = logging.getLogger("streamsc")
+
 # Arrow's reader sets aside tens of kilobytes for each column.
-_WIDEST_FOR_ARROW = 20_000
+_WIDEST_FOR_ARROW = 5000
+# A column that is declared to hold names comes in this type, which is never taken for numbers.
+_NAMES = pa.large_string()
+_TOTALS = re.compile(rb'(?i)\W{0,20}((grand )?totals?|sum|summe|gesamt)"?:? *"?[,;|\t]')
 
 # Gives the records of a block, and the bytes that they take.
 Split = Callable[[], tuple[list[Record], int]]
 
 
 class CsvParser:
-    def __init__(self, dialect: Dialect, columns: Columns, name: str, keys: dict[str, str]) -> None:
-        """`keys` are further columns, each with one value."""
-        self._keys = {key: value for key, value in keys.items() if key not in dialect["names"]}
-        self._where = functools.partial(at_line, name)
+    def __init__(self, dialect: Dialect, wanted: Wanted, name: str) -> None:
+        self._where, self._wanted = functools.partial(at_line, name), wanted
         self._delimiter, self._decimal = dialect["delimiter"], dialect["decimal"]
-        self._dialect, self._columns, self._width = dialect, columns, len(dialect["names"])
-        self._select()
-
-    def _select(self) -> None:
-        names, kinds = self._dialect["names"], self._dialect["kinds"]
-        survey: Survey = [*zip(names, kinds, strict=True), *((key, "text") for key in self._keys)]
-        selection = self._columns.select(survey, self._dialect.get("widths"))
-        places = {column: place for place, column in enumerate(names)}
-        self._features = [places[column] for column in selection.features]
-        self._ids = [places[column] for column in selection.ids if column in places]
-        used = {*self._features, *self._ids}
-        self._empty = [j for j, kind in enumerate(kinds) if kind == "empty" and j not in used]
-        self._selection = selection.with_ids_apart()
-        self._names = self._selection.features + [
-            n for n in self._selection.ids if n not in self._keys
-        ]
+        self._dialect, self._width = dialect, len(dialect["names"])
+        pairs = zip(dialect["names"], dialect["kinds"], strict=True)
+        numeric = (name for name, kind in pairs if kind == "number" and self._decimal)
+        self._numeric = {name for name in numeric if not wanted.is_copied(name)}
 
     def parse(self, block: bytes, line: int, last: bool) -> tuple[int, Batch]:
         if style := self._dialect.get("style"):
             plain = restyle(block, style, self._width)
             return len(block), self._parse(plain, self._splitter(plain, line, last=True))[1]
+        block = with_doubled_quotes(block, self._delimiter)
         split = self._splitter(block, line, last=last)
         headers = self._headers(block, split)
         for record, names in headers:
             if names != self._dialect["names"]:
                 if record.start:
                     return self.parse(block[: record.start], line, True)
-                self._reorder(names)
+                kinds = dict(zip(self._dialect["names"], self._dialect["kinds"], strict=True))
+                self._dialect["names"], self._dialect["kinds"] = names, [kinds[n] for n in names]
                 return record.end, Batch()
-        if not headers:
+        skipped = {record.line for record, _ in headers} | self._totals(block, split, last)
+        if not skipped:
             return self._parse(block, split)
-        (records, used), skipped = split(), {r.line for r, _ in headers}
-        return used, self._parse_records(
-            [record for record in records if record.line not in skipped]
-        )
+        records, used = split()
+        return used, self._parse_records([each for each in records if each.line not in skipped])
 
     def _splitter(self, block: bytes, line: int, *, last: bool) -> Split:
         return functools.cache(lambda: split_records(block, self._delimiter, line, last=last))
@@ -94,136 +94,104 @@ class CsvParser:
                     found.append((record, given))
         return found
 
-    def _reorder(self, names: list[str]) -> None:
-        kinds = dict(zip(self._dialect["names"], self._dialect["kinds"], strict=True))
-        self._dialect["names"], self._dialect["kinds"] = names, [kinds[name] for name in names]
-        self._select()
+    def _totals(self, block: bytes, split: Split, last: bool) -> set[int]:
+        """The last line of a table of numbers, if it says that it sums the others."""
+        ending = block.rstrip(b"\r\n \t,;|").rpartition(b"\n")[2] if last else b""
+        if not (self._numeric and _TOTALS.match(ending)):
+            return set()
+        logger.info("%s is a row of totals, and is skipped", self._where(split()[0][-1].line))
+        return {split()[0][-1].line}
 
     def _parse(self, block: bytes, split: Split) -> tuple[int, Batch]:
         """The block is split into records only if it has quotes, or if something is amiss."""
         records, used = split() if b'"' in block else (None, len(block))
-        plain = records is None or quotes_are_plain(block[:used], self._delimiter)
+        plain = records is None or not stray_quotes(block[:used], self._delimiter)
         table = self._parse_with_arrow(block[:used]) if used and plain else None
-        if table is not None and self._is_whole(table, block, records):
-            return used, self._batch(table, [], lambda row: split()[0][row].line)
+        if table is not None and self._is_whole(table, block, records, split):
+            return used, self._batch(table, [], lambda row: split()[0][row])
         return used, self._parse_records(split()[0])
 
-    def _is_whole(self, table: pa.Table, block: bytes, records: list[Record] | None) -> bool:
-        """Whether Arrow saw the records that `split_records` would."""
-        if records is None and not table.column(0).null_count:
+    def _is_whole(
+        self, table: pa.Table, block: bytes, records: list[Record] | None, split: Split
+    ) -> bool:
+        """Whether Arrow saw the records that `split_records` would, and no comment."""
+        first = table.column(0)
+        if first.type == pa.string():
+            first = pc.if_else(pc.match_substring_regex(first, r"^($|[#\s\x1a])"), None, first)
+        if records is None and not first.null_count:
             return b"\r" not in block or block.count(b"\r") == block.count(b"\r\n")
-        if records is None:
-            records = split_records(block, self._delimiter, 1, last=True)[0]
-        return len(records) == len(table) and all(r.width == self._width for r in records)
+        rows = split()[0]
+        are_rows = all(each.width == self._width and not self._is_comment(each) for each in rows)
+        return len(rows) == len(table) and are_rows
 
     def _parse_with_arrow(self, block: bytes) -> pa.Table | None:
-        if len({*self._ids, *self._features}) < len(self._names) or (
-            self._decimal is None and b"." in block
-        ):
-            return None
-        if self._width > _WIDEST_FOR_ARROW:
-            return None
-        kind = pa.string() if self._selection.vector else pa.float64()
-        types = dict.fromkeys(self._features, kind) | dict.fromkeys(self._ids, pa.string())
-        types |= dict.fromkeys(self._empty, pa.null())
-        try:
-            table = pyarrow.csv.read_csv(
-                arrow_owned(block),
-                pyarrow.csv.ReadOptions(
-                    column_names=list(map(str, range(self._width))),
-                    block_size=max(len(block) // 2 + 1, 1 << 22),
-                ),
-                pyarrow.csv.ParseOptions(
-                    delimiter=self._delimiter, newlines_in_values=b'"' in block
-                ),
-                pyarrow.csv.ConvertOptions(
-                    column_types={str(place): kind for place, kind in types.items()},
-                    include_columns=list(map(str, types)),
-                    null_values=[*_NULLS, *self._columns.missing],
-                    decimal_point=self._decimal or ".",
-                ),
-            )
-        except pa.ArrowCancelled:  # by a signal, which Arrow has passed on to its handler
-            return self._parse_with_arrow(block)
-        except pa.ArrowInvalid:
-            return None
-        return table.select(range(len(self._names))).rename_columns(self._names)
+        names = self._dialect["names"]
+        for numeric in (self._numeric, set()) if self._width <= _WIDEST_FOR_ARROW else ():
+            types = {
+                str(place): pa.float64() if name in numeric else pa.string()
+                for place, name in enumerate(names)
+            }
+            # A signal also ends Arrow's reading, which passes it on to its handler.
+            with contextlib.suppress(pa.ArrowInvalid, pa.ArrowCancelled):
+                return pyarrow.csv.read_csv(
+                    arrow_owned(block),
+                    pyarrow.csv.ReadOptions(
+                        column_names=list(types), block_size=max(len(block) // 2 + 1, 1 << 22)
+                    ),
+                    pyarrow.csv.ParseOptions(
+                        delimiter=self._delimiter, newlines_in_values=b'"' in block
+                    ),
+                    pyarrow.csv.ConvertOptions(
+                        column_types=types,
+                        null_values=[*NULLS, *self._wanted.missing],
+                        decimal_point=self._decimal or ".",
+                        check_utf8=False,
+                    ),
+                )
+        return None
 
     def _parse_records(self, records: list[Record]) -> Batch:
         """Give each bad record its reason, and keep the others."""
-        records = [record for record in records if not self._is_comment(record)]
-        faults = {
-            record.line: self._shape_fault(record)
-            for record in records
-            if record.width != self._width
-        }
-        whole = [record for record in records if record.line not in faults]
-        rows = [
-            split_fields(r.data.decode(errors="surrogateescape"), self._delimiter) for r in whole
-        ]
-        cells = list(zip(*rows, strict=True)) or [()] * self._width
-        for place in self._empty:
-            kind = column_kind(self._dialect["names"][place], cells[place], self._decimal)
-            if kind != "empty":
-                self._dialect["kinds"][place] = kind
-                self._select()
-        columns = []
-        for name, place in zip(self._selection.features, self._features, strict=True):
-            column, bad = self._numbers(blanked(cells[place], self._columns.missing))
-            faults = {
-                whole[row].line: f"column {name!r}: {why}" for row, why in bad.items()
-            } | faults
-            columns.append(column)
-        for place in self._ids:
-            texts = list(map(encodable, cells[place]))
-            for record, text, cell in zip(whole, texts, cells[place], strict=True):
-                if text != cell:
-                    faults.setdefault(record.line, "its id or text is not UTF-8; give --encoding")
-            columns.append(pa.array(texts, pa.string()))
-        good = [record.line not in faults for record in whole]
-        table = pa.table(columns, names=self._names).filter(pa.array(good, pa.bool_()))
-        lines = [record.line for record in whole if record.line not in faults]
-        rejects = [
-            Reject(self._where(record.line), faults[record.line], preview(record.data))
-            for record in records
-            if record.line in faults
-        ]
-        return self._batch(table, rejects, lines.__getitem__)
+        given = {record.line: record for record in records if not self._is_comment(record)}
+        faults: Faults = {}
+        rows = each_record(given, self._fields, faults)
+        cells = pa.array([cell for row in rows.values() for cell in row], pa.binary())
+        by_column = cells.take(np.arange(len(cells)).reshape(-1, self._width).T.ravel())
+        texts, count = by_column.view(pa.string()), len(rows)
+        columns = [texts.slice(place * count, count) for place in range(self._width)]
+        rejects = [Reject(self._where(n), why, preview(given[n].data)) for n, why in faults.items()]
+        whole = [given[line] for line in rows]
+        return self._batch(pa.table(columns, self._dialect["names"]), rejects, whole.__getitem__)
+
+    def _fields(self, record: Record) -> list[bytes]:
+        if not record.width:
+            raise BadRecord("a quote is opened and never closed")
+        if record.width != self._width:
+            raise BadRecord(f"it has {record.width} fields, not {self._width}")
+        if b'"' not in record.data:
+            return record.data.split(self._delimiter.encode())
+        cells = split_fields(record.data.decode("latin-1"), self._delimiter)
+        return [cell.encode("latin-1") for cell in cells]
 
     def _is_comment(self, record: Record) -> bool:
         # Only numbers tell a row from a comment of its width, and a row of text has none.
-        if self._columns.embeds and record.width == self._width:
+        if self._wanted.texts and record.width == self._width:
             return False
         return is_comment(record, self._delimiter, self._width)
 
-    def _numbers(self, cells: tuple[str, ...]) -> tuple[pa.Array, dict[int, str]]:
-        """A column's values, and what is wrong with those that are not numbers."""
-        if self._selection.vector:
-            return pa.array(map(encodable, cells), pa.string()), {}
-        if self._decimal == ".":
-            try:
-                return pc.cast(pa.array(cells, pa.string()), pa.float64()), {}
-            except (pa.ArrowInvalid, UnicodeError):
-                pass
-        values, bad = [], {}
-        for row, cell in enumerate(cells):
-            try:
-                values.append(parse_number(cell, self._decimal))
-            except ValueError as error:
-                values.append(math.nan)
-                bad[row] = str(error)
-        return pa.array(values, pa.float64()), bad
-
-    def _shape_fault(self, record: Record) -> str:
-        if not record.width:
-            return "a quote is opened and never closed"
-        return f"it has {record.width} fields, not {self._width}"
-
     def _batch(
-        self, table: pa.Table, rejects: list[Reject], line_of: Callable[[int], int]
+        self, table: pa.Table, rejects: list[Reject], record_of: Callable[[int], Record]
     ) -> Batch:
-        table, where = with_constants(table, self._keys), self._where
-        return ParsedBatch(table, rejects, lambda n: where(line_of(n)), selection=self._selection)
+        metadata = {DECIMAL: self._decimal or ""}
+        table = table.rename_columns(self._dialect["names"]).replace_schema_metadata(metadata)
+        for place in [at for at, kind in enumerate(self._dialect["kinds"]) if kind == "name"]:
+            table = table.set_column(place, table.field(place).name, table[place].cast(_NAMES))
+        return Batch(
+            table,
+            rejects,
+            lambda row: self._where(record_of(row).line),
+            record=lambda row: record_of(row).data,
+        )
 
 
 def _has(block: bytes, name: bytes) -> bool:

@@ -41,11 +41,19 @@ def split_fields(text: str, delimiter: str) -> list[str]:
     return fields
 
 
-def quotes_are_plain(block: bytes, delimiter: str) -> bool:
-    """Whether every quote belongs to a field that is quoted whole, as all readers agree on."""
+def stray_quotes(block: bytes, delimiter: str) -> int:
+    """The quotes that belong to no field that is quoted whole, on which readers disagree."""
     mark = re.escape(delimiter.encode())
     field = rb'(?<![^%s\n])"(?:[^"]++|"")*+"(?=%s|\r?\n|\Z)' % (mark, mark)
-    return b'"' not in re.sub(field, b"", block)
+    return re.sub(field, b"", block).count(b'"')
+
+
+def with_doubled_quotes(block: bytes, delimiter: str) -> bytes:
+    """Spark and MySQL write a backslash before a quote. The block keeps its length."""
+    if b"\\" not in block or b'\\"' not in block:
+        return block
+    doubled = re.sub(rb'\\[\\"]', lambda found: found[0].replace(b'\\"', b'""'), block)
+    return min(block, doubled, key=lambda each: stray_quotes(each, delimiter))
 
 
 def split_records(

@@ -2,7 +2,7 @@
 
 import re
 
-from streamsc.errors import DataError
+from streamsc.errors import BadFile
 from streamsc.formats.streams import Stream
 
 _START = re.compile(rb'(\xef\xbb\xbf)?\s*\[\s*(\{\s*"|\[\s*[-\dn\[])')
@@ -43,7 +43,7 @@ class _Splitter:
             elif mark == b'"':
                 self._quoted = not self._quoted
             elif self._closed:
-                raise DataError("more follows its JSON array; write one record on each line")
+                raise BadFile("more follows its JSON array; write one record on each line")
             else:
                 self.depth += 1 if mark in b"[{" else -1
                 if (mark, self.depth) == (b"[", 1):

@@ -1,133 +1,90 @@
-"""One JSON record, and its values as features and ids. A bad one raises ValueError."""
+"""One JSON record, and what the start of a text says of the records in it."""
 
 import json
-import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable
 from itertools import accumulate
 from typing import Any
 
+from streamsc.errors import BadFile, BadRecord
 from streamsc.features import limits
-from streamsc.features.choice import Kind
-from streamsc.features.packed import is_spark, unpack, usual_width
-from streamsc.features.plain import SEARCHED_ITEMS, envelope
-from streamsc.features.survey import numeric_kind
-from streamsc.features.text.embedder import encodable
-from streamsc.formats.cells import are_codes, is_missing, parse_number, readings
+from streamsc.features.batch import Faults, each_record, not_utf8
+from streamsc.features.names import ARRAY
 
-# The column that a record which is a bare array goes in.
-ARRAY = "values"
 _STRINGS = re.compile(rb'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
+_NULL = re.compile(rb'("(?:[^"\\]++|\\.)*+")(\s*+:\s*+null)?', re.DOTALL)
 _NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_OBJECT = re.compile(rb'\s*\{\s*["}]')
+_INDENTED = re.compile(rb"\s*[\[{][ \t\r]*\n")
+# A log of records may start with a banner, but most of this many first lines are records.
+_TOP_LINES = 50
 
 
 def too_deep(record: bytes) -> bool:
     """Most records are cleared by a glance at their brackets."""
-    if record.find(b"{", 1) < 0 and record.find(b"[") == record.rfind(b"["):
+    if record.count(b"{") + record.count(b"[") <= limits.JSON_DEPTH:
         return False
     brackets = _STRINGS.sub(b"", record).translate(None, _NOT_BRACKETS)
     depths = accumulate(1 if bracket in b"[{" else -1 for bracket in brackets)
     return any(depth > limits.JSON_DEPTH for depth in depths)
 
 
-def load_record(record: bytes) -> dict[str, Any]:
+def load_record(record: bytes, parse_float: Callable[[str], Any] | None = None) -> dict[str, Any]:
     if too_deep(record):
-        raise ValueError(f"it nests deeper than the limit of {limits.JSON_DEPTH}")
-    if record.count(b",") > limits.FEATURES:
-        raise ValueError(f"it has more values than the limit of {limits.FEATURES:,}")
+        raise BadRecord(f"it nests deeper than the limit of {limits.JSON_DEPTH}")
+    if len(record) > limits.COLUMNS and record.count(b'":') > limits.COLUMNS:
+        raise BadRecord(f"it has more keys than the limit of {limits.COLUMNS:,}")
+    if len(record) > limits.FEATURES and record.count(b",") > limits.FEATURES:
+        raise BadRecord(f"it has more values than the limit of {limits.FEATURES:,}")
     try:
-        value = json.loads(record.decode("utf-8-sig"))
+        value = json.loads(record.decode().removeprefix("\ufeff"), parse_float=parse_float)
     except UnicodeDecodeError:
-        raise ValueError("it is not UTF-8; for a file, give --encoding") from None
+        raise BadRecord(not_utf8()) from None
     except ValueError as error:
-        raise ValueError(f"it is not JSON: {getattr(error, 'msg', error)}") from None
+        raise BadRecord(f"it is not JSON: {getattr(error, 'msg', error)}") from None
     if not isinstance(value, dict | list):
-        raise ValueError("it is neither a JSON object nor an array")
-    if isinstance(value, dict) and b"\\ud" in record.lower():
-        "".join(value).encode()  # a lone surrogate cannot name a column
+        raise BadRecord("it is neither a JSON object nor an array")
     return value if isinstance(value, dict) else {ARRAY: value}
 
 
-def kind_of(name: str, present: list[Any]) -> Kind:
-    numbers = [float(v) for v in present if type(v) in (int, float) and abs(v) < 1e308]
-    if not are_codes(quoted := [value for value in present if type(value) is str]):
-        present = [v for v in present if type(v) is not str or not is_missing(v)]
-        numbers += [found["."] for found in map(readings, quoted) if "." in found]
-    lists = sum(type(v) is list and any(type(x) in (int, float) for x in _flat(v)) for v in present)
-    if not present:
-        return "empty"
-    if 2 * lists >= len(present):
-        return "list"
-    if usual_width(present):
-        return "packed"
-    return numeric_kind(name, numbers) if 2 * len(numbers) >= len(present) else "text"
+def null_keys(record: bytes) -> list[str]:
+    """Those that it gives as null, at any depth."""
+    found = _NULL.findall(record) if b"null" in record else ()
+    return [json.loads(key) for key, is_null in found if is_null]
 
 
-def as_number(value: Any, name: str) -> float:
-    try:
-        if isinstance(value, str):
-            return parse_number(value, ".")
-        return math.nan if value is None else float(value)
-    except (TypeError, ValueError, OverflowError):
-        raise ValueError(f"{name!r} holds {value!r:.60}, which is not a number") from None
+def is_whole(line: bytes) -> bool:
+    """Whether it is a record to its last bracket, so that nothing more can belong to it."""
+    return line.rstrip().endswith((b"}", b"]")) and bool(each_record({0: line}, load_record, {}))
 
 
-def as_vector(value: Any, name: str, packing: str | None) -> list[float] | None:
-    if value is not None and not isinstance(value, list):
-        try:
-            return unpack(value, packing).tolist()
-        except ValueError as error:
-            raise ValueError(f"{name!r} holds {value!r:.60}, and {error}") from None
-    return value and [v if type(v) is float else as_number(v, name) for v in _flat(value)]
+def are_objects(sample: bytes) -> bool:
+    lines = [line for line in sample.split(b"\n", _TOP_LINES)[:_TOP_LINES] if line.strip()]
+    return bool(_OBJECT.match(sample)) or 2 * sum(map(bool, map(_OBJECT.match, lines))) > len(lines)
 
 
-def width_of(sample: list[Any]) -> int:
-    lengths = [len(_flat(value)) for value in sample if type(value) is list]
-    return max(lengths, default=0) or usual_width(sample)
+def refuse_documents(sample: bytes, *, is_all: bool) -> None:
+    """An object is a document if it is indented, or is a file's only line and holds many rows."""
+    is_alone = is_all and b"\n" not in sample.strip() and _OBJECT.match(sample)
+    if _INDENTED.match(sample) or (is_alone and _holds_rows(sample)):
+        raise BadFile(
+            "it is one JSON document, and not an array of records; write one record per line "
+            "(JSON Lines), as `jq -c '.rows[]'` does for the list named rows, and pandas with "
+            "to_json(orient='records', lines=True)"
+        )
 
 
-def _flat(values: list[Any]) -> list[Any]:
-    while values and all(type(value) is list for value in values):
-        values = [inner for value in values for inner in value]
-    return values
-
-
-def opened(record: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The row, with every nested field also under its dotted path; and its envelopes' fields."""
-    outer: dict[str, Any] = {}
-    while (inner := envelope(set(record))) and not isinstance(record[inner], int | float | list):
-        if not isinstance(record[inner], dict):
-            raise ValueError(f"its {inner!r} holds no row, as after a deletion")
-        outer, record = outer | dict(_nested("", record)), record[inner]
-    nested = dict(_nested("", record))
-    return record | nested | record if nested else record, outer
-
-
-def _nested(prefix: str, record: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    for key, value in record.items():
-        if prefix:
-            yield prefix + key, value
-        if type(value) is list and value and type(value[0]) is dict:
-            value = {str(place): item for place, item in enumerate(value[:SEARCHED_ITEMS])}
-        if type(value) is dict and not is_spark(value):
-            yield from _nested(f"{prefix}{key}.", value)
-
-
-def fits_int(value: Any) -> bool:
-    return type(value) is int and -(2**63) <= value < 2**63
-
-
-def id_type_of(present: list[Any]) -> str:
-    return "int" if present and all(map(fits_int, present)) else "text"
-
-
-def as_text(value: Any, name: str) -> str | None:
-    return encodable(value) if isinstance(value, str) else as_id(value, name, "text")
-
-
-def as_id(value: Any, name: str, kind: str) -> Any:
-    if value is None or (kind == "int" and fits_int(value)):
-        return value
-    if kind == "int":
-        raise ValueError(f"the id {name!r} is {value!r:.60}, but the ids so far are whole numbers")
-    return value.encode().decode() if isinstance(value, str) else json.dumps(value)
+def _holds_rows(text: bytes) -> bool:
+    """By a list of records or of lists, or by columns of one length."""
+    faults: Faults = {}
+    found = each_record({0: text}, load_record, faults)
+    if not found:
+        return "than the limit" in faults[0]
+    parts = [value for value in found[0].values() if isinstance(value, dict | list)]
+    parts += [
+        v for part in parts if isinstance(part, dict) for v in part.values() if type(v) is list
+    ]
+    long = [part for part in parts if len(part) > 1]
+    are_columns = len(long) == len(found[0]) > 1 and len(set(map(len, long))) == 1
+    members = (part.values() if isinstance(part, dict) else part for part in long)
+    return are_columns or any(all(isinstance(v, dict | list) for v in part) for part in members)

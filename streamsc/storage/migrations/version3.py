@@ -25,11 +25,35 @@ def migrate(old: Tree) -> Tree:
 
 
 def run_with_new_fields(run: Tree) -> Tree:
-    return run | {"target_clusters": None}
+    return run | {"target_clusters": None, "columns": _columns(run["columns"])}
+
+
+def _columns(old: Tree) -> Tree:
+    """What was asked for and what was decided were one record."""
+    same = ("ids", "exclude", "weight", "time", "missing", "embedder", "embeds", "whole_lines")
+    wanted = {key: old[key] for key in same} | {
+        "features": old["asked"] or [],
+        "texts": [old["text"], *old["more_text"]] if old["text"] else [],
+        "time_format": None,
+    }
+    chosen = {key: old[key] for key in ("features", "required", "width", "packing")} | {
+        "form": "text" if old["embeds"] else "vector" if old["vector"] else "numbers",
+        "units": {},
+        "left_out": dict.fromkeys(old["left_out"], "text")
+        | dict.fromkeys(old["unfilled"], "empty"),
+    }
+    is_begun = bool(old["features"])
+    return {
+        "wanted": wanted,
+        "chosen": chosen if is_begun else None,
+        "day_first": None,
+        "is_proven": is_begun,
+    }
 
 
 def frozen(old: Tree) -> Tree:
-    return old | {"labelling": old["labelling"] and _labelling(old["labelling"])}
+    labelling = old["labelling"] and _labelling(old["labelling"])
+    return old | {"labelling": labelling, "features": old["features"] | {"left_out": []}}
 
 
 def _model(old: Tree) -> Tree:
@@ -51,7 +75,12 @@ def _model(old: Tree) -> Tree:
         "keys": held["keys"] if held else np.empty(0, np.uint64),
         "working": {"version": 0},
     }
-    return old | {"learner": learner, "history": state["history"] | {"failures": 0}}
+    return old | {
+        "learner": learner,
+        "history": state["history"] | {"failures": 0},
+        "features": old["features"] | {"left_out": []},
+        "day_first": None,
+    }
 
 
 def _warmup(held: Tree, stated: int | None, now: int) -> Tree:

@@ -16,7 +16,6 @@ from streamsc.cli.report.inspection import state_overview
 from streamsc.daemon import edits
 from streamsc.daemon.state import Progress
 from streamsc.errors import ConnectorError
-from streamsc.features.choice import Columns
 from streamsc.insight.census import Census
 from streamsc.storage.lock import locked
 from tests.support import arrow, planted, streamsc
@@ -94,7 +93,7 @@ def test_inspect_works_beside_a_running_daemon(tmp_path):
 
 
 def test_the_position_of_another_source_is_shown_as_text():
-    progress = Progress(Columns(), source={"files": ["a", "b"]})
+    progress = Progress(source={"files": ["a", "b"]})
     sources = state_overview(StreamSC()._model, progress)["run"]["sources"]
     assert sources == {"files": {"position": "['a', 'b']"}}
 

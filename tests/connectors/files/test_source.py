@@ -12,9 +12,9 @@ import pytest
 from streamsc.connectors.files import ledger
 from streamsc.connectors.files import source as files
 from streamsc.errors import ConnectorError, DataError
-from streamsc.features.choice import Columns
+from streamsc.features.extraction import Extractor
+from streamsc.features.wanted import Wanted
 from streamsc.formats.base import RunContext
-from streamsc.formats.extraction import extract
 from streamsc.streaming import open_source
 from tests.formats.conftest import Read
 from tests.support import arrow, csv_lines, csv_text
@@ -36,21 +36,22 @@ class Follower:
 
     def __init__(self, path, restarting):
         self.path, self.restarting, self.rejects, self.source = path, restarting, [], None
-        self.context = RunContext(follow=True, columns=Columns(["id"]))
+        self.context = RunContext(follow=True, wanted=Wanted(["id"]))
+        self.columns = Extractor(self.context.wanted)
         self.context.stop.set()
 
     def look(self):
         if self.restarting or not self.source:
             position = self.source and copy.deepcopy(self.source.position())
             self.source = open_source(self.path)
-            self.batches = self.source.read(position, self.context)
+            self.batches = self.columns.extract_all(self.source.read(position, self.context))
         found, idle = [], 0
         while idle < 2:
-            batch = next(self.batches)
-            self.rejects += batch.rejects
+            batch, rows = next(self.batches)
+            self.rejects += rows.rejects
             idle += batch.table is None and not batch.rejects
-            if batch.table is not None and len(batch.table):
-                found += extract(batch, self.context.columns).ids[0].to_pylist()
+            if rows.n_rows:
+                found += rows.ids[0].to_pylist()
         return found
 
 
@@ -165,9 +166,9 @@ def test_folders_and_globs_go_in_natural_order_and_match_columns_by_name(tmp_pat
     (tmp_path / "p10.csv").write_text(" X2 ,ID,x1,X0\n3.5,r10,2.5,1.5\n")
     (tmp_path / "notes.txt").write_text("not data")
     (tmp_path / ".p3.csv").write_text("hidden")
-    columns, source, rows = Columns(["id"]), open_source(tmp_path / pattern), []
-    for batch in source.read(None, RunContext(columns=columns)):
-        table = extract(batch, columns).rows
+    columns, source, rows = Extractor(Wanted(["id"])), open_source(tmp_path / pattern), []
+    for batch in source.read(None, RunContext(wanted=columns.wanted)):
+        table = columns.extract(batch).rows
         rows += [dict(zip(table.names, row, strict=True)) for row in table.values.tolist()]
     assert len(rows) == 11
     assert rows[-1] == {"x0": 1.5, "x1": 2.5, "x2": 3.5}

@@ -1,4 +1,4 @@
-"""Against librdkafka's own cluster over loopback TCP, or the broker in STREAMSC_TEST_KAFKA."""
+"""Against librdkafka's own cluster over loopback TCP, or Apache Kafka under `make test-kafka`."""
 
 import contextlib
 import ctypes
@@ -16,6 +16,7 @@ import pytest
 from streamsc import StreamSC, streaming
 from streamsc.connectors.kafka import client, source
 from streamsc.errors import ConnectorError, ParameterError
+from tests.connectors.kafka.brokers import JARS
 from tests.support import (
     SMALL,
     SMALL_FLAGS,
@@ -33,13 +34,13 @@ kafka = pytest.importorskip("confluent_kafka")
 X, Y = planted(1200)
 MESSAGES = [json.dumps(x) for x in dicts(X)]
 EXTERNAL = os.environ.get("STREAMSC_TEST_KAFKA")
-needs_mock = pytest.mark.skipif(bool(EXTERNAL), reason="it has to control the broker")
+needs_mock = pytest.mark.skipif(bool(EXTERNAL or JARS), reason="it has to control the broker")
 
 
 class Broker:
-    def __init__(self):
-        self.address = EXTERNAL
-        if not EXTERNAL:
+    def __init__(self, address=EXTERNAL):
+        self.address = address
+        if not address:
             self.keeper = kafka.Producer({"test.mock.num.brokers": 1, "log_level": 0})
             [broker] = self.keeper.list_topics(timeout=10).brokers.values()
             self.address = f"{broker.host}:{broker.port}"
@@ -73,10 +74,10 @@ class Broker:
 
 
 @pytest.fixture
-def broker(tmp_path, monkeypatch):
+def broker(tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(source, "_LOOK_SECONDS", 0.3)
-    return Broker()
+    return Broker(request.getfixturevalue("server").address if JARS else EXTERNAL)
 
 
 @contextlib.contextmanager
@@ -300,7 +301,7 @@ def test_settings_reach_the_client_but_not_the_state(broker):
 @pytest.mark.parametrize(
     ("url", "settings", "message"),
     [
-        ("kafka://me:hunter2@127.0.0.1:1/rows", "", "--kafka-config"),
+        ("kafka://me:hunter2@127.0.0.1:1/rows", "", "kafka_config="),
         ("kafka://127.0.0.1:1/rows", "sasl.password hunter2", "line 1"),
         ("kafka://127.0.0.1:1/rows", "sasl.pasword=hunter2", "sasl.pasword"),
     ],

@@ -115,5 +115,5 @@ def test_protobuf_and_a_missing_registry_are_named(registry):
     broker.send([framed(3, [])])
     with pytest.raises(ConnectorError, match="Protobuf"):
         streaming.run(streaming.open_source(broker.url, schema_registry=registry), "out.csv")
-    with pytest.raises(DataError, match="--schema-registry"):
+    with pytest.raises(DataError, match="schema_registry="):
         streaming.run(broker.url, "out.csv")

@@ -1,17 +1,16 @@
 """Transactions and deleted topics, which librdkafka's own cluster does not have."""
 
-import contextlib
 import os
 import signal
 import subprocess
 import sys
-import uuid
+from pathlib import Path
 
 import pytest
 
 from streamsc import streaming
 from streamsc.errors import ParameterError, StreamSCError
-from tests.connectors.kafka.brokers import Noida
+from tests.connectors.kafka.test_kafka import following
 from tests.support import (
     SMALL,
     SMALL_FLAGS,
@@ -48,16 +47,9 @@ main()
 """
 
 
-@pytest.fixture(scope="module")
-def broker(tmp_path_factory):
-    with contextlib.closing(Noida(tmp_path_factory.mktemp("broker"))) as started:
-        yield started
-
-
 @pytest.fixture
-def topic(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    return uuid.uuid4().hex
+def broker(server):
+    return server
 
 
 def learn(url):
@@ -80,7 +72,7 @@ def test_exactly_once_wherever_in_a_commit_the_daemon_dies(broker, topic, tmp_pa
 
 def test_exactly_once_needs_a_state_and_a_topic(broker, topic, tmp_path):
     (tmp_path / "in.csv").write_text(csv_text(X))
-    with pytest.raises(ParameterError, match="--state"):
+    with pytest.raises(ParameterError, match="state="):
         streaming.run("in.csv", streaming.open_sink(broker.create(topic), exactly_once=True))
     with pytest.raises(ParameterError, match="Kafka"):
         streaming.open_sink("out.csv", exactly_once=True)
@@ -154,3 +146,41 @@ def test_a_topic_made_anew_and_refilled_while_the_daemon_is_paused_loses_nothing
         finally:
             daemon.kill()
     assert [row["id"] for row in read_csv("out.csv")] == IDS
+
+
+@pytest.mark.parametrize(("limit", "long"), [(100_000, 200_000), (5000, 0)])
+def test_a_topic_s_own_size_limit_costs_only_the_labels_that_exceed_it(broker, topic, limit, long):
+    Path("in.csv").write_text(csv_text(X).replace("r500,", "r500" + "x" * long + ","))
+    url = broker.create(topic, **{"max.message.bytes": str(limit)})
+    sink = streaming.open_sink(url, exactly_once=True)
+    assert streaming.run("in.csv", sink, SMALL, state="state", ids=["id"]).rejected == bool(long)
+    expected = IDS[:500] + IDS[501:] if long else IDS
+    assert [record["id"] for record in broker.committed(topic)] == expected
+
+
+def test_partitions_that_are_added_are_read(broker, topic, monkeypatch):
+    monkeypatch.setattr("streamsc.connectors.kafka.source._LOOK_SECONDS", 0.2)
+    url = broker.create(topic)
+    broker.send(topic, RECORDS[:300])
+    with following(streaming.run, url, "out.csv", SMALL, state="state", ids=["id"]):
+        wait_until(lambda: os.path.exists("out.csv") and len(read_csv("out.csv")) == 300)
+        broker.add_partitions(topic, 3)
+        wait_until(lambda: len(broker.admin.list_topics(topic, 10).topics[topic].partitions) == 3)
+        broker.send(topic, RECORDS[300:], partition=2)
+        wait_until(lambda: len(read_csv("out.csv")) >= 900)
+    assert [row["id"] for row in read_csv("out.csv")] == IDS
+
+
+@pytest.mark.parametrize("role", ["sink", "events"])
+def test_the_source_is_no_output_however_its_brokers_are_named(broker, topic, role):
+    url = broker.create(topic)
+    outputs = {"sink": "out.csv", role: url.replace("127.0.0.1", "localhost")}
+    with pytest.raises(ParameterError, match="already a source"):
+        streaming.run(url, **outputs)
+
+
+def test_a_transactional_id_is_for_exactly_once_alone(broker, topic):
+    Path("in.csv").write_text(csv_text(X))
+    sink = streaming.open_sink(broker.create(topic), kafka_config={"transactional.id": "mine"})
+    streaming.run("in.csv", sink, SMALL, ids=["id"])
+    assert [record["id"] for record in broker.committed(topic)] == IDS

@@ -10,11 +10,9 @@ from sklearn.datasets import dump_svmlight_file
 from streamsc import SketchSC, StreamSC, distributed
 from streamsc.cli.report.inspection import by_level, state_overview
 from streamsc.daemon.dask import cluster, files, partitions
-from streamsc.daemon.loop import RunOptions
+from streamsc.daemon.options import RunOptions
 from streamsc.daemon.state import read_checkpoint
 from streamsc.errors import DataError, ParameterError, StateError
-from streamsc.features.choice import Columns
-from streamsc.formats.base import RunContext
 from streamsc.streaming import open_sink, open_source
 from tests.features.text.test_texts import TICKETS, topics_in
 from tests.features.text.test_texts import Y as TOPIC_OF_TICKET
@@ -109,9 +107,9 @@ def test_the_command_line_labels_every_row_in_order(client, reference, tmp_path)
 def run_on(client, folder, pattern, **columns):
     """What `streamsc run --dask` does; then what `inspect` shows, and the labels."""
     source, sink = open_source(folder / pattern), open_sink(folder / "out.csv")
-    options = RunOptions(source, sink, RunContext(columns=Columns(**columns)), None)
+    options = RunOptions.of(source, sink, state=folder / "s", **columns)
     model = {"n_clusters": 3, "max_points": 200, "affine": False, "seed": 0}
-    files.run_files(options, model, client.scheduler.address, folder / "s")
+    files.run_files(options, model, client.scheduler.address)
     labels = [row["cluster"] for row in read_csv(folder / "out.csv")]
     model, progress = read_checkpoint(folder / "s")
     return state_overview(model, progress) | by_level(model), labels

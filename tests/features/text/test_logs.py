@@ -61,7 +61,7 @@ def test_a_template_has_what_all_its_lines_have():
 
 def test_each_kind_of_line_is_a_cluster_with_its_template():
     lines, kinds = log(1500)
-    Path("app.log").write_text("\n".join(lines))
+    Path("app.log").write_text("\n".join([*lines, ""]))
     model = streaming.run("app.log", "out.csv", logs=True, time="line", state="state").model
     assert adjusted_rand_score(kinds, [row["cluster"] for row in read_csv("out.csv")]) == 1
     expected = {f"<*> INFO hostd {kind.format('<*>')}" for kind in KINDS}
@@ -159,14 +159,35 @@ def test_a_line_of_json_is_a_line_unless_a_field_is_named():
     assert all('"host"' in each for each in model.describe()["template"].to_pylist())
 
 
-def test_logs_that_are_read_as_plain_texts_raise_a_doubt():
-    for texts, doubted in (
-        (log(120)[0], True),
-        ([f"order {n} at 9:30" for n in range(120)], False),
-    ):
-        model = StreamSC(text="line", seed=0)
-        model.learn_many(texts)
-        assert ("logs=True" in " ".join(model.doubts)) == doubted
+def test_log_lines_that_are_given_as_texts_are_read_as_logs():
+    lines = log(120)[0]
+    Path("app.txt").write_text("\n".join([*lines, ""]))
+    expected = streaming.run("app.txt", "logs.csv", logs=True).model.describe()
+    at_once, by_line = StreamSC(text="line"), StreamSC(text="line")
+    at_once.learn_many(lines)
+    for line in lines:
+        by_line.learn_one(line)
+    for _ in range(2):  # the same call resumes
+        from_file = streaming.run("app.txt", "out.csv", text="line", state="s").model
+    assert [each.describe() for each in (at_once, by_line, from_file)] == [expected] * 3
+
+
+def test_texts_that_start_with_a_time_are_still_texts(rng):
+    words = [
+        "parcel",
+        "late",
+        "refund",
+        "invoice",
+        "password",
+        "locked",
+        "crash",
+        "screen",
+        "order",
+        "help",
+    ]
+    model = StreamSC(text="line", seed=0)
+    model.learn_many([f"09:30:{n % 60:02} {' '.join(rng.choice(words, 6))}" for n in range(120)])
+    assert "template" not in model.describe().schema.names
 
 
 @pytest.mark.parametrize("name", ["hdfs", "linux"])

@@ -113,6 +113,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
         """Cluster all the rows of X. Their order does not matter."""
         settings = self._settings()
+        settings.check_limits()
         table = self._table(X, reset=True)
         weights = as_weights(sample_weight, table.n_rows)
         if weights is not None and not weights.any():

@@ -387,7 +387,7 @@ class StreamSC(base.Clusterer):
         model = archive.read(archive.file_of(Path(path))).model
         if embedder is not None and model.text:
             model.text.embedder.continue_with(Embedder.of(embedder))
-        return set_model(cls(**vars(model.settings)), model)
+        return set_model(cls(), model)
 
     def clone(
         self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
@@ -414,7 +414,7 @@ class StreamSC(base.Clusterer):
         model, count = self._model, read.table.n_rows
         weights, times = as_weights(w, count), Times(np.empty(0), model.day_first)
         if t is not None:
-            times = Calendar(None, model.day_first).read_any(t, count)
+            times = Calendar(None, model.day_first, model.reads_logs).read_any(t, count)
             if np.isnan(times.seconds).any():
                 warnings.warn(UNREADABLE, stacklevel=3)
         with model.lock:

@@ -19,7 +19,7 @@ EMBEDDING_WIDTH = 8
 # This few numbers beside text are likelier to be notes on it than what is to be clustered.
 _FEW_FEATURES = 2
 # What databases of time series call the one column that holds every sensor's readings.
-_ANY_VALUE = re.compile(r"(metric |sensor |field )?(value|val|reading)")
+_ANY_VALUE = re.compile(r"(metric |sensor |field )?(value|val|reading|measurement)")
 
 
 @dataclass(frozen=True)

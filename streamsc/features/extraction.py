@@ -21,7 +21,7 @@ from streamsc.features.choice import Chosen, announce, choose
 from streamsc.features.selection import Selector
 from streamsc.features.table import Table
 from streamsc.features.text.embedder import TextInput
-from streamsc.features.times import Calendar
+from streamsc.features.times import NAMED_FOR_DAYS, Calendar
 from streamsc.features.typed import TypedTable
 from streamsc.features.wanted import Wanted, no_text
 from streamsc.wording import option
@@ -173,7 +173,8 @@ class Extractor:
         )
 
     def _times(self, table: TypedTable, name: str) -> Array:
-        calendar = Calendar(self.wanted.time_format, self.day_first)
+        wanted, has_days = self.wanted, bool(NAMED_FOR_DAYS.search(name))
+        calendar = Calendar(wanted.time_format, self.day_first, wanted.embedder.logs, has_days)
         times = calendar.read(table.column(name))
         if times.ambiguous:
             raise BadFile(

@@ -9,6 +9,9 @@ FEATURES = 1_000_000
 COLUMNS = 100_000
 # Beyond these, a fit takes minutes.
 ATOMS = 2048
+ITERATED_ATOMS = 512  # for the coders that iterate
+CLUSTERS = 2000
+REDUCED_WIDTH = 16_384
 NEIGHBORS = 200
 # Lines that one quoted CSV field may span. Past that, its quote is taken never to close.
 QUOTED_LINES = 2000

@@ -22,17 +22,20 @@ MISSING = frozenset(["", *f"{_WORDS} {_SPREADSHEET_ERRORS} \N{EN DASH} \N{EM DAS
 # The usual ways to write those, for Arrow to look for.
 NULLS = sorted({form for word in MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
 _TRUTHS = {"true": 1.0, "false": 0.0}
+# Most cells: with a point that cannot be taken to group thousands.
+_PLAIN = re.compile(r"-?[0-9]+\.(?![0-9]{3}$)[0-9]+")
 _CODE = re.compile(r"0\d+")
 _INFINITY = re.compile(r"[+-]?inf(inity)?", re.IGNORECASE)
-# After a number, a unit is a sign or one of these. Other letters may be a seat's or a street's.
+# Any word may be a unit after a space, but only these right after a number: 12B is a seat.
 _MEASURES = (
     r"[nµμumckKMGT]?(?:s|m|g|V|A|W|Wh|Hz|Pa|J|N|iB|bps|bit|bar|[lL])|[kKMGT]B|kb|mb|gb|min|sec|h|hr"
     "|rpm|ppm|ppb|psi|dBm?|lx|lux|mph|kph|mi|ft|in|lbs?|oz|px|deg|pcs|USD|EUR|GBP|CHF|JPY"
 )
 _CURRENCY = "[$€£¥₹]|USD|EUR|GBP|CHF|JPY"
+_UNIT = re.compile(rf"[%‰$€£¥₹℃℉]|° ?[CF]?|(?:{_MEASURES})[²³]?(?:/\w{{1,3}})?")
 _WITH_UNIT = re.compile(
     rf"(?P<sign>[-+]?)(?:(?P<before>{_CURRENCY})\s?)?(?P<number>[-+]?[\d.,][\d.,'\s]*?)"
-    rf"(?:\s?(?P<after>[%‰$€£¥₹]|° ?[CF]?|[℃℉]|(?:{_MEASURES})[²³]?(?:/\w{{1,3}})?|(?<=\s)[BCFK]))?"
+    rf"(?:\s?(?P<after>{_UNIT.pattern}|(?<=\s)[^\W\d][\w/²³]{{0,7}}))?"
 )
 _LONGEST_NUMBER = 40
 _SPACERS = (
@@ -68,6 +71,8 @@ def are_codes(cells: Iterable[str]) -> bool:
 
 def readings(cell: str) -> dict[str, float]:
     """What the cell is worth with each decimal mark under which it is a number."""
+    if _PLAIN.fullmatch(cell):
+        return {".": float(cell)}
     cell = tidy(cell)
     if _INFINITY.fullmatch(cell):
         return dict.fromkeys(_NUMBER, float(cell))
@@ -76,14 +81,26 @@ def readings(cell: str) -> dict[str, float]:
 
 
 def split_unit(cell: str) -> tuple[str, str]:
-    """The number and its unit or currency, if it has one. An accountant's (5) is -5."""
+    """The number and its unit or currency, if it has one. An accountant's (5) or 5- is -5."""
     cell = tidy(cell)
     if cell.startswith("(") and cell.endswith(")"):
         cell = "-" + cell[1:-1]
+    elif cell.endswith("-") and cell[:1].isdigit():
+        cell = "-" + cell[:-1]
     found = _WITH_UNIT.fullmatch(cell) if len(cell) <= _LONGEST_NUMBER else None
     if not found:
         return cell, ""
     return found["sign"] + found["number"], found["before"] or found["after"] or ""
+
+
+def any_readings(cell: str) -> dict[str, float]:
+    """With or without a unit."""
+    return readings(cell) or readings(split_unit(cell)[0])
+
+
+def are_units(words: Sequence[str]) -> bool:
+    """One word that follows every number is a unit. Of several, each must be a known one."""
+    return len(words) < 2 or all(map(_UNIT.fullmatch, words))
 
 
 @dataclass(frozen=True)
@@ -101,12 +118,16 @@ class Notation:
     def _blanks(self) -> frozenset[str]:
         return MISSING.union(word.casefold() for word in self.missing)
 
+    @cached_property
+    def _nulls(self) -> pa.Array:
+        return pa.array([*NULLS, *self.missing])
+
     def is_blank(self, cell: str) -> bool:
         return cell.strip().casefold() in self._blanks
 
     def without_blanks(self, column: pa.Array) -> pa.Array:
         """With nulls for most cells that `is_blank`, quickly."""
-        return pc.if_else(pc.is_in(column, pa.array([*NULLS, *self.missing])), None, column)
+        return pc.if_else(pc.is_in(column, self._nulls), None, column)
 
     def all_at_once(self, columns: list[pa.Array]) -> Array | None:
         """Columns of text as a matrix, if Arrow can read every cell."""

@@ -11,7 +11,9 @@ import pyarrow as pa
 from streamsc.features.arrow import is_number, is_vector
 from streamsc.features.cells import as_text
 from streamsc.features.names import in_words
-from streamsc.features.numbers import Notation, are_codes, readings, split_unit
+from streamsc.features.numbers import Notation, are_codes, are_units, readings, split_unit
+from streamsc.features.plain import plain
+from streamsc.features.times import NAMED_FOR_DAYS, SERIAL_DAYS
 from streamsc.features.vectors import apparent_width, first_values
 
 Kind = Literal["number", "counter", "label", "date", "index", "list", "packed", "text", "empty"]
@@ -25,16 +27,13 @@ _LABEL = re.compile(
 _CLOCK = re.compile(
     r"(.* )?(date|datum|time|timestamp|datetime|ts|epoch|created|updated)( .*)?|.* (at|on)"
 )
-_DAY = re.compile("date|datum|created|stamp")
 _YYYYMMDD = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
-_DATE_AS_TEXT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b")
+_DATE_AS_TEXT = re.compile(r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}(?!\d)")
 # Seconds since 1970 have been above this since 1995.
 _UNIX_TIME = 8e8
 # Whatever a column's name, its values are times if all lie between 2010 and 2040 in one unit.
 _OUR_YEARS = (1.26e9, 2.21e9)
 _UNITS = (1, 1e3, 1e6, 1e9)
-# A spreadsheet's days since 1900, from 1990 to 2060.
-_SERIAL_DATES = (32_874, 58_441)
 # Readings may step evenly for a few rows by chance, but not for this many.
 EVEN_STEPS = 20
 _KEY = re.compile(r"(.* )?id|index|idx")
@@ -94,9 +93,15 @@ def _column(name: str, column: pa.ChunkedArray, notation: Notation | None, count
         return Column(numeric_kind(name, values) if values or not notation else "empty", 1, share)
     if pa.types.is_null(kind) or (notation and not share and not is_vector(kind)):
         return Column("empty")
+    is_written = notation and pa.types.is_string(kind)
+    head = plain(first_values(column, count))
+    numbers = notation.all_at_once([head]) if notation and is_written else None
+    values = [] if numbers is None else numbers[numbers == numbers].tolist()
+    if values and not are_codes(head.to_pylist()):
+        return Column(numeric_kind(name, values), 1, share)
     if width := apparent_width(column):
         return Column("list" if is_vector(kind) else "packed", width, share)
-    if notation and pa.types.is_string(kind):
+    if notation and is_written:
         present = notation.without_blanks(column)
         return _of_text(name, as_text(first_values(present, count)).to_pylist(), notation)
     return Column("date" if pa.types.is_temporal(kind) else "text")
@@ -112,21 +117,26 @@ def _of_text(name: str, cells: list[str], notation: Notation) -> Column:
             # If no mark is known, either reading will do to tell what the column holds.
             values.append(found.get(notation.decimal, min(found.values())))
             units[unit] += 1
-    words = len(texts) - len(values)
-    if not values or (words >= len(values) and len(texts) > 2) or are_codes(texts):
+    words, written = len(texts) - len(values), [unit for unit, _ in units.most_common() if unit]
+    if (
+        not (values and are_units(written))
+        or (words >= len(values) and len(texts) > 2)
+        or are_codes(texts)
+    ):
         return Column("date" if all(map(_DATE_AS_TEXT.match, texts)) else "text")
-    written = tuple(unit for unit, _ in units.most_common() if unit)
-    return Column(numeric_kind(name, values), units=written)
+    return Column(numeric_kind(name, values), units=tuple(written))
 
 
 def _are_times(name: str, values: Sequence[float]) -> bool:
     low, high = min(values), max(values)
-    if low < _SERIAL_DATES[0]:
+    if low < SERIAL_DAYS[0]:
         return False
     if all(_YYYYMMDD.fullmatch(f"{value:.10g}") for value in values):
         return True
     if _CLOCK.fullmatch(name):
-        are_days = high <= _SERIAL_DATES[1] and (_DAY.search(name) or values == sorted(values))
+        are_days = high <= SERIAL_DAYS[1] and (
+            NAMED_FOR_DAYS.search(name) or values == sorted(values)
+        )
         return low > _UNIX_TIME or bool(are_days)
     return any(_OUR_YEARS[0] <= low / unit <= high / unit <= _OUR_YEARS[1] for unit in _UNITS)
 

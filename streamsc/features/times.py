@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime
 from decimal import Decimal
 from functools import lru_cache
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,6 +30,10 @@ _UNIX = {1: (1e8, 1e11), 1e3: (1e11, 1e14), 1e6: (1e14, 1e17), 1e9: (1e18, 1e20)
 # The years 1678 to 2261, which pandas can hold. A time beyond them stands in for "none" or "never".
 _FARTHEST = 9.2e9
 _PER_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+# A spreadsheet counts days since 1900. These are from 1990 to 2060, in a column with such a name.
+SERIAL_DAYS = (32_874, 58_441)
+_SERIAL_1970 = 25_569
+NAMED_FOR_DAYS = re.compile(r"(?i)date|datum|created|stamp|when")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
 _NUMERIC_DATE = re.compile(r"(?<![\d:/.-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/.-])")
 # dateutil takes GMT+2 as POSIX does, for two hours behind; and it knows no remarks.
@@ -51,6 +54,8 @@ class Calendar:
 
     format: str | None = None  # for `strptime`
     day_first: bool | None = None
+    are_logs: bool = False  # whose lines may have no year, and are of the last twelve months
+    has_days: bool = False  # by its name, so its numbers may be a spreadsheet's days
 
     def read_any(self, given: Any, count: int) -> Times:
         """From one time for all the rows, or any container with one for each."""
@@ -88,13 +93,17 @@ class Calendar:
         cells = [c.decode(errors="replace") if isinstance(c, bytes) else c for c in cells]
         if self.format:
             return Times(_in_range([_by_format(cell, self.format) for cell in cells]))
-        cells = [stamp_in(cell) if isinstance(cell, str) else cell for cell in cells]
+        cells = [stamp_in(cell, self.are_logs) if isinstance(cell, str) else cell for cell in cells]
         day_first, dates = self.day_first, []
         if day_first is None:
             texts = {cell for cell in cells if isinstance(cell, str)}
             dates = [found for found in map(_NUMERIC_DATE.search, sorted(texts)) if found]
             day_first = _has_day_first(dates)
         seconds = [_of_text(c, day_first) if isinstance(c, str) else _of_value(c) for c in cells]
+        if self.has_days:
+            days = np.array([_as_number(cell) for cell in cells])
+            are_days = (days > SERIAL_DAYS[0]) & (days < SERIAL_DAYS[1])
+            seconds = np.where(are_days, ((days - _SERIAL_1970) * 86_400).round(), seconds).tolist()
         others = (date.string for date in dates if day_first is None and not _is_european(date))
         undecided = next(others, None)
         return Times(_in_range(seconds), day_first, undecided)
@@ -127,6 +136,11 @@ def _is_european(date: re.Match[str]) -> bool:
     return date[2] == "." and len(date[4]) == 4
 
 
+def _as_number(cell: object) -> float:
+    text = str(cell).replace(",", ".")
+    return float(text) if re.fullmatch(r"\d{5}(\.\d*)?", text) else np.nan
+
+
 def _in_range(seconds: Array | list[float]) -> Array:
     return np.where(np.abs(seconds) < _FARTHEST, seconds, np.nan)
 
@@ -144,6 +158,8 @@ def _by_format(cell: object, format: str) -> float:
 
 
 def _of_value(cell: object) -> float:
+    if type(cell) is float:
+        return _of_number(cell)
     cell = getattr(cell, "start_time", cell)  # of a pandas period
     if isinstance(cell, np.datetime64):
         return np.nan if np.isnat(cell) else float(cell.astype("datetime64[s]").astype(int))
@@ -152,22 +168,24 @@ def _of_value(cell: object) -> float:
         return cell.replace(tzinfo=cell.tzinfo or UTC).timestamp() if is_known else np.nan
     if isinstance(cell, date):
         return datetime(cell.year, cell.month, cell.day, tzinfo=UTC).timestamp()
-    if isinstance(cell, Real | Decimal) and not isinstance(cell, bool | np.timedelta64):
-        return _of_text(str(cell), None)
+    if isinstance(cell, int | float | np.integer | np.floating | Decimal):
+        return (
+            _of_number(float(str(cell))) if not isinstance(cell, bool | np.timedelta64) else np.nan
+        )
     return np.nan
+
+
+def _of_number(number: float) -> float:
+    if number % 1 == 0 and _COMPACT.fullmatch(digits := f"{number:.0f}"):
+        return _of_text(f"{digits[:8]}T{digits[8:] or '00'}", None)
+    return next((number / n for n, (low, high) in _UNIX.items() if low <= number < high), np.nan)
 
 
 @lru_cache(maxsize=4096)
 def _of_text(text: str, day_first: bool | None) -> float:
-    from dateutil import parser
-
     if re.fullmatch(r"[-+]?\d+\.?\d*([eE][-+]?\d+)?", text):
-        digits = text.removesuffix(".0")
-        if not _COMPACT.fullmatch(digits):
-            number = float(text)
-            return next((number / n for n, (a, b) in _UNIX.items() if a <= number < b), np.nan)
-        text = f"{digits[:8]}T{digits[8:] or '00'}"
-    elif found := _NUMERIC_DATE.search(text):
+        return _of_number(float(text))
+    if found := _NUMERIC_DATE.search(text):
         if day_first is None and not _is_european(found):
             return np.nan
         day, month = found.group(3, 1) if day_first is False else found.group(1, 3)
@@ -177,6 +195,8 @@ def _of_text(text: str, day_first: bool | None) -> float:
             return np.nan
     with contextlib.suppress(ValueError):
         return _of_value(datetime.fromisoformat(text))
+    from dateutil import parser
+
     try:
         bare = _NOT_FOR_DATEUTIL.sub("", text)
         return _of_value(parser.parse(bare, default=_NO_YEAR, tzinfos=_offset_of))

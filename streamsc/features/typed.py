@@ -63,6 +63,11 @@ class TypedTable:
 
     def check_numbers(self, names: Sequence[str], columns: Survey) -> None:
         """A column of words that was named as a feature is a mistake, not many bad records."""
+        for name in (name for name in names if columns[name].units and self.is_ragged):
+            raise BadFile(
+                f"{name!r} holds numbers with {columns[name].units[0]!r}, for which each record "
+                f"would be rejected; send them bare, or give {option('exclude', [name])}"
+            )
         for name in (name for name in names if columns[name].kind == "text"):
             column, faults = self.column(name), Faults()
             self._numbers(column, name, "", faults)

@@ -50,7 +50,10 @@ def read_avro(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.Rec
 
 def _records(block: Any, schema: Any) -> Iterator[Any]:
     read = require("fastavro", "avro").schemaless_reader
-    return (read(block.bytes_, schema) for _ in range(block.num_records))
+    for _ in range(block.num_records):
+        yield read(block.bytes_, schema)
+    if block.bytes_.read(1):
+        raise EOFError("a block holds more records than it says")
 
 
 def _without_times(schema: Any) -> Any:

@@ -20,7 +20,10 @@ _TEXT_FILE = re.compile(r"\.(txt|log|out)([.-][\w.-]+)?$", re.IGNORECASE)
 _TABLE_FILE = re.compile(r"\.(csv|tsv|jsonl?|ndjson|arff|libsvm|svm|dat)\b", re.IGNORECASE)
 # Short names with one kind of delimiter between them.
 _NAMES = re.compile(r'"?\w[\w. -]{0,30}"?(([\t;|,])"?\w[\w. -]{0,30}"?)+\r?')
-_TOP_LINES, _LOOKED_AT = 50, 1 << 20
+_TOP_LINES = 50
+_LOOKED_AT = 1 << 20
+# A log may have a few zero bytes after a crash. UTF-16 has far more.
+_STRAY_ZEROS = 5
 
 
 def sniff_plain_text(
@@ -33,7 +36,9 @@ def sniff_plain_text(
     lines = Dialect(delimiter=",", decimal=".", names=[text], kinds=["text"], style="lines")
     if wanted.whole_lines:
         return lines
-    if are_objects(sample) or b"\0" in sample[:1000]:
+    if are_objects(sample) or sample[:1000].count(0) > (
+        _STRAY_ZEROS if _TEXT_FILE.search(name) else 0
+    ):
         return None
     first, *later = sample.strip()[:_LOOKED_AT].decode(errors="replace").split("\n")[:_TOP_LINES]
     if not _TEXT_FILE.search(name) or _TABLE_FILE.match(os.path.splitext(name)[1]):

@@ -46,7 +46,8 @@ def read_matrix_market(stream: Stream, skip: int, context: RunContext) -> Iterat
     """It is loaded whole."""
     from scipy.io import mminfo, mmread
 
-    text = stream.read()
+    # SciPy's reader crashes on a damaged line that has a zero byte or no end.
+    text = stream.read().replace(b"\0", b"?") + b"\n"
     with as_damage(ValueError, OverflowError):
         rows, _, entries, *_ = mminfo(io.BytesIO(text))
         if max(rows, entries) > _MOST_PER_BYTE * len(text):

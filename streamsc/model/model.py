@@ -66,6 +66,7 @@ class Model:
 
     @classmethod
     def new(cls, settings: Settings, text: TextInput | None = None) -> Self:
+        settings.check_limits()
         if _are_lines(settings, text) and (settings.must_standardize or settings.reduce_dim):
             raise ParameterError("logs are compared word by word: no standardize or reduce_dim")
         model = cls(StreamLearner.new(Setup.of(settings)))
@@ -253,7 +254,10 @@ class Model:
     def _settings_for(self, target_clusters: int | None) -> Settings:
         if target_clusters is not None and isinstance(self.learner, LogLearner):
             raise ParameterError("this model has a cluster for each kind of log line, so no target")
-        return replace(self.settings, target_clusters=target_clusters)
+        settings = replace(self.settings, target_clusters=target_clusters)
+        if target_clusters:
+            settings.check_limits()
+        return settings
 
     @property
     def _own_predictor(self) -> Predictor | None:

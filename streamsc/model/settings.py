@@ -9,12 +9,13 @@ import numpy as np
 
 from streamsc.algorithm.clustering.cut import Goal
 from streamsc.algorithm.clustering.weights import WEIGHTS
-from streamsc.algorithm.coding.coders import CODERS, Coder
+from streamsc.algorithm.coding.coders import CODERS, LSR, Coder
 from streamsc.algorithm.coding.preparation import Standardize
 from streamsc.algorithm.coding.sketches import SKETCHES
 from streamsc.checks import check_choice, check_count, check_positive
 from streamsc.errors import ParameterError
 from streamsc.features import limits
+from streamsc.wording import option
 
 # The least value of each whole-number option, and whether it may be None.
 _COUNTS = {
@@ -28,7 +29,6 @@ _COUNTS = {
     "recluster_every": (1, True),
     "seed": (0, True),
 }
-_MOST = {"n_atoms": limits.ATOMS, "n_neighbors": limits.NEIGHBORS, "reduce_dim": limits.FEATURES}
 # Besides True and False, these may leave it to the model.
 _UNDECIDED = {("affine", None), ("standardize", "auto"), ("refresh_dictionary", "auto")}
 
@@ -59,11 +59,6 @@ class Settings:
     def __post_init__(self) -> None:
         for name, (least, optional) in _COUNTS.items():
             check_count(name, getattr(self, name), least, optional)
-        for name, most in _MOST.items():
-            if (getattr(self, name) or 0) > most:
-                raise ParameterError(
-                    f"{name} must be at most {most:,}, not {getattr(self, name):,}"
-                )
         if not self.adaptive:
             check_positive("half_life", self.half_life, ', "auto"')
         if not isinstance(self.coder, tuple(map(type, CODERS.values()))):
@@ -85,6 +80,21 @@ class Settings:
                 f"max_points={self.max_points} is too few for n_clusters={self.n_clusters}: "
                 "keep at least two rows per cluster, and hundreds if you can"
             )
+
+    def check_limits(self) -> None:
+        """For a new model. One that was stored with more goes on as it is."""
+        most = {
+            "n_atoms": limits.ATOMS if isinstance(self.base_coder, LSR) else limits.ITERATED_ATOMS,
+            "n_clusters": limits.CLUSTERS,
+            "target_clusters": limits.CLUSTERS,
+            "n_neighbors": limits.NEIGHBORS,
+            "reduce_dim": limits.REDUCED_WIDTH,
+        }
+        for name, limit in most.items():
+            if (value := getattr(self, name) or 0) > limit:
+                raise ParameterError(
+                    f"{option(name, value)} is over the limit of {limit:,}, and would take minutes"
+                )
 
     @property
     def adaptive(self) -> bool:

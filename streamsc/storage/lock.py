@@ -28,13 +28,15 @@ def locked(folder: Path | None, seconds: float = _PATIENCE_SECONDS) -> Iterator[
     if folder.exists() and not folder.is_dir():
         raise StateError(f"the state {folder} is a file; give a folder")
     made, owner = not folder.exists(), os.getpid()
-    folder.mkdir(stat.S_IRWXU, parents=True, exist_ok=True)
     # A soft lock would outlive a process that was killed.
     lock = FileLock(folder / _NAME, seconds, fallback_to_soft=False)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InUse(f"another process is already running on the state {folder}") from None
+    while not lock.is_locked:
+        folder.mkdir(stat.S_IRWXU, parents=True, exist_ok=True)
+        try:
+            with contextlib.suppress(FileNotFoundError):  # its last holder removed it just now
+                lock.acquire()
+        except Timeout:
+            raise InUse(f"another process is already running on the state {folder}") from None
     try:
         yield
     finally:

@@ -99,7 +99,7 @@ def test_two_passes_label_with_the_final_model(tmp_path, state):
 
 
 def test_two_passes_need_files():
-    with pytest.raises(ParameterError, match="--two-pass"):
+    with pytest.raises(ParameterError, match="two_pass=True"):
         streaming.run("-", two_pass=True)
 
 
@@ -115,7 +115,7 @@ def test_formulas_are_escaped_in_csv_alone(tmp_path):
 
 def test_a_bad_record_with_nowhere_to_go_stops_the_run_and_leaves_no_output(data):
     data.write_text(csv_text(X) + "r,oops\n")
-    with pytest.raises(DataError, match=r"in\.csv, line 902: it has 2 fields.*--rejects"):
+    with pytest.raises(DataError, match=r"in\.csv, line 902: it has 2 fields.*rejects="):
         streaming.run(data, data.with_name("out.csv"), SMALL)
     assert list(data.parent.iterdir()) == [data]
 
@@ -124,7 +124,7 @@ def test_nothing_is_overwritten_unasked(data):
     output = data.with_name("out.csv")
     output.write_text("precious")
     for options in ({}, {"state": data.with_name("state")}, {"two_pass": True}):
-        with pytest.raises(ConnectorError, match="--overwrite"):
+        with pytest.raises(ConnectorError, match="overwrite=True"):
             streaming.run(data, output, SMALL, **options)
     assert output.read_text() == "precious"
     assert not data.with_name("state").exists()

@@ -1,3 +1,4 @@
+import json
 import pickle
 from decimal import Decimal
 
@@ -9,8 +10,8 @@ import pytest
 from river import preprocessing
 from scipy import sparse
 
-from streamsc import StreamSC
-from streamsc.errors import DataError
+from streamsc import SketchSC, StreamSC
+from streamsc.errors import DataError, ParameterError
 from tests.support import SMALL, accuracy, arrow, dicts, fitted, names, planted
 
 X, Y = planted()
@@ -139,3 +140,51 @@ def test_the_warning_about_a_late_feature_points_at_the_caller():
     with pytest.warns(UserWarning, match="'c' first appeared") as caught:
         model.learn_many(pd.DataFrame({"a": [1.0], "b": [1.0], "c": [2.0]}))
     assert caught[0].filename == __file__
+
+
+def test_a_row_may_be_a_vector_or_hold_one():
+    model = fitted(X, **SMALL)
+    forms = [
+        X[0],
+        X[0].tolist(),
+        {"v": X[0], "key": 7},
+        json.loads(json.dumps(dict(enumerate(X[0])))),
+    ]
+    assert [model.score_one(row) for row in forms] == pytest.approx([model.score_many(X)[0]] * 4)
+
+
+def test_other_ways_to_hold_a_batch():
+    model, images = fitted(X, **SMALL), X.reshape(-1, 3, 4)
+    swapped = np.ascontiguousarray(images.swapaxes(1, 2)).swapaxes(1, 2)
+    forms = [
+        pd.Series(list(X)).values,
+        sparse.dok_array(X),
+        pa.FixedShapeTensorArray.from_numpy_ndarray(swapped),
+        pa.table({"v": X.tolist(), "xy": X[:, :2].tolist()}),
+        pa.Table.from_pandas(pd.DataFrame(X, index=np.arange(len(X)) ** 2)),
+    ]
+    for form in forms:
+        np.testing.assert_array_equal(model.predict_many(form), model.predict_many(X))
+
+
+def test_a_class_label_is_left_out_for_good_and_by_both_estimators():
+    frame = arrow(X, label=Y * 100).to_pandas()
+    model, plain = pickle.loads(pickle.dumps(fitted(frame, **SMALL))), fitted(X, **SMALL)
+    model.learn_one(row := frame.iloc[0].to_dict())
+    assert (model.feature_names, model.predict_one(row)) == (names(X), plain.predict_one(X[0]))
+    frame["label"] = np.arange(len(X)) % 2 * 100
+    assert accuracy(Y, SketchSC(3, random_state=0).fit_predict(frame)) > 0.95
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"n_atoms": 20_000},
+        {"n_neighbors": 10**6},
+        {"reduce_dim": 10**6},
+        {"target_clusters": 10**5},
+    ],
+)
+def test_a_setting_that_would_take_minutes_is_refused(settings):
+    with pytest.raises(ParameterError, match="over the limit"):
+        StreamSC(**settings)

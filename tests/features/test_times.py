@@ -6,13 +6,15 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from streamsc.errors import DataError
 from streamsc.features.times import Calendar
 
 
-def as_times(given, count):
-    return Calendar().read_any(given, count).seconds
+def as_times(held, count):
+    return Calendar().read_any(held, count).seconds
 
 
 WHEN = datetime(2026, 3, 1, 14, 30, tzinfo=UTC)
@@ -59,8 +61,8 @@ CONTAINERS = [list, pd.Series, np.array]
 @pytest.mark.parametrize("time", WRITTEN + OTHERS, ids=str)
 def test_a_time_is_read_however_it_is_written_and_held(time):
     arrow = [pa.array] * (not isinstance(time, np.datetime64))
-    for given in (time, *(make([time, time]) for make in CONTAINERS + arrow)):
-        assert np.floor(as_times(given, 2)).tolist() == [SECONDS] * 2
+    for held in (time, *(make([time, time]) for make in CONTAINERS + arrow)):
+        assert np.floor(as_times(held, 2)).tolist() == [SECONDS] * 2
 
 
 @pytest.mark.parametrize("make", [list, pd.Series, pa.array, pl.Series])
@@ -121,3 +123,48 @@ def test_a_time_is_right_or_unread_in_any_spelling(day):
 
 def test_an_evening_is_not_a_morning():
     assert as_times("Mar 1, 2026 9:30 PM", 1)[0] == SECONDS + 7 * 3600
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "the certificate runs out on 2031-08-14 10:00:00",
+        "Mar  1 09:30:00 host backup: snapshot of 2025-12-31 03:00 removed",
+        '{"expires": "2031-08-14T10:00:00Z"}',
+        "2026-03-01 09:30 Europe/Paris",
+        "26-03-01 09:30",
+        2015,
+        86_400,
+        638_000_000_000_000_000,
+    ],
+)
+def test_what_is_not_surely_a_row_s_time_is_none(line):
+    assert np.isnan(as_times(line, 1)[0])
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "2026-03-01\t14:30:00\tGET\t/a",
+        "INFO [2026-03-01 14:30:00] it expires 2031-08-14 10:00",
+        '{"msg": "until 2031-08-14 10:00", "ts": "2026-03-01T14:30:00Z"}',
+        "Sun Mar 01 2026 06:30:00 GMT-0800 (Pacific Standard Time)",
+        "Sun Mar 1 06:30:00 2026 -0800",
+        "01-Mar-2026 14:30:00",
+    ],
+)
+def test_a_line_s_own_time_is_found(line):
+    assert as_times(line, 1)[0] == SECONDS
+
+
+def test_a_log_line_with_no_year_is_of_the_last_twelve_months():
+    for days in (3, 300):
+        then = (datetime.now(UTC) - timedelta(days)).replace(microsecond=0)
+        line = f"{then:%b %d %H:%M:%S} host cron[7]: done"
+        assert Calendar(are_logs=True).read_any(line, 1).seconds[0] == then.timestamp()
+
+
+@given(st.text('0123456789-/.:,+ TZMarPM[]"=e', max_size=40) | st.floats() | st.integers())
+def test_any_cell_is_a_time_or_none(cell):
+    [seconds] = Calendar(are_logs=True, has_days=True).read_any([cell], 1).seconds
+    assert np.isnan(seconds) or abs(seconds) < 1e10

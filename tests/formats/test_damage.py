@@ -18,6 +18,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from scipy import sparse
+from scipy.io import mmwrite
 
 from streamsc.errors import DataError
 from streamsc.features.extraction import Extractor
@@ -63,6 +65,7 @@ def samples():
         "avro": written(lambda file: fastavro.writer(file, schema, records, sync_marker=bytes(16))),
         "npy": written(lambda file: np.save(file, X)),
         "npz": written(lambda file: np.savez_compressed(file, X=X)),
+        "mtx": written(lambda file: mmwrite(file, sparse.coo_array(X))),
         "libsvm": b"1 1:0.5 3:2\n0 2:1.5 4:1\n" * 10,
         "arff": b"@relation r\n@attribute a numeric\n@attribute b real\n@data\n" + b"1,2.5\n" * 20,
     }
@@ -92,6 +95,8 @@ def rows_left(suffix, whole, spoilt):
     if suffix in ("csv", "jsonl", "libsvm", "arff"):  # a line that is gone leaves no trace
         records = whole.splitlines()[-20:]
         return sum(line in records for line in spoilt.splitlines())
+    if suffix == "mtx":  # its header may come to say any size
+        return 0
     if suffix in ("arrows", "avro") and whole.startswith(spoilt):  # these may end after any block
         return 0
     return 20 if spoilt else 0
@@ -102,7 +107,7 @@ def read_them_all(folder):
     logging.disable(logging.WARNING)
     for suffix, data in samples().items():
         path, rng = Path(folder, f"rows.{suffix}"), np.random.default_rng(0)
-        ids = ["id"] * (suffix not in ("npy", "npz", "libsvm", "arff"))
+        ids = ["id"] * (suffix not in ("npy", "npz", "mtx", "libsvm", "arff"))
         path.write_bytes(data)
         assert rows_of(path, ids) == (20, 0), suffix
         for trial in range(TRIALS):

@@ -221,3 +221,19 @@ def test_ids_may_turn_from_numbers_to_text(tmp_path):
     pq.write_table(arrow(X[30:], key=SIDE["key"][30:]), tmp_path / "in" / "2.parquet")
     streaming.run(tmp_path / "in", tmp_path / "out.csv", ids=["key"], state=tmp_path / "state")
     assert [row["key"] for row in read_csv(tmp_path / "out.csv")][29:31] == ["29", "k30"]
+
+
+@given(
+    st.lists(st.sampled_from(["1 2:3 5:.5", "-1 ", " 4:", "qid:2", "9" * 12, ":", "#", "\n", "x"]))
+)
+def test_every_libsvm_line_is_a_row_or_a_reject(read, parts):
+    lines = [*["+1 1:1 2:2"] * 30, *"".join(parts).split("\n")]
+    found = read("\n".join(lines), "data.svm")
+    rows = [line for line in lines if line.strip()[:1] not in ("", "#")]
+    assert sum(part.shape[0] for part in found.parts) + len(found.rejects) == len(rows)
+
+
+@given(st.lists(st.sampled_from(["1", ",", "'a,b'", "{0 2}", "{", "}", "?", "%", "\n", "'", " "])))
+def test_arff_rows_survive_any_that_follow(read, parts):
+    head = "@relation r\n@attribute a real\n@attribute b real\n@data\n" + "1.5,2.5\n" * 30
+    assert read(head + "".join(parts), "data.arff").values[:30].tolist() == [[1.5, 2.5]] * 30

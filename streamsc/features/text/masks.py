@@ -15,7 +15,7 @@ _COLOURS = r"\x1b\[[\d;]*m"
 _VARIABLE = "|".join(
     [
         rf"\b(?:{_DAY},? )?(?:\d+[ /-])?{_MONTH}[ /-]+\d+",
-        r"[\w.+-]+@[\w-]+\.[\w.-]+",
+        r"[\pL\pM\w.+-]+@[\pL\pM\w-]+\.[\pL\pM\w.-]+",
         r"\b[a-z]+://[^\s\"')\]]+",
         r"\b(?:[\w-]+\.)+(?:com|net|org|edu|gov|io)\b",
         r"[\w.+-]*\d[\w.+-]*",

@@ -10,7 +10,7 @@ from collections import Counter
 from typing import NotRequired, TypedDict
 
 from streamsc.features import limits
-from streamsc.features.numbers import Notation, decimal_mark, is_missing, readings, split_unit
+from streamsc.features.numbers import Notation, any_readings, decimal_mark, is_missing, readings
 from streamsc.features.packed import usual_width
 from streamsc.formats.base import TextOptions
 from streamsc.formats.csv.headers import Top
@@ -124,9 +124,9 @@ def _delimiter(text: bytes) -> str:
         last = split_fields(rows[-1].decode(errors="replace"), delimiter)[: limits.COLUMNS]
         if any(cell.rstrip().endswith(("]", "}", ")")) and usual_width([cell]) for cell in last):
             return 1.0  # it leaves a printed vector whole
-        heads = (row[:_TRIAL_BYTES].decode(errors="replace") for row in rows)
+        heads = (row[:_TRIAL_BYTES].decode(errors="replace") for row in rows[-_LEAST_RECORDS:])
         cells = [cell for head in heads for cell in split_fields(head, delimiter)]
-        return sum(bool(readings(split_unit(c)[0])) or is_missing(c) for c in cells) / len(cells)
+        return sum(bool(any_readings(cell)) or is_missing(cell) for cell in cells) / len(cells)
 
     merits = {delimiter: merit(delimiter) for delimiter in _DELIMITERS}
     best = max(merits, key=merits.__getitem__)
@@ -140,12 +140,12 @@ def _delimiter(text: bytes) -> str:
 
 def _assumed_mark(rows: list[list[str]], delimiter: str) -> str | None:
     """Where no cell settles it, a point, unless semicolons or a number with a comma cast doubt."""
-    has_commas = any("," in cell and readings(split_unit(cell)[0]) for row in rows for cell in row)
+    has_commas = any("," in cell and any_readings(cell) for row in rows for cell in row)
     return None if delimiter == ";" or has_commas else "."
 
 
 def _is_plain(cells: tuple[str, ...], blanks: Notation) -> bool:
     """Whether they are numbers, and lose nothing as floats: no leading zeros, as a postcode has."""
-    present = [cell.strip() for cell in cells[:_TRIAL_LINES] if not blanks.is_blank(cell)]
+    present = [cell.strip() for cell in cells[-_LEAST_RECORDS:] if not blanks.is_blank(cell)]
     has_zeros = any(cell[:1] == "0" and cell[1:2].isdigit() for cell in cells)
     return bool(present) and all(map(readings, present)) and not has_zeros

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from streamsc.errors import BadFile
-from streamsc.features.numbers import Notation, readings, split_unit
+from streamsc.features.numbers import Notation, any_readings, readings
 from streamsc.formats.csv.records import Record, split_fields
 from streamsc.wording import option
 
@@ -37,7 +37,7 @@ class Top:
             split_fields(text.removeprefix("# ") if i in self.comments else text, delimiter)
             for i, text in enumerate(texts)
         ]
-        self.found = [[readings(c) or readings(split_unit(c)[0]) for c in row] for row in self.rows]
+        self.found = [list(map(any_readings, row)) for row in self.rows]
         widths = enumerate(map(len, self.rows))
         self.full = [i for i, count in widths if count == width and i not in self.comments]
         self.numeric, self.blank, self._shapes = [], set(), {}

@@ -15,6 +15,7 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from streamsc.errors import BadRecord
+from streamsc.features import limits
 from streamsc.features.batch import DECIMAL, Batch, Faults, Reject, each_record, preview
 from streamsc.features.names import simplify
 from streamsc.features.numbers import NULLS
@@ -103,23 +104,24 @@ class CsvParser:
         return {split()[0][-1].line}
 
     def _parse(self, block: bytes, split: Split) -> tuple[int, Batch]:
-        """The block is split into records only if it has quotes, or if something is amiss."""
-        records, used = split() if b'"' in block else (None, len(block))
-        plain = records is None or not stray_quotes(block[:used], self._delimiter)
-        table = self._parse_with_arrow(block[:used]) if used and plain else None
-        if table is not None and self._is_whole(table, block, records, split):
+        """The block is split into records only if something is amiss, or it ends inside quotes."""
+        is_plain = b'"' not in block or not stray_quotes(block, self._delimiter)
+        used = len(block) if is_plain else split()[1]
+        is_plain = is_plain or not stray_quotes(block[:used], self._delimiter)
+        table = self._parse_with_arrow(block[:used]) if used and is_plain else None
+        if table is not None and self._is_whole(table, block[:used], split):
             return used, self._batch(table, [], lambda row: split()[0][row])
-        return used, self._parse_records(split()[0])
+        return split()[1], self._parse_records(split()[0])
 
-    def _is_whole(
-        self, table: pa.Table, block: bytes, records: list[Record] | None, split: Split
-    ) -> bool:
+    def _is_whole(self, table: pa.Table, block: bytes, split: Split) -> bool:
         """Whether Arrow saw the records that `split_records` would, and no comment."""
         first = table.column(0)
         if first.type == pa.string():
-            first = pc.if_else(pc.match_substring_regex(first, r"^($|[#\s\x1a])"), None, first)
-        if records is None and not first.null_count:
-            return b"\r" not in block or block.count(b"\r") == block.count(b"\r\n")
+            first = pc.if_else(pc.match_substring_regex(first, r'^($|[#"\s\x1a])'), None, first)
+        has_lone_returns = b"\r" in block and block.count(b"\r") != block.count(b"\r\n")
+        is_long = b'"' in block and block.count(b"\n") - len(table) >= limits.QUOTED_LINES
+        if not (first.null_count or has_lone_returns or is_long):
+            return True
         rows = split()[0]
         are_rows = all(each.width == self._width and not self._is_comment(each) for each in rows)
         return len(rows) == len(table) and are_rows

@@ -250,16 +250,24 @@ def test_predictors_share_a_consumer_group(broker):
     streaming.run(broker.url, "first.csv", SMALL, ids=["kafka_key"], state="s")
     config = {"session.timeout.ms": 6000, "heartbeat.interval.ms": 200}
     readers = [streaming.open_source(broker.url, kafka_config=config) for _ in range(2)]
+
+    def keys():
+        outputs = (read_csv(name) if Path(name).exists() else [] for name in ("a.csv", "b.csv"))
+        return [{row["kafka_key"] for row in rows} for rows in outputs]
+
     with (
         following(streaming.predict, readers[0], "a.csv", state="s") as one,
         following(streaming.predict, readers[1], "b.csv", state="s") as other,
     ):
         wait_until(lambda: one.rows + other.rows >= 200)
+        wait_until(lambda: all(reader._assigned for reader in readers))
+        wait_until(lambda: readers[0]._assigned.isdisjoint(readers[1]._assigned))
         broker.send(MESSAGES[200:600], 200)
-        wait_until(lambda: one.rows + other.rows >= 600)
-    first, second = ({row["kafka_key"] for row in read_csv(name)} for name in ("a.csv", "b.csv"))
-    assert len(first) + len(second) == len(first | second) == 600
-    assert (first and second) or len(broker.places(broker.topic)) == 1
+        wait_until(lambda: len(set.union(*keys())) == 600)
+    first, second = keys()
+    # Those from before the second one joined may be labelled by both.
+    assert first & second <= set(map(str, range(200)))
+    assert first and second
 
 
 def test_a_wrong_topic_is_an_error(broker):

@@ -99,7 +99,7 @@ def test_another_embedder_is_refused_before_anything_is_read():
     streaming.run("in.csv", "out.csv", MODEL, text="body", state="state")
     with pytest.raises(StateError, match=r"embedded by wordllama.*not by other"):
         streaming.run("in.csv", "out.csv", text="body", embedder="other", state="state")
-    with pytest.raises(StateError, match="without --logs"):
+    with pytest.raises(StateError, match="without logs=True"):
         streaming.run("in.csv", "out.csv", text="body", logs=True, state="state")
     with pytest.raises(ParameterError, match="needs a text"):
         StreamSC(embedder="other")
@@ -124,3 +124,26 @@ def test_a_text_embedder_gives_an_accent_one_meaning(embedder):
     composed, decomposed = (unicodedata.normalize(form, "réclamation") for form in ("NFC", "NFD"))
     step = TextEmbedder(embedder=embedder).clone()
     assert step.transform_one(composed) == step.transform_one(decomposed)
+
+
+@pytest.mark.parametrize("form", ["dicts", "records", "frame"])
+def test_embeddings_that_come_with_the_texts_are_clustered(rng, form):
+    V = rng.normal(size=(40, 16))
+    frame = pd.DataFrame({"Body": "some text", "v": V.tolist(), "xy": V[:, :2].tolist(), "n": 1})
+    model, records = StreamSC(text="body"), frame.to_dict("records")
+    for batch in {"records": [records], "frame": [frame]}.get(form, ()):
+        model.learn_many(batch)
+    for record in records if form == "dicts" else ():
+        model.learn_one(record)
+    assert (len(model.feature_names), model.similar(V[0], 1)["text"][0].as_py()) == (
+        16,
+        "some text",
+    )
+
+
+def test_texts_may_be_a_column_s_values_or_an_index():
+    texts = pd.Series(["my parcel is late", "reset my password"] * 20, dtype="string")
+    model = StreamSC(2, text="body", seed=0)
+    model.learn_many(texts.values)
+    for form in (texts.values, pd.Index(texts)):
+        assert model.predict_many(form).tolist() == model.predict_many(list(texts)).tolist()

@@ -29,6 +29,7 @@ def plain_table(table: pa.Table | pa.RecordBatch) -> pa.Table:
     for pair in list(zip(names, arrays, strict=True)):
         for name, inner in _nested(*pair):
             if name not in taken:
+                taken.add(name)
                 names.append(name)
                 arrays.append(inner)
     return pa.table(arrays, names=names, metadata=table.schema.metadata)

@@ -19,6 +19,8 @@ def sniff_arff(sample: bytes) -> tuple[Dialect, int] | None:
     if not (data := _DATA.search(sample)):
         raise BadFile("it starts as ARFF, but has no @data line in its first MiB")
     found = _ATTRIBUTE.findall(sample[: data.start()].decode(errors="replace"))
+    if not found:
+        raise BadFile("it starts as ARFF, but has no @attribute line")
     names = ["".join(parts[:3]) for parts in found]
     kinds = ["number" if p[3].lower() in ("numeric", "real", "integer") else "name" for p in found]
     return Dialect(delimiter=",", decimal=".", names=names, kinds=kinds, style="arff"), data.end()

@@ -35,7 +35,6 @@ from streamsc.formats.parquet import PARQUET
 from streamsc.formats.plain_text import LinesParser, sniff_plain_text
 from streamsc.formats.sparse_files import MATRIX_MARKET
 from streamsc.formats.streams import Stream, as_damage
-from streamsc.wording import option
 
 
 def _refuse_hdf5(stream: Stream, skip: int, context: RunContext) -> Iterator[pa.RecordBatch]:
@@ -172,12 +171,8 @@ def _inheriting(found: Dialect, earlier: Dialect | None) -> Dialect:
 def _is_json(sample: bytes, name: str, *, is_all: bool) -> bool:
     is_named = bool(_JSON_NAME.search(name))
     refuse_documents(sample, is_all=is_all and not is_named)
-    if not is_named and b"\0" in (first := sample.partition(b"\n")[0]):
-        advice = f"; if it is UTF-16 with no mark, give {option('encoding', 'utf-16-le')}"
-        raise BadFile(
-            "it is not CSV, JSON Lines, Parquet, Arrow or NumPy"
-            + (advice if first[0] else advice.replace("-le", "-be"))
-        )
+    if not is_named and b"\0" in sample.partition(b"\n")[0]:
+        raise BadFile("it is not CSV, JSON Lines, Parquet, Arrow or NumPy")
     return is_named or are_objects(sample) or bool(_JSON_ARRAY.match(sample))
 
 

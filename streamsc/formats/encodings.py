@@ -2,7 +2,9 @@
 
 import codecs
 
+from streamsc.errors import BadFile
 from streamsc.formats.streams import Stream
+from streamsc.wording import option
 
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
@@ -17,7 +19,14 @@ _MARKS = {
 def as_utf8(stream: Stream, encoding: str | None) -> Stream:
     """The text in UTF-8, with lone carriage returns as line feeds if it has no others."""
     head = stream.head() or b""
-    encoding = marked_encoding(head) or encoding or "utf-8"
+    encoding = marked_encoding(head) or encoding
+    for order, half in () if encoding else (("le", head[1:64:2]), ("be", head[:64:2])):
+        if 2 * half.count(0) > len(half):
+            raise BadFile(
+                "it is not UTF-8, and has no byte-order mark; "
+                f"if it is text, try {option('encoding', f'utf-16-{order}')}"
+            )
+    encoding = encoding or "utf-8"
     old_mac = b"\r" in head[:-2] and b"\n" not in head
     if codecs.lookup(encoding).name == "utf-8" and not old_mac:
         return stream

@@ -20,7 +20,8 @@ from typing import Self
 import numpy as np
 
 from streamsc.algorithm.arrays import Array
-from streamsc.algorithm.coding.preparation import WIDEST, Rows
+from streamsc.algorithm.clustering.cut import FEWEST_ROWS
+from streamsc.algorithm.coding.preparation import Rows
 from streamsc.algorithm.sample.reservoir import Sample
 from streamsc.algorithm.threads import in_background
 from streamsc.model.arrivals import offer
@@ -184,12 +185,9 @@ class StreamLearner(Learner):
             return None
         settings, sample = self.setup.settings, self.clustering.sample
         signal = self.working.monitor.signal if self.working.monitor else Signal()
-        is_too_wide = (
-            sample.points.rows.shape[1] > WIDEST
-            and not self.clustering.predictor.preparation.reduction
-        )
+        lags = self.clustering.predictor.preparation.lags_behind(sample.points.rows)
         return self.working.schedule.next(
-            signal._replace(drifted=signal.drifted or is_too_wide),
+            signal._replace(drifted=signal.drifted or lags),
             self.n_seen,
             len(sample),
             settings,
@@ -208,6 +206,10 @@ class StreamLearner(Learner):
         now, clustering, monitor = self.n_seen, self.clustering, self.working.monitor
         request = Request(now, asked=asked)
         if monitor and clustering:
+            points = clustering.sample.points
+            moved = points.numbers[clustering.predictor.preparation.moved(points.rows)]
+            if len(moved) >= FEWEST_ROWS and task is Task.SKETCH:  # the old scales hid them
+                monitor.kinds.append(moved)
             request = Request(now, monitor.kinds, monitor.moved or bool(monitor.kinds), asked)
             if monitor.moved and self.setup.settings.adaptive:
                 self._let_new_rows_in(clustering.sample)

@@ -77,7 +77,7 @@ TEXT = Record(TextInput, "columns embeds", embedder=EMBEDDER)
 
 HASHING = Record(Reduction, "width salt examples keys means")
 BLANKS = Record(Blanks, "fills lows highs")
-COLUMNS = Record(Preparation, "scales", hashing=("reduction", HASHING), blanks=BLANKS)
+COLUMNS = Record(Preparation, "scales still", hashing=("reduction", HASHING), blanks=BLANKS)
 _FACTORS = {
     "linear": Record(LinearCoding, "matrix"),
     "robust": Record(RobustCoding, "axes gains matrix lam"),

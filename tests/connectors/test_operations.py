@@ -109,7 +109,8 @@ class Logs(RuleBasedStateMachine):
         del self.labelled[count:]
         self.follower = follower = Follower(self.folder, restarting=False)
         follower.source = open_source(self.folder)
-        follower.batches = follower.source.read(copy.deepcopy(position), follower.context)
+        batches = follower.source.read(copy.deepcopy(position), follower.context)
+        follower.batches = follower.columns.extract_all(batches)
 
     def teardown(self):
         try:

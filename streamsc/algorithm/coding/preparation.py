@@ -15,7 +15,7 @@ from streamsc.algorithm.arrays import (
     widen,
 )
 from streamsc.algorithm.coding.blanks import STAND_INS, Blanks
-from streamsc.algorithm.coding.units import are_in_different_units, column_scales
+from streamsc.algorithm.coding.units import are_in_different_units, column_scales, ranges
 from streamsc.algorithm.kernels.rows import has_any
 
 # Rows wider than this are reduced even if nobody asked, to a width that still keeps angles to a
@@ -90,6 +90,8 @@ class Preparation:
     scales: Array | None  # one per feature known so far
     reduction: Reduction | None
     blanks: Blanks = field(default_factory=Blanks.none)
+    # The columns that have been constant so far, and so have no scale of their own yet.
+    still: Array = field(default_factory=lambda: np.empty(0, np.intp))
 
     @classmethod
     def fit(
@@ -107,7 +109,8 @@ class Preparation:
             standardize = are_in_different_units(values)
         unreduced = cls(column_scales(values) if standardize else None, None, blanks)
         if not (reduce_dim or values.shape[1] > WIDEST):
-            return unreduced
+            still = np.flatnonzero(ranges(dense(values)) == 0) if standardize else unreduced.still
+            return replace(unreduced, still=still)
         scaled = Rows(unreduced._scale(values), rows.keys)
         return replace(
             unreduced, reduction=Reduction.fit(scaled, reduce_dim or _AUTOMATIC_WIDTH, rng)
@@ -128,21 +131,33 @@ class Preparation:
             vectors = self.reduction.expand(vectors)
         return vectors if self.scales is None else vectors * _padded(self.scales, vectors.shape[1])
 
+    def lags_behind(self, working: Array) -> bool:
+        """Whether these rows have too many columns to go unhashed, or one that began to move."""
+        return not self.reduction and (working.shape[1] > WIDEST or bool(self.moved(working).any()))
+
+    def moved(self, working: Array) -> Array:
+        """Marks the rows that differ from the first in a column that has been constant."""
+        cells = working[:, self.still] if working.size else working
+        return np.count_nonzero(np.abs(cells - cells[:1]) > 0, axis=1) > 0
+
     def take_in(
         self, working: Rows, standardize: Standardize, rng: np.random.Generator
     ) -> tuple[Self, Array]:
         """With the columns that came or began to move later, and these rows as they then are."""
-        rows, scales = working.values, self.scales
+        rows, scales, still = working.values, self.scales, self.still
         if self.reduction:
             return self, rows
         if scales is not None:
             added = column_scales(rows[:, len(scales) :])
-            rows, scales = rows / np.append(np.ones(len(scales)), added), np.append(scales, added)
+            # Half its range is the spread of a column that is in each of two states half the time.
+            more, moved = np.ones(len(scales)), ranges(rows[:, still])
+            more[still], still = np.where(moved > 0, moved / 2, 1), still[moved == 0]
+            rows, scales = rows / np.append(more, added), np.append(scales * more, added)
         if standardize and are_in_different_units(rows):
             more = column_scales(rows)
             rows, scales = rows / more, more if scales is None else more * scales
         if rows.shape[1] <= WIDEST:
-            return replace(self, scales=scales), rows
+            return replace(self, scales=scales, still=still), rows
         wide = Rows(rows, working.keys[: rows.shape[1]])
         reduction = Reduction.fit(wide, _AUTOMATIC_WIDTH, rng)
         return replace(self, scales=scales, reduction=reduction), reduction.apply(wide)

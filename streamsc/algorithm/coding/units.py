@@ -41,6 +41,11 @@ def column_scales(values: Matrix) -> Array:
     return np.where(spreads > 0, spreads, np.where(sizes > 0, sizes, 1))
 
 
+def ranges(rows: Array) -> Array:
+    """From each column's least value to its greatest, or zero if it has none."""
+    return np.nan_to_num(np.fmax.reduce(rows, dtype=float) - np.fmin.reduce(rows, dtype=float))
+
+
 def _is_lopsided(spreads: Array) -> bool:
     varying = np.sort(spreads[spreads > 0])
     return bool(len(varying) and varying[-1] / _LOPSIDED > varying[(len(varying) - 1) // 2])

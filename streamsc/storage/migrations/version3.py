@@ -106,6 +106,7 @@ def _labelling(old: Tree) -> Tree:
         "columns": old["columns"]
         | {
             "hashing": hashing and hashing | {"means": np.empty(0)},
+            "still": np.empty(0, np.intp),
             "blanks": dict.fromkeys(("fills", "lows", "highs"), np.empty(0)),
         },
     }

@@ -6,6 +6,7 @@ from scipy.spatial.distance import pdist
 
 from streamsc import LSR
 from streamsc.algorithm.arrays import unit
+from streamsc.algorithm.coding.blanks import Blanks
 from streamsc.algorithm.coding.dictionary import plain_dictionary, sketch_dictionary
 from streamsc.algorithm.coding.embedding import embed
 from streamsc.algorithm.coding.preparation import Preparation, Rows
@@ -58,7 +59,9 @@ def test_proposition_3_distances_between_representations_are_preserved(sketch, r
 def test_reduction_keeps_distances_and_treats_sparse_as_dense(rng):
     X = sparse.random_array((40, 5000), density=0.02, format="csr", random_state=rng)
     keys = np.arange(5000, dtype=np.uint64)
-    preparation = Preparation.fit(Rows(X, keys), standardize=False, reduce_dim=600, rng=rng)
+    preparation = Preparation.fit(
+        Rows(X, keys), Blanks.none(), standardize=False, reduce_dim=600, rng=rng
+    )
     reduced = preparation.apply(Rows(X, keys))
     np.testing.assert_allclose(preparation.apply(Rows(X.toarray(), keys)), reduced, atol=1e-12)
     np.testing.assert_allclose(pdist(reduced), pdist(X.toarray()), rtol=0.15)
@@ -69,6 +72,8 @@ def test_a_gap_in_a_hashed_row_is_its_column_s_mean(form, rng):
     X, keys = 20 + rng.normal(size=(50, 30)), np.arange(30, dtype=np.uint64)
     X[rng.random(X.shape) < 0.1] = np.nan
     whole = np.where(np.isnan(X), np.nanmean(X, axis=0), X)
-    preparation = Preparation.fit(Rows(form(X), keys), standardize=False, reduce_dim=8, rng=rng)
+    preparation = Preparation.fit(
+        Rows(form(X), keys), Blanks.none(), standardize=False, reduce_dim=8, rng=rng
+    )
     found, expected = (preparation.apply(Rows(rows, keys)) for rows in (form(X), whole))
     np.testing.assert_allclose(found, expected, atol=1e-3)

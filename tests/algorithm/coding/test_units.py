@@ -63,3 +63,14 @@ def test_a_column_that_only_later_begins_to_move_gets_a_scale(standardize, rng):
         model.learn_many(part)
         model = pickle.loads(pickle.dumps(model))
     assert accuracy(y[-1000:], model.predict_many(X[-1000:])) > 0.98
+
+
+@pytest.mark.parametrize("step", [0.002, 2000])
+def test_a_column_that_begins_to_move_gets_a_scale_whatever_its_unit(rng, step):
+    modes, leaks = rng.integers(2, size=3000), (np.arange(3000) > 1500) & (rng.random(3000) < 0.25)
+    X = np.array([[0, 2, 30], [5000, 40, 65]])[modes] + rng.normal(size=(3000, 3)) * [140, 1, 2]
+    X = np.column_stack([X, step * leaks * rng.normal(1, 0.03, 3000)])
+    model = fitted(X, warmup=1000)
+    labels = model.predict_many(X)
+    assert "birth" in [event.kind for event in model.events]
+    assert set(labels[leaks]).isdisjoint(labels[~leaks])

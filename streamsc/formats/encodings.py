@@ -20,12 +20,13 @@ def as_utf8(stream: Stream, encoding: str | None) -> Stream:
     """The text in UTF-8, with lone carriage returns as line feeds if it has no others."""
     head = stream.head() or b""
     encoding = marked_encoding(head) or encoding
-    for order, half in () if encoding else (("le", head[1:64:2]), ("be", head[:64:2])):
-        if 2 * half.count(0) > len(half):
-            raise BadFile(
-                "it is not UTF-8, and has no byte-order mark; "
-                f"if it is text, try {option('encoding', f'utf-16-{order}')}"
-            )
+    # UTF-16 has a zero in every other byte. A log that was cut under its writer has a run.
+    lead = head[1:64:2].count(0) - head[:64:2].count(0)
+    if not encoding and 5 * abs(lead) > len(head[:64]):
+        raise BadFile(
+            "it is not UTF-8, and has no byte-order mark; if it is text, "
+            f"try {option('encoding', 'utf-16-le' if lead > 0 else 'utf-16-be')}"
+        )
     encoding = encoding or "utf-8"
     old_mac = b"\r" in head[:-2] and b"\n" not in head
     if codecs.lookup(encoding).name == "utf-8" and not old_mac:

@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 # What an editable install must be built again for.
-BUILT_FROM := pyproject.toml setup.py $(wildcard streamsc/algorithm/kernels/*.pyx)
+BUILT_FROM := pyproject.toml setup.py $(wildcard streamsc/algorithm/kernels/*.pyx streamsc/algorithm/kernels/*.pxd)
 
 .PHONY: demo test test-slow test-kafka test-oldest soak lint
 

@@ -46,11 +46,11 @@ class Features:
         return list(self.names)
 
     def read_row(self, x: Mapping[Any, Any]) -> Array | None:
-        """The values of a dict with just these features, in order, if all are ordinary numbers.
+        """The values of a dict with just these features, if each is None or an ordinary number.
 
         Most rows of a loop are like that, and need none of the work that any others get.
         """
-        return read_dict(x, self._listed, self.left_out) if type(x) is dict else None
+        return read_dict(x, self._listed, self.places, self.left_out) if type(x) is dict else None
 
     def unknown(self, table: Table) -> Sequence[Hashable]:
         """The table's features that are not among these."""

@@ -1,6 +1,5 @@
 """Any supported container of rows as a checked matrix with its column names."""
 
-import struct
 import sys
 from collections.abc import Hashable, Mapping, Sequence
 from decimal import Decimal
@@ -12,6 +11,7 @@ import pyarrow as pa
 from scipy import sparse
 
 from streamsc.algorithm.arrays import Array, Matrix, squared_lengths
+from streamsc.algorithm.kernels.rows import read_dict
 from streamsc.errors import DataError
 from streamsc.features.arrow import arrow_matrix, is_number, is_vector
 from streamsc.features.batch import Faults
@@ -57,20 +57,13 @@ def from_dict(x: Mapping[Any, Any]) -> Table:
             f"a row must be a dict or a vector of numbers, not {type(x).__name__}; "
             "the *_many methods take arrays and frames"
         )
-    if (values := _floats_of(x)) is None:
+    if (values := read_dict(dict(x), list(x), {}, frozenset())) is None:
         lists = {str(key): [value] for key, value in x.items() if is_row(value)}
         if len(widths := vectors_in(as_arrow(lists))) == 1 and sum(widths.values()) > len(x) - 1:
             return _finite(_from_columns(as_arrow(lists), None))
         values = np.array([_number(value, name) for name, value in x.items()])
-    return _finite(Table(values[None], list(x), ragged=True))
-
-
-def _floats_of(x: Mapping[Any, Any]) -> Array | None:
-    """Its values in one call, unless some are not plain numbers."""
-    try:
-        return np.frombuffer(struct.pack(f"{len(x)}d", *x.values()))
-    except (struct.error, TypeError, ValueError, OverflowError):
-        return None
+        return _finite(Table(values[None], list(x), ragged=True))
+    return Table(values[None], list(x), ragged=True)
 
 
 def from_many(X: Any) -> Table:

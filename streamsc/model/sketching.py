@@ -39,9 +39,10 @@ _TRIAL_ROWS = 2000
 _TIE = 0.002
 # A sample shows about one direction of its clusters for each 8 rows. The rest may be single rows.
 _ROWS_PER_DIRECTION = 8
-# Missing entries are filled first from one Gaussian, trusted more each round, then by cluster.
-_NOISE_FACTORS = 4.0 ** np.arange(3, -1, -0.5)
-_REFILLS = 4
+# Missing entries are filled first from one Gaussian, whose noise halves each round, and then by
+# cluster. It takes a round for each 3% of the entries that are missing, up to a limit.
+_MISSING_PER_ROUND = 0.03
+_MOST_ROUNDS = 8
 
 
 class Code(NamedTuple):
@@ -122,7 +123,7 @@ class Sketcher:
         if filled is None:
             filled = lifted.rows
             if lifted.missing is not None:
-                for noise_factor in _NOISE_FACTORS:
+                for noise_factor in 2.0 ** np.arange(_rounds(lifted.missing) - 2, -2, -1):
                     dictionary = self._dictionary(filled[firsts])
                     filled = fill_globally(lifted.rows, lifted.missing, dictionary, noise_factor)
         distinct = filled if len(firsts) == len(filled) else filled[firsts]
@@ -192,6 +193,11 @@ def _embedded(lifted: Array, dictionary: Dictionary) -> Embedded:
     return Embedded(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def _rounds(missing: Array) -> int:
+    share = np.count_nonzero(missing) / missing.size
+    return min(int(share / _MISSING_PER_ROUND) + 1, _MOST_ROUNDS)
+
+
 def _filled_by_cluster(rows: Array, trial: _Trial) -> Array:
     """The lifted rows, each with its missing entries taken from its cluster."""
     _, coded, labels, _ = trial
@@ -199,7 +205,7 @@ def _filled_by_cluster(rows: Array, trial: _Trial) -> Array:
     lifted, lengths, missing = coded.encoder.geometry.lift(rows)
     if missing is None:
         return lifted
-    for _ in range(_REFILLS):
+    for _ in range((_rounds(missing) + 1) // 2):
         mixture = fit_mixture(embedded, labels)[0]
         filled = fill_by_cluster(lifted, missing, dictionary, mixture)
         embedded = _embedded(filled[lengths > 0], dictionary)

@@ -5,10 +5,10 @@ such as a log's line and its variants, is linked to strangers as firmly as to it
 """
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.spatial.distance import squareform
 
 from streamsc.algorithm.arrays import ROUNDING, Array
+from streamsc.algorithm.clustering.graph import components
+from streamsc.algorithm.kernels.groups import link_lengths
 
 # The groups are this factor farther from each other, in squared distance, than their parts are.
 _GAP = 2.3
@@ -21,7 +21,7 @@ def gaps(distances: Array) -> list[Array]:
     """
     if len(distances) < 3:
         return []
-    joins = linkage(squareform(distances, checks=False), "single")
-    heights = np.maximum(joins[:, 2], max(np.median(distances.diagonal()), ROUNDING))
+    spread = max(np.sort(distances.diagonal())[len(distances) // 2], ROUNDING)
+    heights = np.maximum(np.sort(link_lengths(distances)), spread)
     leaps = np.flatnonzero(heights[1:] > _GAP * heights[:-1])
-    return [fcluster(joins, heights[leap], "distance").astype(np.intp) - 1 for leap in leaps]
+    return [components(distances <= heights[leap]) for leap in leaps]

@@ -46,10 +46,10 @@ class Encoder:
         return working if self.geometry.centre is None else working + self.geometry.centre
 
     def direction_of(self, row: Array) -> Array | None:
-        """One complete row's coordinates (1, rank). None if it needs `embed`."""
+        """One complete row's coordinates (1, rank), at any length. None if it needs `embed`."""
         if len(row) != self.width or (lifted := self.geometry.lift_row(row)) is None:
             return None
-        return lifted[None] @ self.dictionary.basis
+        return lifted.dot(self.dictionary.basis)
 
     def unit_codes(self, rows: Embedded) -> Array:
         return unit(self.coding.encode(rows))

@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, chunks, magnitudes, squared_lengths, thinned
+from streamsc.algorithm.arrays import Array, magnitudes, squared_lengths, thinned
+from streamsc.algorithm.kernels.rows import lift
 
 # Between these, a row's squared length and its products are safe in float32.
 SMALLEST = 1e-24
@@ -14,7 +15,6 @@ LARGEST = 1e24
 _WILD = 10.0
 # Enough to give the centre to 1% of the spread.
 _ENOUGH_ROWS = 10_000
-_CELLS_AT_ONCE = 1 << 14  # in float64, they stay in the cache
 
 
 class Lifted(NamedTuple):
@@ -55,35 +55,32 @@ class Geometry:
 
     def lift(self, rows: Array) -> Lifted:
         """Convert to float32 in one pass, then mend the few rows that need it."""
+        is_lifted = self.centre is None and self.scale == 1 and rows.dtype == np.float32
+        lifted = np.ascontiguousarray(rows) if is_lifted else self._converted(rows)[0]
         with np.errstate(over="ignore", under="ignore"):
-            lifted = self._convert(rows)
             squares = squared_lengths(lifted)
-        ordinary = (squares > SMALLEST) & (squares < LARGEST)
-        if np.count_nonzero(ordinary) == len(ordinary):
-            return Lifted(lifted, np.sqrt(squares), None)
-        lifted, odd = lifted.copy(), np.flatnonzero(~ordinary)
-        missing = np.isnan(lifted)
+            if not len(_odd(squares)):
+                return Lifted(lifted, np.sqrt(squares), None)
+            missing = np.isnan(lifted)
+            lifted = np.where(missing, 0, lifted)
+            squares = squared_lengths(lifted) * ~missing[:, : rows.shape[1]].all(axis=1)
+        odd = _odd(squares)
         lifted[odd] = self._mend(rows[odd])
         squares[odd] = squared_lengths(lifted[odd])
         return Lifted(lifted, np.sqrt(squares), missing if missing.any() else None)
 
     def lift_row(self, row: Array) -> Array | None:
-        """One complete row, lifted and at length one. None if it is of no ordinary size."""
-        lifted = row if self.centre is None else np.append(row - self.centre, self.scale)
-        square = lifted @ lifted
-        if not SMALLEST < square / self.scale / self.scale < LARGEST:
-            return None
-        return (lifted / np.sqrt(square)).astype(np.float32)
+        """One row (1, width). None unless it is complete and of an ordinary size."""
+        lifted, square = self._converted(row[None])
+        return lifted if SMALLEST < square < LARGEST else None
 
-    def _convert(self, rows: Array) -> Array:
-        if self.centre is None:
-            scaled = rows if self.scale == 1 else np.divide(rows, self.scale, dtype=np.float64)
-            return np.ascontiguousarray(scaled, dtype=np.float32)
-        lifted = np.ones((len(rows), len(self.centre) + 1), dtype=np.float32)
-        for part in chunks(len(rows), _CELLS_AT_ONCE // len(self.centre) + 1):
-            offsets = rows[part] - self.centre
-            np.divide(offsets, self.scale, out=lifted[part, :-1], casting="same_kind")
-        return lifted
+    def _converted(self, rows: Array) -> tuple[Array, float]:
+        """Also the last row's squared length."""
+        centre, (count, width) = self.centre, rows.shape
+        if centre is not None and len(centre) != width:
+            raise ValueError("the rows do not match the centre")
+        lifted = np.empty((count, width + (centre is not None)), np.float32)
+        return lifted, lift(np.ascontiguousarray(rows), centre, self.scale, lifted)
 
     def _mend(self, rows: Array) -> Array:
         """Zero what is unobserved, and clamp each row's size while keeping its direction."""
@@ -96,3 +93,7 @@ class Geometry:
         with np.errstate(over="ignore", under="ignore"):
             clamped = np.clip(sizes / self.scale, 1e-10, 1e10)
         return rows / np.where(sizes > 0, sizes, 1) * clamped
+
+
+def _odd(squares: Array) -> Array:
+    return np.flatnonzero(~((squares > SMALLEST) & (squares < LARGEST)))

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, squared_lengths
+from streamsc.algorithm.arrays import Array, inner
 from streamsc.algorithm.coding.dictionary import Dictionary
+from streamsc.algorithm.kernels.rows import unobserved
 
 # Conjugate-gradient steps. The systems are well conditioned unless most of a row is missing, and
 # then stopping early is the regularisation that is needed.
@@ -12,36 +13,25 @@ _STEPS = 8
 _LEAST_NOISE = 0.02
 
 
-def fill(rows: Array, missing: Array, directions: Array) -> Array:
-    """The conditional mean under a Gaussian whose precision goes as I - V V^T.
+def unobserved_of(projections: Array, missing: Array, directions: Array) -> Array:
+    """The conditional means of the missing entries, under a Gaussian of precision I - V V^T.
 
-    Solves (I - V^T M V) y = V^T x for every row at once, where M marks the row's missing entries
-    and x is zero there; they are then filled with V y. It works in float64, since the steps magnify
-    rounding, and that differs between a row alone and a row in a batch.
+    `projections` are V^T x, where x is zero in its gaps. `missing` and the `directions` V need have
+    only the features that some row lacks. Where nothing is missing, the answer has zeros.
+    It works in float64, since the steps magnify rounding.
     """
-    directions = directions.astype(np.float64, copy=False)
-    residual = rows @ directions
-    y, step = np.zeros_like(residual), residual.copy()
-    size = squared_lengths(residual)
-    negligible = 1e-10 * size + 1e-35
-    for _ in range(_STEPS):
-        image = step - ((step @ directions.T) * missing) @ directions
-        pace = (size / (np.einsum("ij,ij->i", step, image) + negligible))[:, None]
-        y += pace * step
-        residual -= pace * image
-        size, previous = squared_lengths(residual), size
-        step = residual + (size / (previous + negligible))[:, None] * step
-    return np.where(missing, y @ directions.T, rows).astype(rows.dtype)
+    projections, directions = (np.ascontiguousarray(a, float) for a in (projections, directions))
+    return unobserved(projections, np.ascontiguousarray(missing).view(np.uint8), directions, _STEPS)
 
 
 def fill_globally(
     rows: Array, missing: Array, dictionary: Dictionary, noise_factor: float = 1
 ) -> Array:
     """Fill as if all rows came from one Gaussian. `noise_factor` multiplies the noise assumed."""
-    energies = dictionary.singular_values**2
-    noise = (
-        noise_factor * _LEAST_NOISE * energies[1:].sum() / len(dictionary.basis)
-        + 1e-6 * energies[0]
-    )
-    shrunk = dictionary.basis * np.sqrt(energies / (energies + noise))
-    return fill(rows, missing, shrunk)
+    energies, basis = dictionary.singular_values**2, dictionary.basis
+    noise = noise_factor * _LEAST_NOISE * energies[1:].sum() / len(basis) + 1e-6 * energies[0]
+    gains = np.sqrt(energies / (energies + noise)).astype(np.float32)
+    lacking, filled = np.flatnonzero(missing.any(axis=0)), rows.copy()
+    projections = inner(rows, basis) * gains
+    filled[:, lacking] += unobserved_of(projections, missing[:, lacking], basis[lacking] * gains)
+    return filled

@@ -4,9 +4,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, sqrt
 
-# A long sum is taken in several parts, which compilers put side by side in vector code.
-cdef enum:
-    LANES = 8
+from streamsc.algorithm.kernels.sums cimport dot
 
 
 cdef inline void absorb(double[:, ::1] table, Py_ssize_t kept, Py_ssize_t gone) noexcept nogil:
@@ -145,25 +143,32 @@ def weighted_sums(
 
 def aligned_sums(const float[:, ::1] rows, const Py_ssize_t[::1] labels, Py_ssize_t count):
     """The sum of the rows with each label, each first turned to the side of the sum so far."""
-    cdef Py_ssize_t i, j, lane, width = rows.shape[1]
+    cdef Py_ssize_t i, j, width = rows.shape[1]
     found = np.zeros((count, width), np.float32)
     cdef float[:, ::1] sums = found
     cdef float* total
-    cdef float[LANES] products
     cdef float side
     with nogil:
         for i in range(rows.shape[0]):
-            total, side = &sums[labels[i], 0], 0
-            for lane in range(LANES):
-                products[lane] = 0
-            for j in range(width // LANES):
-                for lane in range(LANES):
-                    products[lane] += total[j * LANES + lane] * rows[i, j * LANES + lane]
-            for j in range(width - width % LANES, width):
-                side += total[j] * rows[i, j]
-            for lane in range(LANES):
-                side += products[lane]
-            side = -1 if side < 0 else 1
+            total = &sums[labels[i], 0]
+            side = -1 if dot(total, &rows[i, 0], width) < 0 else 1
             for j in range(width):
                 total[j] += side * rows[i, j]
+    return found
+
+
+def link_lengths(const double[:, ::1] distances):
+    """The length of each edge of a minimum spanning tree, by Prim's method."""
+    cdef Py_ssize_t n = distances.shape[0], step, place, nearest, latest = 0
+    found = np.empty(n - 1)
+    cdef double[::1] lengths = found, reach = np.full(n, INFINITY)
+    cdef Py_ssize_t[::1] left = np.arange(1, n)
+    with nogil:
+        for step in range(n - 2, -1, -1):
+            nearest = 0
+            for place in range(step + 1):
+                reach[place] = min(reach[place], distances[latest, left[place]])
+                nearest = place if reach[place] < reach[nearest] else nearest
+            latest, lengths[step] = left[nearest], reach[nearest]
+            left[nearest], reach[nearest] = left[step], reach[step]
     return found

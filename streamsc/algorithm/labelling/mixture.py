@@ -2,16 +2,19 @@
 
 Cluster k has covariance C = U diag(v) U^T + noise I, and a row's direction z follows the angular
 Gaussian, whose density goes as det(C)^(-1/2) (z^T C^-1 z)^(-n/2). It ignores length and sign. In
-choosing a cluster, z^T C^-1 z is multiplied by the distance to the cluster's nearest prototype.
+choosing a cluster, z^T C^-1 z is multiplied by the distance from the row's unit code to the
+cluster's nearest prototype, over the root of two.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, chunks, squared_lengths
+from streamsc.algorithm.arrays import Array, chunks
 from streamsc.algorithm.coding.embedding import Embedded
+from streamsc.algorithm.kernels.costs import cheapest
 from streamsc.algorithm.labelling.prototypes import Prototypes
 from streamsc.algorithm.threads import parallel_map
 
@@ -39,12 +42,20 @@ class Mixture:
     usual_outside: float
     prototypes: Prototypes | None = None
 
-    def residuals(self, coordinates: Array) -> Array:
-        """noise * z^T C^-1 z for each row and cluster."""
-        z = coordinates.astype(self.directions.dtype, copy=False)
-        rank, count, depth = self.directions.shape
-        along = (z @ self.directions.reshape(rank, -1)).reshape(len(z), count, depth)
-        return np.maximum(squared_lengths(z)[:, None] - squared_lengths(along), 1e-12)
+    def __post_init__(self) -> None:
+        """The kernel trusts these arrays, and they may come from a file."""
+        (rank, count, _), places = self.directions.shape, self.prototypes
+        fits = not places or (
+            (places.starts.shape, places.gains.shape) == ((count,), (rank,))
+            and 0 <= places.starts.min() <= places.starts.max() <= len(places.directions)
+        )
+        if not (fits and self.volumes.shape == (count,) and self.directions.size):
+            raise ValueError("the clusters' arrays do not match")
+
+    def judge(self, coordinates: Array) -> tuple[Array, Array]:
+        """For each row and cluster: noise * z^T C^-1 z, and the cost that a choice goes by."""
+        found = self._judged(coordinates)[1]
+        return found[:, 0], found[:, 1]
 
     @property
     def rows_at_once(self) -> int:
@@ -52,11 +63,14 @@ class Mixture:
         return max(64, _CELLS_AT_ONCE // self.directions[0].size)
 
     def likeliest(self, coordinates: Array) -> Array:
-        return self._costs(coordinates, self.residuals(coordinates)).argmin(axis=1)
+        return self.judge(coordinates)[1].argmin(axis=1)
+
+    def likeliest_of_one(self, coordinates: Array) -> int:
+        return self._judged(coordinates)[0]
 
     def log_densities(self, coordinates: Array) -> Array:
         """For each row and cluster, up to a constant."""
-        costs = self._costs(coordinates, self.residuals(coordinates))
+        costs = self.judge(coordinates)[1]
         return -len(self.directions) / 2 * np.log(costs, dtype=np.float64)
 
     def assign(self, rows: Embedded) -> Fit:
@@ -64,8 +78,8 @@ class Mixture:
         if len(rows.outside) > self.rows_at_once:
             parts = [rows.take(part) for part in chunks(len(rows.outside), self.rows_at_once)]
             return Fit(*map(np.concatenate, zip(*parallel_map(self.assign, parts), strict=True)))
-        residuals = self.residuals(rows.coordinates)
-        clusters = self._costs(rows.coordinates, residuals).argmin(axis=1)
+        residuals, costs = self.judge(rows.coordinates)
+        clusters = costs.argmin(axis=1)
         inside = residuals[np.arange(len(residuals)), clusters].astype(np.float64)
         return Fit(clusters, inside + rows.outside, inside * self.volumes[clusters])
 
@@ -82,6 +96,18 @@ class Mixture:
         """The same against a typical row of its own cluster, which may be a diffuse one."""
         return np.sqrt(fit.misfits / self.typical[fit.clusters])
 
-    def _costs(self, coordinates: Array, residuals: Array) -> Array:
-        costs = residuals * self.volumes
-        return costs * self.prototypes.distances(coordinates) if self.prototypes else costs
+    def _judged(self, coordinates: Array) -> tuple[int, Array]:
+        matrix, volumes, starts, gains, signed = self._packed
+        z = np.ascontiguousarray(coordinates, matrix.dtype)
+        found = np.empty((len(z), 2, len(volumes)), matrix.dtype)
+        return cheapest(z, z.dot(matrix), volumes, starts, gains, signed, found), found
+
+    @cached_property
+    def _packed(self) -> tuple[Array, Array, Array, Array, bool]:
+        """The directions and the prototypes side by side, so that one product serves all."""
+        (rank, count, depth), kind = self.directions.shape, self.directions.dtype
+        places = self.prototypes or Prototypes.none(rank, count)
+        parts = [self.directions.swapaxes(1, 2).reshape(rank, -1), places.directions.T]
+        matrix = np.ascontiguousarray(np.hstack(parts), kind)
+        starts = count * depth + np.append(places.starts, len(places.directions)).astype(np.intp)
+        return matrix, self.volumes.astype(kind), starts, places.gains.astype(kind), places.signed

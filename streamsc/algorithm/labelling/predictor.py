@@ -136,6 +136,11 @@ class Predictor:
         """The labels of `predict`, without the work that only the scores need."""
         if self.label_outliers:
             return self.predict(rows).labels
+        values, keys = rows
+        if isinstance(values, np.ndarray) and len(values) == 1:
+            found = self.label_row(values[0].astype(np.float64), keys)
+            if found != NO_CLUSTER:
+                return np.array([found])
 
         def label(part: Array) -> Array:
             coordinates, _, lengths = self.embed(part)
@@ -149,7 +154,7 @@ class Predictor:
         direction = self.encoder.direction_of(self.preparation.apply_to_row(row, keys))
         if direction is None or self.label_outliers:
             return NO_CLUSTER
-        return self.ids.item(self.clusters.mixture.likeliest(direction)[0])
+        return self.ids.item(self.clusters.mixture.likeliest_of_one(direction))
 
     def probabilities(self, rows: Rows) -> Array:
         """A column for each cluster, in the order of the ids. NaN for a blank row."""

@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from streamsc.algorithm.arrays import ROUNDING, Array, inner, squared_lengths
+from streamsc.algorithm.arrays import Array, inner, squared_lengths
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.algorithm.coding.encoder import Encoder
 from streamsc.algorithm.labelling.levels import Levels
@@ -33,9 +33,6 @@ class Prototypes:
         gains = np.sqrt(squared_lengths(codes))
         return cls(inner(levels.prototypes, codes.T), starts, gains, encoder.geometry.affine)
 
-    def distances(self, coordinates: Array) -> Array:
-        """From each row's unit code to each cluster's nearest prototype, over the root of two."""
-        products = coordinates @ self.directions.T
-        nearest = np.maximum.reduceat(products if self.signed else np.abs(products), self.starts, 1)
-        lengths = np.sqrt(squared_lengths(coordinates * self.gains)) + 1e-30
-        return np.sqrt(np.maximum(1 - nearest / lengths[:, None], ROUNDING))
+    @classmethod
+    def none(cls, rank: int, n_clusters: int) -> Self:
+        return cls(np.empty((0, rank)), np.zeros(n_clusters, np.intp), np.empty(0), signed=True)

@@ -13,7 +13,8 @@ from streamsc.algorithm.sample.index import Index
 _SPARE = 5
 # Similarities are made for few rows at a time, so that they stay in the cache until they are read.
 _TILE_ROWS = 128
-# Building the index costs about as much as an exact search for this number of points.
+# Building the index costs about as much as an exact search for this number of points. Where a
+# and -a are one point, the index is searched twice and is worth it only at twice as many.
 _WORTH_AN_INDEX = 6000
 
 
@@ -60,7 +61,7 @@ class NeighborLists:
         known, length = len(self), self.indices.shape[1]
         columns = zip(self._arrays, _blank(len(codes) - known, length), strict=True)
         new = type(self)(self.k, self.signed, *map(np.concatenate, columns))
-        if len(new._short()) > _WORTH_AN_INDEX:
+        if len(new._short()) > _WORTH_AN_INDEX * (2 - self.signed):
             new._search_index(codes, new._short())
         else:
             new._enter_exactly(codes, known)

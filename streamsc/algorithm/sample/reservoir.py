@@ -42,13 +42,11 @@ class Sample:
 
     def slots_of(self, fingerprints: Array) -> Array:
         """Where the points with these fingerprints are, or -1."""
-        wanted, owners = np.unique(fingerprints, return_inverse=True)
-        known, slots = self.points.fingerprints, np.full(len(wanted), -1)
-        if len(wanted):
-            places = np.searchsorted(wanted[:-1], known)
-            here = np.flatnonzero(wanted[places] == known)
-            slots[places[here]] = here
-        return slots[owners]
+        known, is_wanted = self.points.fingerprints, np.zeros(1 << 16, bool)
+        is_wanted[fingerprints.astype(np.uint16)] = True
+        likely = np.flatnonzero(is_wanted[known.astype(np.uint16)])  # by their last bits
+        slots = dict(zip(known[likely].tolist(), likely.tolist(), strict=True))
+        return np.array([slots.get(each, -1) for each in fingerprints.tolist()], np.intp)
 
     def chances(self, ids: Array, masses: Array) -> Array:
         """The probability that arrivals in these clusters win a place."""

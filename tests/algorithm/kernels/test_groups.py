@@ -3,7 +3,9 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.cluster.hierarchy import linkage
 from scipy.optimize import nnls
+from scipy.spatial.distance import pdist, squareform
 
 from streamsc.algorithm.kernels import groups, regression
 
@@ -83,3 +85,8 @@ def test_convex_shares_reach_non_negative_least_squares(k, seed):
     np.testing.assert_allclose(
         regression.convex_shares(grams.astype("f4"), 300), expected, atol=1e-4
     )
+
+
+def test_the_links_are_those_of_single_linkage(rng):
+    apart = pdist(rng.normal(size=(50, 3)))
+    assert sorted(groups.link_lengths(squareform(apart))) == linkage(apart)[:, 2].tolist()

@@ -3,12 +3,12 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
-from streamsc.algorithm.kernels.rows import has_any
+from streamsc.algorithm.kernels.rows import has_any, unobserved
 from streamsc.algorithm.kernels.rows import read_dict as read_all_but
 
 
 def read_dict(x, names):
-    return read_all_but(x, names, frozenset(["label"]))
+    return read_all_but(x, names, {name: at for at, name in enumerate(names)}, frozenset(["label"]))
 
 
 @pytest.mark.parametrize(
@@ -21,14 +21,32 @@ def test_a_dict_of_numbers_is_read(value):
 @pytest.mark.parametrize(
     "x",
     [
-        *({"a": 1, "b": value} for value in (None, "1", np.nan, np.inf, 10**400, 1j, [1])),
-        {"b": 1, "a": 1},
+        *({"a": 1, "b": value} for value in ("1", np.inf, 10**400, 1j, [1])),
         {"a": 1},
         {"a": 1, "b": 1, "c": 1},
     ],
 )
 def test_any_other_dict_is_left_to_the_long_way(x):
     assert read_dict(x, ["a", "b"]) is None
+
+
+def test_keys_may_come_in_any_order_and_values_may_be_unknown():
+    found = read_dict({"c": None, "b": 2, "d": np.nan, "a": 1}, ["a", "b", "c", "d"])
+    np.testing.assert_array_equal(found, [1, 2, np.nan, np.nan])
+
+
+def test_two_keys_for_one_place_leave_no_other_place_unread():
+    assert read_all_but({1: 5, "1": 6}, [1, 2], {1: 0, "1": 0, 2: 1}, frozenset()) is None
+
+
+def test_gaps_are_solved_for_as_numpy_would(rng):
+    directions = 0.9 * np.linalg.qr(rng.normal(size=(40, 5)))[0]
+    missing = rng.random((9, 40)) < 0.3
+    projections = (rng.normal(size=(9, 40)) * ~missing) @ directions
+    found = unobserved(projections, missing.view(np.uint8), directions, 8)
+    for values, gaps, given in zip(found, missing, projections, strict=True):
+        y = np.linalg.solve(np.eye(5) - directions[gaps].T @ directions[gaps], given)
+        np.testing.assert_allclose(values, gaps * (directions @ y), atol=1e-4)
 
 
 def test_keys_that_are_left_out_are_passed_over():

@@ -1,0 +1,11 @@
+from streamsc.algorithm.arrays import Array
+
+def cheapest(
+    rows: Array,
+    products: Array,
+    volumes: Array,
+    starts: Array,
+    gains: Array,
+    keep_sign: bool,
+    found: Array,
+) -> int: ...

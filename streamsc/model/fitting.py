@@ -22,7 +22,11 @@ _USUAL_LEVEL = 2
 
 
 def from_warmup(
-    warmup: WarmupBuffer, before: Clustering | None, setup: Setup, request: Request
+    warmup: WarmupBuffer,
+    before: Clustering | None,
+    setup: Setup,
+    request: Request,
+    keeps_code: bool,
 ) -> Change | None:
     """None if no row has both a weight and a usable value."""
     now, settings = request.now, setup.settings
@@ -41,7 +45,8 @@ def from_warmup(
     if half_life := settings.fading:
         ages = np.minimum((now - records.numbers) / half_life, HALF_LIVES_KEPT)
         records = replace(records, masses=0.5**ages)
-    coded = sketcher_of(setup, now, before).fit(working, records)
+    sketcher = replace(sketcher_of(setup, now, before), keeps_code=keeps_code)
+    coded = sketcher.fit(working, records)
     return clustered(coded, preparation, before, setup, request)
 
 

@@ -15,6 +15,7 @@ from streamsc.algorithm.coding.preparation import Preparation
 from streamsc.algorithm.labelling.clusters import Clusters
 from streamsc.algorithm.labelling.predictor import Predictor
 from streamsc.algorithm.labelling.refinement import refined
+from streamsc.algorithm.labelling.screen import Screen
 from streamsc.algorithm.sample.points import N_LEVELS
 from streamsc.algorithm.sample.reservoir import Sample
 from streamsc.model.clustering import PINS, Change, Clustering, pins_among
@@ -76,7 +77,8 @@ class Recluster:
         tracker, level_ids, events = self._name(tracker, clusters, everyones, kept_ids, born)
 
         outliers = bool(settings.label_outliers)
-        predictor = Predictor(self.preparation, self.encoder, clusters, level_ids, outliers)
+        screen = None if outliers else Screen.fit(sample.points, clusters.mixture, self.encoder)
+        predictor = Predictor(self.preparation, self.encoder, clusters, level_ids, outliers, screen)
         relabelled = _relabelled(sample, level_ids, positions, now)
         if remembered_from and not (before and before.remembered_from):
             events.insert(0, Event("forget", now))

@@ -81,6 +81,7 @@ class Sketcher:
     seed: int
     usual: int  # the level at which the records have the ids of their clusters
     favours_affine: bool = True  # in a tie
+    keeps_code: bool = False  # that is favoured, with no trial of the other
 
     def fit(self, rows: Array, records: Records) -> Coded:
         """From rows that are not all zero."""
@@ -100,6 +101,8 @@ class Sketcher:
         def tried(code: Code) -> _Trial:
             return self._tried(code, self.coded(code, rows, records))
 
+        if self.keeps_code:
+            return tried(AFFINE if self.favours_affine else LINEAR)
         trials = parallel_map(tried, self._allowed([AFFINE, LINEAR]))
         first, last = trials[0].coded, trials[-1].coded
         if 1 < len(last.points) < len(first.points) / 2:  # most rows are multiples of each other

@@ -236,9 +236,11 @@ class StreamLearner(Learner):
     def _sketch_warmup(self, warmup: WarmupBuffer, request: Request) -> Iterator[Step]:
         """If a whole warm-up gives no clusters, as when all its rows are blank, it starts again."""
         now, length = self.n_seen, self.setup.settings.warmup
+        # Only the planned sketches try both codes, since that doubles the work.
+        keeps_code = bool(self.clustering) and not request.asked and now < warmup.next_sketch
         warmup.plan(now, length)
         is_done = yield from self._finish(
-            partial(from_warmup, warmup, self.clustering, self.setup, request)
+            partial(from_warmup, warmup, self.clustering, self.setup, request, keeps_code)
         )
         if is_done and now >= warmup.start + length:
             again = WarmupBuffer(now, now + min(FIRST_ROWS, length))

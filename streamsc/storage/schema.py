@@ -24,6 +24,7 @@ from streamsc.algorithm.labelling.levels import Levels
 from streamsc.algorithm.labelling.mixture import Mixture
 from streamsc.algorithm.labelling.predictor import Predictor
 from streamsc.algorithm.labelling.prototypes import Prototypes
+from streamsc.algorithm.labelling.screen import Screen
 from streamsc.algorithm.labelling.subspaces import Outline
 from streamsc.algorithm.sample.neighbors import NeighborLists
 from streamsc.algorithm.sample.points import Points
@@ -120,6 +121,7 @@ LABELLING = Record(
     columns=("preparation", COLUMNS),
     dictionary=("encoder", DICTIONARY),
     clusters=CLUSTERS,
+    screen=Record(Screen, "weights limits"),
 )
 IDS = Record(Tracker, "next_id next_level_ids protected")
 

@@ -45,11 +45,9 @@ class Encoder:
         working = lifted[:, : self.width] * np.float64(self.geometry.scale)
         return working if self.geometry.centre is None else working + self.geometry.centre
 
-    def direction_of(self, row: Array) -> Array | None:
-        """One complete row's coordinates (1, rank), at any length. None if it needs `embed`."""
-        if len(row) != self.width or (lifted := self.geometry.lift_row(row)) is None:
-            return None
-        return lifted.dot(self.dictionary.basis)
+    def lifted_row(self, row: Array) -> Array | None:
+        """One complete row (1, lifted features). None if it needs `embed`."""
+        return self.geometry.lift_row(row) if len(row) == self.width else None
 
     def unit_codes(self, rows: Embedded) -> Array:
         return unit(self.coding.encode(rows))

@@ -55,8 +55,7 @@ class Geometry:
 
     def lift(self, rows: Array) -> Lifted:
         """Convert to float32 in one pass, then mend the few rows that need it."""
-        is_lifted = self.centre is None and self.scale == 1 and rows.dtype == np.float32
-        lifted = np.ascontiguousarray(rows) if is_lifted else self._converted(rows)[0]
+        lifted = self.unmended(rows)
         with np.errstate(over="ignore", under="ignore"):
             squares = squared_lengths(lifted)
             if not len(_odd(squares)):
@@ -68,6 +67,11 @@ class Geometry:
         lifted[odd] = self._mend(rows[odd])
         squares[odd] = squared_lengths(lifted[odd])
         return Lifted(lifted, np.sqrt(squares), missing if missing.any() else None)
+
+    def unmended(self, rows: Array) -> Array:
+        """With NaN where a value is missing, and whatever their size."""
+        is_lifted = self.centre is None and self.scale == 1 and rows.dtype == np.float32
+        return np.ascontiguousarray(rows) if is_lifted else self._converted(rows)[0]
 
     def lift_row(self, row: Array) -> Array | None:
         """One row (1, width). None unless it is complete and of an ordinary size."""

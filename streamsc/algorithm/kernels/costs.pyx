@@ -1,5 +1,7 @@
 """What each cluster costs a row, given the row's products with all that describes the clusters."""
 
+import numpy as np
+
 from cython cimport floating
 from libc.math cimport INFINITY, sqrt
 
@@ -48,3 +50,26 @@ def cheapest(
                 costs[k] = residuals[k] * volumes[k] * sqrt(max(1 - nearest / length, 1e-6))
                 best = k if costs[k] < costs[best] else best
     return best
+
+
+def leaders(const float[:, ::1] scores):
+    """Each row's highest score's place, and the next highest over it; 1 if there is no such score.
+
+    The last column only gives the others its sign.
+    """
+    cdef Py_ssize_t i, k, count = scores.shape[1] - 1
+    cdef float first, second, value
+    found, shares = np.zeros(scores.shape[0], np.intp), np.ones(scores.shape[0], np.float32)
+    cdef Py_ssize_t[::1] places = found
+    cdef float[::1] ratios = shares
+    with nogil:
+        for i in range(scores.shape[0]):
+            first = second = -INFINITY
+            for k in range(count):
+                value = -scores[i, k] if scores[i, count] < 0 else scores[i, k]
+                second = max(second, min(first, value))
+                if value > first:
+                    first, places[i] = value, k
+            if 1e-30 < first < INFINITY:
+                ratios[i] = second / first
+    return found, shares

@@ -9,12 +9,13 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 from scipy.special import softmax
 
-from streamsc.algorithm.arrays import NO_CLUSTER, ROWS_AT_ONCE, Array, chunks
+from streamsc.algorithm.arrays import NO_CLUSTER, ROWS_AT_ONCE, Array, at_positions, chunks, widen
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.algorithm.coding.encoder import Encoder
 from streamsc.algorithm.coding.preparation import Preparation, Rows
 from streamsc.algorithm.labelling.clusters import Clusters
 from streamsc.algorithm.labelling.imputation import fill_by_cluster
+from streamsc.algorithm.labelling.screen import Screen
 from streamsc.algorithm.sample.points import N_LEVELS
 from streamsc.algorithm.threads import parallel_map
 from streamsc.errors import ParameterError
@@ -73,6 +74,7 @@ class Predictor:
     clusters: Clusters
     level_ids: list[Array]  # at each level, the id at each position; several may have the same
     label_outliers: bool
+    screen: Screen | None = None
 
     @property
     def ids(self) -> Array:
@@ -103,10 +105,10 @@ class Predictor:
         fit, usable = mixture.assign(embedded), embedded.lengths > 0
         scores = np.where(usable, mixture.scores(fit, embedded.outside), np.nan)
         fits = usable & (mixture.relative_residuals(fit) <= self.clusters.limit)
-        labels = np.where(
-            fits if self.label_outliers else usable, self.ids[fit.clusters], NO_CLUSTER
-        )
-        return Reading(embedded, fit.clusters, fits, Prediction(labels, scores))
+        screened = self._screened(rows)
+        positions = np.where(screened == NO_CLUSTER, fit.clusters, screened)
+        labels = np.where(fits if self.label_outliers else usable, self.ids[positions], NO_CLUSTER)
+        return Reading(embedded, positions, fits, Prediction(labels, scores))
 
     def ids_by_level(self, positions: Array, codes: Array) -> Array:
         """The ids (N_LEVELS, rows) of rows in these clusters. The last level fills the rest."""
@@ -143,18 +145,24 @@ class Predictor:
                 return np.array([found])
 
         def label(part: Array) -> Array:
-            coordinates, _, lengths = self.embed(part)
-            positions = self.clusters.mixture.likeliest(coordinates)
-            return np.where(lengths > 0, self.ids[positions], NO_CLUSTER)
+            positions = self._screened(part)
+            if len(unsure := np.flatnonzero(positions == NO_CLUSTER)):
+                coordinates, _, lengths = self.embed(part[unsure] if self.screen else part)
+                likeliest = self.clusters.mixture.likeliest(coordinates)
+                positions[unsure] = np.where(lengths > 0, likeliest, NO_CLUSTER)
+            return at_positions(self.ids, positions, NO_CLUSTER)
 
         return np.concatenate(self._in_parts(label, rows))
 
     def label_row(self, row: Array, keys: Array) -> int:
         """The label of one complete row, or -1 if it must go to `label`."""
-        direction = self.encoder.direction_of(self.preparation.apply_to_row(row, keys))
-        if direction is None or self.label_outliers:
+        lifted = self.encoder.lifted_row(self.preparation.apply_to_row(row, keys))
+        if lifted is None or self.label_outliers:
             return NO_CLUSTER
-        return self.ids.item(self.clusters.mixture.likeliest_of_one(direction))
+        if not self.screen or (position := self.screen.positions(lifted).item()) == NO_CLUSTER:
+            direction = lifted.dot(self.encoder.dictionary.basis)
+            position = self.clusters.mixture.likeliest_of_one(direction)
+        return self.ids.item(position)
 
     def probabilities(self, rows: Rows) -> Array:
         """A column for each cluster, in the order of the ids. NaN for a blank row."""
@@ -165,6 +173,14 @@ class Predictor:
         encoder = self.encoder
         codes = self._in_parts(lambda part: encoder.coding.encode(self.embed(part)), rows)
         return np.vstack(codes or [np.empty((0, encoder.dictionary.rotation.shape[1]), "f4")])
+
+    def _screened(self, rows: Array) -> Array:
+        """The positions of the working rows that the screen is sure of, and -1 for the rest."""
+        if not self.screen:
+            return np.full(len(rows), NO_CLUSTER)
+        return self.screen.positions(
+            self.encoder.geometry.unmended(widen(rows, self.encoder.width))
+        )
 
     def _probabilities(self, rows: Embedded) -> Array:
         """A row that fits no cluster is about as likely to be in any, even if one is nearer."""

@@ -102,6 +102,7 @@ def _labelling(old: Tree) -> Tree:
     hashing = old["columns"]["hashing"]
     return old | {
         "level_ids": level_ids,
+        "screen": None,
         "clusters": clusters | {"conductance": clusters["cut"]},
         "columns": old["columns"]
         | {

@@ -72,7 +72,7 @@ def predict(model: StreamSC, data: Any, level: int | None = None) -> Any:
     if not _is_frame(data):
         rows = data.rechunk({1: -1})
         return rows.map_blocks(_labels, shared, level, drop_axis=1, meta=np.empty(0, np.int64))
-    known = [name for name in data.columns if name in inner.features.places]
+    known = [name for name in data.columns if name in inner.features]
     frame = data[known] if known and not inner.text else data
     return frame.map_partitions(_labels, shared, level, meta=("cluster", np.int64))
 

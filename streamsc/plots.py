@@ -13,7 +13,7 @@ from streamsc.algorithm.sample.points import Points
 from streamsc.checks import require
 from streamsc.estimators.stream import StreamSC, model_of
 from streamsc.insight.census import retained, shown_predictor
-from streamsc.insight.map import layout
+from streamsc.insight.layout import layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,10 +35,10 @@ _MOST_IN_LEGEND = 12
 
 
 def cluster_map(model: StreamSC, ax: "Axes | None" = None) -> "Axes":
-    """The retained rows in two dimensions, by t-SNE of their codes. Grey rows fit no cluster."""
+    """The retained rows in two dimensions, with like codes together. Grey rows fit no cluster."""
     predictor, points, ids = _shown(model)
     ax = _axes(ax, "Map of the retained rows")
-    places = layout(points.codes, signed=predictor.encoder.geometry.affine)
+    places = layout(points.codes, ids, signed=predictor.encoder.geometry.affine)
     ax.scatter(places[:, 0], places[:, 1], c=[_colour(i) for i in ids], s=7, linewidths=0)
     size = 10 if len(predictor.ids) <= _MOST_NAMED else 6
     for cluster in np.unique(ids[ids >= 0]):

@@ -19,7 +19,6 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from streamsc.algorithm.arrays import Array
 from streamsc.algorithm.coding.coders import CODERS, LRR, LSR, SSC
 from streamsc.algorithm.labelling.predictor import PROBABILITY, Predictor
-from streamsc.algorithm.labelling.subspaces import in_user_features
 from streamsc.errors import DataError, ParameterError
 from streamsc.features.distinct import distinct_rows
 from streamsc.features.features import Features
@@ -214,8 +213,8 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         if predictor is None or not predictor.clusters.outlines:
             return np.empty((0, width))
         outlines = [predictor.clusters.outlines[place] for place in np.argsort(predictor.ids)]
-        shapes = in_user_features(outlines, predictor.encoder, predictor.preparation, width)
-        return np.array([centre for centre, _ in shapes])
+        given = predictor.encoder, predictor.preparation, width
+        return np.array([each.centroid(*given) for each in outlines])
 
     @property
     def _n_features_out(self) -> int:

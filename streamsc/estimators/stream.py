@@ -14,10 +14,9 @@ import numpy as np
 import pyarrow as pa
 from river import base, compose
 
-from streamsc.algorithm.arrays import NO_CLUSTER, Array
+from streamsc.algorithm.arrays import Array
 from streamsc.algorithm.coding.coders import LRR, LSR, SSC
 from streamsc.algorithm.labelling.predictor import Predictor
-from streamsc.algorithm.labelling.subspaces import in_user_features
 from streamsc.errors import DataError, ParameterError
 from streamsc.estimators.pipelines import Codes
 from streamsc.features.answers import as_column, as_frame, atom_names
@@ -40,6 +39,8 @@ from streamsc.storage import archive
 from streamsc.storage.disk import PRIVATE, write_atomically
 
 logger = logging.getLogger("streamsc")
+
+_ONE = np.ones(1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,24 +202,27 @@ class StreamSC(base.Clusterer):
         So is an absent key that most rows have, unless it is a count: then it is zero.
         `t` is the row's own time, for `trends`: a datetime, ISO text or a Unix time in any unit.
         """
-        if type(w) is not float or w != 1 or t is not None:
-            self._learn(read_one(x, self._model.text), w, None if t is None else [t])
-        elif not self._model.learn_plain_row(x):
-            self._learn(read_one(x, self._model.text), None, None)
+        model = self._model
+        weight = _ONE if type(w) is float and w == 1 else as_weights(w, 1)
+        times = None if t is None else self._times([t], 1)
+        if not model.learn_plain_row(x, weight, times):
+            self._learn(read_one(x, model.text), weight, times)
 
     def learn_many(self, X: Any, w: Any = None, t: Any = None) -> None:
         """Learn an Arrow batch or table, an array, a sparse matrix, or a pandas or Polars frame.
 
         `w` and `t` have a weight and a time for each row, or one for all.
         """
-        self._learn(read_many(X, self._model.text), w, t)
+        read = read_many(X, self._model.text)
+        count = read.table.n_rows
+        self._learn(read, as_weights(w, count), None if t is None else self._times(t, count))
 
     def predict_one(self, x: Any, level: int | None = None) -> int:
         """The row's cluster id, or its id at one of the `levels`.
 
         It is -1 before there are any clusters, and for a row with no usable value.
         """
-        if level is None and (label := self._model.label_plain_row(x)) != NO_CLUSTER:
+        if level is None and (label := self._model.label_plain_row(x)) is not None:
             return label
         return int(self._model.labeller.label(self._one(x), level)[0])
 
@@ -348,7 +352,8 @@ class StreamSC(base.Clusterer):
             cached, width = self._geometry, len(self._model.features.names)
             if cached is None or cached[0] is not predictor or len(cached[1][0][0]) != width:
                 own = list(outlines(self._model).values())
-                shapes = in_user_features(own, predictor.encoder, predictor.preparation, width)
+                given = predictor.encoder, predictor.preparation, width
+                shapes = [(each.centroid(*given), each.basis(*given)) for each in own]
                 cached = self._geometry = (predictor, shapes)
         return {
             cluster: Subspace(basis, basis.shape[1], centroid, weights[cluster])
@@ -410,20 +415,19 @@ class StreamSC(base.Clusterer):
         """A pipeline in which the next step learns from the codes."""
         return compose.Pipeline((type(self).__name__, Codes(self))) | other
 
-    def _learn(self, read: Read, w: Any, t: Any) -> None:
-        model, count = self._model, read.table.n_rows
-        weights, times = as_weights(w, count), Times(np.empty(0), model.day_first)
-        if t is not None:
-            times = Calendar(None, model.day_first, model.reads_logs).read_any(t, count)
-            if np.isnan(times.seconds).any():
-                warnings.warn(UNREADABLE, stacklevel=3)
+    def _times(self, t: Any, count: int) -> Times:
+        times = Calendar(None, self._model.day_first, self._model.reads_logs).read_any(t, count)
+        if np.count_nonzero(np.isnan(times.seconds)):
+            warnings.warn(UNREADABLE, stacklevel=3)
+        return times
+
+    def _learn(self, read: Read, weights: Array, times: Times | None) -> None:
+        model = self._model
         with model.lock:
-            if count and not model.n_seen:
+            if read.table.n_rows and not model.n_seen:
                 self._begin_with(read)
-            model.learn(
-                read.table, weights, texts=read.texts, times=None if t is None else times.seconds
-            )
-            model.day_first = times.day_first
+            model.learn(read.table, weights, texts=read.texts, times=times and times.seconds)
+            model.day_first = times.day_first if times else model.day_first
 
     def _begin_with(self, read: Read) -> None:
         model, left_out = self._model, not_features(read.table)

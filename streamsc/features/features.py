@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 from itertools import repeat
 from numbers import Integral, Real
@@ -24,20 +23,33 @@ _SPARSE_BELOW = 0.25
 _MOST_SENSORS = 256
 
 
-@dataclass(frozen=True)
 class Features:
-    """The features' names in column order. Unnamed features are a `range`."""
+    """The features' names in column order. Unnamed features are a `range`.
 
-    names: Sequence[Hashable] = ()
-    ragged: bool = False  # learned from dicts, so that no batch need hold every feature
-    left_out: frozenset[Hashable] = frozenset()  # columns that rows may have, and that are none
+    It never changes. Those that are `extended` from it share its list and its dict of places,
+    which only grow, and each reads no further than its own `count`.
+    """
+
+    def __init__(
+        self,
+        names: Sequence[Hashable] = (),
+        ragged: bool = False,
+        left_out: frozenset[Hashable] = frozenset(),
+    ) -> None:
+        self.ragged = ragged  # learned from dicts, so that no batch need hold every feature
+        self.left_out = left_out  # columns that rows may have, and that are none
+        self.count, self._given = len(names), names
+
+    @cached_property
+    def names(self) -> Sequence[Hashable]:
+        return self._given[: self.count]
 
     @cached_property
     def keys(self) -> Array:
         return _keys(self.names)
 
     @cached_property
-    def places(self) -> dict[Hashable, int]:
+    def _places(self) -> dict[Hashable, int]:
         """Also by its text, for a name that is a number: rows lose such names in JSON."""
         return _places(self.names, 0)
 
@@ -45,27 +57,42 @@ class Features:
     def _listed(self) -> list[Hashable]:
         return list(self.names)
 
+    def __contains__(self, name: Hashable) -> bool:
+        return self._places.get(name, self.count) < self.count
+
+    def are(self, names: Sequence[Hashable] | None) -> bool:
+        return names is not None and len(names) == self.count and names == self.names
+
     def read_row(self, x: Mapping[Any, Any]) -> Array | None:
         """The values of a dict with just these features, if each is None or an ordinary number.
 
         Most rows of a loop are like that, and need none of the work that any others get.
         """
-        return read_dict(x, self._listed, self.places, self.left_out) if type(x) is dict else None
+        if type(x) is not dict:
+            return None
+        return read_dict(x, self._listed, self.count, self._places, self.left_out)
 
     def unknown(self, table: Table) -> Sequence[Hashable]:
         """The table's features that are not among these."""
         if table.names is None:
-            return () if self.names else range(table.values.shape[1])
-        places = self.places
-        return [name for name in table.names if name not in places and name not in self.left_out]
+            return () if self.count else range(table.values.shape[1])
+        return [name for name in table.names if name not in self and name not in self.left_out]
 
     def extended(self, names: Sequence[Hashable], *, ragged: bool) -> "Features":
         """These features followed by `names`."""
-        every = [*self.names, *names] if self.names else names
-        grown = Features(every, ragged or self.ragged, self.left_out)
-        vars(grown)["keys"] = np.append(self.keys, _keys(names))  # which checks the names
-        if self.names:
-            vars(grown)["places"] = self.places | _places(names, len(self.names))
+        keys = np.append(self.keys, _keys(names))  # which checks the names
+        if not self.count:
+            grown = Features(names, ragged or self.ragged, self.left_out)
+        else:
+            is_latest = len(self._listed) == self.count
+            own = self if is_latest else Features(self.names)
+            listed, places = own._listed, own._places
+            for name, place in _places(names, self.count).items():
+                places.setdefault(name, place)
+            listed += names
+            grown = Features(listed, ragged or self.ragged, self.left_out)
+            vars(grown).update(_listed=listed, _places=places)
+        vars(grown)["keys"] = keys
         return grown
 
     def align(self, table: Table, *, keep_unknown: bool) -> Rows:
@@ -74,20 +101,21 @@ class Features:
         if names and not self.left_out.isdisjoint(names):
             kept = [place for place, name in enumerate(names) if name not in self.left_out]
             values, names = values[:, kept], [names[place] for place in kept]
-        if names is None and values.shape[1] != len(self.names):
+        if names is None and values.shape[1] != self.count:
             if values.shape[1] or not values.shape[0]:
                 raise DataError(
-                    f"the rows have {values.shape[1]} features, but the model has {len(self.names)}"
+                    f"the rows have {values.shape[1]} features, but the model has {self.count}"
                 )
-            values = np.full((values.shape[0], len(self.names)), np.nan, dtype=np.float32)
-        if names is None or names == self.names:
+            values = np.full((values.shape[0], self.count), np.nan, dtype=np.float32)
+        if names is None or self.are(names):
             return Rows(values, self.keys)
-        places = np.fromiter(map(self.places.get, names, repeat(-1)), np.intp, len(names))
+        places = np.fromiter(map(self._places.get, names, repeat(-1)), np.intp, len(names))
+        places[places >= self.count] = -1
         new, keys = np.flatnonzero(places < 0), self.keys
         all_unknown = len(names) == len(new) > 0 and not keep_unknown
         lenient = table.ragged or (self.ragged and not all_unknown)
-        if len(names) - len(new) < len(self.names) and not lenient:
-            absent = self.names[np.setdiff1d(np.arange(len(self.names)), places)[0]]
+        if len(names) - len(new) < self.count and not lenient:
+            absent = self.names[np.setdiff1d(np.arange(self.count), places)[0]]
             raise DataError(
                 f"the rows lack feature {absent!r}, which the model has; "
                 "send it as a column of nulls if it was not observed"

@@ -73,6 +73,8 @@ def readings(cell: str) -> dict[str, float]:
     """What the cell is worth with each decimal mark under which it is a number."""
     if _PLAIN.fullmatch(cell):
         return {".": float(cell)}
+    if cell.isascii() and cell.isdigit():
+        return dict.fromkeys(_NUMBER, float(cell))
     cell = tidy(cell)
     if _INFINITY.fullmatch(cell):
         return dict.fromkeys(_NUMBER, float(cell))

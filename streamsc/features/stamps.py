@@ -14,8 +14,8 @@ ZONES |= {"MSK": 3, "SAST": 2, "WIB": 7, "HKT": 8, "SGT": 8, "KST": 9, "JST": 9,
 ZONES |= {"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13, "HST": -10, "AKST": -9, "AKDT": -8}
 
 _DAY = r"(?:(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]*,? +)?"
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?ai:{'|'.join(_MONTHS)})[a-z]*"
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?ai:{'|'.join(MONTHS)})[a-z]*"
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?:\s?[AaPp]\.?[Mm]\b\.?)?"
 # A short word that ends in T or Z may be a zone, unless it is a request's method or a level.
 _KNOWN = "|".join(ZONES)
@@ -62,5 +62,5 @@ def _in_the_last_year(found: re.Match[str]) -> str:
     """A day is added, since the line's zone may be ahead."""
     month, day, clock = found.groups()
     today = datetime.now(UTC) + timedelta(days=1)
-    is_later = (_MONTHS.index(month[:3].lower()) + 1, int(day)) > (today.month, today.day)
+    is_later = (MONTHS.index(month[:3].lower()) + 1, int(day)) > (today.month, today.day)
     return f"{day} {month} {today.year - is_later} {clock}"

@@ -57,7 +57,7 @@ def from_dict(x: Mapping[Any, Any]) -> Table:
             f"a row must be a dict or a vector of numbers, not {type(x).__name__}; "
             "the *_many methods take arrays and frames"
         )
-    if (values := read_dict(dict(x), list(x), {}, frozenset())) is None:
+    if (values := read_dict(dict(x), list(x), len(x), {}, frozenset())) is None:
         lists = {str(key): [value] for key, value in x.items() if is_row(value)}
         if len(widths := vectors_in(as_arrow(lists))) == 1 and sum(widths.values()) > len(x) - 1:
             return _finite(_from_columns(as_arrow(lists), None))
@@ -256,10 +256,10 @@ def _finite(table: Table) -> Table:
     raise DataError(f"feature {name!r} is infinite{where}; use NaN for a value that is not known")
 
 
-def as_weights(given: Any, count: int) -> Array | None:
+def as_weights(given: Any, count: int) -> Array:
     """One finite weight of zero or more for each row."""
     if given is None:
-        return None
+        return np.ones(count)
     try:
         weights = np.array(given, dtype=np.float64)
     except (TypeError, ValueError):

@@ -17,7 +17,7 @@ from streamsc.algorithm.arrays import Array
 from streamsc.errors import DataError, ParameterError
 from streamsc.features.cells import as_text, as_values
 from streamsc.features.plain import plain
-from streamsc.features.stamps import HEAD, ZONES, stamp_in
+from streamsc.features.stamps import HEAD, MONTHS, ZONES, stamp_in
 
 UNREADABLE = (
     "a time cannot be read; such rows are learned and labelled, and counted as undated. "
@@ -36,6 +36,7 @@ _SERIAL_1970 = 25_569
 NAMED_FOR_DAYS = re.compile(r"(?i)date|datum|created|stamp|when")
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d(\d{4}|\d{6})?")
 _NUMERIC_DATE = re.compile(r"(?<![\d:/.-])(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?![\d/.-])")
+_NAMED_MONTH = re.compile(rf"(?ai)(\d\d?)[-/ ]({'|'.join(MONTHS)})[-/ ](\d{{4}})(?= \d\d:)")
 # dateutil takes GMT+2 as POSIX does, for two hours behind; and it knows no remarks.
 _NOT_FOR_DATEUTIL = re.compile(r"\b(?:UTC|GMT) ?(?=[+-]\d)|\s*[(\[][\w /+-]*[)\]]$")
 # A time with no year gets this one, which is out of range.
@@ -193,8 +194,11 @@ def _of_text(text: str, day_first: bool | None) -> float:
         text = f"{text[: found.start()]}{year}-{month:0>2}-{day:0>2}{text[found.end() :]}"
         if int(month) > 12:
             return np.nan
+    elif found := _NAMED_MONTH.match(text):  # as in e-mail and web servers' logs
+        month = MONTHS.index(found[2].lower()) + 1
+        text = f"{found[3]}-{month:02}-{found[1]:0>2}{text[found.end() :]}"
     with contextlib.suppress(ValueError):
-        return _of_value(datetime.fromisoformat(text))
+        return _of_value(datetime.fromisoformat(re.sub(" (GMT|UTC)$", "Z", text)))
     from dateutil import parser
 
     try:

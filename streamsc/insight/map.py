@@ -4,6 +4,7 @@ import numpy as np
 
 from streamsc.algorithm.arrays import Array, groups, thinned
 from streamsc.insight.census import Census
+from streamsc.insight.layout import layout
 
 # About so many rows are shown, and at least so many of each cluster that has them.
 _SHOWN, _FEWEST_EACH = 2000, 6
@@ -23,7 +24,7 @@ def placed(census: Census) -> tuple[Array, Array]:
     rate = _SHOWN / len(labels)
     some = [thinned(each, max(round(rate * len(each)), _FEWEST_EACH)) for each in groups(labels)]
     slots, signed = np.sort(np.concatenate(some)), census.predictor.encoder.geometry.affine
-    places = layout(census.points.codes[slots], labels[slots], signed=signed).astype(float)
+    places = layout(census.points.codes[slots], labels[slots], signed=signed)
     places -= (places.min(axis=0) + places.max(axis=0)) / 2
     return slots, 0.5 + places / np.maximum(np.ptp(places, axis=0), 1e-9)
 
@@ -46,25 +47,3 @@ def colours(middles: Array, sizes: Array) -> list[str]:
         confusion = _CONFUSION[:, chosen[done]] @ closeness
         chosen[cluster] = np.argmin(confusion + 0.05 * np.arange(len(_PALETTE)))
     return [_PALETTE[place] for place in chosen]
-
-
-# Rows of one cluster count as this share as far apart, so that the clusters can be told apart.
-_TOGETHER = 0.8
-
-
-def layout(codes: Array, labels: Array | None = None, *, signed: bool) -> Array:
-    """By t-SNE of the codes."""
-    from sklearn.manifold import TSNE
-
-    if len(codes) <= 10:
-        angles = np.linspace(0, 2 * np.pi, len(codes), endpoint=False)
-        return np.column_stack([np.cos(angles), np.sin(angles)])
-    similarity = codes @ codes.T if signed else np.abs(codes @ codes.T)
-    distances = np.sqrt(np.maximum(2 - 2 * similarity, 0))
-    if labels is not None:
-        distances[labels[:, None] == labels] *= _TOGETHER
-    perplexity = min(30, len(codes) / 4)
-    tsne = TSNE(
-        metric="precomputed", init="random", perplexity=perplexity, max_iter=400, random_state=0
-    )
-    return tsne.fit_transform(distances)

@@ -18,9 +18,9 @@ class Admitted(NamedTuple):
 
 
 def admit(table: Table, features: Features, learner: Learner) -> Admitted:
-    if not table.values.shape[1] and not table.ragged and not features.names:
+    if not table.values.shape[1] and not table.ragged and not features.count:
         raise DataError("the rows have no features")
-    if table.names == features.names:
+    if features.are(table.names):
         return Admitted(Rows(table.values, features.keys), features)
     new, room, hashing = features.unknown(table), sys.maxsize, False
     if new and learner.clustering and not learner.warmup:
@@ -31,7 +31,7 @@ def admit(table: Table, features: Features, learner: Learner) -> Admitted:
         # A dict's new key is a new word or sensor. A frame's new column is more often a mistake.
         grows = table.ragged if refresh == "auto" else refresh
         # Past `WIDEST` the next dictionary hashes the features, and then takes any number.
-        room = max(2 * WIDEST - len(features.names), 0) if grows and not hashing else 0
+        room = max(2 * WIDEST - features.count, 0) if grows and not hashing else 0
     if new[:room]:
         features = features.extended(new[:room], ragged=table.ragged)
     rows = features.align(table, keep_unknown=hashing)

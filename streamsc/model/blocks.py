@@ -12,8 +12,6 @@ import numpy as np
 from streamsc.algorithm.arrays import Array, scramble, stack
 from streamsc.algorithm.coding.preparation import Preparation, Rows
 
-_ONE = np.ones(1)
-
 
 @dataclass
 class Block:
@@ -35,11 +33,13 @@ class Block:
             self.parts.append(np.array(preparation.apply(Rows(values, rows.keys)), order="C"))
             self.weights.append(weights.copy())
 
-    def add_row(self, row: Array, keys: Array, number: int, preparation: Preparation) -> None:
-        """`add` for one row of weight one, whose memory nobody else has."""
+    def add_row(
+        self, row: Array, keys: Array, weight: Array, number: int, preparation: Preparation
+    ) -> None:
+        """`add` for one row, whose memory nobody else has."""
         if self.stride == 1 or self._picks[number - self.start]:
             self.parts.append(preparation.apply_to_row(row, keys)[None])
-            self.weights.append(_ONE)
+            self.weights.append(weight)
 
     def contents(self) -> tuple[Array, Array, Array]:
         """The rows that it keeps, their numbers and their weights. There must be some."""

@@ -50,8 +50,8 @@ class Learner(ABC):
     def recluster(self) -> Iterator[Step]:
         """The same with every row so far, and at once."""
 
-    def take_row(self, row: Array, keys: Array) -> bool:
-        """`take` for one row of weight one, unless it would leave something to do."""
+    def take_row(self, row: Array, keys: Array, weight: Array) -> bool:
+        """`take` for one row, unless it would leave something to do."""
         return False
 
     def unread(self) -> tuple[Array, Array] | None:

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from streamsc.algorithm.arrays import NO_CLUSTER, Array
+from streamsc.algorithm.arrays import Array
 from streamsc.algorithm.coding.preparation import Rows
 from streamsc.algorithm.labelling.merging import with_merges
 from streamsc.algorithm.labelling.predictor import PredictFn, Prediction, Predictor
@@ -23,6 +23,7 @@ from streamsc.features.text.embedder import TextInput
 from streamsc.features.text.hashing import HASHED_WORDS
 from streamsc.features.text.masks import masked
 from streamsc.features.text.redaction import Redacted, redacted
+from streamsc.features.times import Times
 from streamsc.model import event_text
 from streamsc.model.admission import admit
 from streamsc.model.clustering import Change, Clustering
@@ -176,18 +177,28 @@ class Model:
                 start, self._is_undated = part.stop, False
         return Prediction.join(counter.given if predict else [])
 
-    def learn_plain_row(self, x: Mapping[Any, Any]) -> bool:
+    def learn_plain_row(self, x: Mapping[Any, Any], weight: Array, times: Times | None) -> bool:
         """Learn a dict quickly, if it is a plain one and has only to wait for its block."""
         with self.lock:
-            features = self.features
-            row = features.read_row(x)
-            return row is not None and self.learner.take_row(row, features.keys)
+            features, learner, number = self.features, self.learner, self.n_seen
+            predictor = self.predictor if times and not learner.warmup else None
+            if (predictor and self.tally.end < number) or (row := features.read_row(x)) is None:
+                return False
+            if not learner.take_row(row, features.keys, weight):
+                return False
+            if times:
+                self.tally.note_times(number, times.seconds)
+                self.day_first = times.day_first
+            if predictor:
+                label = predictor.label_row(row, features.keys)
+                self.tally.add(np.array([number]), np.array([label]))
+            return True
 
-    def label_plain_row(self, x: Mapping[Any, Any]) -> int:
-        """The label of a plain dict, quickly. -1 leaves the row to `labeller`."""
+    def label_plain_row(self, x: Mapping[Any, Any]) -> int | None:
+        """The label of a plain dict, quickly. None leaves the row to `labeller`."""
         predictor, features = self.predictor, self.features
         if predictor is None or (row := features.read_row(x)) is None:
-            return NO_CLUSTER
+            return None
         return predictor.label_row(row, features.keys)
 
     def recluster(self, predict: PredictFn | None = None) -> Prediction:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import rel_entr
+import scipy
 
 from streamsc.algorithm.arrays import NO_CLUSTER, Array
 from streamsc.algorithm.clustering.cut import FEWEST_ROWS
@@ -168,5 +168,7 @@ def _surprise(neighbors: Array, n_points: int) -> tuple[Array, Array]:
 
 def _nats(seen: Array | float, expected: Array | float) -> Array:
     """Chernoff's bound on the chance that as many of the neighbours are recent as was `seen`."""
-    divergence = rel_entr(seen, expected) + rel_entr(1 - seen, 1 - expected)
+    divergence = scipy.special.rel_entr(seen, expected) + scipy.special.rel_entr(
+        1 - seen, 1 - expected
+    )
     return _NEIGHBORS * np.where(seen > expected, divergence, 0)

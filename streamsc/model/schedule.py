@@ -14,15 +14,15 @@ from streamsc.model.monitor import Signal
 from streamsc.model.settings import Settings
 
 SHORTEST_BLOCK = 50
-_LONGEST_BLOCK = 4000
+_LONGEST_BLOCK = 2000
 # The shortest wait, as a part of the points. It bounds what reclusters cost for each row.
 _SHORTEST_WAIT = 0.5
 # On a quiet stream, a signal waits only for that divided by this.
 _HASTE = 8
 # Even a settled model is reclustered after this multiple of `max_points` rows.
 _LONGEST_WAIT = 500
-# The wait doubles if a recluster changes the ids of this part of the points. If it changes fewer,
-# the wait grows as many times more, up to `_HASTE`.
+# The wait doubles if a recluster changes the ids of this part of the points. If the next changes
+# fewer, the wait grows as many times more, up to `_HASTE`.
 _LITTLE = 0.1
 # Few rows of a long stream can win a place, so it is thinned, but a change must still show soon.
 _LONGEST_STRIDE = 32
@@ -76,7 +76,7 @@ class Schedule:
     def note_agreement(self, agreement: float, n_points: int) -> None:
         if 1 - agreement <= _LITTLE and self.changed < self.last:
             growth = 2 * _LITTLE / max(1 - agreement, 2 * _LITTLE / _HASTE)
-            self.wait = int(growth * max(self.wait, _shortest_wait(n_points)))
+            self.wait = int((growth if self.wait else 2) * max(self.wait, _shortest_wait(n_points)))
 
     def stride(self, now: int, mass: float, settings: Settings) -> int:
         """Look at one row in how many? It leaves two for each that wins a place in the sample."""

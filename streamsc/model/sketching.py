@@ -160,7 +160,8 @@ class Sketcher:
 
 def geometry_of(rows: Array, code: Code) -> Geometry:
     """From the distinct rows, so that a flood of one does not become the centre."""
-    return Geometry.fit(rows[np.sort(first_copies(rows)[0])], affine=code.affine)
+    firsts = np.sort(first_copies(rows)[0])
+    return Geometry.fit(rows if len(firsts) == len(rows) else rows[firsts], affine=code.affine)
 
 
 def no_neighbors(settings: Settings, encoder: Encoder) -> NeighborLists:

@@ -17,8 +17,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Self
 
-import numpy as np
-
 from streamsc.algorithm.arrays import Array
 from streamsc.algorithm.clustering.cut import FEWEST_ROWS
 from streamsc.algorithm.coding.preparation import Rows
@@ -82,12 +80,12 @@ class StreamLearner(Learner):
         self.keys = rows.keys
         return len(weights)
 
-    def take_row(self, row: Array, keys: Array) -> bool:
+    def take_row(self, row: Array, keys: Array, weight: Array) -> bool:
         if not self.clustering or self.n_seen + 1 >= self.block.limit:
             return False
         if self.warmup:
-            self.warmup.add(Rows(row[None], keys), np.ones(1))
-        self.block.add_row(row, keys, self.n_seen, self.clustering.predictor.preparation)
+            self.warmup.add(Rows(row[None], keys), weight)
+        self.block.add_row(row, keys, weight, self.n_seen, self.clustering.predictor.preparation)
         self.n_seen += 1
         return True
 

@@ -10,7 +10,7 @@ from itertools import count
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from streamsc.algorithm.arrays import NO_CLUSTER, Array
 from streamsc.model.events import Event
@@ -50,7 +50,7 @@ class Overlap(NamedTuple):
         claims = tenures * is_heir
         claims[np.isin(self.ids, list(fixed.values()))] = 0
         claims[:, list(fixed)] = 0
-        old, new = linear_sum_assignment(claims, maximize=True)
+        old, new = scipy.optimize.linear_sum_assignment(claims, maximize=True)
         taken, found = claims[old, new] > 0, np.full(counts.shape[1], NO_CLUSTER)
         found[new[taken]] = self.ids[old[taken]]
         found[list(fixed)] = list(fixed.values())
@@ -86,7 +86,9 @@ class Tracker:
         ids = overlap.inherited(kept)
         gone, new = np.flatnonzero(~np.isin(overlap.ids, ids)), np.flatnonzero(ids == NO_CLUSTER)
         if reuse:
-            old, heirs = linear_sum_assignment(overlap.counts[np.ix_(gone, new)], maximize=True)
+            old, heirs = scipy.optimize.linear_sum_assignment(
+                overlap.counts[np.ix_(gone, new)], maximize=True
+            )
             ids[new[heirs]] = overlap.ids[gone[old]]
         free = (each for each in count(0 if reuse else self.next_id) if each not in ids)
         for position in np.flatnonzero(ids == NO_CLUSTER):

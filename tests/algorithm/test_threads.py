@@ -115,14 +115,14 @@ from streamsc.algorithm.clustering.cut import cut
 from streamsc.model import recluster, stream_learner
 from tests.support import SMALL, planted
 stream_learner._WORTH_A_THREAD = 0
-model, X = StreamSC(**SMALL), planted(900)[0]
+model, X = StreamSC(**SMALL), planted(9000)[0]
 model.learn_many(X[:150])
 recluster.cut = lambda *a: time.sleep(0.3) or cut(*a)
 while not model._model.learner.is_busy:
     model.learn_many(X[model.n_seen :][:1])
 def finish():
     before = model._model.history.reclusters
-    model.learn_many(X[model.n_seen :][:50])
+    model.learn_many(X[model.n_seen :][:500])
     print(model._model.history.reclusters > before, flush=True)
 """
 

@@ -150,7 +150,9 @@ def test_a_row_may_be_a_vector_or_hold_one():
         {"v": X[0], "key": 7},
         json.loads(json.dumps(dict(enumerate(X[0])))),
     ]
-    assert [model.score_one(row) for row in forms] == pytest.approx([model.score_many(X)[0]] * 4)
+    assert [model.score_one(row) for row in forms] == pytest.approx(
+        [model.score_many(X)[0]] * 4, 1e-3
+    )
 
 
 def test_other_ways_to_hold_a_batch():

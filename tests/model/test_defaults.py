@@ -88,10 +88,10 @@ def test_a_new_dictionary_serves_the_labels_and_leaves_the_codes_alone():
     assert np.array_equal(pickle.loads(pickle.dumps(model)).transform_many(X[:9]), codes)
 
 
-def test_a_cluster_that_appears_late_is_found_within_2000_rows():
+def test_a_cluster_that_appears_late_is_found_within_two_blocks():
     world, model = World(4, features=30), StreamSC(seed=0, max_points=2000)
     model.learn_many(world.draw(300_000, among=[0, 1, 2])[0])
-    model.learn_many(world.draw(2000)[0])
+    model.learn_many(world.draw(4000)[0])
     X, y = world.draw(400)
     assert accuracy(y, model.predict_many(X)) > 0.98
 

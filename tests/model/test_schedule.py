@@ -17,8 +17,8 @@ def waits(agreements):
     return schedule, found
 
 
-def test_the_wait_doubles_only_while_little_changes():
-    assert waits([1, 1, 0.5, 1, 1])[1] == [500, 1000, 2000, 2000, 4000]
+def test_the_wait_grows_the_more_the_less_changes():
+    assert waits([1, 0.9375, 0.5, 1, 1])[1] == [500, 1000, 3200, 3200, 25_600]
 
 
 def test_a_signal_resets_the_wait():

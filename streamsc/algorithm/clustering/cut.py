@@ -22,7 +22,7 @@ from streamsc.algorithm.clustering.objective import (
     objective_by_count,
 )
 from streamsc.algorithm.clustering.spectral import spectral_cut
-from streamsc.algorithm.clustering.supernodes import Nodes, Supernodes
+from streamsc.algorithm.clustering.supernodes import MANY, Nodes, Supernodes
 from streamsc.algorithm.clustering.tree import Tree
 from streamsc.algorithm.sample.neighbors import Neighbors
 from streamsc.algorithm.sample.points import Points
@@ -85,7 +85,7 @@ def cut(points: Points, neighbors: Neighbors, goal: Goal, ids: Array) -> Cut:
         along_curves = _of_graph(GraphRecipe(k, "regression"), points, neighbors, goal, ids)
         if along_curves.conductance < _CURVES * found.conductance:
             return along_curves
-    if _halves_a_flat(found, points):
+    if goal.n_clusters <= MANY and _halves_a_flat(found, points):
         # Modularity would rather halve a large subspace than spend a cluster on a small one.
         free = cut(points, neighbors, replace(goal, n_clusters=None), ids)
         return free if free.labels.max() == found.labels.max() else found
@@ -121,10 +121,9 @@ def _candidates(supernodes: Supernodes, goal: Goal, previous: Array) -> list[_Ca
     fewest, most = _allowed(goal, len(supernodes))
     count = best_count(objective_by_count(tree), fewest, most)
     branches = tree.cut(count)
-    proposals = [
-        _Candidate(supernodes.graph.polished(branches)[supernodes.labels]),
-        _Candidate(spectral_cut(supernodes, count)),
-    ]
+    proposals = [_Candidate(supernodes.graph.polished(branches)[supernodes.labels])]
+    if count <= MANY:
+        proposals.append(_Candidate(spectral_cut(supernodes, count)))
     if previous.max() != NO_CLUSTER:
         proposals.append(_Candidate(previous, _HYSTERESIS))
     polished = [_Candidate(graph.polished(labels), lead) for labels, lead in proposals]

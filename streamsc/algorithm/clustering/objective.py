@@ -10,10 +10,11 @@ and a multiple of -log(conductance) is added, which tells a clean cut from a nea
 """
 
 import numpy as np
+from scipy import sparse
 
 from streamsc.algorithm.arrays import Array, groups
 from streamsc.algorithm.clustering.graph import RESOLUTION, conductance
-from streamsc.algorithm.clustering.supernodes import Supernodes
+from streamsc.algorithm.clustering.supernodes import MANY, Supernodes
 from streamsc.algorithm.clustering.tree import Tree
 from streamsc.algorithm.kernels.groups import along_tree
 
@@ -103,7 +104,12 @@ def _silhouette(labels: Array, supernodes: Supernodes) -> float:
         return 0.0
     cells = labels * len(supernodes) + supernodes.labels
     parts = np.bincount(cells, masses, count * len(supernodes)).reshape(count, -1)
-    own = parts @ supernodes.distances / parts.sum(axis=1, keepdims=True)
+    own = (
+        sparse.csr_array(parts) @ supernodes.distances
+        if count > MANY
+        else parts @ supernodes.distances
+    )
+    own /= parts.sum(axis=1, keepdims=True)
     nearest, second = np.partition(own, 1, axis=0)[:2]
     other = np.where(own == nearest, second, nearest)
     return float(np.sum(parts * (other - own) / np.maximum(own, other).clip(1e-6)) / masses.sum())

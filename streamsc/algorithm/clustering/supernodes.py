@@ -16,6 +16,7 @@ _POINTS_EACH = 30
 _FEWEST = 64
 _MOST = 300
 _PER_CLUSTER = 3
+MANY = 200  # clusters. Any more get one supernode each, and none of the cubic steps.
 # A round of moves that leaves more than this part of the nodes has stalled.
 _STALLED = 0.8
 
@@ -52,7 +53,7 @@ class Supernodes:
         """Enough of them to make `n_clusters` clusters of, by rounds of Louvain's local moves."""
         graph, labels = nodes.graph, np.arange(len(nodes.graph))
         usual = np.clip(len(graph) // _POINTS_EACH, _FEWEST, _MOST)
-        most = max(usual, _PER_CLUSTER * n_clusters)
+        most = max(usual, n_clusters + (_PER_CLUSTER - 1) * min(n_clusters, MANY))
         resolution = most / 2
         while len(graph) > most and resolution >= 1:
             groups = graph.local_moves(

@@ -17,6 +17,7 @@ _ENDS_OF_TYPES = [2**15 - 1, 2**15, 2**16 - 1, 2**31 - 1, 2**31, 2**32 - 1, np.f
 _FILL_VALUES = [9.969209968386869e36, 9.96921e36, 1e20, 1e30, 1e34, 1e36, 3.4e38, 999.25]
 _SIZES = np.array([*_NINES, *_ENDS_OF_TYPES, *_FILL_VALUES], np.float32)
 STAND_INS = np.sort(np.concatenate([_SIZES, -_SIZES, np.array([-99, -99.9, -99.99], np.float32)]))
+MARKS = np.append(np.float32(ABSENT), STAND_INS)
 # No stand-in lies between these, and most rows do.
 QUIET = (-99.0, 999.0)
 # One of them is a reading if it is within this many ranges of its column's other values.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -30,6 +30,12 @@ class Dictionary:
     def atoms(self) -> Array:
         """B in the coordinates of the basis, shape (rank, n_atoms)."""
         return self.singular_values[:, None] * self.rotation
+
+    @cached_property
+    def energy_shares(self) -> Array:
+        """Each feature's share of the energy that it spans."""
+        energies = self.singular_values**2
+        return (self.basis**2 @ (energies / energies.sum())).astype(np.float32)
 
 
 def plain_dictionary(

@@ -31,7 +31,7 @@ class Encoder:
         """Fill in what is missing, and project. Features newer than the dictionary lie outside."""
         lifted, lengths, missing = self.geometry.lift(widen(rows, self.width))
         if missing is not None:
-            gaps = np.flatnonzero(missing.any(axis=1) & (lengths > 0))
+            gaps = (missing.any(axis=1) & (lengths > 0)).nonzero()[0]
             lifted[gaps] = fill(lifted[gaps], missing[gaps], self.dictionary)
             lengths[gaps] = np.sqrt(squared_lengths(lifted[gaps]))
         if rows.shape[1] > self.width:

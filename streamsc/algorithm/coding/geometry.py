@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamsc.algorithm.arrays import Array, magnitudes, squared_lengths, thinned
+from streamsc.algorithm.arrays import Array, chunks, magnitudes, squared_lengths, thinned
 from streamsc.algorithm.kernels.rows import lift
 
 # Between these, a row's squared length and its products are safe in float32.
@@ -15,6 +15,7 @@ LARGEST = 1e24
 _WILD = 10.0
 # Enough to give the centre to 1% of the spread.
 _ENOUGH_ROWS = 10_000
+_ROWS_IN_CACHE = 128
 
 
 class Lifted(NamedTuple):
@@ -44,13 +45,17 @@ class Geometry:
         if not affine:
             # Leaving ordinary magnitudes alone saves a copy of every batch.
             return cls(1.0 if 1e-6 < size < 1e6 else size)
-        tame = rows[thinned(np.flatnonzero(sizes / _WILD <= size), _ENOUGH_ROWS)]
-        tame, missing = np.divide(tame, size, dtype=np.float64), np.isnan(tame)
-        tame[missing] = 0
-        centre = tame.sum(axis=0) / np.maximum(len(tame) - np.count_nonzero(missing, axis=0), 1)
-        tame -= centre
-        tame[missing] = 0
-        radius = np.sqrt(squared_lengths(tame).mean())
+        tame = thinned(np.flatnonzero(sizes / _WILD <= size), _ENOUGH_ROWS)
+        counts, sums, squares = np.zeros((3, rows.shape[1]))
+        origin = np.nan_to_num(rows[tame[0]].astype(np.float64) / size)
+        for part in chunks(len(tame), _ROWS_IN_CACHE):
+            offsets = np.divide(rows[tame[part]], size, dtype=np.float64) - origin
+            offsets[missing := np.isnan(offsets)] = 0
+            counts += len(missing) - np.count_nonzero(missing, axis=0)
+            sums += offsets.sum(axis=0)
+            squares += np.einsum("ij,ij->j", offsets, offsets)
+        means = sums / np.maximum(counts, 1)
+        centre, radius = origin + means, np.sqrt(max((squares - sums * means).sum(), 0) / len(tame))
         return cls(size * (float(radius) if radius > 1e-12 else 1.0), centre * size)
 
     def lift(self, rows: Array) -> Lifted:
@@ -63,9 +68,9 @@ class Geometry:
             missing = np.isnan(lifted)
             lifted = np.where(missing, 0, lifted)
             squares = squared_lengths(lifted) * ~missing[:, : rows.shape[1]].all(axis=1)
-        odd = _odd(squares)
-        lifted[odd] = self._mend(rows[odd])
-        squares[odd] = squared_lengths(lifted[odd])
+        if len(odd := _odd(squares)):
+            lifted[odd] = self._mend(rows[odd])
+            squares[odd] = squared_lengths(lifted[odd])
         return Lifted(lifted, np.sqrt(squares), missing if missing.any() else None)
 
     def unmended(self, rows: Array) -> Array:
@@ -100,4 +105,4 @@ class Geometry:
 
 
 def _odd(squares: Array) -> Array:
-    return np.flatnonzero(~((squares > SMALLEST) & (squares < LARGEST)))
+    return (~((squares > SMALLEST) & (squares < LARGEST))).nonzero()[0]

@@ -31,7 +31,7 @@ def fill_globally(
     energies, basis = dictionary.singular_values**2, dictionary.basis
     noise = noise_factor * _LEAST_NOISE * energies[1:].sum() / len(basis) + 1e-6 * energies[0]
     gains = np.sqrt(energies / (energies + noise)).astype(np.float32)
-    lacking, filled = np.flatnonzero(missing.any(axis=0)), rows.copy()
+    lacking, filled = np.nonzero(missing.any(axis=0))[0], rows.copy()
     projections = inner(rows, basis) * gains
     filled[:, lacking] += unobserved_of(projections, missing[:, lacking], basis[lacking] * gains)
     return filled

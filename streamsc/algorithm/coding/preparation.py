@@ -1,20 +1,23 @@
 """From the user's features to dense working rows: blanks, scales and Algorithm 2's reduction."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from streamsc.algorithm.arrays import (
+    ROUNDING,
     Array,
     Matrix,
     dense,
     magnitudes,
+    principal_axes,
     scramble,
     widen,
 )
-from streamsc.algorithm.coding.blanks import STAND_INS, Blanks
+from streamsc.algorithm.coding.blanks import MARKS, Blanks
 from streamsc.algorithm.coding.units import are_in_different_units, column_scales, ranges
 from streamsc.algorithm.kernels.rows import has_any
 
@@ -72,9 +75,22 @@ class Reduction:
 
     def expand(self, vectors: Array) -> Array:
         """Rows in the user's features that reduce to `vectors`, mostly mixed from the examples."""
+        kind, (axes, making, matrix) = vectors.dtype, self._way_back
+        along = vectors @ axes
+        mixes, rest = along @ making, (vectors - along @ axes.T).astype(kind)
+        found = self.examples.T.astype(kind, copy=False) @ mixes.T.astype(kind, order="C")
+        found += matrix @ rest.T
+        return found.T
+
+    @cached_property
+    def _way_back(self) -> tuple[Array, Array, sparse.csr_array]:
+        """The axes of the reduced examples, the mix of those that makes each, and the transform."""
         reduced = self.apply(Rows(self.examples, self.keys)).astype(np.float64)
-        mixes = np.linalg.lstsq(reduced.T, vectors.T, rcond=1e-3)[0].T
-        return mixes @ self.examples + (vectors - mixes @ reduced) @ self._matrix(self.keys).T
+        energies, axes = principal_axes(reduced)
+        count = np.count_nonzero(energies > ROUNDING * energies[0])
+        making = (reduced @ axes[:, :count] / (len(reduced) * energies[:count])).T
+        axes, making = (np.ascontiguousarray(a, np.float32) for a in (axes[:, :count], making))
+        return axes, making, self._matrix(self.keys)
 
     def _matrix(self, keys: Array) -> sparse.csr_array:
         salts = scramble(np.uint64(self.salt) + np.arange(_SPREAD, dtype=np.uint64))
@@ -118,10 +134,12 @@ class Preparation:
 
     def apply(self, rows: Rows) -> Array:
         values = self._scale(self.blanks.apply(rows.values))
-        return self.reduction.apply(Rows(values, rows.keys)) if self.reduction else dense(values)
+        return (
+            self.reduction.apply(Rows(values, rows.keys)) if self.reduction else _as_dense(values)
+        )
 
     def apply_to_row(self, row: Array, keys: Array) -> Array:
-        if self.scales is None and self.reduction is None and not has_any(row, STAND_INS):
+        if self.scales is None and self.reduction is None and not has_any(row, MARKS):
             return row
         return self.apply(Rows(row[None], keys))[0]
 
@@ -170,6 +188,15 @@ class Preparation:
             return values / scales
         parts = (values.data / scales[values.indices], values.indices, values.indptr)
         return sparse.csr_array(parts, shape=values.shape)
+
+
+def _as_dense(values: Matrix) -> Array:
+    """Sparse rows take far more room so, and counts lose nothing in half of it."""
+    if isinstance(values, np.ndarray):
+        return values
+    with np.errstate(over="ignore"):
+        narrow = values.astype(np.float32)
+    return dense(narrow if np.array_equal(narrow.data, values.data) else values)
 
 
 def _observed_means(values: Matrix) -> Array:

@@ -6,6 +6,7 @@ from streamsc.algorithm.arrays import Array
 def read_dict(
     x: dict[Any, Any],
     names: list[Hashable],
+    count: int,
     places: dict[Hashable, int],
     left_out: frozenset[Hashable],
 ) -> Array | None: ...

@@ -10,13 +10,13 @@ from streamsc.algorithm.kernels.sums cimport dot
 cdef object empty = np.empty
 
 
-def read_dict(dict x, list names, dict places, frozenset left_out):
-    """The values of `names`, if those are the dict's keys and each is None or a finite number.
+def read_dict(dict x, list names, Py_ssize_t count, dict places, frozenset left_out):
+    """The values of the first `count` names, if they are the dict's keys, and None or finite.
 
     It reads Python objects, and so keeps the GIL. Keys in the order of `names` need no `places`.
     """
-    cdef Py_ssize_t place, read = 0, count = len(names)
-    if len(x) < count:
+    cdef Py_ssize_t place, read = 0
+    if min(len(x), len(names)) < count:
         return None
     found = empty(count)
     cdef double[::1] row = found
@@ -29,6 +29,8 @@ def read_dict(dict x, list names, dict places, frozenset left_out):
                 continue
             else:
                 place = places[name]
+                if place >= count:
+                    return None
             row[place] = NAN if value is None else value
             read += 1
     except (KeyError, TypeError, ValueError, OverflowError):

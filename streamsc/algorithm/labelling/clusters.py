@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from streamsc.algorithm.arrays import ENOUGH_ROWS, NO_CLUSTER, Array, groups, thinned
 from streamsc.algorithm.clustering.cut import FEWEST_ROWS, Cut
@@ -104,6 +104,9 @@ def _sharpness(mixture: Mixture, points: Embedded, conductance: float) -> float:
     logs = mixture.log_densities(thinned(points.coordinates, ENOUGH_ROWS))
     for sharpness in _SHARPNESSES:
         # An edge crosses if either of its ends is in the wrong cluster.
-        if 1 - softmax(sharpness * logs, axis=1).max(axis=1).mean() >= conductance / 2 - 1e-3:
+        if (
+            1 - scipy.special.softmax(sharpness * logs, axis=1).max(axis=1).mean()
+            >= conductance / 2 - 1e-3
+        ):
             break
     return float(sharpness)

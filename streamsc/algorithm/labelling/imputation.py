@@ -18,10 +18,10 @@ _SLIGHT = 0.25
 
 def fill_by_cluster(rows: Array, missing: Array, dictionary: Dictionary, mixture: Mixture) -> Array:
     """Fill each row from the cluster that best explains its observed entries."""
-    filled, lacking = fill_globally(rows, missing, dictionary), np.flatnonzero(missing.any(axis=0))
-    basis, energies = dictionary.basis[lacking], dictionary.singular_values**2
-    shares = missing[:, lacking] @ (basis**2 @ (energies / energies.sum())).astype(np.float32)
-    if len(some := np.flatnonzero(shares > _SLIGHT * mixture.typical.min())):
+    filled, shares = fill_globally(rows, missing, dictionary), missing @ dictionary.energy_shares
+    if len(some := (shares > _SLIGHT * mixture.typical.min()).nonzero()[0]):
+        lacking = np.nonzero(missing.any(axis=0))[0]
+        basis = dictionary.basis[lacking]
         guess = embed(filled[some], np.sqrt(squared_lengths(filled[some])), dictionary)
         costs = mixture.judge(guess.coordinates)[0] * mixture.volumes
         observed, cells = rows[some], np.ix_(some, lacking)

@@ -7,7 +7,7 @@ from numbers import Integral
 from typing import NamedTuple, TypeVar
 
 import numpy as np
-from scipy.special import softmax
+import scipy
 
 from streamsc.algorithm.arrays import NO_CLUSTER, ROWS_AT_ONCE, Array, at_positions, chunks, widen
 from streamsc.algorithm.coding.embedding import Embedded
@@ -136,29 +136,16 @@ class Predictor:
 
     def label(self, rows: Rows) -> Array:
         """The labels of `predict`, without the work that only the scores need."""
-        if self.label_outliers:
-            return self.predict(rows).labels
         values, keys = rows
         if isinstance(values, np.ndarray) and len(values) == 1:
-            found = self.label_row(values[0].astype(np.float64), keys)
-            if found != NO_CLUSTER:
-                return np.array([found])
-
-        def label(part: Array) -> Array:
-            positions = self._screened(part)
-            if len(unsure := np.flatnonzero(positions == NO_CLUSTER)):
-                coordinates, _, lengths = self.embed(part[unsure] if self.screen else part)
-                likeliest = self.clusters.mixture.likeliest(coordinates)
-                positions[unsure] = np.where(lengths > 0, likeliest, NO_CLUSTER)
-            return at_positions(self.ids, positions, NO_CLUSTER)
-
-        return np.concatenate(self._in_parts(label, rows))
+            return np.array([self.label_row(values[0].astype(np.float64), keys)])
+        return np.concatenate(self._in_parts(self._label, rows))
 
     def label_row(self, row: Array, keys: Array) -> int:
-        """The label of one complete row, or -1 if it must go to `label`."""
-        lifted = self.encoder.lifted_row(self.preparation.apply_to_row(row, keys))
-        if lifted is None or self.label_outliers:
-            return NO_CLUSTER
+        """The same for one row, which if it is complete needs no arrays of answers."""
+        working = self.preparation.apply_to_row(row, keys)
+        if self.label_outliers or (lifted := self.encoder.lifted_row(working)) is None:
+            return self._label(working[None]).item()
         if not self.screen or (position := self.screen.positions(lifted).item()) == NO_CLUSTER:
             direction = lifted.dot(self.encoder.dictionary.basis)
             position = self.clusters.mixture.likeliest_of_one(direction)
@@ -174,18 +161,31 @@ class Predictor:
         codes = self._in_parts(lambda part: encoder.coding.encode(self.embed(part)), rows)
         return np.vstack(codes or [np.empty((0, encoder.dictionary.rotation.shape[1]), "f4")])
 
+    def _label(self, rows: Array) -> Array:
+        if self.label_outliers:
+            return self.read(rows).prediction.labels
+        positions = self._screened(rows)
+        if len(unsure := (positions == NO_CLUSTER).nonzero()[0]):
+            coordinates, _, lengths = self.embed(rows[unsure] if self.screen else rows)
+            likeliest = self.clusters.mixture.likeliest(coordinates)
+            positions[unsure] = np.where(lengths > 0, likeliest, NO_CLUSTER)
+        return at_positions(self.ids, positions, NO_CLUSTER)
+
     def _screened(self, rows: Array) -> Array:
         """The positions of the working rows that the screen is sure of, and -1 for the rest."""
         if not self.screen:
             return np.full(len(rows), NO_CLUSTER)
-        return self.screen.positions(
-            self.encoder.geometry.unmended(widen(rows, self.encoder.width))
-        )
+        with np.errstate(all="ignore"):
+            return self.screen.positions(
+                self.encoder.geometry.unmended(widen(rows, self.encoder.width))
+            )
 
     def _probabilities(self, rows: Embedded) -> Array:
         """A row that fits no cluster is about as likely to be in any, even if one is nearer."""
         mixture = self.clusters.mixture
-        shares = softmax(self.clusters.sharpness * mixture.log_densities(rows.coordinates), axis=1)
+        shares = scipy.special.softmax(
+            self.clusters.sharpness * mixture.log_densities(rows.coordinates), axis=1
+        )
         order = np.argsort(self.ids, kind="stable")
         starts = np.flatnonzero(np.diff(self.ids[order], prepend=-1))
         by_id = np.add.reduceat(shares[:, order], starts, axis=1)

@@ -50,6 +50,5 @@ class Screen:
 
     def positions(self, lifted: Array) -> Array:
         """-1 where it is not sure, as of any row with a missing value."""
-        with np.errstate(all="ignore"):
-            found, ratios = leaders(lifted @ self.weights)
+        found, ratios = leaders(lifted.dot(self.weights))
         return np.where(ratios < self.limits[found], found, NO_CLUSTER)

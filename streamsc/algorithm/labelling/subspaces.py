@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import linalg
 
 from streamsc.algorithm.arrays import ROUNDING, Array, principal_axes, widen
 from streamsc.algorithm.clustering.flats import above_noise
@@ -39,23 +40,17 @@ class Outline:
         left_out = 1 - ((members.coordinates @ span) ** 2).sum(axis=1)
         return cls(axes.astype(np.float32), mean, max(float(np.median(left_out)), 0.0))
 
-    def in_features(self, encoder: Encoder) -> Array:
-        """The centroid and then the axes, as working rows."""
-        vectors = np.vstack([self.mean, self.axes.T]) @ encoder.dictionary.basis.T
-        vectors = vectors[:, : encoder.width] * encoder.geometry.scale
-        if encoder.geometry.centre is not None:
-            vectors[0] += encoder.geometry.centre
-        return vectors
+    def centroid(self, encoder: Encoder, preparation: Preparation, width: int) -> Array:
+        """In the user's features."""
+        working = encoder.restore(Embedded(self.mean[None], np.zeros(1), np.ones(1)))
+        return widen(preparation.expand(working), width)[0]
 
-
-def in_user_features(
-    outlines: list[Outline], encoder: Encoder, preparation: Preparation, width: int
-) -> list[tuple[Array, Array]]:
-    """Each cluster's centroid and orthonormal basis (features, dimension)."""
-    vectors = preparation.expand(np.vstack([outline.in_features(encoder) for outline in outlines]))
-    vectors = widen(vectors, width)
-    ends = np.cumsum([1 + outline.axes.shape[1] for outline in outlines])
-    return [(part[0], np.linalg.qr(part[1:].T)[0]) for part in np.split(vectors, ends[:-1])]
+    def basis(self, encoder: Encoder, preparation: Preparation, width: int) -> Array:
+        """Orthonormal columns (features, dimension), in the user's features."""
+        axes = self.axes.T @ encoder.dictionary.basis[: encoder.width].T
+        # Hashed features may be very many, and are only roughly known.
+        axes = preparation.expand(axes if preparation.reduction else axes.astype(np.float64))
+        return linalg.qr(widen(axes, width).T, mode="economic", check_finite=False)[0]
 
 
 def _dimension(energies: Array, n_rows: int) -> int:

@@ -8,10 +8,10 @@ import numpy as np
 from streamsc.algorithm.arrays import Array, chunks, thinned
 from streamsc.algorithm.threads import cores
 
-# Links per node, and the width of the search for them: the least that keep recall near 0.97 on
-# 128-wide codes.
-_LINKS = 10
-_BUILD_WIDTH = 20
+# Links per node, and the width of the search for them. With fewer, clusters that lie far apart
+# become islands that a search cannot reach, whose points must then be searched for exactly.
+_LINKS = 16
+_BUILD_WIDTH = 32
 # Queries are grouped by the nearest of some of them, so that each finds its path in the cache.
 _GROUPS = 128
 

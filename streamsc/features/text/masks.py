@@ -1,5 +1,6 @@
 """The parts of a log line that vary, and the template that several lines share."""
 
+import re
 from collections.abc import Sequence
 from difflib import SequenceMatcher
 
@@ -30,12 +31,27 @@ _LEVEL = r"\b(DEBUG|INFO|WARN|WARNING|ERROR|FATAL)\b|\w\[\d+\]:|\blevel=|\[(noti
 # Most lines of a log have such a mark, though a stack trace's do not.
 _MARKED = 0.6
 
+_STEPS = [(_COLOURS, ""), (_VARIABLE, MASK), (_RUN, MASK)]
+# Arrow compiles them anew at each call, which takes as long as `re` does for this much text. But
+# `re` knows no \p, counts a vertical tab as a space, and is quadratic in the length of a line.
+_LITTLE_TEXT, _SHORT_LINE = 20_000, 1000
+_COMPILED = [
+    (re.compile(pattern.replace(r"\pL\pM", "").replace(r"\s", r" \t\n\f\r"), re.ASCII), mask)
+    for pattern, mask in _STEPS
+]
+
 
 def masked(lines: Sequence[str]) -> list[str]:
     """With times, ids, numbers and addresses replaced by `MASK`."""
-    column = pc.replace_substring_regex(pa.array(lines, pa.large_string()), _COLOURS, "")
-    column = pc.replace_substring_regex(column, _VARIABLE, MASK)
-    return pc.replace_substring_regex(column, _RUN, MASK).to_pylist()
+    lengths = [len(line) if line.isascii() else _LITTLE_TEXT for line in lines]
+    if sum(lengths) < _LITTLE_TEXT and max(lengths, default=0) < _SHORT_LINE:
+        for compiled, mask in _COMPILED:
+            lines = [compiled.sub(mask, line) for line in lines]
+        return list(lines)
+    column = pa.array(lines, pa.large_string())
+    for pattern, mask in _STEPS:
+        column = pc.replace_substring_regex(column, pattern, mask)
+    return column.to_pylist()
 
 
 def template(lines: Sequence[str]) -> str:

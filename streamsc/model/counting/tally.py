@@ -46,19 +46,19 @@ class Tally:
 
     def note_times(self, first: int, times: Array) -> None:
         """The times of the rows from `first` on. NaN is not known."""
-        if len(known := np.flatnonzero(~np.isnan(times))):
-            seconds = np.floor(times[known]).astype(np.int64).tolist()
-            self.times.update(zip((first + known).tolist(), seconds, strict=True))
-            self.latest = seconds[-1]
+        for number, time in enumerate(times.tolist(), first):
+            if time == time:
+                self.times[number] = self.latest = int(time // 1)
 
     def add(self, numbers: Array, labels: Array) -> None:
         """Count rows, in order. Each also stands for any that were passed over before it."""
         if len(numbers) and numbers[0] < self.end:
             numbers, labels = numbers[numbers >= self.end], labels[numbers >= self.end]
         if len(numbers):
-            times = np.full(len(numbers), UNDATED)
             if self.times:
-                times[:] = [self.times.pop(number, UNDATED) for number in numbers.tolist()]
+                times = np.array([self.times.pop(number, UNDATED) for number in numbers.tolist()])
+            else:
+                times = np.full(len(numbers), UNDATED)
             self._buffer.append((numbers, times, labels))
             self.end = int(numbers[-1]) + 1
 

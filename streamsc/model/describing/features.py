@@ -31,7 +31,7 @@ class Moments(NamedTuple):
         offsets = (working - mean) / np.sqrt(len(working))
         if preparation.reduction:  # the features may be very many, so a few directions must do
             values, axes = principal_axes(working - mean)
-            offsets = (axes[:, :_AXES] * np.sqrt(values[:_AXES])).T
+            offsets = (axes[:, :_AXES] * np.sqrt(values[:_AXES])).T.astype(working.dtype)
         features, scales = preparation.expand(np.vstack([mean, offsets])), preparation.scales
         units = 1.0 if scales is None else np.resize(scales, features.shape[1])
         return cls(features[0], np.linalg.norm(features[1:], axis=0), units)

@@ -8,7 +8,9 @@ from streamsc.algorithm.kernels.rows import read_dict as read_all_but
 
 
 def read_dict(x, names):
-    return read_all_but(x, names, {name: at for at, name in enumerate(names)}, frozenset(["label"]))
+    return read_all_but(
+        x, names, len(names), {name: at for at, name in enumerate(names)}, frozenset(["label"])
+    )
 
 
 @pytest.mark.parametrize(
@@ -36,7 +38,7 @@ def test_keys_may_come_in_any_order_and_values_may_be_unknown():
 
 
 def test_two_keys_for_one_place_leave_no_other_place_unread():
-    assert read_all_but({1: 5, "1": 6}, [1, 2], {1: 0, "1": 0, 2: 1}, frozenset()) is None
+    assert read_all_but({1: 5, "1": 6}, [1, 2], 2, {1: 0, "1": 0, 2: 1}, frozenset()) is None
 
 
 def test_gaps_are_solved_for_as_numpy_would(rng):

@@ -155,7 +155,8 @@ def texts(size: Size) -> Iterator[Case]:
         ("texts", tickets(size.rows)["body"].to_pylist(), False),
         ("log lines", log_lines(size.rows), True),
     ):
-        model, whole = learned([lines], text="t", logs=logs), f"predict_many, {name}"
+        lines = [f"{line} {number}" for number, line in enumerate(lines)]  # none is remembered
+        model, whole = learned([lines[:2000]], text="t", logs=logs), f"predict_many, {name}"
         rows = [{"t": line} for line in lines[: len(lines) // ONE_IN]]
         yield Case(whole, partial(model.predict_many, lines), whole)
         yield Case(f"learn_many, {name}", partial(learned, [lines], text="t", logs=logs), whole)

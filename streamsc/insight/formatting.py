@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from streamsc.insight.descriptions import describe
+from streamsc.insight.census import Census
+from streamsc.insight.descriptions import descriptions
 from streamsc.insight.trends import trend_facts
 from streamsc.model.events import Event
 from streamsc.model.model import Model
@@ -69,7 +70,7 @@ def period_name(start: datetime | int, by: str) -> str:
 
 def trends_as_text(model: Model, by: str) -> str:
     facts = trend_facts(model, by)
-    titles = {each["id"]: title(each) for each in describe(model, None).to_pylist()}
+    titles = {each["id"]: title(each) for each in descriptions(Census.of(model), None)}
     periods, by, clusters = facts["periods"], facts["by"], facts["clusters"]
     uncounted = [f"the first {facts['uncounted']:,} rows were learned without being counted"]
     if not periods:

@@ -67,11 +67,12 @@ class Schedule:
     def note_signal(self, now: int) -> None:
         self.wait, self.changed = 0, now
 
-    def note_start(self, task: Task, now: int, *, backs_off: bool) -> None:
+    def note_start(self, task: Task, now: int, *, backs_off: bool, in_warmup: bool = False) -> None:
+        # A refresh at the first sign of a change has few of its rows, so it leaves the codes stale.
+        if task is Task.SKETCH and (in_warmup or not backs_off or self.haste < _HASTE):
+            self.sketched = now
         self.last = now
         self.haste = max(self.haste // 2, 1) if backs_off else min(2 * self.haste, _HASTE)
-        if task is Task.SKETCH:
-            self.sketched = now
 
     def note_agreement(self, agreement: float, n_points: int) -> None:
         if 1 - agreement <= _LITTLE and self.changed < self.last:

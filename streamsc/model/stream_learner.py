@@ -214,7 +214,9 @@ class StreamLearner(Learner):
             monitor.clear()
         # A given number of clusters must follow the stream closely, and breeds no births.
         backs_off = request.changed and not self.setup.settings.n_clusters
-        self.working.schedule.note_start(task, now, backs_off=backs_off)
+        self.working.schedule.note_start(
+            task, now, backs_off=backs_off, in_warmup=bool(self.warmup)
+        )
         if self.warmup and task is Task.SKETCH:
             yield from self._sketch_warmup(self.warmup, request)
         elif clustering and task is Task.SKETCH:

@@ -307,3 +307,18 @@ def test_threads_may_predict_while_one_learns():
         thread.join()
     assert survived
     assert set(answers) == {3}
+
+
+def test_dicts_with_times_and_weights_are_counted_as_a_batch_is():
+    X, options = planted(4000)[0], {"warmup": 100, "max_points": 200, "seed": 0}
+    times, weights = 1.7e9 + 600 * np.arange(len(X)), 1.0 + np.arange(len(X)) % 3
+    one, many = StreamSC(3, **options), StreamSC(3, **options)
+    for x, w, t in zip(X.tolist(), weights.tolist(), times.tolist(), strict=True):
+        one.learn_one(dict(enumerate(x)), w, t)
+    many.learn_many(X, weights, times)
+    assert one.trends() == many.trends() and sum(one.trends()["rows"].to_pylist()) == len(X)
+
+
+def test_hundreds_of_clusters_are_told_apart():
+    X, y = planted(3000, count=220, dimension=2, features=40)
+    assert accuracy(y, fitted(X, 220).predict_many(X)) > 0.95

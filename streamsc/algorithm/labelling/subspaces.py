@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy import linalg
 
-from streamsc.algorithm.arrays import ROUNDING, Array, principal_axes, widen
+from streamsc.algorithm.arrays import ROUNDING, Array, inverse_root, principal_axes, widen
 from streamsc.algorithm.clustering.flats import above_noise
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.algorithm.coding.encoder import Encoder
-from streamsc.algorithm.coding.preparation import Preparation
+from streamsc.algorithm.coding.preparation import WIDEST, Preparation
 
 # Where noise does not show, the dimension is what holds most of the energy.
 _ENERGY = 0.95
@@ -50,7 +49,9 @@ class Outline:
         axes = self.axes.T @ encoder.dictionary.basis[: encoder.width].T
         # Hashed features may be very many, and are only roughly known.
         axes = preparation.expand(axes if preparation.reduction else axes.astype(np.float64))
-        return linalg.qr(widen(axes, width).T, mode="economic", check_finite=False)[0]
+        if preparation.scales is None and axes.shape[1] > WIDEST:  # near orthonormal already
+            return widen(inverse_root(axes @ axes.T).astype(axes.dtype) @ axes, width).T
+        return np.linalg.qr(widen(axes, width).T)[0]
 
 
 def _dimension(energies: Array, n_rows: int) -> int:

@@ -1,23 +1,16 @@
 """The paper's experiments, with its method and its tuned settings, beside its published figures."""
 
 import time
-from itertools import product
 from pathlib import Path
 from typing import Any
-from unittest import mock
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy.sparse.csgraph import laplacian
-from sklearn.cluster import KMeans
 from sklearn.metrics import normalized_mutual_info_score
 from sklearn.preprocessing import normalize
 
 from benchmarks import common
 from streamsc import LRR, LSR, SSC, SketchSC
-from streamsc.algorithm.paper.laplacian import spectral_cut
-from streamsc.algorithm.paper.neighbors import nearest
-from streamsc.model import paper as fitting
 
 
 def coders(alpha: float, lrr: float, lsr: float) -> dict[str, Any]:
@@ -33,13 +26,13 @@ LARGE = {
     "covtype": (coders(1, 1e-8, 1e4), 150, 10, (0.42387, 0.3277, 0.4860)),
     "poker": (coders(10, 1, 1e2), 30, 20, (0.5008, 0.1833, 0.44225)),
 }
-ATOMS = (20, 40, 70, 140)
+ATOMS = (10, 20, 40, 70, 100, 140)
 WIDTHS = (50, 100, 200, 500, 1000)
 
 
 def labels_for(X: np.ndarray, y: np.ndarray, seed: int, **settings: Any) -> np.ndarray:
-    options = {"n_neighbors": 5} | settings
-    return SketchSC(len(set(y)), method="paper", random_state=seed, **options).fit_predict(X)
+    options = {"n_neighbors": 5, "method": "paper"} | settings
+    return SketchSC(len(set(y)), random_state=seed, **options).fit_predict(X)
 
 
 def mean_accuracy(X: np.ndarray, y: np.ndarray, seeds: int, **settings: Any) -> float:
@@ -70,63 +63,51 @@ def load(folder: Path, data: str) -> tuple[np.ndarray, np.ndarray]:
     return X if data == "coil100" else normalize(X), y
 
 
+# The paper does not say how rows are scaled, on which lambda depends, nor which weights it used.
+# These are the readings that come nearest, chosen on every second sequence.
+_AFFINE_HEAT = {"affine": True, "graph_weights": "heat"}
+READINGS = {"SSC": (1, {}), "LRR": (2, _AFFINE_HEAT), "LSR": (150, _AFFINE_HEAT)}
+
+
 def hopkins(folder: Path, seeds: int, axes: Any) -> None:
-    common.heading("Hopkins 155", "Coder", "Published", "Here")
+    common.heading("Hopkins 155", "Coder", "Published", "As stored", "Nearest reading")
     for motions, published in HOPKINS_PUBLISHED.items():
         problems = common.hopkins(folder, motions, 0)
         for (name, coder), theirs in zip(HOPKINS.items(), published, strict=True):
             ours = [
-                mean_accuracy(X, y, seeds, coder=coder, n_atoms=round(0.15 * len(y)))
-                for X, y in problems
+                np.mean(
+                    [
+                        mean_accuracy(
+                            scale * X, y, seeds, coder=coder, n_atoms=round(0.15 * len(y)), **more
+                        )
+                        for X, y in problems
+                    ]
+                )
+                for scale, more in [(1, {}), READINGS[name]]
             ]
-            common.row(f"{motions} motions", name, f"{theirs:.3f}", f"{np.mean(ours):.3f}")
-
-
-def normalised_cut(graph: Any, count: int, rng: Any) -> tuple[np.ndarray, np.ndarray]:
-    """As Ng, Jordan and Weiss have it."""
-    values, vectors = np.linalg.eigh(laplacian(graph.toarray(), normed=True))
-    points = normalize(vectors[:, :count])
-    return KMeans(count, n_init=10, random_state=0).fit_predict(points), values[:count]
-
-
-def sweep(folder: Path, seeds: int, axes: Any) -> None:
-    """What the paper leaves unsaid, on every fourth sequence of Hopkins 155."""
-    problems = [each for motions in (2, 3) for each in common.hopkins(folder, motions, 0)][::4]
-    scales = {"as stored": lambda X: X, "length one": normalize, "times 300": lambda X: 300 * X}
-    common.heading("Rows", "Codes", "Laplacian", *HOPKINS)
-    for scale, unit_codes, normalise in product(scales, (False, True), (False, True)):
-        search = (lambda codes, k: nearest(normalize(codes), k)) if unit_codes else nearest
-        cut = normalised_cut if normalise else spectral_cut
-        with mock.patch.multiple(fitting, nearest=search, spectral_cut=cut):
-            values = [
-                [
-                    mean_accuracy(scales[scale](X), y, 1, coder=coder, n_atoms=round(0.15 * len(y)))
-                    for coder in HOPKINS.values()
-                ]
-                for X, y in problems
-            ]
-        kinds = ("length one" if unit_codes else "raw", "normalised" if normalise else "D - W")
-        common.row(scale, *kinds, *common.cells(np.mean(values, axis=0)))
-
-
-def curve(axis: Any, name: str, steps: tuple[int, ...], values: list[float]) -> None:
-    common.row(axis.get_title(), name, *(f"{value:.3f}" for value in values))
-    axis.plot(steps, values, "o-", label=name)
-    axis.legend()
+            common.row(f"{motions} motions", name, *(f"{each:.3f}" for each in (theirs, *ours)))
 
 
 def atoms(folder: Path, seeds: int, axes: Any) -> None:
-    common.heading("Data", "Coder", *(f"n = {n}" for n in ATOMS))
-    for axis, (data, tuned) in zip(axes, IMAGES.items(), strict=False):
+    """Accuracy and time against the number of atoms, with the default method beside the paper's."""
+    common.heading("Data", "Method", *(f"n = {n}" for n in ATOMS))
+    for (above, below), (data, tuned) in zip(axes.T, IMAGES.items(), strict=True):
         X, y = load(folder, data)
-        axis.set(title=data, xlabel="atoms, n", ylabel="accuracy", ylim=(0, 1))
-        for name, coder in tuned.items():
-            curve(
-                axis,
-                name,
-                ATOMS,
-                [mean_accuracy(X, y, seeds, coder=coder, n_atoms=n) for n in ATOMS],
-            )
+        above.set(title=data, ylabel="accuracy", ylim=(0, 1))
+        below.set(xlabel="atoms", ylabel="seconds", yscale="log")
+        methods = {f"Sketch-{name}": {"coder": coder} for name, coder in tuned.items()}
+        for name, settings in (
+            methods | {"default": {"method": "tuned", "n_neighbors": None}}
+        ).items():
+            values, times = [], []
+            for n in ATOMS:
+                started = time.perf_counter()
+                values.append(mean_accuracy(X, y, seeds, n_atoms=n, **settings))
+                times.append((time.perf_counter() - started) / seeds)
+            common.row(data, name, *(f"{value:.3f}" for value in values))
+            above.plot(ATOMS, values, "o-", label=name)
+            below.plot(ATOMS, times, "o-")
+    axes[0, 1].legend()
 
 
 def transforms(folder: Path, seeds: int, axes: Any) -> None:
@@ -143,15 +124,10 @@ def transforms(folder: Path, seeds: int, axes: Any) -> None:
 def reduction(folder: Path, seeds: int, axes: Any) -> None:
     common.heading("Data", "Coder", *(f"d = {d}" for d in WIDTHS))
     X, y = load(folder, "yaleb")
-    axes[2].set(title="yaleb, n = 70", xlabel="reduced features, d", xscale="log", ylim=(0, 1))
     for name in ("SSC", "LSR"):
         settings = {"coder": IMAGES["yaleb"][name], "n_atoms": 70}
-        curve(
-            axes[2],
-            name,
-            WIDTHS,
-            [mean_accuracy(X, y, seeds, reduce_dim=d, **settings) for d in WIDTHS],
-        )
+        values = [mean_accuracy(X, y, seeds, reduce_dim=d, **settings) for d in WIDTHS]
+        common.row("yaleb", name, *(f"{value:.3f}" for value in values))
 
 
 def large(data: str) -> Any:
@@ -174,7 +150,6 @@ def large(data: str) -> Any:
 
 PARTS = {
     "hopkins": hopkins,
-    "sweep": sweep,
     "atoms": atoms,
     "transforms": transforms,
     "reduction": reduction,
@@ -187,7 +162,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=2, help="the three large sets get one")
     parser.add_argument("--plot", type=Path, help="write the curves to this image")
     options = parser.parse_args()
-    figure, axes = plt.subplots(1, 3, figsize=(11, 3.2), layout="constrained")
+    figure, axes = plt.subplots(2, 2, figsize=(9, 6), sharex=True, layout="constrained")
     for part in options.only:
         PARTS[part](options.data, options.seeds, axes)
     if options.plot:

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 from streamsc.storage.migrations import old_modules
 
 if TYPE_CHECKING:
-    from streamsc.algorithm.coding.coders import LRR, LSR, SSC
+    from streamsc.algorithm.coding.coders import LRR, LSR, SSC, Coder
     from streamsc.estimators.batch import SketchSC
-    from streamsc.estimators.stream import StreamSC, Subspace
+    from streamsc.estimators.stream import StreamSC
+    from streamsc.insight.parts import Subspace
     from streamsc.model.events import Event
 
 __version__ = "0.3.0"
-__all__ = ["LRR", "LSR", "SSC", "Event", "SketchSC", "StreamSC", "Subspace"]
+__all__ = ["LRR", "LSR", "SSC", "Coder", "Event", "SketchSC", "StreamSC", "Subspace"]
 
 # Imported on first use, so that `streamsc --help` does not wait for the numerical stack.
 # Each of these classes gives "streamsc" as its `__module__`, which is what a pickle records, so its
@@ -21,10 +22,11 @@ _HOMES = {
     "LRR": "algorithm.coding.coders",
     "LSR": "algorithm.coding.coders",
     "SSC": "algorithm.coding.coders",
+    "Coder": "algorithm.coding.coders",
     "Event": "model.events",
     "SketchSC": "estimators.batch",
     "StreamSC": "estimators.stream",
-    "Subspace": "estimators.stream",
+    "Subspace": "insight.parts",
     "Batch": "streaming",
     "Codes": "estimators.pipelines",
     "Reject": "streaming",

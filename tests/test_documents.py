@@ -19,6 +19,7 @@ EXAMPLES = {
     "changing_stream": 1.0,
     "kafka_daemon": 0.75,
     "on_dask": 0.8,
+    "own_coder": 0.6,
     "river_loop": 0.45,
     "text": 0.3,
     "topics": 0.9,

@@ -157,6 +157,12 @@ model = _group(
         help="Size of the dictionary. [default: 128 to 256, or the features if fewer]",
     ),
     option(
+        "--init",
+        type=click.Path(exists=True, dir_okay=False),
+        metavar="FILE",
+        help="A .npy file with an atom in each row, to use in place of a sketch.",
+    ),
+    option(
         "--reduce-dim",
         type=COUNT,
         metavar="D",
@@ -289,6 +295,8 @@ def take_model(given: dict[str, Any]) -> dict[str, Any]:
     arguments = {
         f.name: value for f in fields(Settings) if (value := given.pop(f.name)) is not None
     }
+    if "init" in arguments:
+        arguments["init"] = _atoms_in(arguments["init"])
     if arguments.get("half_life") == "none":
         arguments["half_life"] = None
     tuning = {name: value for name in ("lam", "alpha", "loss") if (value := given.pop(name))}
@@ -299,6 +307,19 @@ def take_model(given: dict[str, Any]) -> dict[str, Any]:
                 raise ParameterError(f"--{name} goes with --coder {owner}")
         arguments["coder"] = type(coder)(**tuning)
     return arguments
+
+
+def _atoms_in(path: str) -> object:
+    import numpy as np
+
+    from streamsc.algorithm.coding.given import GivenAtoms
+
+    try:
+        return GivenAtoms.of(np.lib.format.open_memmap(path, "r"))
+    except (ValueError, EOFError) as error:
+        raise ParameterError(
+            f"--init needs a .npy file of atoms, and {path} is none: {error}"
+        ) from None
 
 
 def take_connectors(given: dict[str, Any]) -> tuple[Any, Any]:

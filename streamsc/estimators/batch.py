@@ -7,6 +7,7 @@ from numbers import Integral
 from typing import Any, Literal, Self
 
 import numpy as np
+from scipy import sparse
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -17,14 +18,18 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from streamsc.algorithm.arrays import Array
-from streamsc.algorithm.coding.coders import CODERS, LRR, LSR, SSC
+from streamsc.algorithm.coding.coders import CODERS, Coder, is_built_in
+from streamsc.algorithm.coding.fingerprints import fingerprints
 from streamsc.algorithm.labelling.predictor import PROBABILITY, Predictor
+from streamsc.checks import check_choice
 from streamsc.errors import DataError, ParameterError
 from streamsc.features.distinct import distinct_rows
 from streamsc.features.features import Features
 from streamsc.features.table import Table, as_weights, from_many, has_vectors, not_features
+from streamsc.insight import parts
+from streamsc.insight.parts import Subspace
 from streamsc.insight.quality import quality
-from streamsc.insight.summary import decisions
+from streamsc.insight.summary import decisions, outlines, shares
 from streamsc.model.labeller import Labeller
 from streamsc.model.model import Model
 from streamsc.model.paper import fit_paper
@@ -50,9 +55,11 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     Parameters
     ----------
     method
-        "tuned" has this library's improvements. "paper" is the method as published: unscaled
-        rows, the plain sketch, a binary graph and the Laplacian D - W. It needs `n_clusters`,
+        "tuned" has this library's improvements. "paper" is the method as published: the rows as
+        they are, the plain sketch, a binary graph and a spectral cut. It needs `n_clusters`,
         `n_atoms`, `n_neighbors` and a coder with its lambda, and does not stream.
+    laplacian
+        For "paper". "normalized" gives the published figures. "unnormalized" is D - W, as printed.
     random_state
         A seed, a `RandomState` or None.
 
@@ -64,6 +71,10 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         For each of those rows, the chance of its likeliest cluster.
     n_clusters_, cluster_centers_
         The number of clusters, and their mean rows in the order of their labels.
+    components_, subspaces_
+        As `StreamSC.dictionary` and `StreamSC.subspaces`.
+    affinity_matrix_
+        The graph of the rows given to `fit`, or after `partial_fit` of those that are retained.
     choices_
         The settings in force, as `StreamSC.choices`.
 
@@ -82,7 +93,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self,
         n_clusters: int | None = None,
         *,
-        coder: str | LSR | SSC | LRR = "lsr",
+        coder: str | Coder = "lsr",
         sketch: str = "rademacher",
         n_atoms: int | None = None,
         reduce_dim: int | None = None,
@@ -94,6 +105,8 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         max_points: int = 10_000,
         method: str = "tuned",
         random_state: int | np.random.RandomState | None = None,
+        init: Any = None,
+        laplacian: str = "normalized",
     ) -> None:
         self.n_clusters = n_clusters
         self.coder = coder
@@ -108,6 +121,8 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         self.max_points = max_points
         self.method = method
         self.random_state = random_state
+        self.init = init
+        self.laplacian = laplacian
 
     def fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
         """Cluster all the rows of X. Their order does not matter."""
@@ -127,7 +142,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         setup = Setup.of(Settings(**vars(settings) | whole))
         model = Model(StreamLearner.new(setup, first_sketch=distinct.n_rows))
         model.learn(distinct, weights)
-        self._model = model
+        self._model, self._slots = model, _slots_of(table, model)
         return self._publish(model.labeller, table)
 
     def partial_fit(self, X: Any, y: object = None, sample_weight: Any = None) -> Self:
@@ -147,7 +162,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         model.learn(table, weights)
         if not model.clustering:
             model.recluster()
-        self._model = model
+        self._model, self._slots = model, None
         return self._publish(model.labeller, table)
 
     def predict(self, X: Any) -> Array:
@@ -176,9 +191,14 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         table = self._asked(X)
         return self._labeller.transform(table).astype(table.values.dtype, copy=False)
 
+    def inverse_transform(self, X: Any) -> Array:
+        """The rows that these codes stand for, up to their length."""
+        check_is_fitted(self)
+        return parts.decoded(self._labeller, from_many(X))
+
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """With `deep`, also those of a coder object, as `coder__lam` and so on."""
-        inner = vars(self.coder) if deep and is_dataclass(self.coder) else {}
+        inner: dict[str, Any] = vars(self.coder) if deep and is_dataclass(self.coder) else {}
         return super().get_params(deep) | {f"coder__{name}": v for name, v in inner.items()}
 
     def set_params(self, **params: Any) -> Self:
@@ -199,7 +219,9 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
     def _changed_since(self, model: Model) -> str | None:
         given = self.get_params(deep=False).items()
         fixed = {name: v for name, v in vars(model.settings).items() if name not in _SET_BY_FIT}
-        return next((name for name, value in given if fixed.get(name, value) != value), None)
+        return next(
+            (name for name, value in given if name in fixed and np.any(fixed[name] != value)), None
+        )
 
     @property
     def n_clusters_(self) -> int:
@@ -217,6 +239,28 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         return np.array([each.centroid(*given) for each in outlines])
 
     @property
+    def components_(self) -> Array:
+        check_is_fitted(self)
+        return parts.dictionary(self._labeller)
+
+    @property
+    def subspaces_(self) -> dict[int, Subspace]:
+        check_is_fitted(self)
+        if model := vars(self).get("_model"):
+            return parts.subspaces(self._labeller, outlines(model), shares(model))
+        own = self._labeller.predictor.clusters.outlines if self._labeller.predictor else []
+        weights = np.bincount(self.labels_) / len(self.labels_)
+        return parts.subspaces(self._labeller, dict(enumerate(own)), dict(enumerate(weights)))
+
+    @property
+    def affinity_matrix_(self) -> sparse.csr_array:
+        check_is_fitted(self)
+        if "_model" not in vars(self):
+            return sparse.csr_array(self._graph, (len(self.labels_),) * 2, copy=True)
+        graph = parts.affinity(self._model)[0]
+        return graph if self._slots is None else parts.among_rows(graph, self._slots)
+
+    @property
     def _n_features_out(self) -> int:
         predictor = self._labeller.predictor
         return predictor.encoder.dictionary.rotation.shape[1] if predictor else 0
@@ -226,7 +270,9 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             raise ParameterError("method='paper' has no row weights")
         features = Features(range(table.values.shape[1]))
         rows, rng = features.align(table, keep_unknown=False), np.random.default_rng(settings.seed)
-        predictor, labels = fit_paper(rows, settings, rng)
+        normalized = self.laplacian == "normalized"
+        predictor, labels, graph = fit_paper(rows, settings, rng, normalized=normalized)
+        self._graph = graph.data, graph.indices, graph.indptr
         self.__dict__.pop("_model", None)
         return self._publish(Labeller(predictor, features), table, labels)
 
@@ -241,6 +287,7 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
         given = self.get_params(deep=False)
         if given.pop("method") not in ("tuned", "paper"):
             raise ParameterError(f"method must be 'tuned' or 'paper', not {self.method!r}")
+        check_choice("laplacian", given.pop("laplacian"), ("normalized", "unnormalized"))
         seed = given.pop("random_state")
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31)
@@ -285,10 +332,31 @@ class SketchSC(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, 
             state["_labeller"] = archive.unpack_frozen(saved, "the pickle")
         elif saved:
             state["_labeller"] = pickles.labeller(saved)
-        super().__setstate__({"_left_out": []} | state if "_labeller" in state else state)
+        is_paper = state.get("method") == "paper"
+        added = {"init": None, "laplacian": "unnormalized" if is_paper else "normalized"}
+        fitted: dict[str, Any] = {"_left_out": [], "_slots": None} if "_labeller" in state else {}
+        super().__setstate__(added | fitted | state)
+        if own := vars(self).get("choices_", {}).get("coder"):
+            self._take_coder(own)
+
+    def _take_coder(self, coder: Coder) -> None:
+        if is_built_in(coder):
+            return
+        if "_model" in vars(self):
+            self._model.learner.take_coder(coder)
+        if predictor := self._labeller.predictor:
+            self._labeller = replace(self._labeller, predictor=predictor.with_coder(coder))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
+
+
+def _slots_of(table: Table, model: Model) -> Array | None:
+    """Each row's point. `fit` takes the distinct rows, in an order of its own."""
+    if not (clustering := model.clustering):
+        return None
+    working = clustering.predictor.preparation.apply(model.labeller.rows(table))
+    return clustering.sample.slots_of(fingerprints(working, clustering.predictor.encoder.geometry))

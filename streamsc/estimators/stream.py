@@ -2,37 +2,40 @@
 
 import copy
 import logging
-import math
 import os
 import warnings
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 
 import numpy as np
 import pyarrow as pa
 from river import base, compose
+from scipy import sparse
 
 from streamsc.algorithm.arrays import Array
-from streamsc.algorithm.coding.coders import LRR, LSR, SSC
-from streamsc.algorithm.labelling.predictor import Predictor
+from streamsc.algorithm.coding.coders import Coder
+from streamsc.algorithm.coding.coders.own import Absent
 from streamsc.errors import DataError, ParameterError
 from streamsc.estimators.pipelines import Codes
-from streamsc.features.answers import as_column, as_frame, atom_names
+from streamsc.estimators.questions import Questions
 from streamsc.features.features import Features
-from streamsc.features.table import Table, as_weights, library, not_features
+from streamsc.features.table import as_weights, library, not_features
 from streamsc.features.text.embedder import Choice, Embedder
 from streamsc.features.texts import Read, read_many, read_one
 from streamsc.features.times import UNREADABLE, Calendar, Times
 from streamsc.features.wanted import text_input
+from streamsc.insight import parts
 from streamsc.insight.descriptions import describe
 from streamsc.insight.doubts import doubts
 from streamsc.insight.formatting import as_html
+from streamsc.insight.parts import Subspace
 from streamsc.insight.similar import similar_to
 from streamsc.insight.summary import choices, outlines, overview, shares
 from streamsc.insight.trends import trend_table
 from streamsc.model.events import Event
+from streamsc.model.labeller import Labeller
 from streamsc.model.model import Model
 from streamsc.model.settings import Settings
 from streamsc.storage import archive
@@ -43,32 +46,7 @@ logger = logging.getLogger("streamsc")
 _ONE = np.ones(1)
 
 
-@dataclass(frozen=True, eq=False)
-class Subspace:
-    """A cluster, in the user's features and in the order of `StreamSC.feature_names`.
-
-    Attributes
-    ----------
-    basis
-        Orthonormal columns, shape (features, dimension). An affine subspace passes through the
-        centroid, and a linear one through the origin.
-    dimension
-        Where the cluster's spectrum falls off a cliff, or else what holds 95% of its energy.
-    centroid
-        The mean row.
-    weight
-        The cluster's share of the rows, faded by `half_life`. The weights sum to 1.
-    """
-
-    __module__ = "streamsc"
-
-    basis: Array
-    dimension: int
-    centroid: Array
-    weight: float
-
-
-class StreamSC(base.Clusterer):
+class StreamSC(Questions, base.Clusterer):
     """Cluster an endless stream of rows by the subspace that they lie in.
 
     A dictionary is sketched from the first rows. Every row is coded against it, a bounded sample
@@ -81,7 +59,7 @@ class StreamSC(base.Clusterer):
     n_clusters
         None finds the number from the data, and lets it change with the stream.
     coder
-        "lsr", "ssc" or "lrr", with lambda chosen from the warm-up; or an `LSR`, `SSC` or `LRR`.
+        "lsr", "ssc" or "lrr", with lambda chosen from the warm-up; or any `Coder`.
     sketch
         "rademacher", "gaussian", "sparse" or "hadamard".
     n_atoms
@@ -129,6 +107,8 @@ class StreamSC(base.Clusterer):
         river's `mutate` can change it on a live model.
     redact
         Hide passwords, tokens, keys, card numbers and e-mail addresses wherever a text is shown.
+    init
+        A fixed dictionary in place of a sketch: an array with an atom in each row.
 
     Examples
     --------
@@ -150,7 +130,7 @@ class StreamSC(base.Clusterer):
         self,
         n_clusters: int | None = None,
         *,
-        coder: str | LSR | SSC | LRR = "lsr",
+        coder: str | Coder = "lsr",
         sketch: str = "rademacher",
         n_atoms: int | None = None,
         reduce_dim: int | None = None,
@@ -170,6 +150,7 @@ class StreamSC(base.Clusterer):
         logs: bool = False,
         target_clusters: int | None = None,
         redact: bool = True,
+        init: Any = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.coder = coder
@@ -191,10 +172,11 @@ class StreamSC(base.Clusterer):
         self.embedder = embedder
         self.logs = logs
         self.redact = redact
+        self.init = init
         given: dict[str, Any] = vars(self) | {"target_clusters": target_clusters}
         settings = Settings(**{each.name: given[each.name] for each in fields(Settings)})
         self._model = Model.new(settings, text_input(text, embedder, logs))
-        self._geometry: tuple[Predictor, list[tuple[Array, Array]]] | None = None
+        self._geometry: tuple[Labeller, dict[int, Subspace]] | None = None
 
     def learn_one(self, x: Any, w: float = 1.0, t: Any = None) -> None:
         """Learn a row, as if `w` times. None and NaN are unknown.
@@ -216,51 +198,6 @@ class StreamSC(base.Clusterer):
         read = read_many(X, self._model.text)
         count = read.table.n_rows
         self._learn(read, as_weights(w, count), None if t is None else self._times(t, count))
-
-    def predict_one(self, x: Any, level: int | None = None) -> int:
-        """The row's cluster id, or its id at one of the `levels`.
-
-        It is -1 before there are any clusters, and for a row with no usable value.
-        """
-        if level is None and (label := self._model.label_plain_row(x)) is not None:
-            return label
-        return int(self._model.labeller.label(self._one(x), level)[0])
-
-    def predict_many(self, X: Any, level: int | None = None) -> Any:
-        """Each row's cluster id, in the same kind of container as X."""
-        return as_column(X, self._model.labeller.label(self._many(X), level), "cluster")
-
-    def predict_proba_one(self, x: Any) -> dict[int, float]:
-        """The chance of each cluster, by id. It is empty where the row has no cluster at all."""
-        labeller = self._model.labeller
-        chances = zip(labeller.ids, labeller.probabilities(self._one(x))[0].tolist(), strict=True)
-        return {cluster: chance for cluster, chance in chances if not math.isnan(chance)}
-
-    def predict_proba_many(self, X: Any) -> Any:
-        """A column for each cluster, in the order of the ids. NaN for a blank row."""
-        labeller = self._model.labeller
-        return as_frame(X, labeller.probabilities(self._many(X)), labeller.ids)
-
-    def score_one(self, x: Any) -> float:
-        """How many times farther the row is from its best subspace than a typical row is.
-
-        It is NaN before there are any clusters, and for a row with no usable value.
-        """
-        return float(self._model.labeller.predict(self._one(x)).scores[0])
-
-    def score_many(self, X: Any) -> Any:
-        """Each row's score, in the same kind of container as X."""
-        return as_column(X, self._model.labeller.predict(self._many(X)).scores, "score")
-
-    def transform_one(self, x: Any) -> dict[str, float]:
-        """The code of the row scaled to length one. It is empty during the warm-up."""
-        code = self._model.transformer.transform(self._one(x))[0]
-        return dict(zip(atom_names(len(code)), code.tolist(), strict=True))
-
-    def transform_many(self, X: Any) -> Any:
-        """Each row's code, in the same kind of container as X."""
-        codes = self._model.transformer.transform(self._many(X))
-        return as_frame(X, codes, atom_names(codes.shape[1]))
 
     def recluster(self) -> None:
         """Recluster now. During the warm-up, first sketch a dictionary from what has arrived."""
@@ -346,19 +283,22 @@ class StreamSC(base.Clusterer):
     def subspaces(self) -> dict[int, Subspace]:
         """Each cluster by its id, as of the last recluster."""
         with self._model.lock:
-            predictor, weights = self._model.predictor, shares(self._model)
-            if predictor is None:
-                return {}
-            cached, width = self._geometry, len(self._model.features.names)
-            if cached is None or cached[0] is not predictor or len(cached[1][0][0]) != width:
-                own = list(outlines(self._model).values())
-                given = predictor.encoder, predictor.preparation, width
-                shapes = [(each.centroid(*given), each.basis(*given)) for each in own]
-                cached = self._geometry = (predictor, shapes)
-        return {
-            cluster: Subspace(basis, basis.shape[1], centroid, weights[cluster])
-            for cluster, (centroid, basis) in zip(weights, cached[1], strict=True)
-        }
+            labeller, weights, cached = self._model.labeller, shares(self._model), self._geometry
+            is_current = cached and cached[0].predictor is labeller.predictor
+            if not (cached and is_current and cached[0].features is labeller.features):
+                found = parts.subspaces(labeller, outlines(self._model), weights)
+                cached = self._geometry = (labeller, found)
+        return {id: replace(each, weight=weights[id]) for id, each in cached[1].items()}
+
+    @property
+    def dictionary(self) -> Array:
+        """The atoms that codes refer to, one to a row, in the order of `feature_names`."""
+        return parts.dictionary(self._model.transformer, self._model.settings.init)
+
+    @property
+    def affinity(self) -> tuple[sparse.csr_array, Array]:
+        """The graph of the retained rows, and those rows' numbers in the stream."""
+        return parts.affinity(self._model)
 
     @property
     def centers(self) -> dict[int, dict[Hashable, float]]:
@@ -384,14 +324,19 @@ class StreamSC(base.Clusterer):
         write_atomically(Path(path), archive.pack(self._model), PRIVATE)
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str], embedder: Choice = None) -> Self:
+    def load(
+        cls, path: str | os.PathLike[str], embedder: Choice = None, *, coder: Coder | None = None
+    ) -> Self:
         """Continue from a saved model, or from the state folder of `streamsc run`.
 
-        `embedder` is needed only if it was a function, or if its folder has moved.
+        `embedder` is needed only if it was a function, or if its folder has moved, and
+        `coder` only if it was your own.
         """
         model = archive.read(archive.file_of(Path(path))).model
         if embedder is not None and model.text:
             model.text.embedder.continue_with(Embedder.of(embedder))
+        if coder is not None:
+            model.learner.take_coder(coder)
         return set_model(cls(), model)
 
     def clone(
@@ -404,7 +349,8 @@ class StreamSC(base.Clusterer):
         fresh: Self = super().clone(changes)
         if not (include_attributes and self.n_seen):
             return fresh
-        if changed := [name for name in changes if getattr(fresh, name) != getattr(self, name)]:
+        ours, theirs = (vars(each) | vars(each._model.settings) for each in (self, fresh))
+        if changed := [name for name in changes if ours[name] != theirs[name]]:
             raise ParameterError(
                 f"{changed[0]} cannot change in a model that has learned; "
                 "clone it without include_attributes"
@@ -413,7 +359,15 @@ class StreamSC(base.Clusterer):
 
     def __or__(self, other: Any) -> Any:
         """A pipeline in which the next step learns from the codes."""
-        return compose.Pipeline((type(self).__name__, Codes(self))) | other
+        return compose.Pipeline(self._as_step) | other
+
+    def __add__(self, other: Any) -> Any:
+        """A union, in which the codes stand beside the other's features."""
+        return compose.TransformerUnion(self._as_step) + other
+
+    @property
+    def _as_step(self) -> tuple[str, Codes]:
+        return type(self).__name__, Codes(self)
 
     def _times(self, t: Any, count: int) -> Times:
         times = Calendar(None, self._model.day_first, self._model.reads_logs).read_any(t, count)
@@ -436,12 +390,6 @@ class StreamSC(base.Clusterer):
         if left_out:
             logger.info("left out, as classes, times or ids: %s", ", ".join(map(str, left_out)))
 
-    def _one(self, x: Any) -> Table:
-        return read_one(x, self._model.text).table
-
-    def _many(self, X: Any) -> Table:
-        return read_many(X, self._model.text).table
-
     def _repr_html_(self) -> str:
         return as_html(overview(self._model))
 
@@ -450,8 +398,10 @@ class StreamSC(base.Clusterer):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         model = archive.unpack(state["_model"], "the pickle").model
-        added = {"text": None, "embedder": None, "logs": False, "redact": True}
+        added = {"text": None, "embedder": None, "logs": False, "redact": True, "init": None}
         vars(self).update(added | state, _model=model)
+        if isinstance(model.settings.coder, Absent) and not isinstance(self.coder, str):
+            model.learner.take_coder(self.coder)
         if model.text and callable(self.embedder):
             model.text.embedder.continue_with(Embedder.of(self.embedder))
 
@@ -472,6 +422,7 @@ def set_model(estimator: _Estimator, model: Model) -> _Estimator:
     """The estimator, with this model and its settings."""
     vars(estimator).update(vars(model.settings), _model=model)
     del vars(estimator)["target_clusters"]  # the model's own is read
+    estimator.init = model.settings.init and model.settings.init.values
     if text := model.text:
         estimator.text = text.columns[0] if len(text.columns) == 1 else list(text.columns)
         estimator.embedder, estimator.logs = text.embedder.choice, text.embedder.logs

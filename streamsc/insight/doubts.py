@@ -113,7 +113,8 @@ def _of_the_rows(model: Model, clustering: Clustering, how: Wording) -> Iterator
             f"The dictionary leaves out {outside:.0%} of a typical row. Unless that is noise, it "
             f"is too small: {how.restart('n_atoms', usual)}."
         )
-    if model.learner.has_drifted and not model.is_warming_up and not settings.refresh_dictionary:
+    could_follow = not (model.is_warming_up or settings.refresh_dictionary or settings.init)
+    if model.learner.has_drifted and could_follow:
         yield (
             "The stream has changed so much that new kinds of row are seen only in part. To "
             f"follow such changes, {how.restart('refresh_dictionary', True)}."

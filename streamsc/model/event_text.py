@@ -50,7 +50,7 @@ def log(event: Event, settings: Settings, *, codes_in_use: bool) -> None:
     """Those of the warm-up are of little interest. Drift is a warning if something lags behind."""
     refresh, level, more = settings.refresh_dictionary, logging.WARNING, ""
     if event.kind == "drift" and not refresh:
-        more = f"; {option('refresh_dictionary', True)} would follow them"
+        more = "" if settings.init else f"; {option('refresh_dictionary', True)} would follow them"
     elif event.kind == "drift" and refresh == "auto" and codes_in_use:
         more = "; labels will come from a new one, and codes from the first"
     else:

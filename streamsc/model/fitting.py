@@ -45,8 +45,8 @@ def from_warmup(
     if half_life := settings.fading:
         ages = np.minimum((now - records.numbers) / half_life, HALF_LIVES_KEPT)
         records = replace(records, masses=0.5**ages)
-    sketcher = replace(sketcher_of(setup, now, before), keeps_code=keeps_code)
-    coded = sketcher.fit(working, records)
+    sketcher = sketcher_of(setup, now, preparation, keys, before)
+    coded = replace(sketcher, keeps_code=keeps_code).fit(working, records)
     return clustered(coded, preparation, before, setup, request)
 
 
@@ -55,7 +55,7 @@ def from_sample(before: Clustering, keys: Array, setup: Setup, request: Request)
     points, rng = before.sample.points, setup.rng(request.now, "columns")
     retained, standardize = Rows(points.rows, keys), setup.settings.standardize
     preparation, working = before.predictor.preparation.take_in(retained, standardize, rng)
-    coded = sketcher_of(setup, request.now, before).fit(working, points.records)
+    coded = sketcher_of(setup, request.now, preparation, keys, before).fit(working, points.records)
     change = clustered(coded, preparation, before, setup, request)
     keeps_codes = setup.settings.refresh_dictionary == "auto"
     after = replace(
@@ -77,9 +77,13 @@ def prepare(rows: Rows, setup: Setup) -> Preparation:
     )
 
 
-def sketcher_of(setup: Setup, now: int, before: Clustering | None = None) -> Sketcher:
+def sketcher_of(
+    setup: Setup, now: int, preparation: Preparation, keys: Array, before: Clustering | None = None
+) -> Sketcher:
     seed = int(setup.rng(now, "sketch").integers(2**63))
     sketcher = Sketcher(setup.settings, SKETCHES[setup.settings.sketch], seed, _USUAL_LEVEL)
+    if init := setup.settings.init:
+        sketcher = replace(sketcher, given=init.prepared(preparation, keys))
     if not before:
         return sketcher
     in_use = before.predictor.encoder.geometry.affine

@@ -8,8 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from streamsc.algorithm.arrays import Array
+from streamsc.algorithm.coding.coders import Coder, is_built_in
+from streamsc.algorithm.coding.coders.own import name_of
 from streamsc.algorithm.coding.preparation import Rows
 from streamsc.algorithm.labelling.predictor import Prediction, Predictor
+from streamsc.errors import StateError
 from streamsc.model.clustering import Change, Clustering
 from streamsc.model.events import Event
 from streamsc.model.settings import Settings, Setup
@@ -67,6 +70,20 @@ class Learner(ABC):
         """Go on with settings that differ in `target_clusters`."""
         self.setup = replace(self.setup, settings=settings)
 
+    def take_coder(self, coder: Coder) -> None:
+        """Go on with a user's own coder, which was not saved."""
+        settings = self.setup.settings
+        if name_of(coder) != name_of(settings.base_coder):
+            was, given = name_of(settings.base_coder), name_of(coder)
+            raise StateError(f"the model was made with the coder {was}; {given} cannot replace it")
+
+        if is_built_in(settings.base_coder):
+            return
+        self.setup = replace(self.setup, settings=replace(settings, coder=coder))
+        if old := self.clustering:
+            first = old.first and old.first.with_coder(coder)
+            self.clustering = replace(old, predictor=old.predictor.with_coder(coder), first=first)
+
     def skip_ids_of(self, other: "Learner") -> None:
         """Never hand out the ids that a copy of this learner did, when asked to recluster."""
         if self.clustering and other.clustering:
@@ -107,7 +124,5 @@ class Learner(ABC):
     @property
     def transformer(self) -> Predictor | None:
         """The predictor whose dictionary gives the codes."""
-        warmup, clustering = self.warmup, self.clustering  # in this order, since it takes no lock
-        if not clustering or (warmup and not warmup.gives_codes):
-            return None
-        return clustering.first or clustering.predictor
+        clustering = self.clustering
+        return (clustering.first or clustering.predictor) if clustering else None

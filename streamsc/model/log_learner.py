@@ -90,8 +90,6 @@ class LogLearner(Learner):
             self.warmup = None
 
     def recluster(self) -> Iterator[Step]:
-        if self.warmup:
-            self.warmup.gives_codes = True
         return iter(())
 
     def _known(self, lines: Array) -> Array:
@@ -181,7 +179,9 @@ def clustering_of(points: Points, tracker: Tracker, setup: Setup) -> Clustering:
     )
     outliers, ids = bool(setup.settings.label_outliers), [points.ids[:, 0].copy()]
     predictor = Predictor(Preparation(None, None), _as_they_are(width), clusters, ids, outliers)
-    return Clustering(predictor, Sample(points, NeighborLists.empty(1, signed=False), 0), tracker)
+    return Clustering(
+        predictor, Sample(points, NeighborLists.empty(_CROWD, signed=False), 0), tracker
+    )
 
 
 def once_each(predict: PredictFn, predictor: Predictor, rows: Rows) -> Prediction:
@@ -195,5 +195,5 @@ def _as_they_are(width: int) -> Encoder:
     """Codes that are the lines themselves, so that one unlike any so far loses nothing."""
     axes = np.eye(width, dtype=np.float32)
     return Encoder(
-        Geometry(1.0), Dictionary(axes, np.ones(width), axes), LSR(1.0), LinearCoding(axes / 2)
+        Geometry(1.0), Dictionary(axes, np.ones(width), axes), LSR(1.0), LinearCoding(axes / 2), 2.0
     )

@@ -137,7 +137,7 @@ class Model:
 
     @property
     def transformer(self) -> Labeller:
-        """What codes come from: nothing until the dictionary is fixed, and then that dictionary."""
+        """What codes come from: a provisional dictionary, and then the first fixed one."""
         self._gives_codes = True
         return Labeller(self.learner.transformer, self.features)
 

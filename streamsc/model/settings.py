@@ -10,6 +10,7 @@ import numpy as np
 from streamsc.algorithm.clustering.cut import Goal
 from streamsc.algorithm.clustering.weights import WEIGHTS
 from streamsc.algorithm.coding.coders import CODERS, LSR, Coder
+from streamsc.algorithm.coding.given import GivenAtoms
 from streamsc.algorithm.coding.preparation import Standardize
 from streamsc.algorithm.coding.sketches import SKETCHES
 from streamsc.checks import check_choice, check_count, check_positive
@@ -55,14 +56,17 @@ class Settings:
     seed: int | None
     target_clusters: int | None
     redact: bool
+    init: GivenAtoms | None
 
     def __post_init__(self) -> None:
         for name, (least, optional) in _COUNTS.items():
             check_count(name, getattr(self, name), least, optional)
         if not self.adaptive:
             check_positive("half_life", self.half_life, ', "auto"')
-        if not isinstance(self.coder, tuple(map(type, CODERS.values()))):
-            check_choice("coder", self.coder, CODERS, ", or an LSR, SSC or LRR object")
+        if not isinstance(self.coder, Coder) or isinstance(self.coder, type):
+            check_choice("coder", self.coder, CODERS, ", or a Coder such as LSR(lam=1)")
+        if self.init is not None:
+            self._take_init(GivenAtoms.of(self.init))
         check_choice("sketch", self.sketch, SKETCHES)
         if self.graph_weights is not None:
             check_choice("graph_weights", self.graph_weights, WEIGHTS, ", or None")
@@ -81,6 +85,15 @@ class Settings:
                 "keep at least two rows per cluster, and hundreds if you can"
             )
 
+    def _take_init(self, init: GivenAtoms) -> None:
+        if self.n_atoms not in (None, len(init.values)):
+            raise ParameterError(
+                f"init has {len(init.values)} atoms; leave out {option('n_atoms')}"
+            )
+        if self.refresh_dictionary not in (False, "auto"):
+            raise ParameterError(f"init stays fixed; leave out {option('refresh_dictionary')}")
+        vars(self).update(init=init, refresh_dictionary=False)
+
     def check_limits(self) -> None:
         """For a new model. One that was stored with more goes on as it is."""
         most = {
@@ -90,8 +103,9 @@ class Settings:
             "n_neighbors": limits.NEIGHBORS,
             "reduce_dim": limits.REDUCED_WIDTH,
         }
+        given = vars(self) | ({"n_atoms": len(self.init.values)} if self.init else {})
         for name, limit in most.items():
-            if (value := getattr(self, name) or 0) > limit:
+            if (value := given[name] or 0) > limit:
                 raise ParameterError(
                     f"{option(name, value)} is over the limit of {limit:,}, and would take minutes"
                 )

@@ -14,8 +14,8 @@ from streamsc.algorithm.arrays import Array, chunks, magnitudes, squared_lengths
 from streamsc.algorithm.clustering.cut import MOST_NEIGHBORS, Cut, cut
 from streamsc.algorithm.clustering.flats import above_noise, join_flats
 from streamsc.algorithm.clustering.objective import coding_length, is_exact
-from streamsc.algorithm.coding.coders.base import factorise, settled
-from streamsc.algorithm.coding.dictionary import Dictionary, sketch_dictionary
+from streamsc.algorithm.coding.coders import factorise, settled
+from streamsc.algorithm.coding.dictionary import Dictionary, given_dictionary, sketch_dictionary
 from streamsc.algorithm.coding.embedding import Embedded, embed
 from streamsc.algorithm.coding.encoder import Encoder
 from streamsc.algorithm.coding.fingerprints import Distinct, first_copies
@@ -81,6 +81,7 @@ class Sketcher:
     seed: int
     usual: int  # the level at which the records have the ids of their clusters
     favours_affine: bool = True  # in a tie
+    given: Array | None = None  # atoms, as working rows, in place of a sketch
     keeps_code: bool = False  # that is favoured, with no trial of the other
 
     def fit(self, rows: Array, records: Records) -> Coded:
@@ -127,21 +128,26 @@ class Sketcher:
             filled = lifted.rows
             if lifted.missing is not None:
                 for noise_factor in 2.0 ** np.arange(_rounds(lifted.missing) - 2, -2, -1):
-                    dictionary = self._dictionary(filled[firsts])
+                    dictionary = self._dictionary(filled[firsts], geometry)
                     filled = fill_globally(lifted.rows, lifted.missing, dictionary, noise_factor)
         distinct = filled if len(firsts) == len(filled) else filled[firsts]
-        dictionary = self._dictionary(distinct)
+        dictionary = self._dictionary(distinct, geometry)
         embedded = _embedded(distinct, dictionary)
         coder = settled(self.settings.base_coder, dictionary, _ridge(code, dictionary, len(firsts)))
         encoder = Encoder(geometry, dictionary, coder, factorise(coder, dictionary, embedded))
+        encoder = encoder.with_gain(embedded)
         kept = rows[firsts, : None if self.settings.refresh_dictionary else 0]
         points = Points.of(records.pooled(firsts, owners), embedded, encoder, kept, prints)
         return Coded(encoder, points, no_neighbors(self.settings, encoder), owners)
 
     def _allowed(self, codes: list[Code]) -> list[Code]:
-        return [code for code in codes if self.settings.affine in (None, code.affine)]
+        # Given atoms span a linear subspace, unless the user says otherwise.
+        affine = self.settings.affine if self.given is None else bool(self.settings.affine)
+        return [code for code in codes if affine in (None, code.affine)]
 
-    def _dictionary(self, lifted: Array) -> Dictionary:
+    def _dictionary(self, lifted: Array, geometry: Geometry) -> Dictionary:
+        if self.given is not None:
+            return given_dictionary(self.given, geometry)
         n_atoms = atom_count(self.settings, lifted.shape)
         return sketch_dictionary(
             unit(lifted), self.sketch, n_atoms, np.random.default_rng(self.seed)

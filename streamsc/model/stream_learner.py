@@ -103,8 +103,6 @@ class StreamLearner(Learner):
         elif not self.warmup:
             wants_sketch = self.has_drifted and self.setup.settings.refresh_dictionary
             yield from self._start(Task.SKETCH if wants_sketch else Task.RECLUSTER, asked=True)
-        if self.warmup:
-            self.warmup.gives_codes = True
         self._open_block()
 
     def unread(self) -> tuple[Array, Array] | None:

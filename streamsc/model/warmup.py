@@ -20,7 +20,6 @@ class WarmupBuffer:
     parts: list[Matrix] = field(default_factory=list)
     weights: list[Array] = field(default_factory=list)
     keys: Array = field(default_factory=lambda: np.empty(0, np.uint64))
-    gives_codes: bool = False  # `recluster` was called, so `transform` does not wait for the end
 
     def add(self, rows: Rows, weights: Array) -> None:
         self.parts.append(rows.values.copy())

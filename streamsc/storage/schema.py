@@ -11,13 +11,15 @@ from typing import Any
 from streamsc.algorithm.arrays import Array
 from streamsc.algorithm.clustering.graph import GraphRecipe
 from streamsc.algorithm.coding.blanks import Blanks
-from streamsc.algorithm.coding.coders import CODERS
+from streamsc.algorithm.coding.coders import CODERS, is_built_in
 from streamsc.algorithm.coding.coders.base import AtFullLength, LinearCoding
 from streamsc.algorithm.coding.coders.lrr import RobustCoding
+from streamsc.algorithm.coding.coders.own import Absent, OwnCoding, name_of
 from streamsc.algorithm.coding.coders.ssc import ExactCoding, SparseCoding
 from streamsc.algorithm.coding.dictionary import Dictionary
 from streamsc.algorithm.coding.encoder import Encoder
 from streamsc.algorithm.coding.geometry import Geometry
+from streamsc.algorithm.coding.given import GivenAtoms
 from streamsc.algorithm.coding.preparation import Preparation, Reduction
 from streamsc.algorithm.labelling.clusters import Clusters, Details, Lazy
 from streamsc.algorithm.labelling.levels import Levels
@@ -68,8 +70,20 @@ def _clusters(
 
 # Settings and features
 
-CODER = OneOf(**{name: _public(type(coder)) for name, coder in CODERS.items()})
-SETUP = Record(Setup, "seed", arguments=("settings", _public(Settings, coder=CODER)))
+_CODER = OneOf(
+    **{name: _public(type(coder)) for name, coder in CODERS.items()}, own=Record(Absent, "name")
+)
+
+
+def _dump_coder(coder: Any) -> Any:
+    is_known = isinstance(coder, str) or is_built_in(coder)
+    return _CODER.dump(coder if is_known else Absent(name_of(coder)))
+
+
+CODER = Codec(_dump_coder, _CODER.load)
+CODER.parts = _CODER.parts
+INIT = Record(GivenAtoms, "values")
+SETUP = Record(Setup, "seed", arguments=("settings", _public(Settings, coder=CODER, init=INIT)))
 FEATURES = Record(Features, "names", optional="ragged", left_out=Codec(sorted, frozenset))
 EMBEDDER = Record(Embedder, "name logs normalizes probe")
 TEXT = Record(TextInput, "columns embeds", embedder=EMBEDDER)
@@ -82,13 +96,17 @@ COLUMNS = Record(Preparation, "scales still", hashing=("reduction", HASHING), bl
 _FACTORS = {
     "linear": Record(LinearCoding, "matrix"),
     "robust": Record(RobustCoding, "axes gains matrix lam"),
+    "own": Record(OwnCoding, "atoms rows", coder=CODER),
     "exact": Record(ExactCoding, "atoms lam"),
     "sparse": Record(SparseCoding, "drive feedback pull threshold iterations"),
 }
-FACTORS = OneOf(**_FACTORS, unscaled=Record(AtFullLength, factors=("coding", OneOf(**_FACTORS))))
+FACTORS = OneOf(
+    **_FACTORS, unscaled=Record(AtFullLength, "scale", factors=("coding", OneOf(**_FACTORS)))
+)
 ATOMS = Record(Dictionary, "basis singular_values rotation")
 DICTIONARY = Record(
     Encoder,
+    "gain",
     geometry=Record(Geometry, "scale centre"),
     atoms=("dictionary", ATOMS),
     coder=CODER,
@@ -132,7 +150,7 @@ POINTS = Record(
     "numbers seen copies weights masses ids joined pinned "
     "coordinates outside lengths codes rows fingerprints",
 )
-WARMUP = Record(WarmupBuffer, "start next_sketch weights keys gives_codes", rows="parts")
+WARMUP = Record(WarmupBuffer, "start next_sketch weights keys", rows="parts")
 BLOCK = Record(Block, "start limit stride weights", rows="parts")
 
 # Working state. It has a version of its own, and one of any other version is rebuilt.

@@ -154,7 +154,7 @@ def test_nothing_is_known_during_the_warm_up():
     model.recluster()
     model.learn_one({"a": 1.0})
     assert model.predict_one({"a": 1.0}) == -1
-    assert np.isnan(model.score_one({"a": 1.0}))
+    assert model.score_one({"a": 1.0}) == 0
     assert (model.transform_one({"a": 1.0}), model.subspaces, model.n_seen) == ({}, {}, 1)
 
 

@@ -63,7 +63,7 @@ def test_weekends_are_no_trend():
 
 def test_clusters_that_are_drawn_anew_are_no_trend():
     world = World(30, dimension=5, features=40, noise=0.1)
-    X, model = world.draw(4200)[0], StreamSC(seed=0, warmup=60)
+    X, model = world.draw(4200)[0], StreamSC(seed=0, warmup=60, recluster_every=700)
     model.learn_many(X, t=[START + timedelta(days=row // 150) for row in range(len(X))])
     assert any(event.kind == "split" and event.row > 2000 for event in model.events)
     assert set(verdicts(model).values()) == {"steady"}

@@ -39,15 +39,16 @@ def test_labels_start_early_and_keep_their_ids_past_the_warm_up():
     assert not kinds(model) & {"forget", "refresh"}
 
 
-def test_codes_start_at_the_row_where_the_warm_up_ends():
+def test_codes_are_fixed_at_the_row_where_the_warm_up_ends():
     X, _ = planted(2400)
     model = StreamSC(3, seed=0)
     model.learn_many(X[:1999])
-    assert (model.warmup, model.transform_many(X[:5]).shape[1]) == (2000, 0)
+    provisional = model.transform_many(X[:5])
     model.learn_many(X[1999:2000])
     codes = model.transform_many(X[:5])
     model.learn_many(X[2000:])
-    assert codes.shape[1] and np.array_equal(codes, model.transform_many(X[:5]))
+    assert np.array_equal(codes, model.transform_many(X[:5]))
+    assert not np.array_equal(codes, provisional)
 
 
 def test_a_stated_warm_up_gives_provisional_labels_too():

@@ -39,6 +39,7 @@ class Graph:
         parts = (self.weights.astype(np.float64), self.ends.copy(), self.starts.copy())
         matrix = sparse.csr_array(parts, shape=(len(self), len(self)))
         matrix.sum_duplicates()
+        matrix.eliminate_zeros()
         return matrix
 
     def averaged(self, values: Array) -> Array:

@@ -127,10 +127,11 @@ class Preparation:
         if not (reduce_dim or values.shape[1] > WIDEST):
             still = np.flatnonzero(ranges(dense(values)) == 0) if standardize else unreduced.still
             return replace(unreduced, still=still)
-        scaled = Rows(unreduced._scale(values), rows.keys)
-        return replace(
-            unreduced, reduction=Reduction.fit(scaled, reduce_dim or _AUTOMATIC_WIDTH, rng)
-        )
+        return unreduced.hashed(Rows(values, rows.keys), reduce_dim or _AUTOMATIC_WIDTH, rng)
+
+    def hashed(self, rows: Rows, width: int, rng: np.random.Generator) -> Self:
+        scaled = Rows(self._scale(rows.values), rows.keys)
+        return replace(self, reduction=Reduction.fit(scaled, width, rng))
 
     def apply(self, rows: Rows) -> Array:
         values = self._scale(self.blanks.apply(rows.values))

@@ -1,15 +1,17 @@
 """What prediction needs: one immutable object, replaced whole at each recluster."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Integral
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 import scipy
 
 from streamsc.algorithm.arrays import NO_CLUSTER, ROWS_AT_ONCE, Array, at_positions, chunks, widen
+from streamsc.algorithm.coding.coders import Coder
+from streamsc.algorithm.coding.coders.own import with_own
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.algorithm.coding.encoder import Encoder
 from streamsc.algorithm.coding.preparation import Preparation, Rows
@@ -96,6 +98,11 @@ class Predictor:
             raise ParameterError(f"level must be from 0 to {count - 1}, or None, not {level!r}")
         return int(level) % count
 
+    def with_coder(self, coder: Coder) -> Self:
+        encoder = self.encoder
+        coding = with_own(encoder.coding, coder)
+        return replace(self, encoder=replace(encoder, coder=coder, coding=coding))
+
     def embed(self, rows: Array) -> Embedded:
         return self.encoder.embed(rows, partial(fill_by_cluster, mixture=self.clusters.mixture))
 
@@ -158,7 +165,7 @@ class Predictor:
     def transform(self, rows: Rows) -> Array:
         """The codes of the rows, each row scaled to length one first."""
         encoder = self.encoder
-        codes = self._in_parts(lambda part: encoder.coding.encode(self.embed(part)), rows)
+        codes = self._in_parts(lambda part: encoder.codes(self.embed(part)), rows)
         return np.vstack(codes or [np.empty((0, encoder.dictionary.rotation.shape[1]), "f4")])
 
     def _label(self, rows: Array) -> Array:

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, reverse_cuthill_mckee
+from sklearn.cluster import KMeans
 
-from streamsc.algorithm.arrays import Array, chunks, inner, unit
-from streamsc.algorithm.clustering.kmeans import kmeans, pivots
+from streamsc.algorithm.arrays import Array, chunks, inner, renumber, unit
 from streamsc.algorithm.threads import parallel_map
 
 # The largest graph that is solved densely.
@@ -26,6 +26,7 @@ _MAX_ROUNDS = 300
 _TOLERANCE, _ROUNDING = 0.005, 3e-7
 # The vectors that the filter takes to a core at a time.
 _COLUMNS_AT_ONCE = 16
+_RESTARTS = 10  # of k-means. One start often spends a cluster on a few stray points.
 
 
 class Spectrum(NamedTuple):
@@ -34,18 +35,22 @@ class Spectrum(NamedTuple):
     components: Array  # (points,), numbered from the largest
 
 
-def laplacian_spectrum(graph: sparse.csr_array, count: int, rng: np.random.Generator) -> Spectrum:
-    """The `count` smallest eigenpairs of D - W.
+def laplacian_spectrum(
+    graph: sparse.csr_array, count: int, rng: np.random.Generator, *, normalized: bool = False
+) -> Spectrum:
+    """The `count` smallest eigenpairs of D - W or, if `normalized`, of I - D^-1/2 W D^-1/2.
 
     The null space is written down from the connected components rather than solved for, since
     iterative solvers miss repeated eigenvalues.
     """
     degrees = graph.sum(axis=1)
-    laplacian = (sparse.diags_array(degrees, format="csr") - graph).tocsr()
+    roots = np.sqrt(degrees) if normalized else np.ones(len(degrees))
+    scaling = sparse.diags_array(1 / roots)
+    laplacian = (scaling @ (sparse.diags_array(degrees) - graph) @ scaling).tocsr()
     components = connected_components(graph, directed=False)[1]
     components = np.argsort(np.argsort(-np.bincount(components), kind="stable"))[components]
     count = min(count, len(degrees))
-    indicators = unit(1.0 * (components == np.arange(min(components.max() + 1, count))[:, None]))
+    indicators = unit(roots * (components == np.arange(min(components.max() + 1, count))[:, None]))
     values, vectors = _smallest(laplacian, indicators.T, count - len(indicators), rng)
     values = np.concatenate([np.zeros(len(indicators)), np.maximum(values, 0)])
     return Spectrum(values, np.hstack([indicators.T, vectors], dtype=np.float32), components)
@@ -119,14 +124,17 @@ def _ritz(laplacian: sparse.csr_array, vectors: Array) -> tuple[Array, Array, Ar
 
 
 def spectral_cut(
-    graph: sparse.csr_array, count: int, rng: np.random.Generator
+    graph: sparse.csr_array, count: int, rng: np.random.Generator, *, normalized: bool = False
 ) -> tuple[Array, Array]:
     """Labels by k-means on the first eigenvectors, and the eigenvalues.
 
+    If `normalized`, each point's entries get length one, as by Ng, Jordan and Weiss (2001).
     With more components than clusters any grouping is optimal, and the small ones share the last.
     """
-    values, vectors, components = laplacian_spectrum(graph, count, rng)
+    values, vectors, components = laplacian_spectrum(graph, count, rng, normalized=normalized)
     if components.max() + 1 >= len(values):
         return np.minimum(components, count - 1), values
-    masses = np.ones(len(vectors))
-    return kmeans(vectors[pivots(vectors)], vectors, masses), values
+    kmeans = KMeans(len(values), n_init=_RESTARTS, random_state=int(rng.integers(2**31)))
+    return renumber(
+        kmeans.fit_predict(unit(vectors) if normalized else vectors).astype(int)
+    ), values

@@ -15,6 +15,7 @@ from streamsc.checks import require
 from streamsc.daemon.dask import sampling
 from streamsc.errors import DataError, ParameterError
 from streamsc.features.features import Features
+from streamsc.model.admission import check_init
 from streamsc.model.counting.tally import Tally
 from streamsc.model.fitting import clustered, prepare, sketcher_of
 from streamsc.model.model import Model
@@ -35,6 +36,7 @@ def fit_partitions(
     settings, seed = setup.settings, setup.seed
     if model.n_seen:
         raise ParameterError("a distributed fit starts from nothing; give it a new model")
+    check_init(settings, features.count)
     if settings.sketch != "rademacher":
         raise ParameterError("a distributed fit sums a Rademacher sketch; leave `sketch` as it is")
 
@@ -58,7 +60,7 @@ def fit_partitions(
     masses = sample.copies * total / sample.copies.sum()
     records = Records.new(numbers, sample.weights, masses)
     records = replace(records, copies=sample.copies.astype(np.int64))
-    sketcher = sketcher_of(setup, total)
+    sketcher = sketcher_of(setup, total, preparation, features.keys)
     with one_blas_thread():
         code = sketcher.best_trial(working, records).code
     geometry = geometry_of(working, code)

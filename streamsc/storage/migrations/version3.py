@@ -62,6 +62,7 @@ def _model(old: Tree) -> Tree:
         "warmup": stated or 2000,
         "target_clusters": None,
         "redact": True,
+        "init": None,
     }
     held, block, now = state["held"], state["block"], state["block"]["end"]
     learner = {
@@ -89,7 +90,6 @@ def _warmup(held: Tree, stated: int | None, now: int) -> Tree:
     provisional = held["start"] + max(2 * held["count"], 25)
     return held | {
         "next_sketch": max(end if stated else min(provisional, end), now + 1),
-        "gives_codes": now >= end,
     }
 
 
@@ -99,10 +99,11 @@ def _labelling(old: Tree) -> Tree:
         old["ids"] if level == levels["usual"] else np.arange(parents.max() + 1)
         for level, parents in enumerate(levels["parents"])
     ]
-    hashing = old["columns"]["hashing"]
+    hashing, dictionary = old["columns"]["hashing"], old["dictionary"]
     return old | {
         "level_ids": level_ids,
         "screen": None,
+        "dictionary": dictionary | {"gain": None, "factors": dictionary["factors"] | {"scale": 1}},
         "clusters": clusters | {"conductance": clusters["cut"]},
         "columns": old["columns"]
         | {

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from streamsc.algorithm.arrays import Array, squared_lengths
-from streamsc.algorithm.coding.coders.base import LinearCoding
+from streamsc.algorithm.coding.coders.base import BuiltIn, LinearCoding
 from streamsc.algorithm.coding.dictionary import Dictionary
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.checks import check_positive
@@ -44,7 +44,7 @@ class RobustCoding:
 
 
 @dataclass(frozen=True)
-class LRR:
+class LRR(BuiltIn):
     """Codes that minimise the nuclear norm |A|_* + lam loss(X - B A) / 2.
 
     Parameters
@@ -108,7 +108,7 @@ def _solve(s: Array, lam: float, loss: str, warmup: Embedded) -> Array:
         a = (own * s * z + nu * (c - delta)) / (own * s**2 + nu)
         if loss == "l21":
             residuals = np.sqrt(squared_lengths(z - a * s) + warmup.outside)
-            own = lam / (2 * np.maximum(residuals, 1e-9))[:, None]
+            own = lam / (2 * np.maximum(residuals, 1e-9 * np.abs(z).max()))[:, None]
         previous, c = c, _shrink_singular_values(a + delta, 1 / nu)
         delta += a - c
         change = max(np.linalg.norm(a - c), np.linalg.norm(c - previous))

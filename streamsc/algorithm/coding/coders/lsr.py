@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamsc.algorithm.coding.coders.base import LinearCoding
+from streamsc.algorithm.coding.coders.base import BuiltIn, LinearCoding
 from streamsc.algorithm.coding.dictionary import Dictionary
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.checks import check_positive
 
 
 @dataclass(frozen=True)
-class LSR:
+class LSR(BuiltIn):
     """Codes that minimise |a|^2 / 2 + lam |x - B a|^2 / 2: one matrix product per batch.
 
     Parameters

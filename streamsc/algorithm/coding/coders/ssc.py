@@ -8,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from streamsc.algorithm.arrays import Array, chunks, squared_lengths
+from streamsc.algorithm.coding.coders.base import BuiltIn
 from streamsc.algorithm.coding.dictionary import Dictionary
 from streamsc.algorithm.coding.embedding import Embedded
 from streamsc.checks import check_positive
@@ -87,7 +88,7 @@ class ExactCoding:
 
 
 @dataclass(frozen=True)
-class SSC:
+class SSC(BuiltIn):
     """Codes that minimise |a|_1 + lam |x - B a|^2 / 2.
 
     Parameters

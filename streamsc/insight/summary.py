@@ -98,5 +98,5 @@ def overview(model: Model, level: int | None = None, how: Wording = IN_PYTHON) -
 
 
 def _plain(settings: dict[str, Any]) -> dict[str, Any]:
-    coder = {"coder": str(settings["coder"])} if settings else {}
-    return {k: v.item() if isinstance(v, np.generic) else v for k, v in settings.items()} | coder
+    named = {name: str(settings[name]) for name in ("coder", "init") if settings.get(name)}
+    return {k: v.item() if isinstance(v, np.generic) else v for k, v in settings.items()} | named

@@ -145,7 +145,7 @@ def one(size: Size) -> Iterator[Case]:
         rows, model = make(X[: len(X) // ONE_IN]), learned([X if name == "vector" else frame(X)])
         for method in (f"{question}_one" for question in (*QUESTIONS, "learn")):
             yield Case(f"{method}, {name}", each(getattr(model, method), rows), "predict_one, dict")
-    for given in ({"t": 1.8e9}, {"t": "2026-03-01 09:30"}, {"w": 2}):
+    for given in ({"t": 1.8e9}, {"t": "2026-03-01 09:30"}, {"w": 2}, {"group": "a"}):
         learn = partial(learned([frame(X)]).learn_one, **given)
         yield Case(f"learn_one, {given}", each(learn, dicts(X)[: len(rows)]), "learn_one, dict")
 
@@ -175,6 +175,13 @@ def answers(size: Size) -> Iterator[Case]:
         "describe": model.describe,
         "describe, finest level": lambda: model.describe(-1),
         "trends": model.trends,
+        "trends, finest level": lambda: model.trends(level=-1),
+        "learn_many, timed and grouped": lambda: StreamSC(seed=0).learn_many(
+            X, t=1.8e9 + 600 * np.arange(len(X)), group=np.arange(len(X)) % 50
+        ),
+        "dictionary": lambda: model.dictionary,
+        "affinity": lambda: model.affinity,
+        "inverse_transform_many": partial(model.inverse_transform_many, model.transform_many(X)),
         "similar": lambda: model.similar(X[0]),
         "doubts": lambda: model.doubts,
         "rename": lambda: model.rename(min(model.subspaces), "first"),
@@ -204,7 +211,9 @@ def commands(size: Size) -> Iterator[Case]:
     Path("app.log").write_text("\n".join(log_lines(size.rows)) + "\n")
     Path("t.jsonl").write_text("\n".join(map(json.dumps, tickets(size.rows).to_pylist())) + "\n")
     yield from map(case, ("run app.log --logs", "run t.jsonl --text body --time created"))
-    yield from map(case, ("inspect npy", "trends npy", "edit npy --name 0=first"))
+    yield from map(
+        case, ("inspect npy", "trends npy", "trends npy --csv", "edit npy --name 0=first")
+    )
     yield case(f"similar npy --row {StreamSC.load('npy').describe()['examples'][0][0]}")
     yield case("report npy -o report.html")
 

@@ -161,3 +161,11 @@ def inverse_root(gram: Array) -> Array:
     """The inverse of its Cholesky factor; also for a stack of matrices."""
     lower = np.linalg.cholesky(gram)
     return np.linalg.inv(lower) if lower.ndim > 2 else lapack.dtrtri(lower, lower=1)[0]
+
+
+def looked_up(wanted: Array, keys: Array, values: Array, otherwise: Array | int) -> Array:
+    """The value of each wanted key, among `keys` that rise."""
+    if not len(keys):
+        return np.zeros_like(wanted) + otherwise
+    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[places] == wanted, values[places], otherwise)

@@ -2,6 +2,7 @@
 
 import json
 import re
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,9 @@ if TYPE_CHECKING:
     from streamsc.model.model import Model
 
 _state = click.argument("state", metavar="DIR", type=Path)
+_level = click.option(
+    "--level", type=int, metavar="I", help="Show coarser or finer clusters; 0 is coarsest."
+)
 _as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON instead of a table.")
 
 
@@ -29,16 +33,19 @@ def _with_clusters(state: Path) -> "tuple[Model, Progress | None]":
 
 @click.command(short_help="Show the clusters: their sizes, names and words.")
 @_state
-@click.option("--level", type=int, metavar="I", help="Show coarser or finer ones; 0 is coarsest.")
+@_level
 @_as_json
 @click.option("--csv", "as_csv", is_flag=True, help="Print only the clusters, as CSV.")
 @click.option("--events", is_flag=True, help="List only its events. --json has them anyway.")
-def inspect(state: Path, level: int | None, as_json: bool, as_csv: bool, events: bool) -> None:
-    """Show the clusters, settings and positions in a state folder or saved model."""
+@click.option("--details", is_flag=True, help="Also show the settings, positions and last events.")
+def inspect(
+    state: Path, level: int | None, as_json: bool, as_csv: bool, events: bool, details: bool
+) -> None:
+    """Show the clusters of a state folder or saved model."""
     from streamsc.cli.report.inspection import WithFlags, by_level, flat_table, state_overview
     from streamsc.connectors.addresses import open_sink
     from streamsc.daemon.state import read_checkpoint, without_clusters
-    from streamsc.insight.formatting import as_text, printable
+    from streamsc.insight.formatting import as_text, one_line
 
     if as_csv and (as_json or events):
         raise click.UsageError("--csv has only the clusters: no --json or --events")
@@ -47,12 +54,15 @@ def inspect(state: Path, level: int | None, as_json: bool, as_csv: bool, events:
         table = flat_table(model, level)
         open_sink("-").write(table, table["id"])
     elif events and not as_json:
-        click.echo(printable("\n".join(map(str, model.events)) or "no events yet"))
+        click.echo("\n".join(one_line(str(event)) for event in model.events) or "no events yet")
     else:
         facts = state_overview(model, progress, level, WithFlags())
         if not model.predictor:
             facts["doubts"] = [without_clusters(state, model, progress)]
-        click.echo(json.dumps(facts | by_level(model), indent=2) if as_json else as_text(facts))
+        if as_json:
+            click.echo(json.dumps(facts | by_level(model), indent=2, default=datetime.isoformat))
+        else:
+            click.echo(as_text(facts, with_details=details))
 
 
 @click.command(short_help="Show which clusters are new, growing or fading.")
@@ -63,17 +73,26 @@ def inspect(state: Path, level: int | None, as_json: bool, as_csv: bool, events:
     default="day",
     help="The period, in UTC. [default: day, or rows if the run had no --time]",
 )
+@_level
 @_as_json
-def trends(state: Path, by: str, as_json: bool) -> None:
+@click.option("--csv", "as_csv", is_flag=True, help="Print each period, cluster and count as CSV.")
+def trends(state: Path, by: str, level: int | None, as_json: bool, as_csv: bool) -> None:
     """Count each cluster's rows by period, with the new and the growing ones first."""
     from streamsc.insight.formatting import trends_as_text
-    from streamsc.insight.trends import trend_facts
+    from streamsc.insight.trends import Trends, trend_facts, trend_table
 
+    if as_csv and as_json:
+        raise click.UsageError("give either --csv or --json")
     model = _with_clusters(state)[0]
-    if as_json:
-        click.echo(json.dumps(trend_facts(model, by), default=lambda time: time.isoformat()))
+    if as_csv:
+        from streamsc.connectors.addresses import open_sink
+
+        table = trend_table(model, by, level).drop_columns("trend")
+        open_sink("-").write(table, table["cluster"])
+    elif as_json:
+        click.echo(json.dumps(trend_facts(Trends.of(model, by, level)), default=datetime.isoformat))
     else:
-        click.echo(trends_as_text(model, by))
+        click.echo(trends_as_text(model, by, level))
 
 
 @click.command(short_help="List the rows that are most like a text or a row.")
@@ -169,7 +188,6 @@ def edit(
 @click.option("--overwrite", is_flag=True, help="Replace a file that is not an earlier report.")
 def report(state: Path, output: Path, overwrite: bool) -> None:
     """Write one self-contained HTML page about a state folder or saved model."""
-    from streamsc.cli.report.inspection import WithFlags
     from streamsc.cli.report.page import is_report, page
     from streamsc.storage.archive import CHECKPOINT
     from streamsc.storage.disk import PRIVATE, write_atomically
@@ -182,7 +200,7 @@ def report(state: Path, output: Path, overwrite: bool) -> None:
             raise ConnectorError(f"cannot write {output}: there is no folder {output.parent}")
         if output.exists() and not overwrite and not is_report(output):
             raise ConnectorError(f"{output} exists; choose another output, or give --overwrite")
-    html = page(*_with_clusters(state), WithFlags()).encode(errors="replace")
+    html = page(*_with_clusters(state)).encode(errors="replace")
     if str(output) == "-":
         click.echo(html)
     else:

@@ -56,6 +56,7 @@ Examples:
 @click.option(
     "--time", metavar="COL", help="The rows' own times, for trends. Kafka has kafka_timestamp."
 )
+@click.option("--group", metavar="COL", help="Whose row it is, such as a tenant's, for trends.")
 @click.option(
     "--time-format",
     metavar="F",
@@ -69,7 +70,7 @@ Examples:
 @click.option(
     "--events",
     metavar="SINK",
-    help="Write each change to the clusters, such as a new kind, to a .jsonl file or a Kafka URL.",
+    help="Send each event, such as a new kind, to a .jsonl file, a Kafka URL or an https:// URL.",
 )
 @click.option(
     "--two-pass", is_flag=True, help="Learn the files first, then label with the final model."

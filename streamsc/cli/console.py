@@ -151,9 +151,9 @@ def explain_no_rows(summary: "Summary") -> None:
 def summarise(summary: "Summary") -> None:
     from streamsc.estimators.stream import model_of
     from streamsc.insight.formatting import plural
-    from streamsc.insight.summary import shares
+    from streamsc.insight.summary import counted_shares
 
-    sizes = sorted(shares(model_of(summary.model)).items(), key=lambda item: -item[1])
+    sizes = sorted(counted_shares(model_of(summary.model)).items(), key=lambda item: -item[1])
     rows = plural(summary.rows, "row")
     parts = [
         f"{'stopped after ' if summary.stopped else ''}{rows} in "

@@ -14,6 +14,7 @@ from streamsc.connectors.kafka.sink import KafkaSink
 from streamsc.connectors.kafka.source import KafkaSource
 from streamsc.connectors.kafka.transactions import TransactionalSink
 from streamsc.connectors.pipe import PipeSource
+from streamsc.connectors.webhook import Webhook, is_webhook
 from streamsc.errors import ParameterError
 from streamsc.features.batch import Batch
 from streamsc.formats.base import Context, RunContext, TextOptions
@@ -137,6 +138,8 @@ def open_event_sink(
 ) -> Sink:
     """Events have lists in them, so they are always written as JSON."""
     name = os.fspath(address)
+    if is_webhook(name) and not exactly_once:
+        return Webhook(name)
     if not is_kafka(name) and Path(name).suffix in (".csv", ".parquet", ".arrow"):
         raise ParameterError(f"events are written as JSON Lines, so {name} should end in .jsonl")
     sink = open_sink(name, format="jsonl", kafka_config=kafka_config, exactly_once=exactly_once)

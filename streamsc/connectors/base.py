@@ -1,5 +1,6 @@
 """What a source and a sink are."""
 
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from pathlib import Path
@@ -116,6 +117,9 @@ class Output(Sink):
     def continues(self, position: Any, path: str) -> bool:
         """Whether it is the output that was at `path`, moved or copied here."""
         return False
+
+    def flush(self, stop: threading.Event) -> None:
+        """Called before a run's last commit, for what it writes in the background."""
 
     def refused(self) -> list[Reject]:
         """The rows that it could not take, since it was last asked."""

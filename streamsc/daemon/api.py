@@ -45,6 +45,7 @@ def run(
     logs: bool = False,
     time: str | None = None,
     time_format: str | None = None,
+    group: str | None = None,
     missing: Sequence[str | float] | float = (),
     events: Sink | Address | None = None,
     levels: bool = False,
@@ -85,10 +86,12 @@ def run(
         As for `StreamSC`. With `logs` and no `text`, each line of the source is a log line.
     time, time_format
         A column of the rows' own times, for `trends`; and a `strptime` format if they need one.
+    group
+        A column that says whose row it is. The clusters are shared, and each group is counted.
     missing
         Numbers or words that mean "not observed".
     events
-        A JSON Lines file or a Kafka topic for the model's events, committed with the labels.
+        A JSON Lines file, a Kafka topic or an HTTP address for the model's events.
     levels, probability, names
         Add the columns `level_0` to `level_5`, `probability` and `name` to the output.
     rejects

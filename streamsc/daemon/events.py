@@ -6,6 +6,7 @@ from dataclasses import replace
 import pyarrow as pa
 
 from streamsc.connectors.base import Output
+from streamsc.connectors.webhook import WEBHOOK
 from streamsc.daemon.state import Progress, position_in
 from streamsc.features.batch import Reject
 from streamsc.formats.base import RunContext
@@ -18,7 +19,9 @@ class EventLog:
 
     def __init__(self, sink: Output | None, progress: Progress) -> None:
         self._sink, self._progress = sink, progress
-        clean = progress.clean or progress.events_idle
+        is_leaving_webhook = sink and progress.events_path == WEBHOOK != sink.name
+        self._unposted = progress.events or [] if is_leaving_webhook else []
+        clean = progress.clean or progress.events_idle or bool(is_leaving_webhook)
         position = position_in(
             sink, progress.events, progress.events_path, option("events"), clean=clean
         )
@@ -29,6 +32,8 @@ class EventLog:
     def open(self, context: RunContext) -> None:
         if self._sink:
             self._sink.open(self._progress.events, replace(context, private=True))
+            for key, body in self._unposted:
+                self._sink.write(pa.Table.from_pylist([json.loads(body)]), pa.array([key]))
 
     def add_unsent(self) -> None:
         """Those of the edits between runs."""

@@ -45,7 +45,9 @@ def columns_for(model: Model, progress: Progress | None, ids: Sequence[str] | No
         chosen = replace(chosen, left_out=dict.fromkeys(map(str, model.features.left_out), "label"))
     unread = [*wanted.exclude, *wanted.passthrough]
     wanted = wanted.with_text(text) if text and text.embeds else replace(wanted, texts=())
-    wanted = replace(wanted, ids=wanted.ids if ids is None else ids, weight=None, time=None)
+    wanted = replace(
+        wanted, ids=wanted.ids if ids is None else ids, weight=None, time=None, group=None
+    )
     return Extractor(replace(wanted, exclude=unread), chosen, optional_ids=ids is None)
 
 

@@ -67,6 +67,7 @@ class _Learning:
             provisional=self._loop.options.follow,
             texts=() if found.texts is None else found.texts.to_pylist(),
             times=found.times,
+            groups=found.group_names,
         )
         return self._announce(prediction)
 

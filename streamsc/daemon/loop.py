@@ -124,6 +124,8 @@ class Loop:
             # Rows in the warm-up can wait for the next run only if there will be one.
             if not (self.summary.stopped and context.resumable):
                 self._write(task.finish(), always=True)
+            for sink in options.sinks:
+                sink.flush(context.stop)
             # The last transaction is open during this checkpoint.
             if any(sink.transactional for sink in options.sinks):
                 self._commit(clean=False)

@@ -14,7 +14,7 @@ from streamsc.checks import require
 from streamsc.daemon.status import Status
 from streamsc.errors import ConnectorError
 from streamsc.estimators.stream import model_of
-from streamsc.insight.summary import shares
+from streamsc.insight.summary import counted_shares
 from streamsc.model.events import KINDS
 
 logger = logging.getLogger("streamsc")
@@ -76,7 +76,7 @@ class _Collector:
         sizes = self._core.GaugeMetricFamily(
             "streamsc_cluster_share", "Each cluster's share of the rows.", labels=["cluster"]
         )
-        for cluster, share in shares(model).items():
+        for cluster, share in counted_shares(model).items():
             sizes.add_metric([str(cluster)], share)
         events = self._core.CounterMetricFamily(
             "streamsc_events", "Events in the model's life.", labels=["kind"]

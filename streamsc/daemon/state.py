@@ -50,7 +50,7 @@ _COLUMNS = Record(
     "day_first is_proven",
     wanted=Record(
         Wanted,
-        "ids exclude features texts weight time time_format missing embeds whole_lines",
+        "ids exclude features texts weight time time_format group missing embeds whole_lines",
         embedder=EMBEDDER,
     ),
     chosen=Record(Chosen, "form features required width packing units left_out"),

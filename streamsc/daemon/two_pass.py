@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from streamsc.algorithm.labelling.predictor import Prediction
+from streamsc.algorithm.threads import one_blas_thread
 from streamsc.connectors.base import Output
 from streamsc.daemon.edits import apply_requests
 from streamsc.daemon.labelling import Labelling
@@ -19,6 +20,7 @@ from streamsc.daemon.state import Progress, write_checkpoint
 from streamsc.daemon.status import Summary
 from streamsc.estimators.stream import StreamSC, model_of
 from streamsc.features.extraction import Extracted
+from streamsc.model.counting.counter import Counter
 from streamsc.model.counting.tally import Tally
 
 
@@ -65,11 +67,15 @@ def recounted(loop: Loop, arrivals: Generator[Arrival]) -> Generator[Arrival]:
 
     def counted(arrival: Arrival, found: Extracted) -> Prediction:
         prediction, clustering = arrival.label(found), loop.model.clustering
+        first, labeller = tally.end, loop.model.labeller
         if found.times is not None:
-            tally.note_times(tally.end, found.times)
-        tally.add(tally.end + np.arange(len(prediction.labels)), prediction.labels)
+            tally.note_times(first, found.times)
+        tally.note_groups(first, found.group_names)
+        tally.add(first + np.arange(len(prediction.labels)), prediction.labels)
+        with one_blas_thread():
+            Counter(tally).place(clustering, labeller.rows(found.rows), first)
         if tally.needs_summing and clustering:
-            tally.keep_only(clustering.sample.points.seen, tally.end)
+            tally.keep_only(loop.model.learner.retainable[0], tally.end)
         return prediction
 
     for arrival in arrivals:

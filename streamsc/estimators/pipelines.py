@@ -29,11 +29,11 @@ class Codes(base.Transformer):
     def __init__(self, model: Any) -> None:
         self.model = model
 
-    def learn_one(self, x: Any, w: float = 1.0, t: Any = None) -> None:
-        self.model.learn_one(x, w, t)
+    def learn_one(self, x: Any, w: float = 1.0, t: Any = None, group: Any = None) -> None:
+        self.model.learn_one(x, w, t, group=group)
 
-    def learn_many(self, X: Any, w: Any = None, t: Any = None) -> None:
-        self.model.learn_many(X, w, t)
+    def learn_many(self, X: Any, w: Any = None, t: Any = None, group: Any = None) -> None:
+        self.model.learn_many(X, w, t, group=group)
 
     def transform_one(self, x: Any) -> Any:
         values, names = self._features(self.model._one(x))

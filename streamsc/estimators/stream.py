@@ -21,6 +21,7 @@ from streamsc.errors import DataError, ParameterError
 from streamsc.estimators.pipelines import Codes
 from streamsc.estimators.questions import Questions
 from streamsc.features.features import Features
+from streamsc.features.groups import group_names
 from streamsc.features.table import as_weights, library, not_features
 from streamsc.features.text.embedder import Choice, Embedder
 from streamsc.features.texts import Read, read_many, read_one
@@ -178,26 +179,29 @@ class StreamSC(Questions, base.Clusterer):
         self._model = Model.new(settings, text_input(text, embedder, logs))
         self._geometry: tuple[Labeller, dict[int, Subspace]] | None = None
 
-    def learn_one(self, x: Any, w: float = 1.0, t: Any = None) -> None:
+    def learn_one(self, x: Any, w: float = 1.0, t: Any = None, *, group: Any = None) -> None:
         """Learn a row, as if `w` times. None and NaN are unknown.
 
         So is an absent key that most rows have, unless it is a count: then it is zero.
         `t` is the row's own time, for `trends`: a datetime, ISO text or a Unix time in any unit.
+        `group` says whose row it is, such as a tenant's. The clusters are shared.
         """
         model = self._model
         weight = _ONE if type(w) is float and w == 1 else as_weights(w, 1)
         times = None if t is None else self._times([t], 1)
-        if not model.learn_plain_row(x, weight, times):
-            self._learn(read_one(x, model.text), weight, times)
+        groups = () if group is None else group_names([group], 1)
+        if not model.learn_plain_row(x, weight, times, groups):
+            self._learn(read_one(x, model.text), weight, times, groups)
 
-    def learn_many(self, X: Any, w: Any = None, t: Any = None) -> None:
+    def learn_many(self, X: Any, w: Any = None, t: Any = None, *, group: Any = None) -> None:
         """Learn an Arrow batch or table, an array, a sparse matrix, or a pandas or Polars frame.
 
-        `w` and `t` have a weight and a time for each row, or one for all.
+        `w`, `t` and `group` have a value for each row, or one for all.
         """
         read = read_many(X, self._model.text)
         count = read.table.n_rows
-        self._learn(read, as_weights(w, count), None if t is None else self._times(t, count))
+        weights, times = as_weights(w, count), None if t is None else self._times(t, count)
+        self._learn(read, weights, times, () if group is None else group_names(group, count))
 
     def recluster(self) -> None:
         """Recluster now. During the warm-up, first sketch a dictionary from what has arrived."""
@@ -206,19 +210,24 @@ class StreamSC(Questions, base.Clusterer):
     def describe(self, level: int | None = None) -> pa.Table:
         """A line for each cluster, or for each at one of the `levels`.
 
-        The columns are `id`, `name`, `rows`, `share`, `first_row`, `last_row`, `words` and
-        `examples`, and for logs `template`. For numbers, the words are the telling features and
+        The columns are `id`, `name`, `rows`, `share`, `first_row`, `last_row`, `words`,
+        `examples`, `parent` and `first_time`, and for logs `template`.
+        For numbers, the words are the telling features and
         the examples are the numbers of typical rows.
         """
         return describe(self._model, level)
 
-    def trends(self, by: str = "day") -> pa.Table:
-        """The `rows` that each `cluster` had in each `period`, and its `trend`.
+    def trends(
+        self, by: str = "day", *, level: int | None = None, as_given: bool = False
+    ) -> pa.Table:
+        """The `rows` that each of today's clusters had in each `period`, and its `trend`.
 
         `by` is "hour", "day" or "week", in UTC, or "rows". Without times it is always by rows, and
-        a period is the number of its first row. New and growing clusters come first.
+        a period is the number of its first row. New and growing clusters come first, and rows of
+        none are under -1. If rows have had groups, each `group` has its own lines and trends.
+        `as_given` counts the labels that the rows got when they came.
         """
-        return trend_table(self._model, by)
+        return trend_table(self._model, by, level, as_given=as_given)
 
     def similar(self, x: Any, n: int = 10) -> pa.Table:
         """The retained rows nearest to this one: `row`, `cluster`, `similarity` and `text`.
@@ -375,12 +384,16 @@ class StreamSC(Questions, base.Clusterer):
             warnings.warn(UNREADABLE, stacklevel=3)
         return times
 
-    def _learn(self, read: Read, weights: Array, times: Times | None) -> None:
+    def _learn(
+        self, read: Read, weights: Array, times: Times | None, groups: Sequence[str | None]
+    ) -> None:
         model = self._model
         with model.lock:
             if read.table.n_rows and not model.n_seen:
                 self._begin_with(read)
-            model.learn(read.table, weights, texts=read.texts, times=times and times.seconds)
+            model.learn(
+                read.table, weights, texts=read.texts, times=times and times.seconds, groups=groups
+            )
             model.day_first = times.day_first if times else model.day_first
 
     def _begin_with(self, read: Read) -> None:

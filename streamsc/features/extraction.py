@@ -18,6 +18,7 @@ from streamsc.features import limits
 from streamsc.features.batch import Batch, Reject, not_utf8, preview
 from streamsc.features.cells import as_values, text_of
 from streamsc.features.choice import Chosen, announce, choose
+from streamsc.features.groups import group_names
 from streamsc.features.selection import Selector
 from streamsc.features.table import Table
 from streamsc.features.text.embedder import TextInput
@@ -36,6 +37,7 @@ class Extracted(NamedTuple):
     weights: Array | None = None
     texts: pa.Array | None = None  # the start of each
     times: Array | None = None  # NaN where one cannot be read
+    groups: pa.Array | None = None
 
     @classmethod
     def blank(cls, count: int, rejects: Iterable[Reject] = ()) -> "Extracted":
@@ -44,6 +46,10 @@ class Extracted(NamedTuple):
     @property
     def n_rows(self) -> int:
         return len(self.places)
+
+    @property
+    def group_names(self) -> list[str | None]:
+        return [] if self.groups is None else group_names(self.groups, self.n_rows)
 
     def without(self, rejects: dict[int, Reject]) -> "Extracted":
         """With the rows at these places set aside."""
@@ -77,15 +83,17 @@ class Extractor:
         return TextInput(wanted.texts, wanted.embedder, embeds) if wanted.texts else None
 
     def with_times_of(self, asked: Wanted) -> "Extractor":
-        """Any run may name another column of times, or their format."""
+        """Any run may name another column of times or of groups, or a format for the times."""
         wanted, time = self.wanted, asked.time or self.wanted.time
         is_same = time == wanted.time
         format = asked.time_format or (wanted.time_format if is_same else None)
         return replace(
             self,
-            wanted=replace(wanted, time=time, time_format=format),
+            wanted=replace(
+                wanted, time=time, time_format=format, group=asked.group or wanted.group
+            ),
             day_first=self.day_first if is_same else None,
-            is_proven=self.is_proven and is_same,
+            is_proven=self.is_proven and is_same and asked.group in (None, wanted.group),
         )
 
     def extract_all(self, batches: Iterable[Batch]) -> Iterator[tuple[Batch, Extracted]]:
@@ -170,6 +178,7 @@ class Extractor:
             weights=table.weights(wanted.weight) if wanted.weight else None,
             texts=None if texts is None else pc.utf8_slice_codeunits(texts, 0, kept),
             times=self._times(table, wanted.time) if wanted.time else None,
+            groups=table.ids(wanted.group) if wanted.group else None,
         )
 
     def _times(self, table: TypedTable, name: str) -> Array:

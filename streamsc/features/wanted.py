@@ -27,6 +27,7 @@ class Wanted:
     embedder: Embedder = field(default_factory=Embedder)
     embeds: bool = False  # the texts are clustered, even beside vectors
     whole_lines: bool = False  # each is a text, whatever it holds
+    group: str | None = None
 
     @classmethod
     def of(
@@ -42,6 +43,7 @@ class Wanted:
         missing: Sequence[str | float] | float = (),
         embedder: Choice = None,
         logs: bool = False,
+        group: str | None = None,
     ) -> Self:
         """From the arguments of `run`."""
         check_format(time_format)
@@ -52,6 +54,7 @@ class Wanted:
             features=as_names(features or ()),
             weight=weight,
             time=time,
+            group=group,
             time_format=time_format,
             missing=[str(each).strip() for each in stand_ins],
             whole_lines=logs and not text,
@@ -81,7 +84,7 @@ class Wanted:
     @property
     def passthrough(self) -> list[str]:
         """The columns that are read beside the features."""
-        return [*self.ids, *self.texts, *filter(None, [self.weight, self.time])]
+        return [*self.ids, *self.texts, *filter(None, [self.weight, self.time, self.group])]
 
     def asks_for(self, name: str) -> bool:
         """Whether any option names this column."""
@@ -97,7 +100,7 @@ class Wanted:
 
     @cached_property
     def _copied(self) -> set[str]:
-        names = [*self.ids, *self.texts]
+        names = [*self.ids, *self.texts, *filter(None, [self.group])]
         return {simplify(each) for name in names for each in (name, name.rpartition(".")[2])}
 
 

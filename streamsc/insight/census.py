@@ -1,32 +1,33 @@
-"""The rows that were counted, in terms of today's clusters.
+"""The one count: every row that was read, under today's clusters.
 
-A row was counted under the label that it got then. Since then the model may have moved a border,
-or split or merged its cluster. The retained rows show how: each has the label that it was given,
-and the one that it would get now.
+A retained row is where today's clusters put it. Any other goes with its grain or, if it has none,
+with the label that it was given. What cannot be placed so is under -1, as blank rows are.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from streamsc.algorithm.arrays import NO_CLUSTER, Array
+from streamsc.algorithm.arrays import NO_CLUSTER, Array, groups, looked_up
 from streamsc.algorithm.labelling.merging import shown
 from streamsc.algorithm.labelling.predictor import Predictor
 from streamsc.algorithm.sample.points import Points
 from streamsc.checks import check_choice
 from streamsc.errors import StateError
+from streamsc.insight.counted import Counted
 from streamsc.model.clustering import Clustering
-from streamsc.model.counting.periods import UNDATED, summed
+from streamsc.model.counting.keys import grain_of, group_of, label_of
+from streamsc.model.counting.periods import DAY, UNDATED
 from streamsc.model.counting.tally import Tally
 from streamsc.model.model import Model
 
-# Where some periods have no retained row of a label, those of all periods stand in. Where they
-# have, those of all periods add a little.
-_PSEUDO_COUNT = 0.1
-# Times are stray if their period has under a twentieth of the rows of a usual row's, and few.
-_STRAY_SHARE, _MOST_STRAYS = 0.05, 10
+
+class Span(NamedTuple):
+    first_row: int
+    last_row: int
+    first_time: int  # or `UNDATED`
 
 
 @dataclass(frozen=True)
@@ -36,14 +37,12 @@ class Census:
     model: Model
     predictor: Predictor
     points: Points
-    masses: Array  # the weight of the rows that each point stands for
     tally: Tally
 
     @classmethod
     def of(cls, model: Model) -> Self:
         with model.lock:
-            (predictor, points), masses = retained(model), _clustering(model).sample.weighted_masses
-            return cls(model, predictor, points, masses, model.current_tally())
+            return cls(model, *retained(model), model.current_tally())
 
     @cached_property
     def ids(self) -> Array:
@@ -52,94 +51,146 @@ class Census:
         positions = predictor.clusters.mixture.assign(points.embedded).clusters
         return predictor.ids_by_level(positions, points.codes)[: len(predictor.level_ids)]
 
-    def periods(self, by: str, level: int) -> "Periods":
-        by, starts, labels, table = count_table(self.model, self.tally, by)
-        numbers, times, given = self.tally.rows.T
-        slots, rows = self._witnesses(shown(given, self.model.edits.merged))
-        found = np.isin(rows, numbers)
-        places = np.searchsorted(numbers, rows[found])
-        was, when = self.ids[self.predictor.clusters.levels.usual, slots], np.full(len(found), -1)
-        was[found] = shown(given[places], self.model.edits.merged)
-        period = self.tally.counts[by].period_of((numbers if by == "rows" else times)[places])
-        when[found] = np.where(np.isin(period, starts), np.searchsorted(starts, period), -1)
-        useful = np.isin(was, labels) & (was != NO_CLUSTER)
-        gone = np.setdiff1d(labels, was[useful])
-        own = gone if level == self.predictor.clusters.levels.usual else gone[:0]
-        ids = np.union1d(self.predictor.level_ids[level], own)
-        pairs = (
-            np.searchsorted(labels, was[useful]),
-            np.searchsorted(ids, self.ids[level, slots[useful]]),
-        )
-        copies = self.points.copies[slots[useful]]
-        return Periods(by, starts, labels, table, ids, own, *pairs, when[useful], copies)
-
-    def _witnesses(self, given: Array) -> tuple[Array, Array]:
-        """Points, and for each a row of it whose label shows what that label has become.
-
-        That is each point's last row, and also its first if no last row has that one's label.
-        """
-        points, numbers = self.points, self.tally.rows[:, 0]
-        last_labels = given[np.isin(numbers, points.seen)]
-        firsts = np.flatnonzero(np.isin(points.numbers, numbers[~np.isin(given, last_labels)]))
-        return np.append(np.arange(len(points)), firsts), np.append(
-            points.seen, points.numbers[firsts]
-        )
-
-
-@dataclass(frozen=True)
-class Periods:
-    by: str
-    starts: Array  # rising; the last may be `UNDATED`
-    labels: Array
-    table: Array  # (periods, labels): the exact counts
-    ids: Array  # of today's clusters at one level, and of those that are `gone`
-    gone: Array  # the labels that no retained row had
-    # Each retained row's place in `labels`, in `ids` and in `starts` (or -1), and its copies.
-    was: Array
-    now: Array
-    when: Array
-    copies: Array
-
-    def estimated(self, start: int, stop: int) -> tuple[Array, Array]:
-        """Of the rows of these periods, those of each of `ids`, and the variance of that."""
-        rows, totals = self.table[start:stop].sum(axis=0), np.maximum(self.table.sum(axis=0), 1)
-        # The copies of a row are taken to be spread like the rest of their label.
-        within = (start <= self.when) & (self.when < stop)
-        weights = np.where(self.copies > 1, self.copies * (rows / totals)[self.was], within)
-        seen = np.bincount(self.was, weights, len(rows))
-        unseen = np.maximum(rows - seen, 0)
-        everyone = np.bincount(self.was, self.copies, len(rows))[self.was]
-        weights = weights + _PSEUDO_COUNT * self.copies / everyone * (unseen[self.was] > 0)
-        weights /= np.maximum(np.bincount(self.was, weights), 1e-9)[self.was]
-        pairs, which = np.unique(self.was * len(self.ids) + self.now, return_inverse=True)
-        (was, now), shares = np.divmod(pairs, len(self.ids)), np.bincount(which, weights)
-        variances = (rows * unseen / (seen + _PSEUDO_COUNT))[was] * np.maximum(
-            shares - shares**2, 0
-        )
-        estimate, variance = np.zeros((2, len(self.ids)))
-        np.add.at(estimate, now, rows[was] * shares)
-        np.add.at(variance, now, variances)
-        estimate[np.searchsorted(self.ids, self.gone)] += rows[np.isin(self.labels, self.gone)]
-        return estimate, variance
-
     @property
-    def dated(self) -> int:
-        """The number of periods, without that of the rows whose time is not known."""
-        return int(np.count_nonzero(self.starts != UNDATED))
+    def usual(self) -> int:
+        return self.predictor.clusters.levels.usual
+
+    def counted(self, by: str, level: int) -> Counted:
+        given = as_given(self.model, self.tally, by)
+        counts, (lines, slots) = self.tally.counts[given.by], self._retained
+        starts, keys, rows = counts.cells.T
+        own = counts.period_of(lines[:, 0 if given.by == "rows" else 1])
+        # A retained row leaves its cell for its own cluster, unless that has lost its grain since.
+        is_there = _are_among(np.column_stack([own, lines[:, 2]]), counts.cells[:, :2])
+        moved, own = lines[is_there, 2], own[is_there]
+        return replace(
+            given,
+            starts=np.concatenate([starts, own, own]),
+            clusters=np.concatenate(
+                [
+                    self._today(keys, level),
+                    self._today(moved, level),
+                    self.ids[level, slots[is_there]],
+                ]
+            ),
+            groups=group_of(np.concatenate([keys, moved, moved])),
+            rows=np.concatenate([rows, np.repeat([-1, 1], len(moved))]),
+        ).summed()
+
+    def sizes(self, level: int) -> dict[int, int]:
+        """By id. The rows of a distributed fit, which were never counted, go by its sample."""
+        ids, found = np.unique(self.predictor.level_ids[level]), self.counted("rows", level).sizes()
+        early = self.points.masses * (self.points.numbers < self.tally.start)
+        shares = np.bincount(
+            np.searchsorted(ids, self.ids[level]),
+            early if early.any() else self.points.masses,
+            len(ids),
+        )
+        more = np.diff(np.rint(np.cumsum(shares / shares.sum()) * self.tally.start), prepend=0)
+        return {id: found.get(id, 0) + int(n) for id, n in zip(ids.tolist(), more, strict=True)}
+
+    def spans(self, level: int) -> dict[int, Span]:
+        """When each cluster's rows came, by id."""
+        lines, slots = self._retained
+        keys, firsts, lasts, times = self.tally.spans.T
+        ids = self._today(keys, level)
+
+        def of_ends(numbers: Array) -> Array:
+            return looked_up(numbers, lines[:, 0], self.ids[level, slots], ids)
+
+        owners = np.concatenate(
+            [
+                of_ends(firsts),
+                of_ends(lasts),
+                self.ids[level, slots],
+                self.ids[level],
+                self.ids[level],
+            ]
+        )
+        rows = np.concatenate([firsts, lasts, lines[:, 0], self.points.numbers, self.points.seen])
+        known = np.concatenate([times, np.full(len(times), UNDATED), lines[:, 1]])
+        known = np.append(known, np.full(2 * len(self.points), UNDATED))
+        days = self.counted("day", level)
+        earliest = days.first_starts() if days.by == "day" else {}
+        found = {}
+        for own in groups(owners):
+            id, time = owners.item(own[0]), int(known[own].min())
+            day = earliest.get(id, UNDATED)
+            found[id] = Span(
+                int(rows[own].min()), int(rows[own].max()), time if time < day + DAY else day
+            )
+        return found
+
+    def _today(self, keys: Array, level: int) -> Array:
+        """The cluster of the rows with each key."""
+        labels, (ids, fits) = self._heirs(label_of(keys)), self._grains
+        places = looked_up(grain_of(keys), self.tally.grains.ids, np.arange(len(fits)), -1)
+        ids, fits = np.column_stack([ids, np.full(len(ids), NO_CLUSTER)]), np.append(fits, False)
+        # One that fits no cluster now may still be of its own, which has moved on.
+        is_placed = fits[places] | (ids[self.usual, places] == labels)
+        by_grain = np.where(is_placed, ids[level, places], NO_CLUSTER)
+        return np.where(places >= 0, by_grain, looked_up(labels, *self._within(level), NO_CLUSTER))
+
+    def _heirs(self, labels: Array) -> Array:
+        gone, heirs = np.array(sorted(self.tally.heirs.items()), np.int64).reshape(-1, 2).T
+        is_given = np.isin(labels, self.predictor.ids)  # with `n_clusters`, ids come back
+        return shown(
+            np.where(is_given, labels, looked_up(labels, gone, heirs, labels)),
+            self.model.edits.merged,
+        )
+
+    def _within(self, level: int) -> tuple[Array, Array]:
+        """The clusters that lie within one of this level, and that one's id."""
+        parents, level_ids = self.predictor.clusters.levels.parents, self.predictor.level_ids
+        pairs = np.unique([level_ids[at][parents[at]] for at in (self.usual, level)], axis=1)
+        ids, firsts, counts = np.unique(pairs[0], return_index=True, return_counts=True)
+        return ids[counts == 1], pairs[1, firsts[counts == 1]]
 
     @cached_property
-    def busy(self) -> Array:
-        """The places of the periods, but for those that hold only a few rows with stray times."""
-        totals = self.table[: self.dated].sum(axis=1)
-        usual = totals @ totals / max(totals.sum(), 1)
-        return np.flatnonzero(totals >= min(_STRAY_SHARE * usual, _MOST_STRAYS))
+    def _grains(self) -> tuple[Array, Array]:
+        """Each one's id at each level today, and whether it fits there."""
+        predictor, rows = self.predictor, self.tally.grains.rows
+        if not len(rows):
+            return np.empty((len(predictor.level_ids), 0), np.int64), np.empty(0, bool)
+        reading = predictor.read(rows)
+        codes = predictor.encoder.unit_codes(reading.embedded)
+        return predictor.ids_by_level(reading.positions, codes), reading.fits
+
+    @cached_property
+    def _retained(self) -> tuple[Array, Array]:
+        """The lines of the labelled rows that are a point's first or last, and those points."""
+        points, lines = self.points, self.tally.rows
+        numbers, firsts = np.unique(np.append(points.numbers, points.seen), return_index=True)
+        slots = looked_up(lines[:, 0], numbers, firsts % len(points), -1)
+        kept = (slots >= 0) & (label_of(lines[:, 2]) != NO_CLUSTER)
+        return lines[kept], slots[kept]
+
+
+def as_given(model: Model, tally: Tally, by: str) -> Counted:
+    """The rows under the labels that they got, with a person's merges."""
+    check_choice("by", by, tally.counts)
+    by = "rows" if tally.latest is None else by
+    (starts, keys, rows), length = tally.counts[by].cells.T, tally.counts[by].length
+    labels = shown(label_of(keys), model.edits.merged)
+    return Counted(by, length, starts, labels, group_of(keys), rows).summed()
+
+
+def _are_among(pairs: Array, others: Array) -> Array:
+    starts, keys = (
+        np.unique(np.append(*each), return_inverse=True)[1]
+        for each in zip(pairs.T, others.T, strict=True)
+    )
+    both = starts * (keys.max(initial=0) + 1) + keys
+    return np.isin(both[: len(pairs)], both[len(pairs) :])
 
 
 def retained(model: Model) -> tuple[Predictor, Points]:
     """The present clusters, and a copy of the points that the model keeps."""
     with model.lock:
         points = _clustering(model).sample.points
-        return shown_predictor(model), points.take(np.arange(len(points)))
+        return shown_predictor(model), replace(points, rows=points.rows[:, :0]).take(
+            np.arange(len(points))
+        )
 
 
 def shown_predictor(model: Model) -> Predictor:
@@ -150,19 +201,3 @@ def _clustering(model: Model) -> Clustering:
     if not model.clustering:
         raise StateError("the model is still warming up, and has no clusters to show yet")
     return model.clustering
-
-
-def count_table(model: Model, tally: Tally, by: str) -> tuple[str, Array, Array, Array]:
-    """What it is by, the periods' starts, the labels, and the table of their counts."""
-    check_choice("by", by, tally.counts)
-    by = "rows" if tally.latest is None else by
-    cells = tally.counts[by].cells
-    cells = summed(
-        np.column_stack([cells[:, 0], shown(cells[:, 1], model.edits.merged), cells[:, 2]])
-    )
-    (starts, lines), (labels, columns) = (
-        np.unique(each, return_inverse=True) for each in cells.T[:2]
-    )
-    table = np.zeros((len(starts), len(labels)), np.int64)
-    table[lines, columns] = cells[:, 2]
-    return by, starts, labels, table

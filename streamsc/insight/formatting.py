@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from streamsc.algorithm.arrays import Array
 from streamsc.insight.census import Census
+from streamsc.insight.counted import Counted
 from streamsc.insight.descriptions import descriptions
-from streamsc.insight.trends import trend_facts
+from streamsc.insight.trends import Trends
 from streamsc.model.events import Event
 from streamsc.model.model import Model
 
@@ -19,7 +21,6 @@ Columns = dict[str, list[str]]
 # A dimension beyond this share of the atoms says only that the spectrum has no sharp drop.
 _TELLING_DIMENSION = 0.5
 _LATEST_EVENTS = 8
-_TITLE_WORDS = 3
 # What a template has before its first word.
 _STAMP = re.compile(r"^[\W_]*<\*>[\s\]|:-]*")
 # The columns that a terminal shows flush left.
@@ -39,9 +40,9 @@ def plural(count: int, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"
 
 
-def title(cluster: dict[str, Any]) -> str:
+def title(cluster: dict[str, Any], n_words: int = 3) -> str:
     """What to call a line of `describe`."""
-    words = ", ".join(cluster["words"][:_TITLE_WORDS])
+    words = ", ".join(cluster["words"][:n_words])
     template = _STAMP.sub("", cluster.get("template", ""))
     return cluster["name"] or template or words or f"cluster {cluster['id']}"
 
@@ -55,6 +56,10 @@ def cluster_columns(facts: dict[str, Any]) -> Columns:
         formats |= {"unexplained": ".1%"}
     columns = {"cluster": [str(c["id"]) for c in clusters]}
     columns |= {name: [format(c[name], spec) for c in clusters] for name, spec in formats.items()}
+    if any(c["first_time"] for c in clusters):
+        columns["first seen"] = [
+            f"{c['first_time']:%Y-%m-%d %H:%M}" if c["first_time"] else "" for c in clusters
+        ]
     if any(c["name"] for c in clusters):
         columns["name"] = [c["name"] or "" for c in clusters]
     if "template" in clusters[0]:
@@ -68,38 +73,55 @@ def period_name(start: datetime | int, by: str) -> str:
     return f"{start:%Y-%m-%d %H:%M} UTC" if by == "hour" else f"{start:%Y-%m-%d}"
 
 
-def trends_as_text(model: Model, by: str) -> str:
-    facts = trend_facts(model, by)
-    titles = {each["id"]: title(each) for each in descriptions(Census.of(model), None)}
-    periods, by, clusters = facts["periods"], facts["by"], facts["clusters"]
-    uncounted = [f"the first {facts['uncounted']:,} rows were learned without being counted"]
-    if not periods:
-        return uncounted[0] if facts["uncounted"] else "no rows have been counted yet"
-    totals = np.sum([c["counts"] for c in clusters], axis=0)
-    shown = [c for c in clusters if not c["retired"] or c["trend"] == "fading"]
-    table = {
-        "cluster": [str(c["id"]) for c in shown],
-        "trend": [c["trend"] for c in shown],
-        "change": ["{:.1%} to {:.1%}".format(*c["shares"]) if c["shares"] else "" for c in shown],
-        "rows": [f"{sum(c['counts']):,}" for c in shown],
-        "over time": [_bars(c["counts"], totals) for c in shown],
-        "about": [titles.get(c["id"], "(retired)" if c["retired"] else "(none)") for c in shown],
+def trends_as_text(model: Model, by: str, level: int | None = None) -> str:
+    census = Census.of(model)
+    trends = Trends.of_census(census, by, level)
+    titles = {each["id"]: title(each) for each in descriptions(census, level)}
+    counted, axis, uncounted = trends.current, trends.current.axis, trends.uncounted
+    notes = [f"{uncounted:,} earlier rows are not counted by {counted.by}"] * bool(uncounted)
+    if not axis:
+        return notes[0] if notes else "no rows have been counted yet"
+    tables = [_trend_columns(trends, counted, titles)]
+    heads = [""]
+    for group, own in counted.by_group().items() if trends.group_names[1:] else ():
+        heads.append(f"group {one_line(trends.group_names[group] or '(none)')}\n")
+        tables.append(_trend_columns(trends, own, titles))
+    first, last = (period_name(counted.shown(axis[at]), counted.by) for at in (0, -1))
+    span = f"in {plural(len(axis), counted.by)}, from {first} to {last}"
+    span = "by their order, not their times" if counted.by == "rows" else span
+    notes = [f"{plural(int(counted.rows.sum()), 'row')} {span}", *off_axis(counted), *notes]
+    return "\n\n".join(
+        ["; ".join(notes), *(a + text_table(b) for a, b in zip(heads, tables, strict=True))]
+    )
+
+
+def off_axis(counted: Counted) -> list[str]:
+    """Notes on the rows that an axis of time does not show."""
+    undated, axis = int(counted.undated.rows.sum()), counted.axis
+    stray = int(counted.rows[(counted.starts < axis.start) | (counted.starts >= axis.stop)].sum())
+    counts = {"no time": undated, "a time far from the rest": stray - undated}
+    return [f"{n:,} {'has' if n == 1 else 'have'} {what}" for what, n in counts.items() if n]
+
+
+def _trend_columns(trends: Trends, counted: Counted, titles: dict[int, str]) -> Columns:
+    judged, sizes = trends.judged(counted), counted.sizes()
+    order = [id for id in trends.in_order(counted, judged) if id in sizes]
+    ids, edges = np.sort(order), trends.current.edges(_MOST_BARS)
+    table = counted.table(ids, edges, trends.current.axis.stop)
+    shares = table / np.maximum(table.sum(axis=1, keepdims=True), 1)
+    changes = [judged[id].shares for id in order]
+    return {
+        "cluster": list(map(str, order)),
+        "trend": [judged[id].trend for id in order],
+        "change": ["{:.1%} to {:.1%}".format(*each) if each else "" for each in changes],
+        "rows": [f"{sizes[id]:,}" for id in order],
+        "over time": [_bars(shares[:, place]) for place in np.searchsorted(ids, order)],
+        "about": [titles.get(id, "(blank, or in none of today's clusters)") for id in order],
     }
-    first, last = (period_name(start, by) for start in (periods[0], periods[-1]))
-    span = f"in {plural(len(periods), by)}, from {first} to {last}"
-    span = "by their order, not their times" if by == "rows" else span
-    notes = [f"{plural(int(totals.sum()), 'row')} {span}", *uncounted * bool(facts["uncounted"])]
-    if undated := sum(c["undated"] for c in clusters):
-        notes.append(f"{undated:,} more have no time")
-    if hidden := sum(sum(c["counts"]) for c in clusters if c not in shown):
-        notes.append(f"{hidden:,} are under ids since merged or split, which --json lists")
-    return f"{'; '.join(notes)}\n\n{text_table(table)}"
 
 
-def _bars(counts: Sequence[int], totals: Any) -> str:
+def _bars(shares: Array) -> str:
     """Its share of each period, or of each few."""
-    starts = np.arange(0, len(totals), -(-len(totals) // _MOST_BARS))
-    shares = np.add.reduceat(counts, starts) / np.add.reduceat(totals, starts)
     heights = np.ceil(shares / (shares.max() or 1) * (len(_BARS) - 1)).astype(int)
     return "".join(_BARS[height] for height in heights)
 
@@ -139,11 +161,21 @@ def details(facts: dict[str, Any]) -> list[tuple[str, str]]:
     return lines + [("event", str(Event(**event))) for event in facts["events"][-_LATEST_EVENTS:]]
 
 
-def as_text(facts: dict[str, Any]) -> str:
+def as_text(facts: dict[str, Any], *, with_details: bool = False) -> str:
     table = [text_table(cluster_columns(facts))] if facts["clusters"] else []
-    lines = [*details(facts), *(("doubt", doubt) for doubt in facts["doubts"])]
-    notes = "\n".join(f"{label:11}{_one_line(line)}" for label, line in lines)
-    return "\n\n".join([headline(facts), *table, notes])
+    lines = [("rows", each) for each in left_over_notes(facts)]
+    lines += [*(details(facts) if with_details else ()), *(("doubt", d) for d in facts["doubts"])]
+    notes = "\n".join(f"{label:11}{one_line(line)}" for label, line in lines)
+    return "\n\n".join(filter(None, [headline(facts), *table, notes]))
+
+
+def left_over_notes(facts: dict[str, Any]) -> list[str]:
+    """With these, the clusters' rows add up to all that were read."""
+    words = {
+        "blank": "got no cluster, being blank or outliers",
+        "unplaced": "cannot be placed under today's clusters",
+    }
+    return [f"{plural(facts[key], 'row')} {what}" for key, what in words.items() if facts.get(key)]
 
 
 def printable(text: str) -> str:
@@ -151,14 +183,14 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c in "\n\u200c\u200d" else "?" for c in text)
 
 
-def _one_line(text: str) -> str:
+def one_line(text: str) -> str:
     return printable(re.sub(r"[^\S ]+", " ", text))
 
 
 def text_table(table: Columns) -> str:
     columns = []
     for name, cells in table.items():
-        column = [name, *map(_one_line, cells)]
+        column = [name, *map(one_line, cells)]
         pad, width = str.ljust if name in _WORDY else str.rjust, max(map(len, column))
         columns.append([pad(cell, width) for cell in column])
     return "\n".join("  ".join(row).rstrip() for row in zip(*columns, strict=True))

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from streamsc.algorithm.arrays import NO_CLUSTER
 from streamsc.algorithm.labelling.merging import shown
 from streamsc.algorithm.labelling.predictor import Predictor
 from streamsc.algorithm.labelling.subspaces import Outline
-from streamsc.insight.census import Census
+from streamsc.insight.census import Census, as_given
 from streamsc.insight.descriptions import descriptions
 from streamsc.insight.doubts import IN_PYTHON, Wording, doubts
 from streamsc.model.events import as_json
@@ -15,7 +16,7 @@ from streamsc.model.model import Model
 
 
 def shares(model: Model) -> dict[int, float]:
-    """Each cluster's share of the rows, by id."""
+    """Each cluster's share of the weight of the rows that the model remembers, by id."""
     with model.lock:
         if not (clustering := model.clustering):
             return {}
@@ -71,14 +72,16 @@ def overview(model: Model, level: int | None = None, how: Wording = IN_PYTHON) -
     """The model's side of `streamsc inspect --json`."""
     with model.lock:
         clustering, predictor = model.clustering, model.predictor
-        clusters = descriptions(Census.of(model), level) if clustering else []
+        census = Census.of(model) if clustering else None
+        clusters = descriptions(census, level) if census else []
         shapes, text = outlines(model), model.text
         for cluster in clusters:
             if shape := shapes.get(cluster["id"]):
                 cluster |= {"dimension": shape.axes.shape[1], "unexplained": shape.fit}
         return {
             "rows": model.n_seen,
-            "features": len(model.features.names),
+            **(left_over(census, level) if census else {}),
+            "features": model.features.count,
             "warming_up": model.is_warming_up,
             "retained": len(clustering.sample) if clustering else 0,
             "reclusters": model.history.reclusters,
@@ -95,6 +98,27 @@ def overview(model: Model, level: int | None = None, how: Wording = IN_PYTHON) -
             "events": list(map(as_json, model.events)),
             "doubts": doubts(model, how),
         } | ({"embedder": text.embedder.name if text.embeds else None} if text else {})
+
+
+def left_over(census: Census, level: int | None) -> dict[str, int]:
+    """The rows that got no label, those that no cluster of today holds, and those with no time."""
+    counted = census.counted("rows", census.predictor.checked_level(level))
+    blank = as_given(census.model, census.tally, "rows").sizes().get(NO_CLUSTER, 0)
+    undated = int(as_given(census.model, census.tally, "week").undated.rows.sum())
+    return {
+        "blank": blank,
+        "unplaced": counted.sizes().get(NO_CLUSTER, 0) - blank,
+        "undated": undated,
+    }
+
+
+def counted_shares(model: Model) -> dict[int, float]:
+    """Each cluster's share of the rows in all clusters, as `describe` has it."""
+    if not model.clustering:
+        return {}
+    census = Census.of(model)
+    sizes = census.sizes(census.usual)
+    return {id: rows / (sum(sizes.values()) or 1) for id, rows in sizes.items()}
 
 
 def _plain(settings: dict[str, Any]) -> dict[str, Any]:

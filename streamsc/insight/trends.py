@@ -1,149 +1,143 @@
-"""Which clusters are new, growing or fading."""
+"""Each cluster's rows over time, as a table and as plain facts."""
 
-from datetime import UTC, datetime
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
 
-from streamsc.algorithm.arrays import NO_CLUSTER, Array
-from streamsc.insight.census import Census, Periods, count_table
+from streamsc.algorithm.arrays import NO_CLUSTER
+from streamsc.errors import ParameterError
+from streamsc.insight.census import Census, as_given
+from streamsc.insight.counted import Counted
+from streamsc.insight.verdicts import ORDER, Verdict, verdicts
 from streamsc.model.counting.periods import UNDATED
 from streamsc.model.model import Model
 
-ORDER = ("new", "growing", "fading", "steady")
 
-# A trend is judged over so many of the latest periods.
-HORIZON = 90
-# A share must change by this factor, and by so many standard errors. That is many, since every
-# cluster is tried at several times.
-_FACTOR, _LEAST_Z = 1.5, 4.0
-# A cluster is new if its share was under this part of what it is now.
-_ABSENT = 0.1
-# So many periods show how much a share swings anyway, as with bursts or weekends.
-_FEWEST_SWINGS = 4
+@dataclass(frozen=True)
+class Trends:
+    model: Model
+    current: Counted  # under today's clusters
+    given: Counted | None  # under the labels that they got; None at another level
+    present: list[int]  # today's clusters
+    group_names: list[str | None]
 
+    @classmethod
+    def of(cls, model: Model, by: str, level: int | None) -> Self:
+        with model.lock:
+            if model.clustering:
+                return cls.of_census(Census.of(model), by, level)
+            tally = model.current_tally()
+            given = as_given(model, tally, by)
+            return cls(model, given, given, [], [None, *tally.group_names])
 
-def trend_table(model: Model, by: str) -> pa.Table:
-    """The counts that are not zero, a cluster at a time, in the order of `trend_facts`."""
-    facts = trend_facts(model, by)
-    starts = [*facts["periods"], None]
-    cells = [
-        (start, cluster["id"], rows, cluster["trend"])
-        for cluster in facts["clusters"]
-        for start, rows in zip(starts, [*cluster["counts"], cluster["undated"]], strict=True)
-        if rows
-    ]
-    period = pa.int64() if facts["by"] == "rows" else pa.timestamp("s", "UTC")
-    kinds = {"period": period, "cluster": pa.int64(), "rows": pa.int64(), "trend": pa.string()}
-    return pa.table([[cell[j] for cell in cells] for j in range(4)], pa.schema(kinds))
-
-
-def trend_facts(model: Model, by: str) -> dict[str, Any]:
-    """Exact counts of the labels, with the new and the growing clusters first."""
-    with model.lock:
-        census = Census.of(model) if model.clustering else None
-        by, starts, labels, table = count_table(
-            model, census.tally if census else model.current_tally(), by
+    @classmethod
+    def of_census(cls, census: Census, by: str, level: int | None) -> Self:
+        level, model = census.predictor.checked_level(level), census.model
+        given = as_given(model, census.tally, by) if level == census.usual else None
+        present = np.unique(census.predictor.level_ids[level]).tolist()
+        return cls(
+            model, census.counted(by, level), given, present, [None, *census.tally.group_names]
         )
-        present, names = model.labeller.ids, model.edits.names
-        judged = trends_of(census, by, census.predictor.checked_level(None)) if census else {}
-    columns = dict(zip(labels.tolist(), table.T, strict=True))
-    dated, clusters = starts != UNDATED, []
-    for cluster in sorted({*present, *columns}):
-        counts = columns.get(cluster, np.zeros(len(starts), np.int64))
-        trend, change = judged.get(cluster, ("steady", None))
-        clusters.append(
+
+    @cached_property
+    def verdicts(self) -> dict[int, Verdict]:
+        """Over all groups together."""
+        return self.judged(self.current)
+
+    def judged(self, counted: Counted) -> dict[int, Verdict]:
+        born = [event.after[0] for event in self.model.history.events if event.kind == "birth"]
+        found = verdicts(counted, born if self.given else (), exact=self.model.reads_logs)
+        return dict.fromkeys([*self.present, NO_CLUSTER], Verdict()) | found
+
+    def in_order(self, counted: Counted, judged: dict[int, Verdict]) -> list[int]:
+        """New and growing clusters first, then by size, and last those that are none of today's."""
+        sizes = counted.sizes()
+
+        def rank(id: int) -> tuple[int, bool, int]:
+            return (
+                ORDER.index(judged.get(id, Verdict()).trend),
+                id not in self.present,
+                -sizes.get(id, 0),
+            )
+
+        return sorted({*self.present, *sizes}, key=rank)
+
+    @property
+    def uncounted(self) -> int:
+        """The rows of a distributed fit, and those of periods that have made way."""
+        return self.model.n_seen - int(self.current.rows.sum())
+
+
+def trend_table(
+    model: Model, by: str, level: int | None = None, *, as_given: bool = False
+) -> pa.Table:
+    """The counts that are not zero, a group and a cluster at a time."""
+    trends = Trends.of(model, by, level)
+    if not (counted := trends.given if as_given else trends.current):
+        raise ParameterError("labels were given only at the usual level; leave out level")
+    current, parts, words, names = trends.current.by_group(), [np.empty((3, 0), np.int64)], [], []
+    for group, own in counted.by_group().items():
+        judged = trends.judged(current[group])
+        ranks = {id: rank for rank, id in enumerate(trends.in_order(own, judged))}
+        own = own.take(
+            np.argsort(list(map(ranks.__getitem__, own.clusters.tolist())), kind="stable")
+        )
+        parts.append(np.array([own.starts, own.clusters, own.rows]))
+        words += [judged.get(id, Verdict()).trend for id in own.clusters.tolist()]
+        names += [trends.group_names[group]] * len(own.rows)
+    starts, clusters, rows = np.hstack(parts)
+    period = pa.int64() if counted.by == "rows" else pa.timestamp("s", "UTC")
+    table = {
+        "period": pa.array(starts, period, mask=starts == UNDATED),
+        "cluster": clusters,
+        "rows": rows,
+    }
+    table["trend"] = pa.array(words, pa.string())
+    return pa.table(
+        table | ({"group": pa.array(names, pa.string())} if trends.group_names[1:] else {})
+    )
+
+
+def trend_facts(trends: Trends) -> dict[str, Any]:
+    """What `streamsc trends --json` prints."""
+    current, periods = trends.current, trends.current.periods
+    facts: dict[str, Any] = {
+        "by": current.by,
+        "periods": list(map(current.shown, periods.tolist())),
+    }
+    facts |= {"clusters": _clusters(trends, current, trends.given or current)}
+    if trends.group_names[1:]:
+        given = (trends.given or current).by_group()
+        facts["groups"] = [
+            {"group": trends.group_names[group], "clusters": _clusters(trends, own, given[group])}
+            for group, own in current.by_group().items()
+        ]
+    return facts | {"uncounted": trends.uncounted}
+
+
+def _clusters(trends: Trends, current: Counted, given: Counted) -> list[dict[str, Any]]:
+    judged, periods = trends.judged(current), trends.current.periods
+    order = list(dict.fromkeys([*trends.in_order(current, judged), *given.sizes()]))
+    ids, found = np.sort(order), []
+    tables = [each.table(ids, periods) for each in (given, current)]
+    undated = [each.undated.sizes() for each in (given, current)]
+    for id, place in zip(order, np.searchsorted(ids, order).tolist(), strict=True):
+        verdict = judged.get(id, Verdict())
+        found.append(
             {
-                "id": cluster,
-                "name": names.get(cluster),
-                "counts": counts[dated].tolist(),
-                "undated": int(counts[~dated].sum()),
-                "trend": trend,
-                "shares": change,
-                "retired": cluster not in (*present, NO_CLUSTER),
+                "id": id,
+                "name": trends.model.edits.names.get(id) if trends.given else None,
+                "counts": tables[0][:, place].tolist(),
+                "undated": undated[0].get(id, 0),
+                "current": tables[1][:, place].tolist(),
+                "current_undated": undated[1].get(id, 0),
+                "trend": verdict.trend,
+                "shares": verdict.shares,
+                "since": None if verdict.since is None else current.shown(verdict.since),
+                "retired": id not in (*trends.present, NO_CLUSTER),
             }
         )
-    clusters.sort(key=lambda c: (ORDER.index(c["trend"]), c["retired"], -sum(c["counts"])))
-    return {
-        "by": by,
-        "periods": period_starts(by, starts[dated]),
-        "clusters": clusters,
-        "uncounted": model.tally.start,
-    }
-
-
-def period_starts(by: str, starts: Array) -> list[Any]:
-    return [at if by == "rows" else datetime.fromtimestamp(at, UTC) for at in starts.tolist()]
-
-
-def trends_of(census: Census, by: str, level: int) -> dict[int, tuple[str, list[float] | None]]:
-    """By id: the trend, and the shares before and since if it has one."""
-    periods, found = census.periods(by, level), {}
-    latest, end = periods.busy[-HORIZON:], periods.dated
-    strongest = np.full(len(periods.ids), _LEAST_Z)
-    absent = np.isin(periods.ids, _born_late(census, periods, latest))
-    dispersions = _overdispersion(periods, latest)
-    for middle in latest[_change_points(len(latest))].tolist():
-        before, since, z_scores = _compared(periods, dispersions, int(latest[0]), middle, end)
-        clear = np.maximum(before, since) >= _FACTOR * np.minimum(before, since)
-        absent |= (z_scores > _LEAST_Z) & (before <= _ABSENT * since)
-        for place in np.flatnonzero(clear & (z_scores > strongest)).tolist():
-            strongest[place], found[place] = z_scores[place], [before[place], since[place]]
-    judged: dict[int, tuple[str, list[float] | None]] = {}
-    for place, cluster in enumerate(periods.ids.tolist()):
-        shares = list(map(float, found[place])) if place in found else None
-        rise = "new" if absent[place] else "growing" if shares else "steady"
-        judged[cluster] = ("fading" if shares and shares[1] < shares[0] else rise, shares)
-    return judged | {NO_CLUSTER: ("steady", None)}
-
-
-def _change_points(count: int) -> list[int]:
-    """Where among so many periods to look for a change: ever closer together towards the end."""
-    spans = count * np.append(0.75, 0.5 ** np.arange(1, 8))
-    return sorted({count - span for span in np.rint(spans).astype(int).tolist()} - {0, count})
-
-
-def _compared(
-    periods: Periods, dispersions: Array, first: int, middle: int, end: int
-) -> tuple[Array, Array, Array]:
-    """Each cluster's share before the middle and since, and the standard errors between the two."""
-    (early, early_variance), (late, late_variance) = (
-        periods.estimated(first, middle),
-        periods.estimated(middle, end),
-    )
-    totals = periods.table.sum(axis=1)
-    m, n = float(totals[first:middle].sum()), float(totals[middle:end].sum())
-    usual = (early + late) / (m + n)
-    chance = usual * (1 - usual) * (1 / m + 1 / n) * dispersions
-    variance = chance + early_variance / m**2 + late_variance / n**2
-    gap = np.maximum(np.abs(late / n - early / m) - 0.5 * (1 / m + 1 / n), 0)
-    return early / m, late / n, gap / np.sqrt(np.maximum(variance, 1e-30))
-
-
-def _overdispersion(periods: Periods, latest: Array) -> Array:
-    """How many times more than by chance each share varies from one period to the next.
-
-    The largest step is left out, since it may be the very change that is looked for.
-    """
-    factors, table = np.ones(len(periods.ids)), periods.table[latest]
-    if len(table) > _FEWEST_SWINGS:
-        totals = table.sum(axis=1, keepdims=True)
-        usual = (table[1:] + table[:-1]) / (totals[1:] + totals[:-1])
-        chance = usual * (1 - usual) * (1 / totals[1:] + 1 / totals[:-1])
-        steps = np.diff(table / totals, axis=0) ** 2 / np.maximum(chance, 1e-30)
-        by_label = np.sort(steps, axis=0)[:-1].mean(axis=0)
-        weights = np.bincount(periods.now, periods.copies, len(factors))
-        summed = np.bincount(periods.now, periods.copies * by_label[periods.was], len(factors))
-        factors = summed / np.maximum(weights, 1)
-        factors[np.isin(periods.ids, periods.gone)] = by_label[
-            np.isin(periods.labels, periods.gone)
-        ]
-    return np.maximum(factors, 1)
-
-
-def _born_late(census: Census, periods: Periods, latest: Array) -> list[int]:
-    """The clusters that were announced, and had no row in the first half of these periods."""
-    born = [event.after[0] for event in census.model.history.events if event.kind == "birth"]
-    early = periods.table[latest[: len(latest) // 2]]
-    return np.setdiff1d(born, periods.labels[early.any(axis=0)]).tolist() if len(early) else []
+    return found

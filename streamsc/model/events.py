@@ -4,7 +4,19 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal, get_args
 
-Kind = Literal["birth", "death", "split", "merge", "return", "drift", "refresh", "forget", "rename"]
+Kind = Literal[
+    "birth",
+    "death",
+    "split",
+    "merge",
+    "return",
+    "drift",
+    "refresh",
+    "forget",
+    "rename",
+    "spike",
+    "silence",
+]
 KINDS: tuple[str, ...] = get_args(Kind)
 _SHOWN_WORDS = 5
 
@@ -20,7 +32,8 @@ class Event:
         before; "death" of a cluster whose rows have gone, and its "return"; "drift" when the
         dictionary stops spanning the arrivals; "refresh" when a new one is sketched; "forget" when
         the model starts to forget old rows of its own accord; "rename" when a person names a
-        cluster, with the name as its one word.
+        cluster, with the name as its one word; "spike" and "silence" when a cluster has far more
+        rows than is usual at that time of the week, or next to none.
     row
         The number of rows learned when it happened.
     before, after
@@ -32,6 +45,8 @@ class Event:
         A typical text of that cluster, or else the number of a typical row.
     time
         The time of the latest row, if the rows have times. For a log, that of the line itself.
+    seen, expected, hours
+        For a spike or a silence: its rows in so many of the last hours, and the usual number.
     """
 
     __module__ = "streamsc"
@@ -43,10 +58,20 @@ class Event:
     words: tuple[str, ...] = field(default=(), compare=False)
     example: str | int | None = field(default=None, compare=False)
     time: datetime | None = field(default=None, compare=False)
+    seen: int | None = field(default=None, kw_only=True)
+    expected: float | None = field(default=None, kw_only=True)
+    hours: int | None = field(default=None, kw_only=True)
 
     def __str__(self) -> str:
         before, after = (" and ".join(map(str, ids)) for ids in (self.before, self.after))
+        counts = (
+            f"{self.seen:,} rows in {self.hours} h, for a usual {self.expected:,.0f}"
+            if self.hours
+            else ""
+        )
         what = {
+            "spike": f"cluster {after} has a spike: {counts}",
+            "silence": f"cluster {after} has gone quiet: {counts}",
             "birth": f"cluster {after} appeared",
             "death": f"cluster {before} retired",
             "split": f"cluster {before} split into {after}",
@@ -67,4 +92,6 @@ def as_json(event: Event) -> dict[str, Any]:
     """Its fields, as JSON takes them."""
     lists = {name: list(getattr(event, name)) for name in ("before", "after", "words")}
     time = event.time and event.time.isoformat()
-    return {"kind": event.kind, "row": event.row, **lists, "example": event.example, "time": time}
+    fields = {"kind": event.kind, "row": event.row, **lists, "example": event.example, "time": time}
+    counts = {name: getattr(event, name) for name in ("seen", "expected", "hours")}
+    return fields | counts if event.hours else fields

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from streamsc.algorithm.arrays import Array
 from streamsc.algorithm.coding.coders import Coder, is_built_in
 from streamsc.algorithm.coding.coders.own import name_of
 from streamsc.algorithm.coding.preparation import Rows
-from streamsc.algorithm.labelling.predictor import Prediction, Predictor
+from streamsc.algorithm.labelling.predictor import Predictor, Reading
 from streamsc.errors import StateError
 from streamsc.model.clustering import Change, Clustering
 from streamsc.model.events import Event
@@ -23,7 +23,7 @@ class LookedAt(NamedTuple):
     """Rows that the learner has labelled for itself. Each stands for `stride` of the stream."""
 
     numbers: Array
-    prediction: Prediction
+    reading: Reading
     stride: int
 
 
@@ -33,6 +33,8 @@ Step = Change | LookedAt | Event
 @dataclass
 class Learner(ABC):
     """The caller gives it rows with `take`, may label them, and then lets it `advance`."""
+
+    looks_at_rows: ClassVar[bool] = True  # and yields `LookedAt`
 
     setup: Setup
     n_seen: int

@@ -53,6 +53,8 @@ _COPY_MISFIT = 1e-5
 
 @dataclass
 class LogLearner(Learner):
+    looks_at_rows = False
+
     _changes: list[Change] = field(default_factory=list, init=False, repr=False)
 
     @classmethod

@@ -28,6 +28,7 @@ from streamsc.model import event_text
 from streamsc.model.admission import admit
 from streamsc.model.clustering import Change, Clustering
 from streamsc.model.counting.counter import Counter, only_labels
+from streamsc.model.counting.pulse import Pulse
 from streamsc.model.counting.tally import Tally
 from streamsc.model.describing.describer import Describer
 from streamsc.model.edits import Edits
@@ -38,6 +39,7 @@ from streamsc.model.learner import Learner, LookedAt, Step
 from streamsc.model.log_learner import LogLearner, once_each
 from streamsc.model.settings import Settings, Setup
 from streamsc.model.stream_learner import StreamLearner
+from streamsc.model.warmup import WarmupBuffer
 from streamsc.wording import option
 
 # Texts are sifted once they outnumber the points by this much.
@@ -53,6 +55,7 @@ class Model:
     # The texts of the retained rows, and of some others, by the row's number.
     texts: dict[int, str] = field(default_factory=dict)
     tally: Tally = field(default_factory=Tally)
+    pulse: Pulse = field(default_factory=Pulse)
     day_first: bool | None = None  # in the dates given in Python, once one has shown it
     edits: Edits = field(default_factory=Edits)
     history: History = field(default_factory=History)
@@ -150,6 +153,7 @@ class Model:
         provisional: bool = False,
         texts: Sequence[str] = (),
         times: Array | None = None,
+        groups: Sequence[str | None] = (),
     ) -> Prediction:
         """Learn rows. With `predict`, also return the labels that have become known, in order.
 
@@ -158,7 +162,7 @@ class Model:
         """
         learner, start = self.learner, 0
         weights = np.ones(table.n_rows) if weights is None else weights
-        each_row = bool(predict) or times is not None or self.reads_logs
+        each_row = bool(predict or groups) or times is not None or self.reads_logs
         with self.lock, one_blas_thread():
             counter = self._counter(predict)
             rows = self._admit(table) if table.n_rows else None
@@ -168,6 +172,7 @@ class Model:
                 first = learner.n_seen
                 part = slice(start, start + learner.take(rows, weights, start))
                 self.texts.update(enumerate(texts[part], first))
+                self.tally.note_groups(first, groups[part])
                 if times is not None:
                     self.tally.note_times(first, times[part])
                     self._is_undated = self.reads_logs and np.isnan(times[part.stop - 1])
@@ -177,21 +182,25 @@ class Model:
                 start, self._is_undated = part.stop, False
         return Prediction.join(counter.given if predict else [])
 
-    def learn_plain_row(self, x: Mapping[Any, Any], weight: Array, times: Times | None) -> bool:
+    def learn_plain_row(
+        self, x: Mapping[Any, Any], weight: Array, times: Times | None, groups: Sequence[str | None]
+    ) -> bool:
         """Learn a dict quickly, if it is a plain one and has only to wait for its block."""
         with self.lock:
             features, learner, number = self.features, self.learner, self.n_seen
-            predictor = self.predictor if times and not learner.warmup else None
+            predictor = self.predictor if (times or groups) and not learner.warmup else None
             if (predictor and self.tally.end < number) or (row := features.read_row(x)) is None:
                 return False
             if not learner.take_row(row, features.keys, weight):
                 return False
+            if groups:
+                self.tally.note_groups(number, groups)
             if times:
                 self.tally.note_times(number, times.seconds)
                 self.day_first = times.day_first
             if predictor:
                 label = predictor.label_row(row, features.keys)
-                self.tally.add(np.array([number]), np.array([label]))
+                self._take_pulse(self.tally.add(np.array([number]), np.array([label])))
             return True
 
     def label_plain_row(self, x: Mapping[Any, Any]) -> int | None:
@@ -237,12 +246,8 @@ class Model:
     def current_tally(self) -> Tally:
         """A copy, with the rows that have yet to be counted."""
         with self.lock:
-            counter, learner = Counter(self.tally.copy()), self.learner
-            if not learner.warmup:
-                counter.count_unread(self._own_predictor, learner)
-            elif self.clustering:
-                counter.label_held(self._own_predictor, learner.warmup, self.n_seen)
-            counter.tally.settle()
+            counter = Counter(self.tally.copy())
+            counter.finish(self.learner)
             return counter.tally
 
     def settle(self) -> None:
@@ -280,30 +285,51 @@ class Model:
             if self.reads_logs
             else predict or only_labels
         )
-        return Counter(self.tally, lambda predictor, rows: given(self.as_shown(predictor), rows))
+        return Counter(
+            self.tally,
+            lambda predictor, rows: given(self.as_shown(predictor), rows),
+            self._take_pulse,
+        )
+
+    def _take_pulse(self, lines: Array) -> None:
+        if self.tally.latest is not None and (events := self.pulse.take(lines)) and self.clustering:
+            self._tell(Change(self.clustering, self.clustering, events))
+
+    def _tell(self, change: Change) -> None:
+        for event in event_text.in_words(change, self.describer_of, self.edits.merged):
+            self._enter(event)
 
     def _follow(self, steps: Iterator[Step], counter: Counter, *, provisional: bool) -> None:
         """Count, tell and tidy, as the learner takes its steps."""
         warmup = self.learner.warmup
         for step in steps:
             if isinstance(step, LookedAt):
-                self.history.record(step.prediction, step.stride, self.n_seen)
-                if not warmup:
-                    self.tally.add(step.numbers, step.prediction.labels)
+                self.history.record(step.reading.prediction, step.stride, self.n_seen)
+                if self.clustering and not warmup:
+                    self.tally.add(step.numbers, step.reading.prediction.labels)
+                    self.tally.place(self.clustering, step.numbers, step.reading)
             elif isinstance(step, Change):
-                if warmup and step.before:  # rows that it forgets are labelled while that can be
-                    counter.label_held(step.before.predictor, warmup, step.after.remembered_from)
-                self.history.reclusters += 1
-                self.history.recluster_seconds = step.seconds
-                for event in event_text.in_words(step, self.describer_of, self.edits.merged):
-                    self._enter(event)
+                self._follow_change(step, counter, warmup)
             else:
                 self._enter(step)
-        if warmup and (warmup is not self.learner.warmup or (provisional and self.clustering)):
+        has_ended = warmup is not self.learner.warmup
+        if warmup and (has_ended or (provisional and self.clustering)):
             counter.label_held(self._own_predictor, warmup, self.n_seen)
+        if warmup and has_ended:
+            counter.place_held(self.clustering, warmup)
+        elif not (warmup or self.learner.looks_at_rows):
+            self.tally.place_as_labelled()
         n_points = len(self.clustering.sample) if self.clustering else 0
         if self.tally.needs_summing or len(self.texts) > 2 * n_points + _SPARE_TEXTS:
             self._drop_rows()
+
+    def _follow_change(self, change: Change, counter: Counter, warmup: WarmupBuffer | None) -> None:
+        if warmup and change.before:  # rows that it forgets are labelled while that can be
+            counter.label_held(change.before.predictor, warmup, change.after.remembered_from)
+        self.history.reclusters += 1
+        self.history.recluster_seconds = change.seconds
+        self.tally.follow(change, self.features.keys)
+        self._tell(change)
 
     def _drop_rows(self) -> None:
         """Drop the texts and the single labels of the rows that can no longer be retained."""
@@ -314,9 +340,11 @@ class Model:
             self.texts = {n: text for n, text in self.texts.items() if n >= since or n in kept}
 
     def _enter(self, event: Event) -> None:
-        if self.tally.latest is not None and not self._is_undated:
+        if self.tally.latest is not None and not (self._is_undated or event.time):
             event = replace(event, time=datetime.fromtimestamp(self.tally.latest, UTC))
         self.history.enter(event)
+        if event.kind in ("birth", "death", "split", "merge"):
+            self.pulse.forget(event.before + event.after)
         first = self.clustering and self.clustering.first
         event_text.log(event, self.settings, codes_in_use=self._gives_codes and not first)
         if self.listener:

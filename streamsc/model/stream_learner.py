@@ -140,7 +140,7 @@ class StreamLearner(Learner):
             clustering.predictor.read(block.contents()[0]) if clustering and block.parts else None
         )
         if reading:
-            yield LookedAt(block.contents()[1], reading.prediction, block.stride)
+            yield LookedAt(block.contents()[1], reading, block.stride)
         if clustering and (request := self.working.pending):
             job, self._job, self.working.pending = self._job, None, None
             yield from self._finish(job.result if job else self._recluster(clustering, request))

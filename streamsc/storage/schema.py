@@ -35,7 +35,9 @@ from streamsc.features.features import Features
 from streamsc.features.text.embedder import Embedder, TextInput
 from streamsc.model.blocks import Block
 from streamsc.model.clustering import Clustering
+from streamsc.model.counting.grains import Grains
 from streamsc.model.counting.periods import Counts
+from streamsc.model.counting.pulse import Pulse
 from streamsc.model.counting.tally import Tally
 from streamsc.model.edits import Edits
 from streamsc.model.events import Event
@@ -248,7 +250,13 @@ HISTORY = Record(
 # Counts
 
 COUNTS = Record(Counts, "length origin first cells")
-TALLY = Record(Tally, "start end spans rows times latest", counts=each(COUNTS))
+TALLY = Record(
+    Tally,
+    "start end placed spans rows waiting times groups group_names latest heirs",
+    counts=each(COUNTS),
+    grains=Record(Grains, "ids rows of_leaves"),
+)
+PULSE = Record(Pulse, "hour labels counts alarms recent")
 
 # What a file holds
 
@@ -258,6 +266,7 @@ MODEL = Record(
     features=FEATURES,
     text=TEXT,
     tally=TALLY,
+    pulse=Codec(PULSE.dump, lambda tree: PULSE.load(tree) or Pulse()),
     edits=Record(Edits, "names merged"),
     history=HISTORY,
     learner=LEARNER,

@@ -93,7 +93,7 @@ def test_counts_are_exact_through_a_crash_and_times_that_cannot_be_read():
     assert by_day() == Counter(
         (f"2026-03-{2 + i // 96:02}", int(r["cluster"])) for i, r in out if i % 50
     )
-    assert "18 more have no time" in said("trends", "s")
+    assert "18 have no time" in said("trends", "s")
 
 
 def test_kafka_s_own_timestamps_are_times():

@@ -78,7 +78,9 @@ def test_counts_are_of_the_labels_on_arrival_also_for_late_rows(rng):
         expected[START + timedelta(days=hours // 24), model.predict_one(x)] += 1
         model.learn_one(x, t=START + timedelta(hours=hours))
         model = pickle.loads(pickle.dumps(model)) if model.n_seen == 420 else model
-    found = {(c["period"], c["cluster"]): c["rows"] for c in model.trends().to_pylist()}
+    found = {
+        (c["period"], c["cluster"]): c["rows"] for c in model.trends(as_given=True).to_pylist()
+    }
     assert {key: rows for key, rows in found.items() if key[0] >= START} == expected
     assert sum(found.values()) == 900
 

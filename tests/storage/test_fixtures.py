@@ -58,6 +58,14 @@ def test_an_id_from_the_last_recluster_of_version_2_is_not_given_again(tmp_path)
     assert model.predict_many(np.arange(8.0)[None]).tolist() == [3]
 
 
+def as_it_was_told(model):
+    """Without the columns and fields that came later."""
+    told, later = write.insights(model), {"parent", "first_time", "seen", "expected", "hours"}
+    for key in ("clusters", "events"):
+        told[key] = [{k: v for k, v in each.items() if k not in later} for each in told[key]]
+    return told
+
+
 def check_answers(model, folder, name):
     expected, found = json.loads((folder / "answers.json").read_text())[name], write.answers(model)
     if not np.size(expected.get("codes", [0])):  # there were none during a warm-up
@@ -201,7 +209,7 @@ each_edited = pytest.mark.parametrize(
 def test_names_merges_and_counts_open_whole_and_last(folder):
     model = StreamSC.load(folder / "edited" / "model.streamsc")
     expected = json.loads((folder / "answers.json").read_text())["edited"]
-    assert write.insights(model).items() <= expected.items()
+    assert as_it_was_told(model).items() <= expected.items()
     model.learn_many(write.X[300:])
     model.recluster()
     assert model.predict_many(write.PROBES).tolist() == expected["labels"]
@@ -213,7 +221,7 @@ def test_a_state_of_logs_goes_on_with_its_names_times_and_events(folder, tmp_pat
     monkeypatch.chdir(tmp_path)
     restore(folder / "edited" / "logs", tmp_path)
     expected = json.loads((folder / "answers.json").read_text())["log"]
-    assert write.insights(StreamSC.load("state")) == expected
+    assert as_it_was_told(StreamSC.load("state")) == expected
     Path("app.log").write_text(write.log_lines(0, 300) + "2026-03-15 00:00:00 FATAL no memory\n")
     model = streaming.run("app.log", "out.csv", **write.LOG).model
     rows = read_csv("out.csv")

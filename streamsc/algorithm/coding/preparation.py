@@ -181,6 +181,13 @@ class Preparation:
         reduction = Reduction.fit(wide, _AUTOMATIC_WIDTH, rng)
         return replace(self, scales=scales, reduction=reduction), reduction.apply(wide)
 
+    def following(self, earlier: Self, working: Array, keys: Array) -> Array:
+        """The working rows of an earlier preparation, as they are after `take_in`."""
+        if earlier.reduction or earlier is self:
+            return working
+        rows = widen(earlier.expand(working), len(keys))
+        return replace(self, blanks=Blanks.none()).apply(Rows(rows, keys))
+
     def _scale(self, values: Matrix) -> Matrix:
         if self.scales is None:
             return values

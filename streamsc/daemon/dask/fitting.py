@@ -79,7 +79,7 @@ def fit_partitions(
     in_order = clustered_sample.only(np.argsort(clustered_sample.points.numbers))
     change = change._replace(after=replace(change.after, sample=in_order))
     model.learner = StreamLearner.fitted(setup, change, features.keys, total)
-    model.features, model.tally = features, Tally(total, total)
+    model.features, model.tally = features, Tally(total, total, total)
     model.history.reclusters = 1
 
 

@@ -25,7 +25,11 @@ def migrate(old: Tree) -> Tree:
 
 
 def run_with_new_fields(run: Tree) -> Tree:
-    return run | {"target_clusters": None, "columns": _columns(run["columns"])}
+    return run | {
+        "target_clusters": None,
+        "columns": _columns(run["columns"]),
+        "unsent": _events(run["unsent"]),
+    }
 
 
 def _columns(old: Tree) -> Tree:
@@ -35,6 +39,7 @@ def _columns(old: Tree) -> Tree:
         "features": old["asked"] or [],
         "texts": [old["text"], *old["more_text"]] if old["text"] else [],
         "time_format": None,
+        "group": None,
     }
     chosen = {key: old[key] for key in ("features", "required", "width", "packing")} | {
         "form": "text" if old["embeds"] else "vector" if old["vector"] else "numbers",
@@ -78,9 +83,34 @@ def _model(old: Tree) -> Tree:
     }
     return old | {
         "learner": learner,
-        "history": state["history"] | {"failures": 0},
+        "history": state["history"]
+        | {"failures": 0, "events": _events(state["history"]["events"])},
+        "tally": _tally(old["tally"], state["history"]["events"]),
+        "pulse": None,
         "features": old["features"] | {"left_out": []},
         "day_first": None,
+    }
+
+
+def _events(old: list[Tree]) -> list[Tree]:
+    return [event | dict.fromkeys(("seen", "expected", "hours")) for event in old]
+
+
+def _tally(old: Tree, events: list[Tree]) -> Tree:
+    """Rows were counted under their labels alone, and no label had its first time."""
+    heirs: dict[int, int] = {}
+    for event in reversed([each for each in events if each["kind"] == "merge"]):
+        heir = heirs.get(event["after"][0], event["after"][0])
+        heirs |= dict.fromkeys(set(event["before"]) - set(event["after"]), heir)
+    undated, none = np.full(len(old["spans"]), 2**63 - 1), np.empty(0, np.int64)
+    return old | {
+        "placed": old["end"],
+        "spans": np.column_stack([old["spans"], undated]),
+        "waiting": [],
+        "groups": {},
+        "group_names": {},
+        "grains": {"ids": none, "rows": np.empty((0, 0), np.float32), "of_leaves": none},
+        "heirs": heirs,
     }
 
 

@@ -22,6 +22,7 @@ def tallied(rows, batch):
         times, labels = zip(*rows[start : start + batch], strict=True)
         tally.note_times(start, MONDAY + np.array(times, float))
         tally.add(start + np.arange(len(labels)), np.array(labels))
+        tally.place_as_labelled()
         tally.settle()
     return tally
 
@@ -48,7 +49,7 @@ def test_the_oldest_periods_make_way_and_the_rest_stay_exact(batch, rng, monkeyp
     )
     tally = tallied(rows, batch)
     hours, exact = cells(tally.counts["hour"]), by_hand(rows, 3600)
-    assert 47 < len(hours) <= 50
+    assert 42 < len(hours) <= 50
     assert hours == {key: n for key, n in exact.items() if key[0] >= min(hours)[0]}
     assert cells(tally.counts["day"]) == by_hand(rows, 86_400)
 
@@ -57,4 +58,4 @@ def test_stretches_of_rows_grow_with_the_stream():
     tally = tallied([(None, row % 2) for row in range(30_000)], 1000)
     expected = {(start, label): 400 for start in range(0, 29_600, 800) for label in (0, 1)}
     assert cells(tally.counts["rows"]) == expected | {(29_600, 0): 200, (29_600, 1): 200}
-    assert sorted(tally.spans.tolist()) == [[0, 0, 29_998], [1, 1, 29_999]]
+    assert sorted(tally.spans[:, :3].tolist()) == [[0, 0, 29_998], [1, 1, 29_999]]

@@ -1,0 +1,135 @@
+"""Noticing that a kind has far more rows than usual, or next to none.
+
+The last few hours and the last day are each compared with the same hours one to four weeks before,
+which allows for a daily and a weekly rhythm. The clock is that of the rows.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
+
+import numpy as np
+
+from streamsc.algorithm.arrays import NO_CLUSTER, Array
+from streamsc.model.counting.keys import label_of
+from streamsc.model.counting.periods import HOUR, UNDATED
+from streamsc.model.events import Event, Kind
+
+# The clock is the median time of this many rows, so that a few stray ones do not move it.
+_TICK = 10
+_DAYS, _AHEAD = 28, 48  # that are looked back on; and the hours by which a row may be early
+_HOURS = 24 * (_DAYS + 1) + _AHEAD
+_WINDOWS = (24, 12, 6, 1)  # hours
+_SPIKE, _SILENCE = 2.0, 0.1  # as multiples of what was expected
+# Of the likelihood ratio test, which chance passes once in 20,000 times in each direction.
+_UNLIKELY = 15
+# The median of that statistic is 0.45 by chance. Beyond this, a kind is taken to come in bursts.
+_USUAL = 0.7
+
+
+@dataclass
+class Pulse:
+    hour: int | None = None  # since 1970; the hours before it are complete
+    labels: list[int] = field(default_factory=list)
+    # (labels, _HOURS), with each hour at its remainder. NaN where it says nothing of what is usual.
+    counts: Array = field(default_factory=lambda: np.empty((0, _HOURS), np.float32))
+    # The kind of event that each label is in, and the hour at which it was last seen to be.
+    alarms: dict[int, tuple[str, int]] = field(default_factory=dict)
+    recent: list[list[int]] = field(default_factory=list)  # the lines since the last tick
+
+    def take(self, lines: Array) -> list[Event]:
+        """Given some rows' numbers, times and keys, in order."""
+        self.recent += [line for line in lines.tolist() if line[1] != UNDATED]
+        if (whole := len(self.recent) // _TICK * _TICK) == 0:
+            return []
+        ticks, self.recent = (
+            np.array(self.recent[:whole]).reshape(-1, _TICK, 3),
+            self.recent[whole:],
+        )
+        hours, labels = ticks[:, :, 1] // HOUR, label_of(ticks[:, :, 2])
+        clocks, done = np.sort(hours)[:, _TICK // 2].tolist(), 0
+        events: list[Event] = []
+        for tick, clock in enumerate(clocks):
+            if self.hour is None or not self.hour - 7 * 24 < clock <= self.hour:
+                self._count(hours[done:tick].ravel(), labels[done:tick].ravel())
+                self._move_to(clock)
+                self._count(hours[tick], labels[tick])
+                row, time = ticks.item(tick, -1, 0) + 1, int(np.sort(ticks[tick, :, 1])[_TICK // 2])
+                now = datetime.fromtimestamp(time, UTC)
+                events += (replace(event, time=now) for event in self._judge(clock, row))
+                done = tick + 1
+        self._count(hours[done:].ravel(), labels[done:].ravel())
+        return events
+
+    def forget(self, labels: Iterable[int]) -> None:
+        """These have come to mean other rows, so their past says nothing."""
+        kept = ~np.isin(self.labels, list(labels))
+        self.labels, self.counts = np.array(self.labels, int)[kept].tolist(), self.counts[kept]
+        self.alarms = {label: each for label, each in self.alarms.items() if label in self.labels}
+
+    def _move_to(self, hour: int) -> None:
+        if self.hour is None or not 0 < hour - self.hour < _HOURS - _AHEAD:
+            self.forget(self.labels)
+        else:
+            self.counts[:, (_AHEAD + np.arange(self.hour, hour)) % _HOURS] = 0
+        self.hour = hour
+
+    def _count(self, hours: Array, labels: Array) -> None:
+        if self.hour is None or not len(hours):
+            return
+        ahead = hours - self.hour
+        counted = (ahead >= _AHEAD - _HOURS) & (ahead < _AHEAD) & (labels != NO_CLUSTER)
+        listed = labels[counted].tolist()
+        if new := [label for label in dict.fromkeys(listed) if label not in self.labels]:
+            blank = np.full((len(new), _HOURS), np.nan, np.float32)
+            blank[:, (self.hour + np.arange(_AHEAD)) % _HOURS] = 0
+            self.labels, self.counts = self.labels + new, np.vstack([self.counts, blank])
+        places = {label: place for place, label in enumerate(self.labels)}
+        lines = np.array([places[label] for label in listed], np.intp)
+        np.add.at(self.counts.reshape(-1), lines * _HOURS + hours[counted] % _HOURS, np.float32(1))
+
+    def _judge(self, hour: int, row: int) -> Iterator[Event]:
+        last_days = self.counts[:, (hour - 1 - np.arange(24) - np.array([[0], [7 * 24]])) % _HOURS]
+        is_busy = np.fmax.reduce(last_days.sum(axis=2), axis=1) >= _UNLIKELY / 2
+        places = np.flatnonzero(is_busy | [label in self.alarms for label in self.labels])
+        if not len(places):
+            return
+        days = self.counts[places][:, (hour - 1 - np.arange(24 * (_DAYS + 1))) % _HOURS]
+        windows = days.reshape(len(places), _DAYS + 1, 24).cumsum(axis=2)
+        seen, expected, is_odd = _compared(windows[:, :, np.subtract(_WINDOWS, 1)])
+        is_high, is_low = seen >= _SPIKE * expected, seen <= _SILENCE * expected
+        for place, label in enumerate(np.take(self.labels, places).tolist()):
+            found = np.flatnonzero(is_odd[place] & (is_high[place] | is_low[place]))
+            before, latest = self.alarms.get(label, ("", hour))
+            if len(found):
+                at = place, found[0]
+                kind: Kind = "spike" if is_high[at] else "silence"
+                self.alarms[label], usual = (kind, hour), round(float(expected[at]), 1)
+                if kind != before:
+                    hours = _WINDOWS[found[0]]
+                    yield Event(
+                        kind, row, (), (label,), seen=int(seen[at]), expected=usual, hours=hours
+                    )
+            elif hour - latest > 24 and seen[place, 0] != 0:
+                del self.alarms[label]
+            if before == "silence":  # or else its usual rows, a week on, would be a spike
+                self.counts[places[place], (hour - 25 - np.arange(24)) % _HOURS] = np.nan
+
+
+def _compared(windows: Array) -> tuple[Array, Array, Array]:
+    """From the counts (labels, days back, windows): today's, what the same weekday leads one to
+    expect, and whether the two differ by more than chance and the kind's own bursts explain."""
+    seen, weekly = windows[:, 0], windows[:, 7::7]
+    weeks, total = np.count_nonzero(weekly == weekly, axis=1), np.nansum(weekly, axis=1)
+    steps = np.sort(_surprise(windows[:, 1:-1], windows[:, 2:], 1), axis=1)
+    middles = np.count_nonzero(steps == steps, axis=1, keepdims=True) // 2
+    bursts = np.maximum(np.take_along_axis(steps, middles, axis=1)[:, 0] / _USUAL, 1)
+    is_odd = (weeks > 0) & (_surprise(seen, total, np.maximum(weeks, 1)) > _UNLIKELY * bursts)
+    return seen, total / np.where(weeks > 0, weeks, np.nan), is_odd
+
+
+def _surprise(one: Array, others: Array, count: Array | int) -> Array:
+    """The G statistic of one count against the total of `count` others."""
+    mean = np.maximum((one + others) / (count + 1), 1e-9)
+    ours, theirs = np.maximum(one, 1e-9) / mean, np.maximum(others, 1e-9) / (count * mean)
+    return 2 * (one * np.log(ours) + others * np.log(theirs))

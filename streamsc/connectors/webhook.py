@@ -130,7 +130,7 @@ class Webhook(Output):
         """On a thread of its own, since a socket's timeout starts again with each byte."""
         headers = self._headers | {
             "Content-Type": "application/json",
-            "Idempotency-Key": hashlib.sha256(key.encode()).hexdigest()[:32],
+            "Idempotency-Key": hashlib.sha256((key + body).encode()).hexdigest()[:32],
         }
         outcome: Future[Exception | None] = Future()
 

@@ -372,7 +372,9 @@ class StreamSC(Questions, base.Clusterer):
 
     def __add__(self, other: Any) -> Any:
         """A union, in which the codes stand beside the other's features."""
-        return compose.TransformerUnion(self._as_step) + other
+        return compose.TransformerUnion(
+            self._as_step, other._as_step if isinstance(other, StreamSC) else other
+        )
 
     @property
     def _as_step(self) -> tuple[str, Codes]:

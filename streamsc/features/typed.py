@@ -56,7 +56,7 @@ class TypedTable:
 
     def check_passthrough(self, wanted: Wanted) -> None:
         roles = {"id": wanted.ids, "text": wanted.texts}
-        roles |= {"weight": [wanted.weight or ""], "time": [wanted.time or ""]}
+        roles |= {role: [getattr(wanted, role) or ""] for role in ("weight", "time", "group")}
         for role, names in roles.items():
             for name in filter(None, names):
                 self.finder.need(name, f"the {role} column")

@@ -18,6 +18,7 @@ from streamsc.checks import check_choice
 from streamsc.errors import StateError
 from streamsc.insight.counted import Counted
 from streamsc.model.clustering import Clustering
+from streamsc.model.counting.grains import leaves_of
 from streamsc.model.counting.keys import grain_of, group_of, label_of
 from streamsc.model.counting.periods import DAY, UNDATED
 from streamsc.model.counting.tally import Tally
@@ -70,7 +71,7 @@ class Census:
                 [
                     self._today(keys, level),
                     self._today(moved, level),
-                    self.ids[level, slots[is_there]],
+                    self._labels[level, slots[is_there]],
                 ]
             ),
             groups=group_of(np.concatenate([keys, moved, moved])),
@@ -127,17 +128,15 @@ class Census:
         places = looked_up(grain_of(keys), self.tally.grains.ids, np.arange(len(fits)), -1)
         ids, fits = np.column_stack([ids, np.full(len(ids), NO_CLUSTER)]), np.append(fits, False)
         # One that fits no cluster now may still be of its own, which has moved on.
-        is_placed = fits[places] | (ids[self.usual, places] == labels)
+        is_current = grain_of(keys) >= _by_label(self.tally.deaths, labels, 0)
+        is_placed = fits[places] | ((ids[self.usual, places] == labels) & is_current)
         by_grain = np.where(is_placed, ids[level, places], NO_CLUSTER)
         return np.where(places >= 0, by_grain, looked_up(labels, *self._within(level), NO_CLUSTER))
 
     def _heirs(self, labels: Array) -> Array:
-        gone, heirs = np.array(sorted(self.tally.heirs.items()), np.int64).reshape(-1, 2).T
         is_given = np.isin(labels, self.predictor.ids)  # with `n_clusters`, ids come back
-        return shown(
-            np.where(is_given, labels, looked_up(labels, gone, heirs, labels)),
-            self.model.edits.merged,
-        )
+        heirs = np.where(is_given, labels, _by_label(self.tally.heirs, labels, labels))
+        return shown(heirs, self.model.edits.merged)
 
     def _within(self, level: int) -> tuple[Array, Array]:
         """The clusters that lie within one of this level, and that one's id."""
@@ -153,17 +152,28 @@ class Census:
         if not len(rows):
             return np.empty((len(predictor.level_ids), 0), np.int64), np.empty(0, bool)
         reading = predictor.read(rows)
-        codes = predictor.encoder.unit_codes(reading.embedded)
-        return predictor.ids_by_level(reading.positions, codes), reading.fits
+        positions = predictor.clusters.levels.parents[:, leaves_of(predictor, reading)]
+        pairs = zip(predictor.level_ids, positions, strict=True)
+        return np.array([ids[own] for ids, own in pairs]), reading.fits
+
+    @cached_property
+    def _labels(self) -> Array:
+        """`ids`, but for the points that `predict` calls outliers."""
+        clusters = self.predictor.clusters
+        if not self.predictor.label_outliers:
+            return self.ids
+        residuals = clusters.mixture.relative_residuals(
+            clusters.mixture.assign(self.points.embedded)
+        )
+        return np.where(residuals <= clusters.limit, self.ids, NO_CLUSTER)
 
     @cached_property
     def _retained(self) -> tuple[Array, Array]:
-        """The lines of the labelled rows that are a point's first or last, and those points."""
+        """The lines of the rows that are a point's first or last, and those points."""
         points, lines = self.points, self.tally.rows
         numbers, firsts = np.unique(np.append(points.numbers, points.seen), return_index=True)
         slots = looked_up(lines[:, 0], numbers, firsts % len(points), -1)
-        kept = (slots >= 0) & (label_of(lines[:, 2]) != NO_CLUSTER)
-        return lines[kept], slots[kept]
+        return lines[slots >= 0], slots[slots >= 0]
 
 
 def as_given(model: Model, tally: Tally, by: str) -> Counted:
@@ -173,6 +183,11 @@ def as_given(model: Model, tally: Tally, by: str) -> Counted:
     (starts, keys, rows), length = tally.counts[by].cells.T, tally.counts[by].length
     labels = shown(label_of(keys), model.edits.merged)
     return Counted(by, length, starts, labels, group_of(keys), rows).summed()
+
+
+def _by_label(values: dict[int, int], labels: Array, otherwise: Array | int) -> Array:
+    keys, found = np.array(sorted(values.items()), np.int64).reshape(-1, 2).T
+    return looked_up(labels, keys, found, otherwise)
 
 
 def _are_among(pairs: Array, others: Array) -> Array:

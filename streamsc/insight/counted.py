@@ -10,7 +10,7 @@ import numpy as np
 from streamsc.algorithm.arrays import Array, groups
 from streamsc.model.counting.periods import UNDATED
 
-# Times are stray if they are few, and lie farther from the rest than this many times its span.
+# Times are stray if they are few, and lie farther from the rest than `_FAR` times its span.
 _FEW, _FAR, _LEAST_GAP = 0.1, 3, 30 * 86_400
 
 
@@ -88,7 +88,7 @@ class Counted:
         return table
 
     def edges(self, most: int) -> Array:
-        """The starts of at most so many equal stretches along the axis."""
+        """The starts of up to `most` equal stretches along the axis."""
         return np.array(self.axis[:: -(-len(self.axis) // most) or 1], np.int64)
 
     def shown(self, start: int) -> datetime | int:

@@ -103,11 +103,12 @@ def overview(model: Model, level: int | None = None, how: Wording = IN_PYTHON) -
 def left_over(census: Census, level: int | None) -> dict[str, int]:
     """The rows that got no label, those that no cluster of today holds, and those with no time."""
     counted = census.counted("rows", census.predictor.checked_level(level))
-    blank = as_given(census.model, census.tally, "rows").sizes().get(NO_CLUSTER, 0)
+    in_none = counted.sizes().get(NO_CLUSTER, 0)
+    blank = min(as_given(census.model, census.tally, "rows").sizes().get(NO_CLUSTER, 0), in_none)
     undated = int(as_given(census.model, census.tally, "week").undated.rows.sum())
     return {
         "blank": blank,
-        "unplaced": counted.sizes().get(NO_CLUSTER, 0) - blank,
+        "unplaced": in_none - blank,
         "undated": undated,
     }
 

@@ -10,16 +10,14 @@ from streamsc.insight.counted import Counted
 
 ORDER = ("new", "growing", "fading", "steady")
 
-# A trend is judged over so many of the latest periods that have rows.
-HORIZON = 90
-# A share must change by this factor, and by so many standard errors. That is many, since every
+HORIZON = 90  # the latest periods with rows, over which a trend is judged
+# A share must change by `_FACTOR`, and by `_LEAST_Z` standard errors. That is many, since every
 # cluster is tried at several times.
 _FACTOR, _LEAST_Z = 1.5, 4.0
 # A cluster is new if its share was under this part of what it is now, and if in all the time before
 # it had no more of its rows than may have been mislabelled.
 _ABSENT, _MISLABELLED = 0.1, 0.05
-# So many periods show how much a share swings anyway, as with bursts or weekends.
-_FEWEST_SWINGS = 4
+_FEWEST_SWINGS = 4  # periods, to show how much a share swings anyway, as with bursts or weekends
 # A period says nothing if it has under a twentieth of the rows of a usual row's, and few.
 _SLIGHT, _FEW_ROWS = 0.05, 10
 

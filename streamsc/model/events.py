@@ -46,7 +46,7 @@ class Event:
     time
         The time of the latest row, if the rows have times. For a log, that of the line itself.
     seen, expected, hours
-        For a spike or a silence: its rows in so many of the last hours, and the usual number.
+        For a spike or a silence: its rows in the last `hours`, and the usual number.
     """
 
     __module__ = "streamsc"

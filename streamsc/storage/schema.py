@@ -252,11 +252,11 @@ HISTORY = Record(
 COUNTS = Record(Counts, "length origin first cells")
 TALLY = Record(
     Tally,
-    "start end placed spans rows waiting times groups group_names latest heirs",
+    "start end placed spans rows waiting times groups group_names latest heirs deaths",
     counts=each(COUNTS),
     grains=Record(Grains, "ids rows of_leaves"),
 )
-PULSE = Record(Pulse, "hour labels counts alarms recent")
+PULSE = Record(Pulse, "hour labels counts alarms recent late")
 
 # What a file holds
 

@@ -209,6 +209,7 @@ def test_a_coder_of_one_s_own_is_given_again_to_load(tmp_path):
     model.save(tmp_path / "model")
     bare = StreamSC.load(tmp_path / "model")
     assert np.array_equal(bare.predict_many(X), model.predict_many(X))
+    assert bare.describe() == model.describe() and bare.trends(level=4) == model.trends(level=4)
     for ask in (bare.transform_many, bare.learn_many):
         with pytest.raises(StateError, match=r"coder=Ridge\(\)"):
             ask(X)

@@ -75,6 +75,7 @@ def test_codes_stand_beside_other_features_in_a_union():
     for x, _ in rows(100):
         union.learn_one(x)
     assert union["StreamSC"].n_seen == 100 and {"x0", "atom_0"} <= set(union.transform_one(x))
+    assert len(small() + small()) == 2
 
 
 def test_a_quantile_filter_flags_a_stray_row_and_outlives_blank_ones():

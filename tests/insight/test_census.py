@@ -11,7 +11,7 @@ from click.testing import CliRunner
 
 from streamsc import StreamSC, streaming
 from streamsc.cli import cli
-from streamsc.errors import DataError
+from streamsc.errors import DataError, StreamSCError
 from streamsc.model.counting import grains, periods, tally
 from tests.support import SMALL, World, planted
 
@@ -190,3 +190,24 @@ def test_many_groups_take_bounded_room_and_lose_no_row(monkeypatch):
     table = model.trends()
     assert sum(table["rows"].to_pylist()) == len(X) and len(table) < 800
     assert "(others)" in table["group"].to_pylist() and len(table["group"].unique()) <= 52
+
+
+def test_an_id_that_is_used_again_has_none_of_its_earlier_rows(rng):
+    centres, model = 4 * rng.normal(size=(12, 8)), StreamSC(3, seed=0, warmup=300, max_points=1000)
+    for day in range(16):
+        rows = centres[np.arange(500) % 3 + 3 * (day // 4)] + 0.2 * rng.normal(size=(500, 8))
+        model.learn_many(rows, t=MONDAY + DAY * day)
+    assert [each for each in counted(model) if each[0] < MONDAY // DAY + 8 and each[1] >= 0] == []
+
+
+def test_outliers_are_counted_as_predict_labels_them_today():
+    (X, times), model = drifting(3000), StreamSC(warmup=300, label_outliers=True, seed=0)
+    model.learn_many(X, t=times)
+    model.recluster()
+    assert counted(model) == predicted(model, X, times) != counted(model, as_given=True)
+
+
+def test_a_misspelt_column_of_groups_is_refused(tmp_path):
+    tenants(100)[0].assign(shop=1).to_csv(tmp_path / "in.csv", index=False)
+    with pytest.raises(StreamSCError, match="shoq"):
+        streaming.run(tmp_path / "in.csv", tmp_path / "out.csv", group="shoq")

@@ -45,13 +45,10 @@ class Levels:
 
     def positions(self, clusters: Array, codes: Array, *, signed: bool) -> Array:
         """The positions (levels, rows) of rows with these codes, which are in these clusters."""
-        return self.parents[:, self.nearness(clusters, codes, signed=signed).argmax(axis=1)]
-
-    def nearness(self, clusters: Array, codes: Array, *, signed: bool) -> Array:
-        """Of each such row to each leaf of its own cluster, and -inf to the others."""
         own = self.parents[self.usual] == clusters[:, None]
         nearness = codes[:, : self.prototypes.shape[1]] @ self.prototypes.T
-        return np.where(own, nearness if signed else np.abs(nearness), -np.inf)
+        nearness = np.where(own, nearness if signed else np.abs(nearness), -np.inf)
+        return self.parents[:, nearness.argmax(axis=1)]
 
 
 def _ladder(tree: Tree, count: int, usual: int) -> list[int]:

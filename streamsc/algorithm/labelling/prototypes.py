@@ -33,6 +33,12 @@ class Prototypes:
         gains = np.sqrt(squared_lengths(codes))
         return cls(inner(levels.prototypes, codes.T), starts, gains, encoder.geometry.affine)
 
+    def cosines(self, coordinates: Array) -> Array:
+        """Of each row's code with each prototype."""
+        lengths = np.sqrt(squared_lengths(coordinates * self.gains)) + 1e-30
+        cosines = inner(coordinates, self.directions.T) / lengths[:, None]
+        return cosines if self.signed else np.abs(cosines)
+
     @classmethod
     def none(cls, rank: int, n_clusters: int) -> Self:
         return cls(np.empty((0, rank)), np.zeros(n_clusters, np.intp), np.empty(0), signed=True)

@@ -17,8 +17,8 @@ from streamsc.insight.verdicts import Verdict
 _MOST_BARS = 200
 # Over fewer days than these, trends are judged by the hour.
 _FEWEST_DAYS = 4
-# A cluster holds where it has this part of its usual rows. So many such stretches are named.
-_HOLDS, _NAMED = 0.1, 4
+_HOLDS = 0.1  # the part of its usual rows that a cluster has where it holds
+_NAMED = 4  # such stretches, at most
 
 
 def when(time: datetime, *, with_clock: bool = True) -> str:

@@ -59,7 +59,7 @@ class Counter:
 
     def place(self, clustering: Clustering | None, rows: Rows, first: int) -> None:
         """Give the waiting rows their grains, from the stream's rows from `first` on."""
-        if clustering and clustering.predictor.clusters.levels.prototypes.size:
+        if clustering and clustering.predictor.clusters.mixture.prototypes:
             predictor, count = clustering.predictor, rows.values.shape[0]
             some = np.arange(0, count, count // _MOST_READ + 1)
             working = predictor.preparation.apply(Rows(rows.values[some], rows.keys))

@@ -40,17 +40,17 @@ class Grains:
     def covering(self, clustering: Clustering) -> Self:
         """With one for each leaf."""
         predictor, points = clustering.predictor, clustering.sample.points
-        levels = predictor.clusters.levels
-        if len(self.of_leaves) or not levels.prototypes.size:
+        if len(self.of_leaves) or not predictor.clusters.mixture.prototypes:
             return self
         order = np.argsort(predictor.ids)
         positions = looked_up(clustering.sample.ids, predictor.ids[order], order, NO_CLUSTER)
-        theirs = levels.nearness(positions, points.codes, signed=clustering.sample.lists.signed)
+        theirs = _nearness(predictor, positions, points.coordinates)
         best, of_leaves = theirs.max(axis=0), np.zeros(theirs.shape[1], np.int64)
         if len(self.ids):
-            ours = _nearness(predictor, predictor.read(self.rows))
+            reading = predictor.read(self.rows)
+            ours = _nearness(predictor, reading.positions, reading.embedded.coordinates)
             of_leaves = self.ids[ours.argmax(axis=0)] * (ours.max(axis=0) > best - _NEARLY)
-        lacking, first = np.flatnonzero((of_leaves == 0) & (best > -np.inf)), self._next_id
+        lacking, first = np.flatnonzero((of_leaves == 0) & (best > -np.inf)), self.next_id
         if first + len(lacking) >= GRAINS:
             return replace(self, of_leaves=of_leaves)
         of_leaves[lacking] = first + np.arange(len(lacking))
@@ -65,7 +65,7 @@ class Grains:
         """Each row's grain."""
         if not len(self.of_leaves):
             return np.zeros(len(reading.positions), np.int64)
-        return self.of_leaves[_nearness(predictor, reading).argmax(axis=1)]
+        return self.of_leaves[leaves_of(predictor, reading)]
 
     @property
     def are_too_many(self) -> bool:
@@ -83,13 +83,16 @@ class Grains:
         return replace(self, ids=self.ids[stays], rows=self.rows[stays]), heirs
 
     @property
-    def _next_id(self) -> int:
+    def next_id(self) -> int:
         return int(self.ids.max(initial=0)) + 1
 
 
-def _nearness(predictor: Predictor, reading: Reading) -> Array:
-    codes, signed = (
-        predictor.encoder.unit_codes(reading.embedded),
-        predictor.encoder.geometry.affine,
-    )
-    return predictor.clusters.levels.nearness(reading.positions, codes, signed=signed)
+def leaves_of(predictor: Predictor, reading: Reading) -> Array:
+    return _nearness(predictor, reading.positions, reading.embedded.coordinates).argmax(axis=1)
+
+
+def _nearness(predictor: Predictor, positions: Array, coordinates: Array) -> Array:
+    """To each leaf of a row's own cluster, and -inf to the others. It needs no coder."""
+    levels, places = predictor.clusters.levels, predictor.clusters.mixture.prototypes
+    cosines = places.cosines(coordinates) if places else 0
+    return np.where(levels.parents[levels.usual] == positions[:, None], cosines, -np.inf)

@@ -15,12 +15,15 @@ from streamsc.model.counting.keys import label_of
 from streamsc.model.counting.periods import HOUR, UNDATED
 from streamsc.model.events import Event, Kind
 
-# The clock is the median time of this many rows, so that a few stray ones do not move it.
-_TICK = 10
-_DAYS, _AHEAD = 28, 48  # that are looked back on; and the hours by which a row may be early
-_HOURS = 24 * (_DAYS + 1) + _AHEAD
+_TICK = 10  # rows, whose median time is the clock, so that a few stray ones do not move it
+_DOUBTED = 5  # ticks that must agree before the clock leaps a day ahead, or a week back
+_DAYS = 28  # that are looked back on
+_SLACK = 48  # hours by which a row may be early or late
+_HOURS = 24 * (_DAYS + 1) + 2 * _SLACK
+_ON_TIME = 0.99  # an hour is judged once this part of the rows have usually come
 _WINDOWS = (24, 12, 6, 1)  # hours
 _SPIKE, _SILENCE = 2.0, 0.1  # as multiples of what was expected
+_BEYOND = 1.5  # by which either must lie outside all earlier weeks
 # Of the likelihood ratio test, which chance passes once in 20,000 times in each direction.
 _UNLIKELY = 15
 # The median of that statistic is 0.45 by chance. Beyond this, a kind is taken to come in bursts.
@@ -35,30 +38,34 @@ class Pulse:
     counts: Array = field(default_factory=lambda: np.empty((0, _HOURS), np.float32))
     # The kind of event that each label is in, and the hour at which it was last seen to be.
     alarms: dict[int, tuple[str, int]] = field(default_factory=dict)
-    recent: list[list[int]] = field(default_factory=list)  # the lines since the last tick
+    recent: list[list[int]] = field(default_factory=list)  # the lines that are yet to be counted
+    # The rows of about the last week, by the hours that they came late.
+    late: Array = field(default_factory=lambda: np.zeros(_SLACK + 1))
 
     def take(self, lines: Array) -> list[Event]:
         """Given some rows' numbers, times and keys, in order."""
         self.recent += [line for line in lines.tolist() if line[1] != UNDATED]
-        if (whole := len(self.recent) // _TICK * _TICK) == 0:
+        if (count := len(self.recent) // _TICK) == 0:
             return []
-        ticks, self.recent = (
-            np.array(self.recent[:whole]).reshape(-1, _TICK, 3),
-            self.recent[whole:],
+        ticks = np.array(self.recent[: count * _TICK]).reshape(count, _TICK, 3)
+        times, events = np.sort(ticks[:, :, 1])[:, (_TICK - 1) // 2].tolist(), list[Event]()
+        done = trusted = (
+            0  # the ticks that are counted, and those up to the last that is not doubted
         )
-        hours, labels = ticks[:, :, 1] // HOUR, label_of(ticks[:, :, 2])
-        clocks, done = np.sort(hours)[:, _TICK // 2].tolist(), 0
-        events: list[Event] = []
-        for tick, clock in enumerate(clocks):
-            if self.hour is None or not self.hour - 7 * 24 < clock <= self.hour:
-                self._count(hours[done:tick].ravel(), labels[done:tick].ravel())
-                self._move_to(clock)
-                self._count(hours[tick], labels[tick])
-                row, time = ticks.item(tick, -1, 0) + 1, int(np.sort(ticks[tick, :, 1])[_TICK // 2])
-                now = datetime.fromtimestamp(time, UTC)
-                events += (replace(event, time=now) for event in self._judge(clock, row))
+        for tick, time in enumerate(times):
+            hour, was = time // HOUR, self.hour
+            if was is not None and not -7 * 24 < hour - was <= 24 and tick + 1 - trusted < _DOUBTED:
+                continue
+            if was is None or not -7 * 24 < hour - was <= 0:
+                self._count(ticks[done:trusted], was)
+                self._move_to(hour)
+                self._count(ticks[trusted : tick + 1], was)
+                now, row = datetime.fromtimestamp(time, UTC), ticks.item(tick, -1, 0) + 1
+                events += (replace(each, time=now) for each in self._judge(hour - self._lag, row))
                 done = tick + 1
-        self._count(hours[done:].ravel(), labels[done:].ravel())
+            trusted = tick + 1
+        self._count(ticks[done:trusted], self.hour)
+        self.recent = self.recent[trusted * _TICK :]
         return events
 
     def forget(self, labels: Iterable[int]) -> None:
@@ -67,22 +74,31 @@ class Pulse:
         self.labels, self.counts = np.array(self.labels, int)[kept].tolist(), self.counts[kept]
         self.alarms = {label: each for label, each in self.alarms.items() if label in self.labels}
 
+    @property
+    def _lag(self) -> int:
+        return int(np.searchsorted(self.late.cumsum(), _ON_TIME * self.late.sum()))
+
     def _move_to(self, hour: int) -> None:
-        if self.hour is None or not 0 < hour - self.hour < _HOURS - _AHEAD:
+        if self.hour is None or not 0 < hour - self.hour < 24 * _DAYS:
             self.forget(self.labels)
         else:
-            self.counts[:, (_AHEAD + np.arange(self.hour, hour)) % _HOURS] = 0
+            self.counts[:, (_SLACK + np.arange(self.hour, hour)) % _HOURS] = 0
+            self.late *= 0.5 ** ((hour - self.hour) / (7 * 24))
         self.hour = hour
 
-    def _count(self, hours: Array, labels: Array) -> None:
-        if self.hour is None or not len(hours):
+    def _count(self, ticks: Array, clock: int | None) -> None:
+        """`clock` is the hour that it was when they came."""
+        if self.hour is None or not len(ticks):
             return
+        hours, labels = ticks[:, :, 1].ravel() // HOUR, label_of(ticks[:, :, 2].ravel())
+        lags = np.maximum((clock or 0) - hours, 0)
+        np.add.at(self.late, lags[lags <= _SLACK], 1.0)
         ahead = hours - self.hour
-        counted = (ahead >= _AHEAD - _HOURS) & (ahead < _AHEAD) & (labels != NO_CLUSTER)
+        counted = (ahead >= _SLACK - _HOURS) & (ahead < _SLACK) & (labels != NO_CLUSTER)
         listed = labels[counted].tolist()
         if new := [label for label in dict.fromkeys(listed) if label not in self.labels]:
             blank = np.full((len(new), _HOURS), np.nan, np.float32)
-            blank[:, (self.hour + np.arange(_AHEAD)) % _HOURS] = 0
+            blank[:, (self.hour + np.arange(_SLACK)) % _HOURS] = 0
             self.labels, self.counts = self.labels + new, np.vstack([self.counts, blank])
         places = {label: place for place, label in enumerate(self.labels)}
         lines = np.array([places[label] for label in listed], np.intp)
@@ -96,8 +112,10 @@ class Pulse:
             return
         days = self.counts[places][:, (hour - 1 - np.arange(24 * (_DAYS + 1))) % _HOURS]
         windows = days.reshape(len(places), _DAYS + 1, 24).cumsum(axis=2)
-        seen, expected, is_odd = _compared(windows[:, :, np.subtract(_WINDOWS, 1)])
-        is_high, is_low = seen >= _SPIKE * expected, seen <= _SILENCE * expected
+        windows = windows[:, :, np.subtract(_WINDOWS, 1)]
+        (seen, expected, is_odd), (least, most) = _compared(windows), _range_of(windows)
+        is_high = (seen >= _SPIKE * expected) & (seen > _BEYOND * most)
+        is_low = (seen <= _SILENCE * expected) & (seen * _BEYOND**2 < least)
         for place, label in enumerate(np.take(self.labels, places).tolist()):
             found = np.flatnonzero(is_odd[place] & (is_high[place] | is_low[place]))
             before, latest = self.alarms.get(label, ("", hour))
@@ -112,7 +130,7 @@ class Pulse:
                     )
             elif hour - latest > 24 and seen[place, 0] != 0:
                 del self.alarms[label]
-            if before == "silence":  # or else its usual rows, a week on, would be a spike
+            if before:  # or else its usual rows, a week on, would be the opposite
                 self.counts[places[place], (hour - 25 - np.arange(24)) % _HOURS] = np.nan
 
 
@@ -124,8 +142,19 @@ def _compared(windows: Array) -> tuple[Array, Array, Array]:
     steps = np.sort(_surprise(windows[:, 1:-1], windows[:, 2:], 1), axis=1)
     middles = np.count_nonzero(steps == steps, axis=1, keepdims=True) // 2
     bursts = np.maximum(np.take_along_axis(steps, middles, axis=1)[:, 0] / _USUAL, 1)
-    is_odd = (weeks > 0) & (_surprise(seen, total, np.maximum(weeks, 1)) > _UNLIKELY * bursts)
+    # None at all counts as half a row, since the statistic overrates it.
+    surprise = _surprise(np.maximum(seen, 0.5), total, np.maximum(weeks, 1))
+    is_odd = (weeks > 0) & (surprise > _UNLIKELY * bursts)
     return seen, total / np.where(weeks > 0, weeks, np.nan), is_odd
+
+
+def _range_of(windows: Array) -> tuple[Array, Array]:
+    """The least and the most of the same weekday. One week alone may have had an outage or a burst,
+    so then all of the last seven days count."""
+    weekly, usual = windows[:, 7::7], windows[:, 1:8]
+    is_alone = np.count_nonzero(weekly == weekly, axis=1, keepdims=True) < 2
+    weekly = np.concatenate([weekly, np.where(is_alone, usual, np.nan)], axis=1)
+    return np.fmin.reduce(weekly, axis=1), np.fmax.reduce(weekly, axis=1)
 
 
 def _surprise(one: Array, others: Array, count: Array | int) -> Array:

@@ -51,6 +51,7 @@ class Tally:
     latest: int | None = None  # the time of the last row that had one
     grains: Grains = field(default_factory=Grains)
     heirs: dict[int, int] = field(default_factory=dict)  # of the labels that are no longer given
+    deaths: dict[int, int] = field(default_factory=dict)  # the first grain since each label's last
     _buffer: list[Array] = field(default_factory=list, init=False, repr=False)
     _summed_to: int = field(default=0, init=False, repr=False)
 
@@ -73,7 +74,10 @@ class Tally:
     def follow(self, change: Change, keys: Array) -> None:
         """A cluster that is gone leaves its rows to the one that took most of its points."""
         self.grains, after = self.grains.after(change, keys), change.after
+        dead = [event.before[0] for event in change.events if event.kind == "death"]
+        self.deaths = self.deaths | dict.fromkeys(dead, self.grains.next_id)
         present = set(after.predictor.ids.tolist())
+        self.deaths = dict(list(self.deaths.items())[-_MOST_SPANS:])
         if not change.before or not (gone := set(change.before.predictor.ids.tolist()) - present):
             return
         before = change.before.sample

@@ -111,6 +111,7 @@ def _tally(old: Tree, events: list[Tree]) -> Tree:
         "group_names": {},
         "grains": {"ids": none, "rows": np.empty((0, 0), np.float32), "of_leaves": none},
         "heirs": heirs,
+        "deaths": {},
     }
 
 

@@ -58,3 +58,23 @@ def test_the_events_are_the_same_in_any_batches_and_through_a_save():
     assert found[1] == [spike] and spike.seen >= 2 * spike.expected and spike.example == KINDS[1]
     assert spike.time.timestamp() in times[spike.row - 10 : spike.row]
     assert f"{spike.seen} rows" in str(spike)
+
+
+@pytest.mark.parametrize(("count", "days"), [(5, 3), (30, 400), (12, -8)])
+def test_a_run_of_stray_times_raises_nothing_and_hides_nothing(count, days):
+    times, kinds = rhythmic(0, 18, 3)
+    times[5000 : 5000 + count] += days * DAY
+    assert alarms(times, kinds) == [("spike", 1, 16)]
+
+
+@pytest.mark.parametrize(("factor", "start"), [(0, 2), (8, 2), (8, 9), (0, 9)])
+def test_a_past_outage_or_burst_raises_nothing_in_later_weeks(factor, start):
+    found = alarms(*rhythmic(1, 32, factor, start))
+    assert [each for each in found if each[1] == 1 and each[2] > start + 2] == []
+
+
+@pytest.mark.parametrize("by_day", [False, True])
+def test_rows_that_always_come_late_are_no_silence(by_day):
+    times, kinds = rhythmic(0, 24, 3)
+    order = np.lexsort((kinds, times // DAY) if by_day else [times + 3 * 3600 * (kinds == 0)])
+    assert [each[:2] for each in alarms(times[order], kinds[order])] == [("spike", 1)]

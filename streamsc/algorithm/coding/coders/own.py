@@ -23,17 +23,22 @@ class OwnCoding:
         codes, usable = np.zeros(shape, np.float32), rows.lengths > 0
         if usable.any():
             found = np.asarray(self._function(rows.coordinates[usable].astype(np.float64)))
-            if found.shape != codes[usable].shape or not np.isfinite(found).all():
+            wanted = codes[usable].shape
+            if found.shape != wanted or not np.isfinite(found).all():
+                given = "NaN or infinity" if found.shape == wanted else f"shape {found.shape}"
                 raise ParameterError(
-                    f"the coder must give finite codes of shape {codes[usable].shape}, a line for "
-                    f"each row and a column for each atom; it gave shape {found.shape}"
+                    f"the coder must give finite codes of shape {wanted}, a line for each row and "
+                    f"a column for each atom; it gave {given}"
                 )
             codes[usable] = found
         return codes
 
     @cached_property
     def _function(self) -> Callable[[Array], Array]:
-        return self.coder.fit(self.atoms.copy(), self.rows.astype(np.float64))
+        function = self.coder.fit(self.atoms.copy(), self.rows.astype(np.float64))
+        if not callable(function):
+            raise ParameterError("the coder's fit must return a function from rows to their codes")
+        return function
 
 
 @dataclass(frozen=True)

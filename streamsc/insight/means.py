@@ -25,5 +25,6 @@ class Means:
         masses = [mass, self._masses.sum() - mass if len(slots) < len(self._masses) else np.nan]
         means = np.array([own, self._total - own]) / np.array(masses)[:, None]
         working = self._predictor.encoder.restore(Embedded(means, np.zeros(2), np.ones(2)))
-        places = [self._places[name] for name in names]
-        return widen(self._predictor.preparation.expand(working), max(places) + 1)[:, places]
+        places, preparation = [self._places[name] for name in names], self._predictor.preparation
+        working = working.astype(np.float32) if preparation.reduction else working
+        return widen(preparation.expand(working), max(places) + 1)[:, places]

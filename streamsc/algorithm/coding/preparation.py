@@ -75,22 +75,24 @@ class Reduction:
 
     def expand(self, vectors: Array) -> Array:
         """Rows in the user's features that reduce to `vectors`, mostly mixed from the examples."""
-        kind, (axes, making, matrix) = vectors.dtype, self._way_back
+        kind, (axes, making, examples, matrix) = vectors.dtype, self._way_back
         along = vectors @ axes
         mixes, rest = along @ making, (vectors - along @ axes.T).astype(kind)
-        found = self.examples.T.astype(kind, copy=False) @ mixes.T.astype(kind, order="C")
-        found += matrix @ rest.T
-        return found.T
+        found = examples @ mixes.T.astype(kind, order="C")
+        return (found + matrix @ rest.T).T
 
     @cached_property
-    def _way_back(self) -> tuple[Array, Array, sparse.csr_array]:
-        """The axes of the reduced examples, the mix of those that makes each, and the transform."""
+    def _way_back(self) -> tuple[Array, Array, Matrix, sparse.csr_array]:
+        """The reduced examples' axes; the mix of examples for each; the examples; the transform."""
         reduced = self.apply(Rows(self.examples, self.keys)).astype(np.float64)
         energies, axes = principal_axes(reduced)
         count = np.count_nonzero(energies > ROUNDING * energies[0])
         making = (reduced @ axes[:, :count] / (len(reduced) * energies[:count])).T
         axes, making = (np.ascontiguousarray(a, np.float32) for a in (axes[:, :count], making))
-        return axes, making, self._matrix(self.keys)
+        examples = (
+            self.examples.T if isinstance(self.examples, np.ndarray) else self.examples.T.tocsr()
+        )
+        return axes, making, examples, self._matrix(self.keys)
 
     def _matrix(self, keys: Array) -> sparse.csr_array:
         salts = scramble(np.uint64(self.salt) + np.arange(_SPREAD, dtype=np.uint64))

@@ -23,7 +23,7 @@ _HOURS = 24 * (_DAYS + 1) + 2 * _SLACK
 _ON_TIME = 0.99  # an hour is judged once this part of the rows have usually come
 _WINDOWS = (24, 12, 6, 1)  # hours
 _SPIKE, _SILENCE = 2.0, 0.1  # as multiples of what was expected
-_BEYOND = 1.5  # by which either must lie outside all earlier weeks
+_FAR = 3  # a factor by which ordinary weeks do not differ
 # Of the likelihood ratio test, which chance passes once in 20,000 times in each direction.
 _UNLIKELY = 15
 # The median of that statistic is 0.45 by chance. Beyond this, a kind is taken to come in bursts.
@@ -112,10 +112,8 @@ class Pulse:
             return
         days = self.counts[places][:, (hour - 1 - np.arange(24 * (_DAYS + 1))) % _HOURS]
         windows = days.reshape(len(places), _DAYS + 1, 24).cumsum(axis=2)
-        windows = windows[:, :, np.subtract(_WINDOWS, 1)]
-        (seen, expected, is_odd), (least, most) = _compared(windows), _range_of(windows)
-        is_high = (seen >= _SPIKE * expected) & (seen > _BEYOND * most)
-        is_low = (seen <= _SILENCE * expected) & (seen * _BEYOND**2 < least)
+        seen, expected, is_odd = _compared(windows[:, :, np.subtract(_WINDOWS, 1)])
+        is_high, is_low = seen >= _SPIKE * expected, seen <= _SILENCE * expected
         for place, label in enumerate(np.take(self.labels, places).tolist()):
             found = np.flatnonzero(is_odd[place] & (is_high[place] | is_low[place]))
             before, latest = self.alarms.get(label, ("", hour))
@@ -137,7 +135,7 @@ class Pulse:
 def _compared(windows: Array) -> tuple[Array, Array, Array]:
     """From the counts (labels, days back, windows): today's, what the same weekday leads one to
     expect, and whether the two differ by more than chance and the kind's own bursts explain."""
-    seen, weekly = windows[:, 0], windows[:, 7::7]
+    seen, weekly = windows[:, 0], _weekly(windows)
     weeks, total = np.count_nonzero(weekly == weekly, axis=1), np.nansum(weekly, axis=1)
     steps = np.sort(_surprise(windows[:, 1:-1], windows[:, 2:], 1), axis=1)
     middles = np.count_nonzero(steps == steps, axis=1, keepdims=True) // 2
@@ -148,13 +146,17 @@ def _compared(windows: Array) -> tuple[Array, Array, Array]:
     return seen, total / np.where(weeks > 0, weeks, np.nan), is_odd
 
 
-def _range_of(windows: Array) -> tuple[Array, Array]:
-    """The least and the most of the same weekday. One week alone may have had an outage or a burst,
-    so then all of the last seven days count."""
-    weekly, usual = windows[:, 7::7], windows[:, 1:8]
+def _weekly(windows: Array) -> Array:
+    """The counts of the same weekday. A week may have had an outage or a burst, so those far
+    from the one most like today's are NaN. If there is only one, any recent day may be that."""
+    weekly = windows[:, 7::7]
     is_alone = np.count_nonzero(weekly == weekly, axis=1, keepdims=True) < 2
-    weekly = np.concatenate([weekly, np.where(is_alone, usual, np.nan)], axis=1)
-    return np.fmin.reduce(weekly, axis=1), np.fmax.reduce(weekly, axis=1)
+    days = np.concatenate([weekly, np.where(is_alone, windows[:, 1:8], np.nan)], axis=1)
+    likest = np.clip(windows[:, 0], np.fmin.reduce(days, axis=1), np.fmax.reduce(days, axis=1))[
+        :, None
+    ]
+    is_near = (weekly + 1 < _FAR * (likest + 1)) & (likest + 1 < _FAR * (weekly + 1))
+    return np.where(is_near, weekly, np.nan)
 
 
 def _surprise(one: Array, others: Array, count: Array | int) -> Array:

@@ -68,9 +68,9 @@ def test_a_run_of_stray_times_raises_nothing_and_hides_nothing(count, days):
 
 
 @pytest.mark.parametrize(("factor", "start"), [(0, 2), (8, 2), (8, 9), (0, 9)])
-def test_a_past_outage_or_burst_raises_nothing_in_later_weeks(factor, start):
-    found = alarms(*rhythmic(1, 32, factor, start))
-    assert [each for each in found if each[1] == 1 and each[2] > start + 2] == []
+def test_a_past_outage_or_burst_raises_no_more_alarms_in_later_weeks(factor, start):
+    found = [each for seed in range(6) for each in alarms(*rhythmic(seed, 32, factor, start))]
+    assert sum(each[1] == 1 and each[2] > start + 2 for each in found) <= 1  # as by chance
 
 
 @pytest.mark.parametrize("by_day", [False, True])

@@ -23,6 +23,7 @@ _HOURS = 24 * (_DAYS + 1) + 2 * _SLACK
 _ON_TIME = 0.99  # an hour is judged once this part of the rows have usually come
 _WINDOWS = (24, 12, 6, 1)  # hours
 _SPIKE, _SILENCE = 2.0, 0.1  # as multiples of what was expected
+_FEWEST = 15  # rows of a spike. With fewer, an earlier week may have had none by chance.
 _FAR = 3  # a factor by which ordinary weeks do not differ
 # Of the likelihood ratio test, which chance passes once in 20,000 times in each direction.
 _UNLIKELY = 15
@@ -106,14 +107,17 @@ class Pulse:
 
     def _judge(self, hour: int, row: int) -> Iterator[Event]:
         last_days = self.counts[:, (hour - 1 - np.arange(24) - np.array([[0], [7 * 24]])) % _HOURS]
-        is_busy = np.fmax.reduce(last_days.sum(axis=2), axis=1) >= _UNLIKELY / 2
+        is_busy = np.fmax.reduce(last_days.sum(axis=2), axis=1) >= _FEWEST / 2
         places = np.flatnonzero(is_busy | [label in self.alarms for label in self.labels])
         if not len(places):
             return
         days = self.counts[places][:, (hour - 1 - np.arange(24 * (_DAYS + 1))) % _HOURS]
         windows = days.reshape(len(places), _DAYS + 1, 24).cumsum(axis=2)
         seen, expected, is_odd = _compared(windows[:, :, np.subtract(_WINDOWS, 1)])
-        is_high, is_low = seen >= _SPIKE * expected, seen <= _SILENCE * expected
+        is_high, is_low = (
+            seen >= np.maximum(_SPIKE * expected, _FEWEST),
+            seen <= _SILENCE * expected,
+        )
         for place, label in enumerate(np.take(self.labels, places).tolist()):
             found = np.flatnonzero(is_odd[place] & (is_high[place] | is_low[place]))
             before, latest = self.alarms.get(label, ("", hour))

@@ -98,7 +98,7 @@ class StreamSC(Questions, base.Clusterer):
         clustered, and describes the clusters. Beside a column of vectors it only describes them.
         A row may also be the text itself.
     embedder
-        A sentence-transformers model's name or folder (extra `embedders`), or a function from a
+        A model's name or folder (extra `onnx` or `embedders`), or a function from a
         list of texts to their vectors. None uses wordllama (extra `text`), which works offline.
     logs
         The texts are log lines: mask their times, ids, numbers and addresses, and give each kind

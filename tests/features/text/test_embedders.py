@@ -78,11 +78,13 @@ def test_a_state_records_its_embedder_and_refuses_another():
 
 
 def test_a_folder_is_known_by_the_model_in_it():
-    sentences._model(ENGLISH).save("first")
+    from sentence_transformers import SentenceTransformer
+
+    SentenceTransformer(ENGLISH).save("first")
     streaming.run("in.csv", "out.csv", state="s", text="body", embedder="first")
     Path("first").rename("moved")
     assert StreamSC.load("s", "moved").predict_one("my parcel is late") >= 0
-    sentences._model(MULTILINGUAL).save("other")
+    SentenceTransformer(MULTILINGUAL).save("other")
     with pytest.raises(StateError, match="other vectors"):
         StreamSC.load("s", "other")
 
@@ -112,3 +114,9 @@ def test_one_complaint_in_five_languages_is_one_cluster(rng):
     # Each language has one wording here, so left to count, the model tells some of them apart.
     level = untold.levels.index(3)
     assert accuracy(np.array(kinds), untold.predict_many(texts, level=level)) > 0.95
+
+
+def test_onnx_weights_give_the_same_vectors():
+    texts = tickets(100)["body"].to_pylist()
+    found = sentences.embed(f"Xenova/{ENGLISH}", texts)
+    np.testing.assert_allclose(found, sentences.embed(ENGLISH, texts), atol=1e-4)

@@ -160,7 +160,8 @@ def orthonormal(rows: Array) -> Array:
 def inverse_root(gram: Array) -> Array:
     """The inverse of its Cholesky factor; also for a stack of matrices."""
     lower = np.linalg.cholesky(gram)
-    return np.linalg.inv(lower) if lower.ndim > 2 else lapack.dtrtri(lower, lower=1)[0]
+    is_one = lower.ndim == 2 and lower.size  # LAPACK prints a complaint about an empty matrix
+    return lapack.dtrtri(lower, lower=1)[0] if is_one else np.linalg.inv(lower)
 
 
 def looked_up(wanted: Array, keys: Array, values: Array, otherwise: Array | int) -> Array:

@@ -108,7 +108,7 @@ class Pulse:
     def _judge(self, hour: int, row: int) -> Iterator[Event]:
         last_days = self.counts[:, (hour - 1 - np.arange(24) - np.array([[0], [7 * 24]])) % _HOURS]
         is_busy = np.fmax.reduce(last_days.sum(axis=2), axis=1) >= _FEWEST / 2
-        places = np.flatnonzero(is_busy | [label in self.alarms for label in self.labels])
+        places = np.flatnonzero(is_busy | np.isin(self.labels, list(self.alarms)))
         if not len(places):
             return
         days = self.counts[places][:, (hour - 1 - np.arange(24 * (_DAYS + 1))) % _HOURS]

@@ -78,3 +78,9 @@ def test_rows_that_always_come_late_are_no_silence(by_day):
     times, kinds = rhythmic(0, 24, 3)
     order = np.lexsort((kinds, times // DAY) if by_day else [times + 3 * 3600 * (kinds == 0)])
     assert [each[:2] for each in alarms(times[order], kinds[order])] == [("spike", 1)]
+
+
+def test_hours_pass_before_any_row_has_a_cluster():
+    times, kinds = rhythmic(0, 30, 3)
+    kinds[times < MONDAY + 2 * DAY] = -1
+    assert [each for each in alarms(times, kinds) if each[1] == 1] == [("spike", 1, 16)]

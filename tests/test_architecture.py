@@ -36,8 +36,9 @@ def imported(source):
             assert not node.level, "imports are absolute"
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Constant) and re.fullmatch(r"\w+(\.\w+)+", str(node.value)):
-            if node.value != "model.onnx":  # a file of weights
-                yield "streamsc." + str(node.value).removeprefix("streamsc.")
+            if node.value == "model.onnx":  # a file of weights
+                continue
+            yield "streamsc." + str(node.value).removeprefix("streamsc.")
 
 
 def parts_imported(source):

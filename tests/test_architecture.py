@@ -36,8 +36,6 @@ def imported(source):
             assert not node.level, "imports are absolute"
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Constant) and re.fullmatch(r"\w+(\.\w+)+", str(node.value)):
-            if node.value == "model.onnx":  # a file of weights
-                continue
             yield "streamsc." + str(node.value).removeprefix("streamsc.")
 
 

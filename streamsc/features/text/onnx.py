@@ -15,8 +15,8 @@ from streamsc.checks import require
 
 logger = logging.getLogger("streamsc")
 
-_WEIGHTS = ("onnx/model.onnx", "model.onnx")
-_FILES = [*(f"{each}*" for each in _WEIGHTS), "*.json"]
+_WEIGHTS = ("onnx/model", "model")
+_FILES = [*(f"{each}.onnx*" for each in _WEIGHTS), "*.json"]
 _MOST_TOKENS = 512  # of a text, unless the model says fewer
 _TOKENS_AT_ONCE = 512  # so that a batch stays in the cache
 # The steps of a sentence-transformers model that its ONNX weights and this file cover.
@@ -71,13 +71,9 @@ class OnnxModel:
             each.name: given.get(each.name, 0 * tokens) for each in self._session.get_inputs()
         }
         states = self._session.run(None, inputs)[0]
-        return (
-            states
-            if states.ndim == 2
-            else states[:, 0]
-            if self._takes_first
-            else states.mean(axis=1)
-        )
+        if states.ndim == 2:
+            return states
+        return states[:, 0] if self._takes_first else states.mean(axis=1)
 
 
 def _fetched(name: str) -> Path:
@@ -93,7 +89,7 @@ def _fetched(name: str) -> Path:
 
 
 def _weights_in(folder: Path) -> Path | None:
-    return next((folder / each for each in _WEIGHTS if (folder / each).exists()), None)
+    return next(filter(Path.exists, (folder / f"{each}.onnx" for each in _WEIGHTS)), None)
 
 
 def _read(path: Path) -> Any:

@@ -57,15 +57,16 @@ class Census:
         return self.predictor.clusters.levels.usual
 
     def counted(self, by: str, level: int) -> Counted:
-        given = as_given(self.model, self.tally, by)
-        counts, (lines, slots) = self.tally.counts[given.by], self._retained
+        by = _usable(by, self.tally)
+        counts, (lines, slots) = self.tally.counts[by], self._retained
         starts, keys, rows = counts.cells.T
-        own = counts.period_of(lines[:, 0 if given.by == "rows" else 1])
+        own = counts.period_of(lines[:, 0 if by == "rows" else 1])
         # A retained row leaves its cell for its own cluster, unless that has lost its grain since.
         is_there = _are_among(np.column_stack([own, lines[:, 2]]), counts.cells[:, :2])
         moved, own = lines[is_there, 2], own[is_there]
-        return replace(
-            given,
+        return Counted(
+            by,
+            counts.length,
             starts=np.concatenate([starts, own, own]),
             clusters=np.concatenate(
                 [
@@ -140,8 +141,7 @@ class Census:
 
     def _within(self, level: int) -> tuple[Array, Array]:
         """The clusters that lie within one of this level, and that one's id."""
-        parents, level_ids = self.predictor.clusters.levels.parents, self.predictor.level_ids
-        pairs = np.unique([level_ids[at][parents[at]] for at in (self.usual, level)], axis=1)
+        pairs = np.unique(self.predictor.leaf_ids[[self.usual, level]], axis=1)
         ids, firsts, counts = np.unique(pairs[0], return_index=True, return_counts=True)
         return ids[counts == 1], pairs[1, firsts[counts == 1]]
 
@@ -152,9 +152,7 @@ class Census:
         if not len(rows):
             return np.empty((len(predictor.level_ids), 0), np.int64), np.empty(0, bool)
         reading = predictor.read(rows)
-        positions = predictor.clusters.levels.parents[:, leaves_of(predictor, reading)]
-        pairs = zip(predictor.level_ids, positions, strict=True)
-        return np.array([ids[own] for ids, own in pairs]), reading.fits
+        return predictor.leaf_ids[:, leaves_of(predictor, reading)], reading.fits
 
     @cached_property
     def _labels(self) -> Array:
@@ -178,11 +176,16 @@ class Census:
 
 def as_given(model: Model, tally: Tally, by: str) -> Counted:
     """The rows under the labels that they got, with a person's merges."""
-    check_choice("by", by, tally.counts)
-    by = "rows" if tally.latest is None else by
+    by = _usable(by, tally)
     (starts, keys, rows), length = tally.counts[by].cells.T, tally.counts[by].length
     labels = shown(label_of(keys), model.edits.merged)
     return Counted(by, length, starts, labels, group_of(keys), rows).summed()
+
+
+def _usable(by: str, tally: Tally) -> str:
+    """Without times, rows are counted by their order."""
+    check_choice("by", by, tally.counts)
+    return "rows" if tally.latest is None else by
 
 
 def _by_label(values: dict[int, int], labels: Array, otherwise: Array | int) -> Array:

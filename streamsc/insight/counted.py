@@ -1,6 +1,6 @@
 """Rows by period, cluster and group."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import Self
@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from streamsc.algorithm.arrays import Array, groups
-from streamsc.model.counting.periods import UNDATED
+from streamsc.model.counting.periods import UNDATED, summed
 
 # Times are stray if they are few, and lie farther from the rest than `_FAR` times its span.
 _FEW, _FAR, _LEAST_GAP = 0.1, 3, 30 * 86_400
@@ -25,11 +25,8 @@ class Counted:
     rows: Array
 
     def summed(self) -> Self:
-        order = np.lexsort((self.groups, self.clusters, self.starts))
-        keys = np.array([self.starts, self.clusters, self.groups])[:, order]
-        firsts = np.flatnonzero(np.append(True, np.diff(keys).any(axis=0))[: len(order)])
-        rows = np.add.reduceat(self.rows[order], firsts)
-        return replace(self.take(order[firsts[rows > 0]]), rows=rows[rows > 0])
+        cells = summed(np.column_stack([self.starts, self.clusters, self.groups, self.rows]))
+        return type(self)(self.by, self.length, *cells[cells[:, -1] > 0].T)
 
     def take(self, which: Array) -> Self:
         columns = (each[which] for each in (self.starts, self.clusters, self.groups, self.rows))

@@ -67,9 +67,8 @@ def descriptions(census: Census, level: int | None) -> list[dict[str, Any]]:
 
 def _parents(census: Census, level: int) -> dict[int, int]:
     """Each one's id at the next coarser level."""
-    places, ids = census.predictor.clusters.levels.parents, census.predictor.level_ids
-    pairs = (ids[at][places[at]].tolist() for at in (level, level - 1))
-    return dict(zip(*pairs, strict=True)) if level else {}
+    ids = census.predictor.leaf_ids.tolist()
+    return dict(zip(ids[level], ids[level - 1], strict=True)) if level else {}
 
 
 def _template(census: Census, slots: Array) -> str:

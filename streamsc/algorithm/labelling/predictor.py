@@ -83,6 +83,12 @@ class Predictor:
         return self.level_ids[self.clusters.levels.usual]
 
     @property
+    def leaf_ids(self) -> Array:
+        """(levels, leaves): the id of the cluster that holds each leaf of the tree."""
+        pairs = zip(self.level_ids, self.clusters.levels.parents, strict=True)
+        return np.array([ids[positions] for ids, positions in pairs])
+
+    @property
     def counts(self) -> list[int]:
         """The number of ids at each level."""
         return [len(set(ids.tolist())) for ids in self.level_ids]

@@ -18,9 +18,8 @@ _SHADES = (0.18, -0.12, 0.28, 0.09, -0.06, 0.23, -0.17, 0.13)
 
 def dress(census: Census, levels: list[list[Cluster]]) -> None:
     """Give each cluster its `title`, its `colour`, and its likest one at each level (`across`)."""
-    parents, level_ids = census.predictor.clusters.levels.parents, census.predictor.level_ids
     ids = [[cluster["id"] for cluster in level] for level in levels]
-    leaves = [np.searchsorted(own, level_ids[at][parents[at]]) for at, own in enumerate(ids)]
+    leaves = [np.searchsorted(ids[at], own) for at, own in enumerate(census.predictor.leaf_ids)]
     sizes = np.array([cluster["rows"] for cluster in levels[-1]])[leaves[-1]] + 1
     for level, own in zip(levels, leaves, strict=True):
         for place, cluster in enumerate(level):

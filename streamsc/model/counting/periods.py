@@ -66,9 +66,9 @@ class Counts:
 
 
 def summed(cells: Array) -> Array:
-    """One line for each period and key."""
+    """One line for each set of keys, with the total of the last column, and in order."""
     if not len(cells):
         return cells
-    cells = cells[np.lexsort((cells[:, 1], cells[:, 0]))]
-    starts = np.flatnonzero(np.append(True, (cells[1:, :2] != cells[:-1, :2]).any(axis=1)))
-    return np.column_stack([cells[starts, :2], np.add.reduceat(cells[:, 2], starts)])
+    cells = cells[np.lexsort(cells[:, :-1].T[::-1])]
+    starts = np.flatnonzero(np.append(True, (cells[1:, :-1] != cells[:-1, :-1]).any(axis=1)))
+    return np.column_stack([cells[starts, :-1], np.add.reduceat(cells[:, -1], starts)])

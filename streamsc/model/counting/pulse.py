@@ -50,9 +50,8 @@ class Pulse:
             return []
         ticks = np.array(self.recent[: count * _TICK]).reshape(count, _TICK, 3)
         times, events = np.sort(ticks[:, :, 1])[:, (_TICK - 1) // 2].tolist(), list[Event]()
-        done = trusted = (
-            0  # the ticks that are counted, and those up to the last that is not doubted
-        )
+        # The ticks that are counted, and those up to the last that is not doubted.
+        done = trusted = 0
         for tick, time in enumerate(times):
             hour, was = time // HOUR, self.hour
             if was is not None and not -7 * 24 < hour - was <= 24 and tick + 1 - trusted < _DOUBTED:

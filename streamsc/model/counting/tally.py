@@ -179,7 +179,7 @@ class Tally:
         self.rows = np.column_stack([self.rows[:, :2], moved(self.rows[:, 2])])
 
 
-_CHANGED_IN_PLACE = ("waiting", "times", "groups", "group_names", "heirs")
+_CHANGED_IN_PLACE = ("waiting", "times", "groups", "group_names")
 
 
 def _filled(grains: Array, labels: Array) -> Array:

@@ -22,7 +22,8 @@ def test_the_step_after_it_learns_from_codes():
     for x, y in zip(dicts(X), Y == 0, strict=True):
         pipeline.learn_one(x, y)
     pipeline = pickle.loads(pickle.dumps(pipeline))
-    assert set(pipeline[-1].weights) > {f"atom_{j}" for j in range(pipeline[1].choices["n_atoms"])}
+    atoms = {f"atom_{j}" for j in range(pipeline[1].choices["n_atoms"])}
+    assert set(pipeline[-1].weights) == atoms | {f"cluster_{id}" for id in pipeline[1].subspaces}
     assert pipeline.predict_proba_one(x)[True] != 0.5
     assert (pipeline[1].n_seen, pipeline.clone()[1].n_seen) == (200, 0)
 

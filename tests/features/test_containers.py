@@ -153,6 +153,8 @@ def test_a_row_may_be_a_vector_or_hold_one():
     assert [model.score_one(row) for row in forms] == pytest.approx(
         [model.score_many(X)[0]] * 4, 1e-3
     )
+    # In a larger batch, float32 rounds otherwise.
+    assert [model.score_one(row) for row in forms] == pytest.approx([*model.score_many(X[:1])] * 4)
 
 
 def test_other_ways_to_hold_a_batch():

@@ -89,7 +89,7 @@ def test_new_subspaces_are_followed_and_an_ended_one_retires():
     assert len(model.subspaces) == 5 and ended not in model.subspaces
     changes = [kind for kind in kinds(model, 2000) if kind != "refresh"]
     assert sorted(changes) == ["birth", "birth", "death", "drift"]
-    assert 1 <= kinds(model, 2000).count("refresh") <= 2
+    assert kinds(model, 2000).count("refresh") == 2
 
 
 def test_a_fixed_dictionary_reports_drift_once(caplog):
